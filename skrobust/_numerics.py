@@ -1,0 +1,133 @@
+"""Searches that treat many independent problems in one array.
+
+SciPy's elementwise root finder takes no warm start, and its fixed cost per call
+exceeds that of a whole fit.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from skrobust._typing import Array
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_MAX_ITERATIONS = 200
+
+
+def quiet(function: Callable[P, R]) -> Callable[P, R]:
+    """Silence NumPy in a function that checks its own results for NaN and overflow."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+class Root(NamedTuple):
+    """The last point evaluated, and the slope there, which can warm the next search."""
+
+    x: Array
+    slope: Array
+    converged: Array
+
+
+def find_root(
+    function: Callable[[Array], Array | tuple[Array, Array]],
+    lower: Array | float,
+    upper: Array | float,
+    x: Array,
+    *,
+    tolerance: Array | float,
+    slope: Array | float = 1.0,
+    value: Array | None = None,
+) -> Root:
+    """Find where functions rise through zero between ``lower`` and ``upper``.
+
+    Takes Newton steps if ``function`` returns its slope too, and secant steps if
+    not, and bisects where they leave the bracket or stall. ``value`` is
+    ``function(x)``, if it is known.
+    """
+    result = function(x) if value is None else value
+    value, rate = result if isinstance(result, tuple) else (result, slope + 0 * x)
+    last = earlier = np.full(x.shape, np.inf)
+    for _ in range(_MAX_ITERATIONS):
+        lower = np.where(value < 0, x, lower)
+        upper = np.where(value > 0, x, upper)
+        step = -value / rate
+        done = (abs(step) <= tolerance) | (upper - lower <= tolerance)
+        done |= ~(abs(value) > 0)
+        if done.all():
+            break
+        new = x + step
+        trusted = (lower < new) & (new < upper) & (abs(step) < earlier / 2)
+        new = np.where(done, x, np.where(trusted, new, (lower + upper) / 2))
+        result = function(new)
+        if isinstance(result, tuple):
+            value, rate = result
+        else:
+            value, rate = result, np.where(done, rate, (result - value) / (new - x))
+        x, last, earlier = new, abs(new - x), last
+    return Root(x, rate, done & np.isfinite(value))
+
+
+def last_float(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+    """Return the last float, from ``inside`` to ``outside``, at which a test holds.
+
+    Bisecting the floats by rank takes 64 steps whatever their magnitude.
+    """
+
+    def flip(bits: Array) -> Array:
+        return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
+
+    good, bad = (
+        flip(np.array(end, dtype=float).view(np.int64))
+        for end in np.broadcast_arrays(inside, outside)
+    )
+    for _ in range(64):
+        middle = (good >> 1) + (bad >> 1) + (good & bad & 1)
+        passed = holds(flip(middle).view(float))
+        good, bad = np.where(passed, middle, good), np.where(passed, bad, middle)
+    return flip(good).view(float)
+
+
+def search_rows(table: Array, queries: Array) -> Array:
+    """Count, in each sorted row of ``table``, the entries up to each query."""
+    if len(table) == 1:
+        return np.searchsorted(table[0], queries, side="right")
+    row = np.arange(len(table))[:, None]
+
+    def keyed(values: Array) -> Array:
+        # Complex numbers sort by real part first, so one search serves all rows.
+        keys = np.empty((len(table), values.shape[1]), dtype=complex)
+        keys.real, keys.imag = row, values
+        return keys
+
+    found = np.searchsorted(keyed(table).ravel(), keyed(queries), side="right")
+    return found - row * table.shape[1]
+
+
+def pack_rows(mask: Array, values: Array, fill: Array | float) -> Array:
+    """Lay out one value for each true cell by row, padding short rows with ``fill``."""
+    counts = mask.reshape(len(mask), -1).sum(axis=1)
+    slots = np.arange(counts.max(initial=0)) < counts[:, None]
+    packed = np.empty(slots.shape)
+    packed[:] = fill
+    packed[slots] = values
+    return packed
+
+
+def solve_each(matrices: Array, vectors: Array) -> Array:
+    """Solve a stack of linear systems. A singular one gives NaN and spoils no other."""
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        singular = ~(abs(np.linalg.slogdet(matrices)[1]) < np.inf)[..., None]
+        patched = np.where(singular[..., None], np.eye(vectors.shape[-1]), matrices)
+        solved = np.linalg.solve(patched, vectors[..., None])[..., 0]
+        return np.where(singular, np.nan, solved)

@@ -1,0 +1,199 @@
+"""The base class of all families."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from skrobust._numerics import last_float
+from skrobust._persistence import public
+from skrobust._typing import Array
+from skrobust.families._frozen import freeze
+from skrobust.families._parameter import Parameter
+
+LARGEST_COUNT = 2.0**53
+
+# Balances the truncation and the rounding error of a central difference.
+_DIFFERENCE_STEP = 4e-6
+
+
+class Data(Protocol):
+    """What a family may ask of samples to guess its shapes. Results are ``(p, 1)``."""
+
+    @property
+    def median(self) -> Array: ...
+    @property
+    def spread(self) -> Array: ...
+    def cdf(self, x: Array) -> Array: ...
+    def mean(self, function: Callable[[Array], Array]) -> Array: ...
+    def map(self, increasing: Callable[[Array], Array]) -> Data: ...
+
+
+@public()
+class Family(ABC):
+    """A smoothly parametrized family of univariate distributions.
+
+    A subclass lists its ``parameters`` and defines :meth:`logpdf` and :meth:`cdf`,
+    and :meth:`support` unless that is the whole line. The other methods have
+    numerical defaults; override them where a closed form exists.
+
+    Every method receives the parameters by position, in the declared order, as
+    numbers or arrays that broadcast against ``x`` or ``q``. It is only asked about
+    points of the support, and it may overflow far out.
+
+    Attributes
+    ----------
+    parameters : sequence of Parameter
+        At most one location and one scale, and any number of shapes.
+    discrete : bool, default=False
+        True for a family on the integers. ``logpdf`` is then the log probability.
+    name : str
+        The name in messages and summaries. The default is that of the class.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import Family, Parameter, RMXEstimator
+    >>> class Rayleigh(Family):
+    ...     parameters = (Parameter("scale", role="scale"),)
+    ...
+    ...     def support(self, scale):
+    ...         return 0.0, np.inf
+    ...
+    ...     def logpdf(self, x, scale):
+    ...         return np.log(x / scale**2) - (x / scale) ** 2 / 2
+    ...
+    ...     def cdf(self, x, scale):
+    ...         return -np.expm1(-((x / scale) ** 2) / 2)
+    >>> x = np.r_[np.random.default_rng(0).rayleigh(2.0, 1000), 500.0]
+    >>> round(float(RMXEstimator(Rayleigh()).fit(x).params_["scale"]), 1)
+    2.0
+    """
+
+    parameters: Sequence[Parameter]
+    discrete: bool = False
+
+    # The smallest tail probability at which `_quantile_score` is accurate.
+    _tail = 1e-16
+    # A shape at whose infinite value the family turns into a simpler one.
+    _plateau: str | None = None
+    # What to do about an estimate at a limit.
+    _limit_advice = "Try another family, or fix that parameter."
+
+    @property
+    def name(self) -> str:
+        """The name in messages and summaries."""
+        return type(self).__name__
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    @abstractmethod
+    def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
+        """Return the log density, or for a discrete family the log probability."""
+
+    @abstractmethod
+    def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
+        """Return the probability of a value up to ``x``."""
+
+    def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
+        """Return the lower and the upper end of the support."""
+        return (0.0 if self.discrete else -np.inf), np.inf
+
+    def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
+        """Return the smallest value whose cdf is at least ``q``."""
+        q, low, high, *_rest = np.broadcast_arrays(q, *self.support(*params), *params)
+        if not self.discrete:
+            return last_float(lambda x: ~(self.cdf(x, *params) < q), high, low)
+        below = np.maximum(low, -LARGEST_COUNT) - 1
+        above, high = np.maximum(low, 0.0), np.minimum(high, LARGEST_COUNT)
+        while (short := (self.cdf(above, *params) < q) & (above < high)).any():
+            below = np.where(short, above, below)
+            above = np.where(short, np.minimum(2 * above + 1, high), above)
+        while (above - below > 1).any():
+            middle = np.where(above - below > 1, above - (above - below) // 2, above)
+            short = (self.cdf(middle, *params) < q) & (middle < above)
+            below, above = np.where(short, middle, below), np.where(short, above, middle)
+        return above
+
+    def isf(self, q: Array, *params: Any, **_: Any) -> Array:
+        """Return the value that is exceeded with probability ``q``."""
+        return self.ppf(1 - np.maximum(q, 2.0**-52), *params)
+
+    def score(self, x: Array, *params: Any, **_: Any) -> Sequence[Array | None]:
+        """Return the derivative of :meth:`logpdf` in each parameter.
+
+        The entry of a parameter that is declared known may be None. A discrete
+        family's score must extend to fractions; the default does so linearly.
+        """
+        if self.discrete and (x != (whole := np.floor(x))).any():
+            left = self._differences(whole, params)
+            right = self._differences(np.ceil(x), params)
+            return [
+                None if a is None or b is None else a + (x - whole) * (b - a)
+                for a, b in zip(left, right, strict=True)
+            ]
+        return self._differences(x, params)
+
+    def distribution(self, *params: Any, **_: Any) -> Any:
+        """Return the member with these parameters, as a frozen SciPy distribution."""
+        return freeze(self, params)
+
+    def _differences(self, x: Array, params: Sequence[Any]) -> list[Array | None]:
+        scores: list[Array | None] = []
+        for j, parameter in enumerate(self.parameters):
+            if parameter.known is not False:
+                scores.append(None)
+                continue
+            step = _DIFFERENCE_STEP * parameter._unit(params[j])
+            up, down = params[j] + step, params[j] - step
+            rise = self.logpdf(x, *params[:j], up, *params[j + 1 :])
+            rise = rise - self.logpdf(x, *params[:j], down, *params[j + 1 :])
+            scores.append(rise / (up - down))
+        return scores
+
+    # The hooks below let a built-in family declare what is special about it.
+
+    def _to_line(self, x: Array) -> Array:
+        """Map data to the axis on which the location and the scale act."""
+        return x
+
+    def _from_line(self, x: Array) -> Array:
+        return x
+
+    def _line_slope(self, x: Array) -> Array | float:
+        """Return the change of the data for a unit change on that axis."""
+        return 1.0
+
+    def _quantile_score(
+        self, below: Array, above: Array, *params: Any, **_: Any
+    ) -> Sequence[Array | None] | None:
+        """Return the score at given tail probabilities, if that beats going by x."""
+        return None
+
+    def _span(self, tail: float, *params: Any, **_: Any) -> tuple[Array, Array]:
+        """Return counts, each ``(p, 1)``, beyond which about ``tail`` is left."""
+        median = self.ppf(np.array([[0.5]]), *params)
+        low, high = self.support(*params)
+        distance = np.ceil(2.0 ** np.arange(1.5, 53.5, 0.25))
+        ends = []
+        for side in (-1, 1):
+            x = np.clip(median + side * distance, low, high)
+            # The mass beyond a point is at most about its own times its distance.
+            heavy = self.logpdf(x, *params) + np.log(distance) > np.log(tail)
+            last = (heavy * np.arange(1, len(distance) + 1)).max(axis=1, keepdims=True)
+            ends.append(np.take_along_axis(x, np.minimum(last, len(distance) - 1), 1))
+        return ends[0], ends[1]
+
+    def _guess_shapes(
+        self, data: Data, fixed: Mapping[str, float]
+    ) -> Mapping[str, Array] | None:
+        """Return rough but robust shapes, or None to have them searched for."""
+        return None
+
+    def _point_mass(self, x: Array, fixed: Mapping[str, float]) -> Mapping[str, Array]:
+        """Return shapes that put all mass on ``x``, with NaN where there are none."""
+        return {}

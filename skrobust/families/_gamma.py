@@ -1,0 +1,85 @@
+"""The gamma family and its special case, the exponential."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from skrobust._typing import Array
+from skrobust.families._base import Data, Family
+from skrobust.families._parameter import SCALE, Parameter
+
+
+def log_positive(x: Array) -> Array:
+    """Take logarithms, and put values up to 0 far below all others."""
+    return np.log(np.maximum(x, 5e-324))
+
+
+def gamma_shape(log_spread: Array) -> Array:
+    """Return about the shape whose logarithms have this median absolute deviation."""
+    # Its square tends to 0.455 / shape for large shapes, 0.232 / shape**2 for small.
+    square = log_spread**2
+    return (0.455 + np.sqrt(0.455**2 + 4 * 0.232 * square)) / (2 * square)
+
+
+class Gamma(Family):
+    name = "gamma"
+    parameters = (Parameter("shape", 0, limits=(0.02, 1e6)), SCALE)
+    _limit_advice = "Try family='normal' at the upper limit, 'lognormal' at the lower."
+
+    def support(self, shape: Array, scale: Array) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
+        z = x / scale
+        return (shape - 1) * np.log(z) - z - (special.gammaln(shape) + np.log(scale))
+
+    def cdf(self, x: Array, shape: Array, scale: Array) -> Array:
+        return special.gammainc(shape, x / scale)
+
+    def ppf(self, q: Array, shape: Array, scale: Array) -> Array:
+        return scale * special.gammaincinv(shape, q)
+
+    def isf(self, q: Array, shape: Array, scale: Array) -> Array:
+        return scale * special.gammainccinv(shape, q)
+
+    def score(self, x: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
+        z = x / scale
+        return np.log(z) - special.digamma(shape), (z - shape) / scale
+
+    def distribution(self, shape: Array, scale: Array) -> Any:
+        return stats.gamma(shape, scale=scale)
+
+    def _guess_shapes(
+        self, data: Data, fixed: Mapping[str, float]
+    ) -> dict[str, Array] | None:
+        if "scale" in fixed:
+            return None  # The median then says far more than the spread.
+        return {"shape": gamma_shape(data.map(log_positive).spread)}
+
+
+class Exponential(Family):
+    name = "exponential"
+    parameters = (SCALE,)
+
+    def support(self, scale: Array) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def logpdf(self, x: Array, scale: Array) -> Array:
+        return -x / scale - np.log(scale)
+
+    def cdf(self, x: Array, scale: Array) -> Array:
+        return -np.expm1(-x / scale)
+
+    def ppf(self, q: Array, scale: Array) -> Array:
+        return -scale * np.log1p(-q)
+
+    def isf(self, q: Array, scale: Array) -> Array:
+        return -scale * np.log(q)
+
+    def score(self, x: Array, scale: Array) -> tuple[Array]:
+        return ((x / scale - 1) / scale,)
+
+    def distribution(self, scale: Array) -> Any:
+        return stats.expon(scale=scale)

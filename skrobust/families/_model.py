@@ -1,0 +1,272 @@
+"""A family with its fixed parameters, made safe to evaluate anywhere."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skrobust._numerics import last_float, quiet
+from skrobust._typing import Array
+from skrobust.families._base import Family
+
+# Scores are held below this, so that they can be multiplied and squared.
+_LARGEST_SCORE = 1e100
+_INWARDS = np.array([np.inf, -np.inf])
+
+
+class Model:
+    """What the other layers know of a family.
+
+    Shapes, here and in every layer above: ``p`` columns, ``n`` values in each, ``K``
+    parameters of which ``k`` are free. ``params`` is ``(p, K)``, data are ``(p, n)``,
+    and a function of data with ``k`` components is a list of ``(p, n)`` arrays.
+
+    ``z`` stands for standardized data, with location 0 and scale 1. Methods that take
+    or return ``z`` read only the shapes in ``params``, and their scores are in the
+    parameters' :meth:`units`. No step then depends on the unit of the data.
+    """
+
+    def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
+        self.family = family
+        self.fixed = dict(fixed)
+        self.discrete = family.discrete
+        self.parameters = tuple(family.parameters)
+        self.names = [parameter.name for parameter in self.parameters]
+        self.free = [j for j, name in enumerate(self.names) if name not in fixed]
+        self.free_names = [self.names[j] for j in self.free]
+        roles = [parameter.role for parameter in self.parameters]
+        self.location = roles.index("location") if "location" in roles else None
+        self.scale = roles.index("scale") if "scale" in roles else None
+        self.shapes = [j for j in self.free if roles[j] == "shape"]
+        self._key: Hashable = (type(family), *vars(family).items(), *fixed.items())
+        try:
+            hash(self._key)
+        except TypeError:
+            self._key = object()  # A family with mutable state shares no cache entry.
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key == other._key
+
+    # Parameters
+
+    def assemble(self, values: Mapping[str, Any], count: int) -> Array:
+        """Return ``params`` with these values and the fixed ones, and NaN elsewhere."""
+        params = np.full((count, len(self.names)), np.nan)
+        for name, value in {**values, **self.fixed}.items():
+            params[:, self.names.index(name)] = np.ravel(value)
+        return params
+
+    @property
+    def limits(self) -> Array:
+        """The lowest and the highest value of the free parameters, ``(2, k)``."""
+        return np.array([self.parameters[j]._range for j in self.free]).T
+
+    @property
+    def domain(self) -> Array:
+        """The open ends of the free parameters' space, ``(2, k)``."""
+        free = [self.parameters[j] for j in self.free]
+        return np.array([[p.lower for p in free], [p.upper for p in free]])
+
+    def units(self, params: Array) -> Array:
+        """Return the unit of each free parameter: the scale, or 1 for a shape."""
+        units = np.ones((len(params), len(self.free)))
+        for i, j in enumerate(self.free):
+            if self.scale is not None and j not in self.shapes:
+                units[:, i] = params[:, self.scale]
+        return units
+
+    def link_units(self, params: Array) -> Array:
+        """Return the change, in :meth:`units`, for a unit :meth:`move`."""
+        rates = np.ones((len(params), len(self.free)))
+        for j in self.shapes:
+            rates[:, self.free.index(j)] = self.parameters[j]._unit(params[:, j])
+        return rates
+
+    def move(self, params: Array, step: Array) -> Array:
+        """Move the free parameters on unit-free, unbounded axes, up to the limits."""
+        moved = params.copy()
+        for i, j in enumerate(self.free):
+            parameter, value = self.parameters[j], params[:, j]
+            if j == self.location:
+                unit = 1.0 if self.scale is None else params[:, self.scale]
+                moved[:, j] = value + unit * step[:, i]
+            elif j == self.scale:
+                moved[:, j] = value * np.exp(step[:, i])
+            else:
+                new = parameter._unlink(parameter._link(value) + step[:, i])
+                low, high = parameter._range
+                new = np.minimum(np.maximum(new, low), high)
+                moved[:, j] = np.where(step[:, i] == 0, value, new)
+        return moved
+
+    def standard(self, params: Array) -> list[Any]:
+        """Return the family's arguments at location 0 and scale 1."""
+        return [
+            0.0 if j == self.location else 1.0 if j == self.scale else params[:, j, None]
+            for j in range(len(self.names))
+        ]
+
+    # Data
+
+    def standardize(self, x: Array, params: Array) -> Array:
+        """Return ``z``."""
+        x = self.family._to_line(x)
+        if self.location is not None:
+            x = x - params[:, self.location, None]
+        if self.scale is not None:
+            x = x / params[:, self.scale, None]
+        return self.family._from_line(x)
+
+    def restore(self, z: Array, params: Array) -> Array:
+        """Invert :meth:`standardize`."""
+        z = self.family._to_line(z)
+        if self.scale is not None:
+            z = z * params[:, self.scale, None]
+        if self.location is not None:
+            z = z + params[:, self.location, None]
+        return self.family._from_line(z)
+
+    def ends(self, params: Array) -> Array:
+        """Return the ends of the support of ``z``, ``(p, 2)``."""
+        ends = np.empty((len(params), 2))
+        ends[:, :1], ends[:, 1:] = self.family.support(*self.standard(params))
+        return ends
+
+    def support(self, params: Array) -> Array:
+        """Return the lowest and the highest possible value of the data, ``(p, 2)``.
+
+        An end at which the score is not finite, such as the gamma's 0, is left out.
+        """
+        ends = self.ends(params)
+        if not np.isfinite(ends).any():
+            return ends
+        safe = np.where(np.isfinite(ends), ends, 0.0)
+        excluded = np.isfinite(ends) & ~_tame(self._score(safe, params))
+        ends = self.restore(ends, params)
+        return np.where(excluded, np.nextafter(ends, _INWARDS), ends)
+
+    @property
+    def outer_support(self) -> tuple[float, float]:
+        """The ends of :meth:`support` that no free parameter moves, else infinity."""
+        return _compare_supports(self)[:2]
+
+    @property
+    def moving_support(self) -> bool:
+        """Whether a free parameter moves an end of the support."""
+        return _compare_supports(self)[2]
+
+    # The distribution
+
+    def logpdf(self, x: Array, params: Array) -> Array:
+        """Return the log density of data, with -inf at impossible values."""
+        low, high = self.support(params).T[..., None]
+        density = self.family.logpdf(np.clip(x, low, high), *params.T[..., None])
+        impossible = (x < low) | (x > high) | np.isnan(density)
+        if self.discrete:
+            impossible |= x != np.floor(x)
+        unknown = np.isnan(x) | np.isnan(params).any(axis=1, keepdims=True)
+        return np.where(unknown, np.nan, np.where(impossible, -np.inf, density))
+
+    def cdf(self, z: Array, params: Array) -> Array:
+        """Return the cdf at any ``z``."""
+        args = self.standard(params)
+        low, high = self.family.support(*args)
+        if self.discrete:
+            z = np.floor(z)
+        inside = (z >= low if self.discrete else z > low) & (z < high)
+        if inside.all():
+            return self.family.cdf(z, *args)
+        filler = np.clip(1.0, low, high)
+        value = self.family.cdf(np.where(inside, z, filler), *args)
+        return np.where(inside, value, np.where(np.isnan(z), np.nan, z >= high))
+
+    def ppf(self, q: Array | float, params: Array) -> Array:
+        """Return quantiles of ``z``, ``(p, n)``."""
+        q = np.atleast_2d(q)
+        z = self.family.ppf(q, *self.standard(params))
+        return z + np.zeros((len(params), 1))
+
+    def probit_quantile(self, t: Array, params: Array) -> Array:
+        """Return the ``z`` whose cdf is ``ndtr(t)``, accurately in both tails."""
+        t = t + np.zeros((len(params), 1))
+        z = np.empty(t.shape)
+        for side, invert in ((t <= 0, self.family.ppf), (t > 0, self.family.isf)):
+            rows = params[np.nonzero(side)[0]]
+            tail = special.ndtr(-abs(t[side]))[:, None]
+            z[side] = invert(tail, *self.standard(rows))[:, 0]
+        return z
+
+    def score(self, z: Array, params: Array) -> list[Array]:
+        """Return the score, finite for any ``z`` but NaN.
+
+        Off the support, and where it would overflow, it keeps its last value.
+        """
+        low, high = self.family.support(*self.standard(params))
+        if np.isfinite(low).any() or np.isfinite(high).any():
+            if not self.discrete:
+                low, high = np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
+            z = np.clip(z, low, high)
+        scores = self._score(z, params)
+        if not z.size or all(max(s.max(), -s.min()) < _LARGEST_SCORE for s in scores):
+            return scores
+        wild = ~_tame(scores) & ~np.isnan(z)
+        rows = np.flatnonzero(wild.any(axis=1) & ~np.isnan(params).any(axis=1))
+        if len(rows):
+            reach = _tame_range(self, params[rows].tobytes())
+            z = np.broadcast_to(z, wild.shape)[rows]
+            held = self._score(np.clip(z, reach[:, :1], reach[:, 1:]), params[rows])
+            scores = [np.array(score) for score in scores]
+            for score, patch in zip(scores, held, strict=True):
+                score[rows] = np.where(wild[rows], patch, score[rows])
+        return scores
+
+    def probit_score(self, t: Array, params: Array) -> list[Array]:
+        """Return the score at :meth:`probit_quantile`."""
+        args = self.standard(params)
+        scores = self.family._quantile_score(special.ndtr(t), special.ndtr(-t), *args)
+        if scores is None:
+            return self.score(self.probit_quantile(t, params), params)
+        return self._select(scores)
+
+    def _score(self, z: Array, params: Array) -> list[Array]:
+        return self._select(self.family.score(z, *self.standard(params)))
+
+    def _select(self, scores: Sequence[Any]) -> list[Array]:
+        return [scores[j] for j in self.free]
+
+
+def _tame(scores: Sequence[Array]) -> Array:
+    return np.logical_and.reduce([abs(score) < _LARGEST_SCORE for score in scores])
+
+
+@lru_cache(maxsize=16)
+def _tame_range(model: Model, packed: bytes) -> Array:
+    """Find how far out the score stays tame. The blocks of a long sample share this."""
+    params = np.frombuffer(packed).reshape(-1, len(model.names))
+
+    def tame(z: Array) -> Array:
+        return _tame(model._score(np.trunc(z) if model.discrete else z, params))
+
+    reach = last_float(tame, model.ppf(0.5, params), model.ends(params))
+    return np.trunc(reach) if model.discrete else reach
+
+
+@lru_cache(maxsize=128)
+@quiet
+def _compare_supports(model: Model) -> tuple[float, float, bool]:
+    """Compare the supports of a few members."""
+    links = np.array([-0.37, 0.23, 1.11])
+    values = {model.names[j]: model.parameters[j]._unlink(links) for j in model.free}
+    supports = model.support(model.assemble(values, len(links)))
+    supports = supports[~np.isnan(supports).any(axis=1)]
+    if len(supports) < 2:
+        return -np.inf, np.inf, True
+    steady = np.isclose(supports, supports[0], rtol=1e-12, atol=1e-300).all(axis=0)
+    widest = [supports[:, 0].min(), supports[:, 1].max()]
+    low, high = np.where(steady, widest, -_INWARDS)
+    return float(low), float(high), not steady.all()

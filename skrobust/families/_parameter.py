@@ -1,0 +1,137 @@
+"""The declaration of one parameter."""
+
+from dataclasses import KW_ONLY, dataclass
+from math import inf, isfinite
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from skrobust._persistence import public
+from skrobust._typing import Array
+
+_DEFAULT_REACH = 1e12
+
+
+@public()
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a :class:`Family`.
+
+    Parameters
+    ----------
+    name : str
+        The name under which results report it.
+    lower, upper : float, default=-inf, inf
+        The ends of the open interval in which it lies.
+    role : {"shape", "location", "scale"}, default="shape"
+        Declare "location" or "scale" if the parameter only shifts or stretches the
+        data. Fits are then exactly equivariant, and columns share one curve. A scale
+        is positive. Everything else is a "shape".
+    limits : pair of float, optional
+        For a shape, the closed range in which the family's formulas are accurate.
+        Estimates stop there, with a warning. The default keeps 1e-12 away from a
+        finite end, and within 1e12 of zero.
+    known : bool or float, default=False
+        True if the parameter cannot be estimated, so that ``fixed`` must give it. A
+        number says the same, and is the value used when ``fixed`` does not.
+    integer : bool, default=False
+        Whether a known parameter must be a whole number.
+
+    Examples
+    --------
+    >>> from skrobust import Parameter
+    >>> Parameter("shape", lower=0, limits=(0.1, 1e4)).limits
+    (0.1, 10000.0)
+    >>> Parameter("scale", role="scale").lower
+    0.0
+    """
+
+    name: str
+    lower: float = -inf
+    upper: float = inf
+    _: KW_ONLY
+    role: Literal["shape", "location", "scale"] = "shape"
+    limits: tuple[float, float] | None = None
+    known: bool | float = False
+    integer: bool = False
+
+    def __post_init__(self) -> None:
+        if self.role not in ("shape", "location", "scale"):
+            raise ValueError(
+                f"role must be 'shape', 'location' or 'scale', got {self.role!r}."
+            )
+        if self.role == "scale":
+            object.__setattr__(self, "lower", 0.0)
+        low, high = self._range
+        if not self.lower < low < high < self.upper:
+            raise ValueError(
+                f"The parameter {self.name!r} needs lower < limits[0] < limits[1] < "
+                f"upper, got {self.lower}, {(low, high)} and {self.upper}."
+            )
+        if self.integer and self.known is False:
+            raise ValueError(
+                f"The integer parameter {self.name!r} has no score. Declare it known."
+            )
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        """The closed range of allowed values."""
+        if self.role != "shape":
+            largest = float(np.finfo(float).max)
+            return (5e-324 if self.role == "scale" else -largest), largest
+        if self.limits is not None:
+            return self.limits
+        low, high = (
+            end + side * max(1.0, abs(end)) / _DEFAULT_REACH
+            if isfinite(end)
+            else -side * _DEFAULT_REACH
+            for end, side in ((self.lower, 1), (self.upper, -1))
+        )
+        return low, high
+
+    def _check(self, value: Array, source: str) -> None:
+        """Refuse values outside the range, naming the argument that gave them."""
+        low, high = self._range
+        valid = (low <= value) & (value <= high)
+        if self.integer:
+            valid &= value == np.floor(value)
+        if not valid.all():
+            kind = "a whole number" if self.integer else "a number"
+            wanted = {
+                "location": "a finite number",
+                "scale": "a positive, finite number",
+                "shape": f"{kind} within the family's limits, {low:g} to {high:g}",
+            }[self.role]
+            got = np.extract(~valid, value)[0]
+            raise ValueError(f"{self.name!r} in {source} must be {wanted}; got {got:g}.")
+
+    def _link(self, value: Array) -> Array:
+        """Map the domain onto the real line."""
+        if isfinite(self.lower) and isfinite(self.upper):
+            return special.logit((value - self.lower) / (self.upper - self.lower))
+        if isfinite(self.lower):
+            return np.log(value - self.lower)
+        if isfinite(self.upper):
+            return -np.log(self.upper - value)
+        return np.arcsinh(value)
+
+    def _unlink(self, link: Array) -> Array:
+        """Invert :meth:`_link`."""
+        if isfinite(self.lower) and isfinite(self.upper):
+            return self.lower + (self.upper - self.lower) * special.expit(link)
+        if isfinite(self.lower):
+            return self.lower + np.exp(link)
+        if isfinite(self.upper):
+            return self.upper - np.exp(-link)
+        return np.sinh(link)
+
+    def _unit(self, value: Array) -> Array:
+        """Return the change of the value for a unit change of its link."""
+        if isfinite(self.lower) or isfinite(self.upper):
+            return 1 / (1 / (value - self.lower) + 1 / (self.upper - value))
+        return np.hypot(1.0, value)
+
+
+LOCATION = Parameter("loc", role="location")
+SCALE = Parameter("scale", role="scale")

@@ -1,0 +1,173 @@
+"""From the ``family`` and ``fixed`` arguments to a model."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skrobust._typing import Array
+from skrobust.families._base import Family
+from skrobust.families._beta import Beta
+from skrobust.families._counts import Binomial, NegativeBinomial, Poisson
+from skrobust.families._extremes import GEV, GPD
+from skrobust.families._gamma import Exponential, Gamma
+from skrobust.families._location_scale import (
+    Cauchy,
+    Gumbel,
+    Laplace,
+    Logistic,
+    Lognormal,
+    Normal,
+)
+from skrobust.families._model import Model
+from skrobust.families._parameter import Parameter
+from skrobust.families._pareto import Pareto
+from skrobust.families._scipy import ScipyFamily, is_scipy_distribution
+from skrobust.families._student_t import StudentT
+from skrobust.families._weibull import Weibull
+
+FAMILIES: Mapping[str, Family] = {
+    family.name: family
+    for family in (
+        *(Normal(), Logistic(), Laplace(), Cauchy(), Gumbel(), StudentT()),
+        *(Lognormal(), Exponential(), Gamma(), Weibull(), Beta()),
+        *(GEV(), GPD(), Pareto(), Poisson(), Binomial(), NegativeBinomial()),
+    )
+}
+
+
+def read_values(values: Any, source: str) -> dict[str, Array]:
+    """Read a mapping, Series or DataFrame of parameter values."""
+    if not hasattr(values, "items"):
+        raise ValueError(
+            f"{source} must map parameter names to values, such as {{'scale': 1.0}}; "
+            f"got {values!r}."
+        )
+    arrays = {}
+    for name, value in values.items():
+        arrays[name] = np.asarray(value)
+        if arrays[name].dtype.kind not in "iuf":
+            raise ValueError(f"{name!r} in {source} must be a number; got {value!r}.")
+    return {name: array.astype(float) for name, array in arrays.items()}
+
+
+def _check_names(family: Family, given: Mapping[str, Any], source: str) -> None:
+    names = [parameter.name for parameter in family.parameters]
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(
+            f"{source} names {unknown}, but the parameters of the {family.name} "
+            f"family are {names}."
+        )
+
+
+def _check_declaration(family: Family) -> None:
+    declared = getattr(family, "parameters", None)
+    if not isinstance(declared, list | tuple) or not all(
+        isinstance(parameter, Parameter) for parameter in declared
+    ):
+        raise ValueError(f"{family.name}.parameters must be a tuple of Parameter.")
+    roles = [parameter.role for parameter in declared if parameter.role != "shape"]
+    names = [parameter.name for parameter in declared]
+    if len(set(roles)) < len(roles) or len(set(names)) < len(names):
+        raise ValueError(
+            f"{family.name}.parameters must have distinct names, and at most one "
+            "location and one scale."
+        )
+    if family.discrete and any(p.role != "shape" and p.known is False for p in declared):
+        raise ValueError(f"The free parameters of the discrete {family.name} must be shapes.")
+
+
+def _find_family(family: Any, fixed: Mapping[str, float]) -> Family:
+    if isinstance(family, str) and family in FAMILIES:
+        return FAMILIES[family]
+    if isinstance(family, Family):
+        _check_declaration(family)
+        return family
+    if is_scipy_distribution(family):
+        return ScipyFamily(family, fixed)
+    hint = ""
+    if isinstance(family, str) and (close := get_close_matches(family.lower(), FAMILIES)):
+        hint = f" Did you mean {close[0]!r}?"
+    elif is_scipy_distribution(getattr(family, "dist", None)):
+        hint = " Pass the distribution without calling it, and known values as fixed=."
+    elif isinstance(family, type) and issubclass(family, Family):
+        hint = f" Pass an instance: {family.__name__}()."
+    raise ValueError(
+        f"family must be one of {list(FAMILIES)}, a Family instance or a scipy.stats "
+        f"distribution such as scipy.stats.fisk; got {family!r}.{hint}"
+    )
+
+
+def make_model(family: Any, fixed: Any = None) -> Model:
+    """Check the ``family`` and ``fixed`` arguments, and bind them."""
+    given = {}
+    for name, value in read_values({} if fixed is None else fixed, "fixed").items():
+        if value.ndim:
+            raise ValueError(f"{name!r} in fixed must be one number for all columns.")
+        given[name] = float(value)
+    family = _find_family(family, given)
+    _check_names(family, given, "fixed")
+    for parameter in family.parameters:
+        if parameter.name in given:
+            parameter._check(np.asarray(given[parameter.name]), "fixed")
+        elif parameter.known is True:
+            raise ValueError(
+                f"The {family.name} family cannot estimate {parameter.name!r}. "
+                f"Give it with fixed={{{parameter.name!r}: ...}}."
+            )
+        elif parameter.known is not False:
+            given[parameter.name] = float(parameter.known)
+    if len(given) == len(family.parameters):
+        raise ValueError(
+            f"The {family.name} family has nothing left to estimate, since {given} are "
+            "fixed. (A parameter that sets an end of the support is always fixed: the "
+            "model is not smooth in it.)"
+        )
+    return Model(family, given)
+
+
+def read_params(model: Model, values: Any, source: str) -> Array:
+    """Check a mapping of parameter values, and return a row for each set of them."""
+    given = read_values(values, source)
+    _check_names(model.family, given, source)
+    if lacking := [name for name in model.free_names if name not in given]:
+        raise ValueError(
+            f"{source} lacks {lacking}; the free parameters are {model.free_names}."
+        )
+    for parameter in model.parameters:
+        if (value := given.get(parameter.name)) is None:
+            continue
+        if parameter.name not in model.fixed:
+            parameter._check(value, source)
+        elif np.any(value != model.fixed[parameter.name]):
+            raise ValueError(
+                f"{source} sets {parameter.name!r} to {value}, but it is fixed at "
+                f"{model.fixed[parameter.name]:g}. Set it with fixed= instead."
+            )
+    shapes = {value.shape for value in given.values()} - {()}
+    if len(shapes) > 1 or any(len(shape) > 1 or 0 in shape for shape in shapes):
+        raise ValueError(f"{source} must hold numbers, or 1-D arrays of one length.")
+    return model.assemble(given, shapes.pop()[0] if shapes else 1)
+
+
+def store_family(family: Any) -> Any:
+    """Replace a built-in or SciPy family by its name, which stays valid in a pickle."""
+    if isinstance(family, ScipyFamily):
+        family = family.scipy
+    if is_scipy_distribution(family):
+        # Cloning makes copies, so compare what they are and not their identity.
+        twin = getattr(stats, family.name, None)
+        if type(twin) is type(family) and twin is not None:
+            return {"scipy.stats": family.name}
+    elif isinstance(family, Family) and type(FAMILIES.get(family.name)) is type(family):
+        return family.name
+    return family
+
+
+def restore_family(stored: Any) -> Any:
+    """Invert :func:`store_family`."""
+    if isinstance(stored, dict) and "scipy.stats" in stored:
+        return getattr(stats, stored["scipy.stats"])
+    return stored

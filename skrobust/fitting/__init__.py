@@ -1,0 +1,1 @@
+"""Samples, starting estimators and the step. Arrays go in, and arrays come out."""

@@ -1,0 +1,157 @@
+"""The Cramér-von Mises and the Kolmogorov estimator, each searched near a guess.
+
+A global search would be wrong: both distances have other, lower minima at absurd
+parameters once enough of the data are errors.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from skrobust._batches import apply, similar_rows, take
+from skrobust._numerics import solve_each
+from skrobust._typing import Array
+from skrobust.families._model import Model
+from skrobust.fitting._comparison import LATTICE_NODES, AtValues, Comparison, OnLattice
+from skrobust.fitting._empirical import Empirical
+from skrobust.fitting._sample import CACHED_CELLS
+from skrobust.influence._quadrature import lattice_span
+
+_MAX_ITERATIONS = 200
+_MAX_SPANS = 8
+# The root mean square change of the cdf at which a search ends.
+_TOLERANCE = 2e-7
+
+Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
+
+
+class _Point(NamedTuple):
+    params: Array
+    distance: Array
+    gradient: Array
+    curvature: Array
+
+
+def minimize(search: Search, model: Model, data: Empirical, params: Array) -> tuple[Array, Array]:
+    """Run a search from ``params``. Return its result, and whether it converged."""
+    if not model.discrete:
+        return search(model, AtValues.create(data), params)
+    params, converged = params.copy(), np.ones(len(params), dtype=bool)
+    rows = np.arange(len(params))
+    for _ in range(_MAX_SPANS):
+        span = lattice_span(model, params[rows], 1e-8)
+        widths = np.minimum(span[:, 1] - span[:, 0] + 1, LATTICE_NODES)
+        for group in similar_rows(widths, CACHED_CELLS):
+            part = rows[group]
+            nodes = OnLattice.create(model, data[part], params[part], span[group])
+            params[part], converged[part] = search(model, nodes, params[part])
+        # Search again where the model has moved towards an end of its nodes.
+        needed = lattice_span(model, params[rows], 1e-5)
+        rows = rows[(needed[:, 0] < span[:, 0]) | (needed[:, 1] > span[:, 1])]
+        if not len(rows):
+            break
+    return params, converged
+
+
+def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
+    residuals, slopes = comparison.residuals(model, params)
+    terms = np.stack([*slopes, residuals], axis=1)
+    products = terms @ terms.swapaxes(1, 2)
+    return _Point(params, products[:, -1, -1], products[:, :-1, -1], products[:, :-1, :-1])
+
+
+def _newton_step(model: Model, point: _Point) -> Array:
+    """Return the step, with shapes held still that would pass their limits."""
+    identity = np.eye(len(model.free))
+    curvature = point.curvature * (1 + 1e-12 * identity) + 1e-200 * identity
+    step = -solve_each(curvature, point.gradient)
+    if model.shapes:
+        values, (low, high) = point.params[:, model.free], model.limits
+        held = (values <= low) & (step < 0) | (values >= high) & (step > 0)
+        if held.any():
+            curvature = np.where(held[:, None] | held[..., None], identity, curvature)
+            step = -solve_each(curvature, np.where(held, 0.0, point.gradient))
+    return np.where(np.isfinite(step), step, 0.0)
+
+
+def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
+    """Add the curvature that Gauss-Newton misses along the last step, as BFGS does."""
+    change = point.gradient - earlier
+    expected = (point.curvature @ step[..., None])[..., 0]
+    found, assumed = ((v * step).sum(axis=1)[:, None, None] for v in (change, expected))
+    update = change[:, None] * change[..., None] / found
+    update -= expected[:, None] * expected[..., None] / assumed
+    credible = (found > assumed / 20) & (found < 20 * assumed)
+    return point._replace(curvature=point.curvature + np.where(credible, update, 0.0))
+
+
+def cramer_von_mises(model: Model, comparison: Comparison, params: Array) -> tuple[Array, Array]:
+    """Minimize by Gauss-Newton steps. Each column stops on its own."""
+    result, converged = params.copy(), np.ones(len(params), dtype=bool)
+    rows, reach = np.arange(len(params)), np.ones(len(params))
+    point = _evaluate(model, comparison, params)
+    for _ in range(_MAX_ITERATIONS):
+        step = _newton_step(model, point)
+        step *= np.minimum(reach / abs(step).max(axis=1), 1.0)[:, None]
+        moved = model.move(point.params, step)
+        change = (step[:, None] @ point.curvature @ step[..., None])[:, 0, 0]
+        going = change > _TOLERANCE**2
+        if not going.all():
+            # A long step that changes nothing is noise along a flat direction.
+            short = abs(step).max(axis=1, keepdims=True) < 1e-2
+            result[rows] = np.where(short, moved, point.params)
+            if not going.any():
+                return result, converged
+            rows, reach, step, moved = (a[going] for a in (rows, reach, step, moved))
+            point, comparison = take(point, going), take(comparison, going)
+        trial = _corrected(_evaluate(model, comparison, moved), step, point.gradient)
+        better = trial.distance < point.distance
+        reach = np.where(better, np.minimum(2 * reach, 1.0), abs(step).max(axis=1) / 4)
+        if not better.all():
+            trial = apply(lambda new, old, keep=better: np.where(keep, new.T, old.T).T, trial, point)
+        point = trial
+    result[rows], converged[rows] = point.params, False
+    return result, converged
+
+
+def kolmogorov(model: Model, comparison: Comparison, params: Array) -> tuple[Array, Array]:
+    """Minimize the largest gap between the cdfs, from the Cramér-von Mises estimate."""
+    params, converged = cramer_von_mises(model, comparison, params)
+    for j in range(len(params)):
+        row = slice(j, j + 1)
+        params[row] = _least_largest_gap(model, take(comparison, row), params[row])
+    return params, converged
+
+
+def _least_largest_gap(model: Model, comparison: Comparison, start: Array) -> Array:
+    """Minimize a bound on all gaps, as a smooth problem with constraints."""
+    curvature = _evaluate(model, comparison, start).curvature[0]
+    if not np.isfinite(curvature).all():
+        return start
+    allowance = np.ravel(comparison.jump) / 2
+
+    def gaps(params: Array) -> Array:
+        signed = comparison.gaps(model, params)[0][0]
+        return np.concatenate([allowance + signed, allowance - signed])
+
+    # On these axes, a unit move changes the cdf by about the present distance.
+    unit = gaps(start).max()
+    values, vectors = np.linalg.eigh(curvature)
+    axes = vectors * np.minimum(unit / np.sqrt(abs(values)), 1.0)
+
+    def place(v: Array) -> Array:
+        return model.move(start, (axes @ v[:-1])[None])
+
+    # The faint pull to the start decides where gross errors make the minimum flat.
+    found = optimize.minimize(
+        lambda v: v[-1] + 1e-7 * v[:-1] @ v[:-1],
+        np.append(np.zeros(len(axes)), 1.0),
+        jac=lambda v: np.append(2e-7 * v[:-1], 1.0),
+        method="SLSQP",
+        bounds=[(-4.0, 4.0)] * (len(axes) + 1),
+        constraints={"type": "ineq", "fun": lambda v: v[-1] - gaps(place(v)) / unit},
+        options={"ftol": 1e-11, "maxiter": 100},
+    )
+    return place(found.x) if gaps(place(found.x)).max() < unit else start

@@ -1,0 +1,186 @@
+"""The empirical distribution of each column, which is all that a start may see."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from skrobust._numerics import search_rows
+from skrobust._typing import Array, Rows
+
+# A column with more distinct values is represented by this many quantiles.
+MOST_VALUES = 2**14
+
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """Sorted values ``(p, m)`` with frequency weights, or None for weights of 1.
+
+    Every statistic goes by rank, so an integer weight acts as repeated values do.
+    """
+
+    values: Array
+    weights: Array | None = None
+
+    @classmethod
+    def of(cls, x: Array, weights: Array | None = None) -> Empirical:
+        """Sort a copy of ``x``. NaN gets no weight, and the last value's place."""
+        if x.shape[1] == 0:
+            return cls(np.zeros((len(x), 1)), np.zeros((len(x), 1)))
+        if weights is None:
+            values = np.array(x, dtype=float, order="C")
+            values.sort(axis=1)
+        else:
+            values = np.where(weights > 0, x, np.nan).astype(float, copy=False)
+            order = np.argsort(values, axis=1)
+            values = np.take_along_axis(values, order, axis=1)
+            weights = np.take_along_axis(np.broadcast_to(weights, x.shape), order, 1)
+        if not np.isnan(values[:, -1]).any():
+            return cls(values, weights)
+        present = ~np.isnan(values)
+        last = values[np.arange(len(values)), present.sum(axis=1) - 1, None]
+        values = np.where(present, values, np.where(np.isnan(last), 0.0, last))
+        return cls(values, present * (1.0 if weights is None else weights))
+
+    @classmethod
+    def merge(cls, parts: Sequence[Empirical]) -> Empirical:
+        """Join the distributions of disjoint sets of rows."""
+        values = np.concatenate([part.values for part in parts], axis=1)
+        return cls.of(values, np.concatenate([part.mass for part in parts], axis=1))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Rows) -> Empirical:
+        weights = None if self.weights is None else self.weights[rows]
+        return Empirical(self.values[rows], weights)
+
+    @property
+    def mass(self) -> Array:
+        """The weight of each value."""
+        if self.weights is None:
+            return np.broadcast_to(1.0, self.values.shape)
+        return self.weights
+
+    @cached_property
+    def cumulative(self) -> Array:
+        """The weight up to and including each value."""
+        if self.weights is None:
+            ranks = np.arange(1.0, self.values.shape[1] + 1)
+            return np.broadcast_to(ranks, self.values.shape)
+        return np.cumsum(self.weights, axis=1)
+
+    @property
+    def total(self) -> Array:
+        """The sample size, ``(p, 1)``."""
+        if self.weights is None:
+            return np.full((len(self), 1), float(self.values.shape[1]))
+        return self.cumulative[:, -1:]
+
+    def map(self, increasing: Callable[[Array], Array]) -> Empirical:
+        """Return the distribution of an increasing function of the values."""
+        values = increasing(self.values)
+        return self if values is self.values else Empirical(values, self.weights)
+
+    def sum(self, terms: Array) -> Array:
+        """Return the weighted sum of a term for each value, ``(p,)``."""
+        return (terms if self.weights is None else terms * self.weights).sum(axis=1)
+
+    def mean(self, function: Callable[[Array], Array]) -> Array:
+        """Return the mean of a function of the values, ``(p, 1)``."""
+        return self.sum(function(self.values))[:, None] / self.total
+
+    def cdf(self, x: Array) -> Array:
+        """Return the share of values up to each ``x``, ``(p, c)``."""
+        count = search_rows(self.values, x)
+        if self.weights is None:
+            return count / self.values.shape[1]
+        reached = np.take_along_axis(self.cumulative, np.maximum(count - 1, 0), axis=1)
+        return np.where(count > 0, reached, 0.0) / self.total
+
+    def quantile(self, levels: Array) -> Array:
+        """Return quantiles, ``(p, c)``, that put the i-th value at ``(i - 1/2) / n``."""
+        total = self.values.shape[1] if self.weights is None else self.total
+        place = levels * total - 0.5
+        share = place % 1.0
+        left, right = (self._at_rank(place - share + step) for step in (0.5, 1.5))
+        blend = (1 - share) * left + share * right
+        return np.where((share == 0) | (left == right), left, blend)
+
+    @cached_property
+    def median(self) -> Array:
+        """The median, ``(p, 1)``."""
+        return self.quantile(np.array([0.5]))
+
+    @property
+    def spread(self) -> Array:
+        """The :meth:`deviation` from the median."""
+        return self._about_median[0]
+
+    @property
+    def tied(self) -> Array:
+        """Whether more than half of the values equal the median, ``(p,)``."""
+        return self._about_median[1]
+
+    def deviation(self, centre: Array) -> tuple[Array, Array]:
+        """Return the median distance from ``centre``, and where ties made that 0.
+
+        There, the lower quartile of the other distances stands in, rescaled as for
+        normal data. So the result is positive unless all values equal ``centre``.
+        """
+        distances = self.values - centre
+        np.abs(distances, out=distances)
+        if self.weights is None:
+            distances.sort(axis=1)
+            others = Empirical(distances)
+        else:
+            others = Empirical.of(distances, self.weights)
+        typical, noise = others.median, _ROUNDING * abs(centre)
+        tied = (typical <= noise)[:, 0]
+        if tied.any():
+            others = others[tied]
+            level = (3 * others.cdf(noise[tied]) + 1) / 4
+            factor = special.ndtri(0.75) / special.ndtri((1 + level) / 2)
+            typical[tied] = factor * others._at_rank(level * others.total * (1 - 1e-13))
+        return typical, tied
+
+    def thinned(self, most: int = MOST_VALUES) -> Empirical:
+        """Return at most ``most`` values a column: exact if so few are distinct."""
+        if self.values.shape[1] <= most:
+            return self
+        values, weights = np.zeros((2, len(self), most))
+        width = 1
+        for j in range(len(self)):
+            column = self[j : j + 1]
+            x, total = column.values[0], column.total[0, 0]
+            changes = x[1:] != x[:-1]
+            if np.count_nonzero(changes) < most:
+                last = np.append(np.flatnonzero(changes), len(x) - 1)
+                kept, mass = x[last], np.diff(column.cumulative[0, last], prepend=0.0)
+            else:
+                kept = column._at_rank((np.arange(most)[None] + 0.5) * total / most)[0]
+                mass = np.full(most, total / most)
+            values[j], width = kept[-1], max(width, len(kept))
+            values[j, : len(kept)], weights[j, : len(kept)] = kept, mass
+        return Empirical(values[:, :width].copy(), weights[:, :width].copy())
+
+    @cached_property
+    def _about_median(self) -> tuple[Array, Array]:
+        return self.deviation(self.median)
+
+    def _at_rank(self, rank: Array) -> Array:
+        """Return the first value whose cumulative weight exceeds ``rank``."""
+        if self.weights is None:
+            index = rank.astype(np.intp)
+        else:
+            index = search_rows(self.cumulative, np.maximum(rank, 0.0))
+        index = np.minimum(np.maximum(index, 0), self.values.shape[1] - 1)
+        if index.ndim == 1:
+            return self.values[:, index]
+        return np.take_along_axis(self.values, index, axis=1)

@@ -1,0 +1,115 @@
+"""From the start to the finished fit."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._batches import Runner
+from skrobust._typing import Array
+from skrobust.families._model import Model
+from skrobust.fitting._census import Census
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._sample import Sample, weighted_sums
+from skrobust.fitting._start import Method, Start, point_mass
+from skrobust.fitting._step import take_step
+from skrobust.influence._curves import Curves
+from skrobust.influence._dispatch import Interval, optimal_curves
+from skrobust.influence._problem import Problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of a fit."""
+
+    problem: Problem
+    eps: Interval
+    start: Method
+    steps: int
+    runner: Runner
+
+
+class Fit(NamedTuple):
+    """The result for each column. Pickles hold these fields by name."""
+
+    params: Array
+    start: Array
+    constant: Array  # the value of a constant column, else NaN
+    doubts: Array
+    size: Array
+    missing: Array
+    outside: Array  # the weight of values that the fitted model rules out
+    fractional: Array
+    beyond: Array  # (2,): the weight of values beyond each cniper point
+
+
+def estimate(
+    sample: Sample, settings: Settings, census: Census, start: Start, *, diagnose: bool
+) -> tuple[Fit, Curves]:
+    """Take the steps.
+
+    With ``diagnose``, the curves are those at the estimate, and the data are counted
+    against them. Without, they are those of the last step.
+    """
+    problem, model = settings.problem, settings.problem.model
+    solve = partial(optimal_curves, problem, runner=settings.runner)
+    # Without free shapes, the curve in standard units is the same at every estimate.
+    constant_curve = not model.shapes
+    params, doubts = _valid(model, start.params), start.doubts.copy()
+    curves = solve(params, np.sqrt(census.size), settings.eps, cniper=diagnose and constant_curve)
+    chosen = curves.solution
+
+    def moved(last: bool) -> Curves:
+        if constant_curve:
+            return replace(curves, params=params)
+        solution = solve(params, chosen.radius, cniper=last).solution
+        return Curves(problem, params, solution._replace(inefficiency=chosen.inefficiency))
+
+    for number in range(1, settings.steps + 1):
+        doubts |= _curve_doubts(curves)
+        params, far = take_step(sample, curves, census.size, f"step {number}")
+        params = _valid(model, params)
+        if number < settings.steps or diagnose:
+            curves = moved(last=number == settings.steps)
+    doubts |= _curve_doubts(curves) | far * Doubt.FAR_START
+    for j in model.shapes:
+        doubts |= np.isin(params[:, j], model.parameters[j]._range) * Doubt.AT_LIMIT
+    unexplained = doubts & (Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.IRREGULAR) == 0
+    doubts |= (np.isnan(params[:, model.free[0]]) & unexplained) * Doubt.FAILED
+
+    outside, beyond = census.outside, np.full((len(params), 2), np.nan)
+    if diagnose:
+        beyond = _count_beyond(sample, curves.cniper_points)
+    if model.moving_support:
+        ends = np.nextafter(model.support(params), [-np.inf, np.inf])
+        outside = np.maximum(_count_beyond(sample, ends).sum(axis=1), outside)
+    doubts |= (outside > 0) * Doubt.OUTSIDE | (census.fractional > 0) * Doubt.FRACTIONAL
+    if (flat := ~np.isnan(start.constant)).any():
+        params = params.copy()
+        params[flat] = point_mass(model, start.constant[flat])
+    counts = census.size, census.missing, outside, census.fractional, beyond
+    return Fit(params, start.params, start.constant, doubts, *counts), curves
+
+
+def _valid(model: Model, params: Array) -> Array:
+    """Blank the free parameters of columns where one has overflowed or vanished."""
+    valid = np.ones(len(params), dtype=bool)
+    for j in model.free:
+        low, high = model.parameters[j]._range
+        valid &= (low <= params[:, j]) & (params[:, j] <= high)
+    return params if valid.all() else np.where(valid[:, None], params, model.assemble({}, 1))
+
+
+def _curve_doubts(curves: Curves) -> Array:
+    solution, asked = curves.solution, ~np.isnan(curves.params[:, curves.model.free[0]])
+    irregular = (asked & ~solution.regular) * Doubt.IRREGULAR
+    return irregular | (solution.regular & ~solution.converged) * Doubt.CURVE_UNCONVERGED
+
+
+def _beyond(points: Array, x: Array) -> list[Array]:
+    return [x <= points[:, :1], x >= points[:, 1:]]
+
+
+def _count_beyond(sample: Sample, points: Array) -> Array:
+    return weighted_sums(sample, lambda columns: partial(_beyond, points[columns]), "counts")

@@ -1,0 +1,95 @@
+"""How a fit reads its data: by reductions over blocks, wherever those are kept."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from skrobust._batches import Runner, slices
+from skrobust._typing import Array
+
+# Arrays of this many cells stay in the processor's cache.
+CACHED_CELLS = 2**15
+MOST_ROWS = 2**19
+
+
+class Reduction(NamedTuple):
+    """What to compute for some columns."""
+
+    read: Callable[[Array, Array | None], Any]  # from data (p, n) and weights (n,)
+    merge: Callable[[Sequence[Any]], Any]  # joins such results, in any grouping
+    finish: Callable[[Any], Any] | None = None
+
+    def over(self, x: Array, weights: Array | None, rows: int) -> Any:
+        """Read the data in pieces of at most ``rows`` rows, and merge the results."""
+        parts = [
+            self.read(x[:, piece], None if weights is None else weights[piece])
+            for piece in slices(x.shape[1], rows)
+        ]
+        return parts[0] if len(parts) == 1 else self.merge(parts)
+
+
+class Sample(Protocol):
+    """A table of numbers with NaN for missing ones, and perhaps a weight for each row."""
+
+    def reduce(
+        self, plan: Callable[[slice], Reduction], cells: int, name: str
+    ) -> list[Any]:
+        """Run ``plan(columns)`` for consecutive groups of about ``cells`` cells."""
+
+
+@dataclass(frozen=True)
+class ArraySample:
+    """A sample in memory. ``values`` is ``(n, p)``, of any real dtype."""
+
+    values: Array
+    weights: Array | None
+    runner: Runner
+
+    def reduce(
+        self, plan: Callable[[slice], Reduction], cells: int, name: str
+    ) -> list[Any]:
+        """Run ``plan(columns)`` for consecutive groups of about ``cells`` cells."""
+
+        def task(columns: slice) -> Any:
+            reduction = plan(columns)
+            result = reduction.over(self.values[:, columns].T, self.weights, MOST_ROWS)
+            return reduction.finish(result) if reduction.finish else result
+
+        n, p = self.values.shape
+        return self.runner.map(task, slices(p, cells // max(n, 1)), name)
+
+
+Terms = Callable[[Array], Sequence[Array]]
+
+
+def weighted_sums(sample: Sample, terms: Callable[[slice], Terms], name: str) -> Array:
+    """Sum the ``c`` components of ``terms(columns)(x)`` over the rows, ``(p, c)``."""
+
+    def plan(columns: slice) -> Reduction:
+        return Reduction(partial(_sum_in_cache, terms(columns)), sum)
+
+    return np.concatenate(sample.reduce(plan, CACHED_CELLS, name))
+
+
+def _sum_in_cache(terms: Terms, x: Array, weights: Array | None) -> Array:
+    return Reduction(partial(_sum, terms), sum).over(x, weights, CACHED_CELLS // len(x))
+
+
+def _sum(terms: Terms, x: Array, weights: Array | None) -> Array:
+    if weights is not None:
+        x = np.where(weights > 0, x, np.nan)
+    x = np.asarray(x, dtype=float)
+
+    def add(components: Sequence[Array]) -> Array:
+        weighted = components if weights is None else [c * weights for c in components]
+        return np.stack([component.sum(axis=1) for component in weighted], axis=1)
+
+    components = terms(x)
+    sums = add(components)
+    if np.isnan(sums).any():
+        missing = np.isnan(x)
+        sums = add([np.where(missing, 0.0, component) for component in components])
+    return sums

@@ -1,0 +1,123 @@
+"""The starting estimate of each column, and the columns that can have none."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skrobust._batches import concatenate
+from skrobust._typing import Array
+from skrobust.families._base import LARGEST_COUNT
+from skrobust.families._model import Model
+from skrobust.families._registry import read_params
+from skrobust.fitting._census import Census, Digest, digest, merge_digests
+from skrobust.fitting._distances import cramer_von_mises, kolmogorov, minimize
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._empirical import MOST_VALUES, Empirical
+from skrobust.fitting._guess import guess
+from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
+
+METHODS = ("cvm", "kolmogorov", "quantile")
+
+# The name of a method, parameters (p, K), or a function from a sample to a mapping.
+Method = str | Array | Callable[[Array], Any]
+
+_MATCHED_LEVELS = (np.arange(15) + 0.5) / 15
+
+
+class Start(NamedTuple):
+    """What is known of each column before the first step."""
+
+    params: Array  # NaN for a column that cannot take a step
+    constant: Array  # the value of a constant column, else NaN
+    doubts: Array
+
+
+def find_start(sample: Sample, model: Model, method: Method) -> tuple[Census, Start]:
+    """Read the sample once, and estimate from what that tells."""
+
+    def plan(columns: slice) -> Reduction:
+        own = method[columns] if isinstance(method, np.ndarray) else method
+        return Reduction(partial(digest, model), merge_digests, partial(_start, model, own))
+
+    cells = CACHED_CELLS * (8 if model.discrete else 2)
+    counts, starts = zip(*sample.reduce(plan, cells, "start"), strict=True)
+    return concatenate(counts), concatenate(starts)
+
+
+def point_mass(model: Model, x: Array) -> Array:
+    """Return the parameters that put all mass on each ``x``, or NaN if none do."""
+    values = dict(model.family._point_mass(x, model.fixed))
+    if model.scale in model.free:
+        place = model.family._to_line(x)
+        if model.location in model.free:
+            values[model.names[model.location]] = origin = place
+        else:
+            origin = model.assemble({}, 1)[0, model.location] if model.location is not None else 0
+        values[model.names[model.scale]] = np.where(place == origin, 0.0, np.nan)
+    return model.assemble(values, len(x))
+
+
+def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start]:
+    census, data = summary
+    few = census.size < len(model.free) + 1 - 1e-9
+    doubts = few * Doubt.TOO_FEW
+    doubts |= (census.infinite > 0) * Doubt.INFINITE
+    doubts |= (~few & (2 * census.outside >= census.size)) * Doubt.MOSTLY_OUTSIDE
+    if model.discrete:
+        doubts |= (abs(data.median[:, 0]) > LARGEST_COUNT) * Doubt.HUGE_COUNTS
+    # A location alone can be estimated without any spread.
+    needs_spread = model.free != [model.location]
+    constant = (data.values[:, 0] == data.values[:, -1]) & (doubts == 0) & needs_spread
+    doubts |= constant * Doubt.CONSTANT
+
+    usable = doubts == 0
+    if usable.all():
+        params, doubts = _estimate(model, method, data, needs_spread)
+    else:
+        params = model.assemble({}, len(data))
+        if usable.any():
+            own = method[usable] if isinstance(method, np.ndarray) else method
+            params[usable], doubts[usable] = _estimate(model, own, data[usable], needs_spread)
+    return census, Start(params, np.where(constant, data.values[:, 0], np.nan), doubts)
+
+
+def _estimate(
+    model: Model, method: Method, data: Empirical, needs_spread: bool
+) -> tuple[Array, Array]:
+    tied = np.zeros(len(data), dtype=bool)
+    if needs_spread and not model.discrete:
+        tied = data.tied
+    doubts = tied * Doubt.TIED
+    if isinstance(method, np.ndarray):
+        return method.copy(), doubts
+    if callable(method):
+        return np.concatenate([_call(model, method, data[j : j + 1]) for j in range(len(data))]), doubts
+
+    params, coarse = guess(model, data)
+    if method == "quantile" and not coarse:
+        return params, doubts
+    if method == "quantile" and not model.discrete:
+        data = Empirical(data.quantile(_MATCHED_LEVELS))
+    # With mostly ties, a distance would take the scale from the outliers.
+    rows = ~tied & np.isfinite(params).all(axis=1)
+    if rows.any():
+        search = kolmogorov if method == "kolmogorov" else cramer_von_mises
+        params[rows], converged = minimize(search, model, data[rows], params[rows])
+        doubts[rows] |= ~converged * Doubt.START_UNCONVERGED
+    return params, doubts
+
+
+def _call(model: Model, function: Callable[[Array], Any], column: Empirical) -> Array:
+    """Call a user's start on one column, with its weights turned into repeats."""
+    mass, size = column.mass[0], column.total[0, 0]
+    if size <= MOST_VALUES and (mass == np.round(mass)).all():
+        sample = np.repeat(column.values[0], mass.astype(int))
+    else:
+        count = min(round(size), MOST_VALUES)
+        sample = column.quantile((np.arange(count) + 0.5) / count)[0]
+    params = read_params(model, function(sample), "the result of start")
+    if len(params) > 1:
+        raise ValueError("start must return one number for each parameter.")
+    return params

@@ -1,0 +1,5 @@
+"""Optimal influence curves: quadrature, the two solvers, the radius, cniper points."""
+
+from skrobust.influence._influence_curve import InfluenceCurve, optimal_influence_curve
+
+__all__ = ["InfluenceCurve", "optimal_influence_curve"]

@@ -1,0 +1,365 @@
+"""The public face of solved curves."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skrobust._numerics import quiet
+from skrobust._persistence import open_state, public, seal_state
+from skrobust._typing import Array
+from skrobust.exceptions import RMXConvergenceWarning
+from skrobust.families._registry import make_model, read_params
+from skrobust.influence._cniper import cniper_region, probability_between
+from skrobust.influence._curves import Curves, length
+from skrobust.influence._dispatch import optimal_curves
+from skrobust.influence._problem import IRREGULAR, UNCONVERGED, Problem, read_interval
+from skrobust.influence._radius import LARGEST_RADIUS
+from skrobust.influence._scan import peak
+from skrobust.influence._solve import lower_case_radius
+from skrobust.influence._storage import restore_curves, store_curves
+
+
+@public()
+class InfluenceCurve:
+    """The influence curve with the least worst-case mean squared error.
+
+    Get one from :func:`optimal_influence_curve`, or as the ``influence_curve_`` of a
+    fit. Calling it evaluates ``psi(x) = Y * min(1, b / |Y|)``, with
+    ``Y = A @ score(x) - a``, in the ``k`` free parameters. For one parameter under
+    total variation, it is ``Y`` clipped to ``[c, c + b]``.
+
+    The curve of a table holds one for each of ``p`` columns. Its attributes then have
+    a leading column axis, its methods take ``(n, p)`` data, and ``curve[j]`` is the
+    curve of column ``j``.
+
+    Risks are asymptotic, are measured in the curve's ``norm``, and are multiplied by
+    the sample size; a bias is multiplied by its root.
+
+    Examples
+    --------
+    >>> from skrobust import optimal_influence_curve
+    >>> curve = optimal_influence_curve("poisson", {"mean": 3.9}, radius=0.5)
+    >>> curve([0, 4, 1000]).round(3)
+    array([[-2.784],
+           [ 0.417],
+           [ 2.784]])
+    >>> round(curve.efficiency, 2), round(curve.mse(), 3)
+    (0.88, 6.43)
+    """
+
+    _curves: Curves
+    _single: bool
+
+    def __init__(self) -> None:
+        raise TypeError("Use optimal_influence_curve, or the influence_curve_ of a fit.")
+
+    @classmethod
+    def _wrap(cls, curves: Curves, single: bool) -> InfluenceCurve:
+        curve = cls.__new__(cls)
+        curve._curves, curve._single = curves, single
+        return curve
+
+    def __getstate__(self) -> dict[str, Any]:
+        return seal_state({"curves": store_curves(self._curves), "single": self._single})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = open_state(state, self)
+        self._curves, self._single = restore_curves(state["curves"]), state["single"]
+
+    def __repr__(self) -> str:
+        name = self._curves.model.family.name
+        if not self._single:
+            return f"<InfluenceCurve of {name} for {len(self._curves)} columns>"
+        values = ", ".join(f"{key}={value:.4g}" for key, value in self.params.items())
+        return f"<InfluenceCurve of {name}({values}) at radius {self.radius:.4g}>"
+
+    def __getitem__(self, column: int) -> InfluenceCurve:
+        """Return the curve of one column of a table, by position."""
+        if self._single:
+            raise TypeError("The curve of a single sample has no columns to select.")
+        if not isinstance(column, int | np.integer):
+            raise TypeError(f"Select a column by its position; got {column!r}.")
+        column = range(len(self._curves))[column]
+        return self._wrap(self._curves[column : column + 1], single=True)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate the curve. The result has a last axis for the free parameters."""
+        return self._evaluate(lambda v: np.stack(self._curves.influence(v), axis=-1), x)
+
+    def weights(self, x: ArrayLike) -> Array:
+        """Return the weight, from 0 to 1, that clipping leaves to each value."""
+        return self._evaluate(self._curves.weights, x)
+
+    def outlyingness(self, x: ArrayLike) -> Array:
+        """Return ``|Y| / b``. A value is downweighted where this exceeds 1."""
+        return self._evaluate(self._curves.outlyingness, x)
+
+    @quiet
+    def mse(self, radius: ArrayLike | None = None) -> Any:
+        """Return the largest mean squared error at ``radius``, by default its own."""
+        return self._shaped(self._risk(self._radii(radius)) * self._unit**2, radius)
+
+    @quiet
+    def relative_mse(self, radius: ArrayLike) -> Any:
+        """Return :meth:`mse` over that of the best curve for ``radius``."""
+        radii = self._radii(radius)
+        curves = self._curves
+        params = np.broadcast_to(curves.params, (len(radii), curves.params.shape[1]))
+        best = self._wrap(optimal_curves(curves.problem, params, radii), single=False)
+        best._warn_if_unconverged()
+        finite = np.minimum(radii, 1e100)
+        return self._shaped(self._risk(finite) / best._risk(finite), radius)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The parameters at which the curve was solved, fixed ones included."""
+        columns = map(self._result, self._curves.params.T)
+        return dict(zip(self._curves.model.names, columns, strict=True))
+
+    @property
+    def param_names(self) -> list[str]:
+        """The free parameters, in the order of the curve's components."""
+        return list(self._curves.model.free_names)
+
+    @property
+    def neighborhood(self) -> str:
+        """Either "contamination" or "total_variation"."""
+        return self._curves.problem.neighborhood
+
+    @property
+    def norm(self) -> str:
+        """Either "euclidean" or "information"."""
+        return self._curves.problem.norm
+
+    @property
+    def radius(self) -> Any:
+        """The radius at which the curve is optimal."""
+        return self._result(self._curves.solution.radius)
+
+    @property
+    def max_inefficiency(self) -> Any:
+        """The largest relative MSE on the interval for which the radius was chosen."""
+        return self._result(self._curves.solution.inefficiency)
+
+    @property
+    @quiet
+    def A(self) -> Array:
+        """The matrix on the score, ``(k, k)``.
+
+        At an infinite radius only its direction has a meaning.
+        """
+        units = self._curves.model.units(self._curves.params)
+        return self._result(self._multipliers()[..., :-1] * units[:, None])
+
+    @property
+    @quiet
+    def a(self) -> Array:
+        """The centering, ``(k,)``."""
+        return self._result(-self._multipliers()[..., -1])
+
+    @property
+    @quiet
+    def b(self) -> Any:
+        """The bound on the norm, or under exact total variation on the range."""
+        return self._result(self._sensitivity() / self._curves.problem.stretch * self._unit)
+
+    @property
+    def c(self) -> Any:
+        """The lower clipping point under exact total variation, and else ``-b``."""
+        return self._result(-self._curves.solution.lower * self._unit)
+
+    @property
+    @quiet
+    def covariance(self) -> Array:
+        """The covariance of the curve under the model, ``(k, k)``."""
+        units = self._curves.model.units(self._curves.params)
+        covariance = self._curves.solution.covariance
+        return self._result(units[:, :, None] * covariance * units[:, None])
+
+    @property
+    def efficiency(self) -> Any:
+        """The classical curve's variance over this one's, under the model."""
+        solution = self._curves.solution
+        return self._result(solution.ideal / solution.variance)
+
+    @property
+    @quiet
+    def bias(self) -> Any:
+        """The largest bias at the curve's radius."""
+        return self._result(self._bias(self._curves.solution.radius) * self._unit)
+
+    @property
+    @quiet
+    def lower_case_radius(self) -> Any:
+        """The radius from which a one-parameter lattice curve stops changing.
+
+        It is infinite for other models.
+        """
+        problem = self._curves.problem
+        if not problem.model.discrete or len(problem.model.free) > 1:
+            return self._result(np.full(len(self._curves), np.inf))
+        radii = self._curves.per_distinct(lambda c: lower_case_radius(problem, c.params))
+        return self._result(radii)
+
+    @property
+    @quiet
+    def cniper_points(self) -> Array:
+        """The boundary of the cniper region nearest the median on each side, ``(2,)``.
+
+        It is infinite on a side that has none.
+        """
+        return self._result(self._curves.cniper_points)
+
+    @property
+    @quiet
+    def cniper_region(self) -> Any:
+        """The intervals, ``(m, 2)``, where errors make the classical estimator worse.
+
+        For a table, a list with those of each column.
+        """
+        regions = [
+            curve.model.restore(z, curve.params) for curve, z in self._cniper_regions()
+        ]
+        return regions[0] if self._single else regions
+
+    @property
+    @quiet
+    def cniper_probability(self) -> Any:
+        """The model's probability of the cniper region."""
+        shares = [
+            probability_between(curve, z[None, :, 0], z[None, :, 1]).sum()
+            for curve, z in self._cniper_regions()
+        ]
+        return self._result(np.array(shares))
+
+    @property
+    def _unit(self) -> Array:
+        return self._curves.norm_unit
+
+    def _result(self, values: Array) -> Any:
+        if self._single and values.ndim == 1:
+            return float(values[0])
+        return np.array(values[0] if self._single else values)
+
+    def _shaped(self, values: Array, radius: Any) -> Any:
+        if self._single and np.ndim(radius):
+            return values.reshape(np.shape(radius))
+        return self._result(values)
+
+    def _radii(self, radius: Any) -> Array:
+        if radius is None:
+            return self._curves.solution.radius
+        radii = np.asarray(radius, dtype=float)
+        if not (radii >= 0).all():
+            raise ValueError(f"radius must not be negative or NaN; got {radius!r}.")
+        return radii.ravel() if self._single else np.broadcast_to(radii, len(self._curves))
+
+    def _sensitivity(self) -> Array:
+        curves = self._curves
+        if not (curves.solution.upper == np.inf).any():
+            return curves.sensitivity
+        # The classical curve is not clipped, but the score may be bounded.
+        if curves.problem.exact_total_variation:
+            return curves.per_distinct(
+                lambda c: peak(c, lambda v: v[0]) + peak(c, lambda v: -v[0])
+            )
+        return curves.problem.stretch * curves.per_distinct(lambda c: peak(c, length))
+
+    def _bias(self, radius: Array) -> Array:
+        return np.where(radius == 0, 0.0, radius * self._sensitivity())
+
+    def _risk(self, radius: Array) -> Array:
+        return self._curves.solution.variance + self._bias(radius) ** 2
+
+    def _multipliers(self) -> Array:
+        curves, solution = self._curves, self._curves.solution
+        # Past the largest radius that is solved for, the curve no longer changes and
+        # the multipliers only grow with the MSE.
+        radius = np.where(solution.radius == np.inf, 0.0, solution.radius)
+        solved = np.minimum(radius, LARGEST_RADIUS / curves.problem.stretch)
+        growth = (self._risk(radius) / self._risk(solved))[:, None, None]
+        units = curves.model.units(curves.params)[..., None]
+        return growth * units * (solution.basis @ solution.coefficients)
+
+    def _cniper_regions(self) -> list[tuple[Curves, Array]]:
+        curves = [self._curves[j : j + 1] for j in range(len(self._curves))]
+        unknown = np.full((1, 2), np.nan)
+        return [(c, cniper_region(c) if c.solution.regular[0] else unknown) for c in curves]
+
+    @quiet
+    def _evaluate(self, function: Callable[[Array], Array], x: Any) -> Array:
+        x = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
+        if self._single:
+            values = function(x.reshape(1, -1))[0]
+            return values.reshape(x.shape + values.shape[1:])
+        if x.ndim != 2 or x.shape[1] != len(self._curves):
+            raise ValueError(
+                f"The curve of a table takes data of shape (n, {len(self._curves)}); got "
+                f"{x.shape}. Use curve[j] for the curve of one column."
+            )
+        return function(x.T).swapaxes(0, 1)
+
+    def _warn_if_unconverged(self) -> None:
+        solution = self._curves.solution
+        if (solution.regular & ~solution.converged).any():
+            message = f"For this {self._curves.model.family.name} model, {UNCONVERGED}"
+            warnings.warn(message, RMXConvergenceWarning, stacklevel=4)
+
+
+@quiet
+def optimal_influence_curve(
+    family: Any,
+    params: Mapping[str, float],
+    radius: float | Sequence[float | None],
+    *,
+    neighborhood: str = "contamination",
+    norm: str = "auto",
+    fixed: Mapping[str, float] | None = None,
+) -> InfluenceCurve:
+    """Solve for the influence curve with the least worst-case mean squared error.
+
+    Parameters
+    ----------
+    family : str, Family or scipy.stats distribution
+        The ideal model, as for :class:`RMXEstimator`.
+    params : mapping of str to float
+        The values of the free parameters. With arrays of length ``p`` as values, the
+        result is the curve of a table with ``p`` columns.
+    radius : float or pair of float
+        The size of the neighborhood, which is ``sqrt(n)`` times the share of gross
+        errors. 0 gives the classical curve, and infinity that of least bias. A pair
+        gives the radius-minimax curve for that interval.
+    neighborhood : {"contamination", "total_variation"}, default="contamination"
+        Total variation is exact for one free parameter, and else reduced to
+        contamination at twice the radius.
+    norm : {"auto", "euclidean", "information"}, default="auto"
+        How the errors in several parameters add up, as for :class:`RMXEstimator`.
+    fixed : mapping of str to float, optional
+        Known parameters.
+
+    Returns
+    -------
+    InfluenceCurve
+
+    Examples
+    --------
+    >>> from skrobust import optimal_influence_curve
+    >>> curve = optimal_influence_curve("normal", {"loc": 3.2, "scale": 0.7}, 0.49)
+    >>> curve.cniper_points.round(2)
+    array([1.87, 4.53])
+    """
+    problem = Problem.create(make_model(family, fixed), neighborhood, norm)
+    interval = read_interval("radius", radius, np.inf)
+    values = read_params(problem.model, params, "params")
+    curves = optimal_curves(problem, values, np.ones(len(values)), interval, cniper=True)
+    if not curves.solution.regular.all():
+        raise ValueError(f"For the {problem.model.family.name} family, {IRREGULAR}")
+    single = all(np.ndim(value) == 0 for _, value in params.items())
+    curve = InfluenceCurve._wrap(curves, single)
+    curve._warn_if_unconverged()
+    return curve

@@ -1,0 +1,223 @@
+"""Nodes and probability weights for expectations under a model.
+
+A clipped curve has kinks, at which a fixed rule converges slowly. So a rule can refine
+itself for given curves, and the caller alternates solving and refining.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from skrobust._batches import similar_rows, slices
+from skrobust._numerics import pack_rows, search_rows
+from skrobust._typing import Array
+from skrobust.families._model import Model
+
+# The error allowed at each kink and in each panel, in units of the information.
+_KINK_TOLERANCE = 1e-7
+_PANEL_TOLERANCE = 3e-8
+
+_ORDER = 8
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+# From values at the nodes to the two highest Legendre coefficients.
+_ROUGHNESS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[-2:].T
+_EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.5, 6, 8.2, 11, 14, 17, 20])
+
+_LATTICE_TAIL = 1e-15
+_LATTICE_NODES = 2**14
+_CELLS = 2**15
+
+
+class Profile(NamedTuple):
+    """``c`` curves at the ``m`` nodes of a rule."""
+
+    psi: Array  # (p, c, k, m), whitened
+    reach: Array  # (p, c, k, m): a curve is clipped where this is longer than 1
+    leverage: Array  # (p, m): the size of the whitened score, with 1 as a floor
+
+
+class _Kinks(NamedTuple):
+    found: Array  # (p, c, m - 1, 2), a mask
+    row: Array
+    node: Array
+    share: Array  # of the way to the next node
+    bend: Array  # the change of slope, per node spacing
+
+
+def _find_kinks(reach: Array) -> _Kinks:
+    """Find where the polygon through ``reach`` meets the unit sphere.
+
+    Unlike a test for changes of sign, this sees an unclipped stretch that is narrower
+    than the node spacing, as it is at a large radius.
+    """
+    start, change = reach[..., :-1], reach[..., 1:] - reach[..., :-1]
+    length = (change * change).sum(axis=-2)
+    nearest = -(start * change).sum(axis=-2) / length
+    gap = start + nearest[..., None, :] * change
+    half = np.sqrt((1 - (gap * gap).sum(axis=-2)) / length)
+    shares = nearest[..., None] + half[..., None] * np.array([-1.0, 1.0])
+    found = (shares >= 0) & (shares < 1)
+    row, curve, node, _ = np.nonzero(found)
+    return _Kinks(found, row, node, shares[found], (length * half)[row, curve, node])
+
+
+class ProbitRule:
+    """Gauss-Legendre panels in the probit of the cdf, for continuous models.
+
+    On that axis every model is standard normal, whatever its tails and poles.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        params: Array,
+        edges: Array | None = None,
+        parent: ProbitRule | None = None,
+    ) -> None:
+        if edges is None:
+            right = _EDGES[special.ndtr(-_EDGES) > model.family._tail]
+            edges = np.concatenate([-right[::-1], [0], right]) + np.zeros((len(params), 1))
+        self.model, self.params, self.edges = model, params, edges
+        half = (edges[:, 1:, None] - edges[:, :-1, None]) / 2
+        t = edges[:, :-1, None] + half * (1 + _NODES)
+        self.position = t.reshape(len(t), -1)
+        self._density = np.exp(-(self.position**2) / 2) / np.sqrt(2 * np.pi)
+        self.weights = (half * _WEIGHTS).reshape(len(t), -1) * self._density
+        if parent is None:
+            self.scores = np.stack(model.probit_score(self.position, params), axis=1)
+            return
+        # Quantiles are costly, so panels that were not cut keep their scores.
+        row = np.arange(len(t))[:, None]
+        old = search_rows(parent.edges[:, 1:-1], edges[:, :-1])
+        same = parent.edges[row, old] == edges[:, :-1]
+        same &= parent.edges[row, old + 1] == edges[:, 1:]
+        fresh = ~same & (half[..., 0] > 0)
+        k = len(model.free)
+        panels = parent.scores.reshape(len(t), k, -1, _ORDER)[row, :, old]
+        rows = params[np.nonzero(fresh)[0]]
+        panels[fresh] = np.stack(model.probit_score(t[fresh], rows), axis=1)
+        self.scores = panels.swapaxes(1, 2).reshape(len(t), k, -1)
+
+    def points(self) -> Array:
+        """Return the nodes as values of ``z``."""
+        return self.model.probit_quantile(self.position, self.params)
+
+    def refine(self, profile: Profile) -> tuple[ProbitRule, Array]:
+        """Return a better rule, and for each row whether this one was good enough."""
+        edges, top = self.edges, self.edges[:, -1:]
+        width = edges[:, 1:] - edges[:, :-1]
+        values = profile.psi * (self._density * profile.leverage)[:, None, None]
+        values = values.reshape(len(edges), -1, width.shape[1], _ORDER)
+        # Gauss's rule is exact to twice the degree of the interpolant, so its relative
+        # error is about the square of the last coefficients' relative size.
+        last = np.square(values @ _ROUGHNESS) @ np.ones(2)
+        typical = abs(values) @ _WEIGHTS
+        rough = (last * width[:, None] > _PANEL_TOLERANCE * typical).any(axis=1)
+
+        kinks = _find_kinks(profile.reach)
+        row, node = kinks.row, kinks.node
+        left, right = self.position[row, node], self.position[row, node + 1]
+        t = left + kinks.share * (right - left)
+        panel = node // _ORDER
+        offset = np.minimum(abs(t - edges[row, panel]), abs(t - edges[row, panel + 1]))
+        error = offset * np.minimum(offset * kinks.bend / (right - left), 1.0)
+        missed = error * (self._density * profile.leverage)[row, node] > _KINK_TOLERANCE
+        kinks.found[kinks.found] = missed
+        rough[row[missed], panel[missed]] = False
+
+        settled = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
+        if settled.all():
+            return self, settled
+        cuts = [edges, pack_rows(kinks.found, t[missed], top)]
+        if rough.any():
+            for share in (0.25, 0.5, 0.75):
+                cuts.append(pack_rows(rough, (edges[:, :-1] + share * width)[rough], top))
+        edges = np.sort(np.concatenate(cuts, axis=1), axis=1)
+        edges = edges[:, : (edges < top).sum(axis=1).max() + 1]
+        return ProbitRule(self.model, self.params, edges, self), settled
+
+
+def lattice_span(model: Model, params: Array, tail: float = _LATTICE_TAIL) -> Array:
+    """Return the first and last count that carry mass, ``(p, 2)``."""
+    return np.concatenate(model.family._span(tail, *model.standard(params)), axis=1)
+
+
+def lattice_nodes(model: Model, params: Array, span: Array, most: int) -> Array:
+    """Return all counts of the span, or ``most`` of them. Short rows repeat their end.
+
+    The spacing grows with the distance from the end of the support, as the scale on
+    which a pmf changes does.
+    """
+    low, high = span[:, :1], span[:, 1:]
+    count = int(min((high - low).max() + 1, most))
+    nodes = np.minimum(low + np.arange(count), high)
+    if (wide := high - low >= count).any():
+        origin = np.maximum(model.ends(params)[:, :1], 2 * low - high) - 1
+        growth = np.log1p((high - low) / (low - origin)) * np.linspace(0, 1, count)
+        nodes = np.where(wide, low + np.round((low - origin) * np.expm1(growth)), nodes)
+    return nodes
+
+
+def lattice_counts(nodes: Array) -> Array:
+    """Return weights that sum a summand's linear interpolant over all the integers."""
+    padded = np.concatenate([nodes[:, :1] - 1, nodes, nodes[:, -1:] + 1], axis=1)
+    return (padded[:, 2:] - padded[:, :-2]) / 2
+
+
+class LatticeRule:
+    """The exact sum over a lattice, or a trapezoid sum over part of a huge one."""
+
+    def __init__(self, model: Model, params: Array, nodes: Array | None = None) -> None:
+        if nodes is None:
+            span = lattice_span(model, params)
+            nodes = lattice_nodes(model, params, span, _LATTICE_NODES)
+        self.model, self.params, self.position = model, params, nodes
+        self._mass = np.exp(model.family.logpdf(nodes, *model.standard(params)))
+        self.weights = self._mass * lattice_counts(nodes)
+        self.weights /= self.weights.sum(axis=1, keepdims=True)
+        self.scores = np.stack(model.score(nodes, params), axis=1)
+        self.exact = nodes.shape[1] < _LATTICE_NODES
+
+    def points(self) -> Array:
+        """Return the nodes as values of ``z``."""
+        return self.position
+
+    def refine(self, profile: Profile) -> tuple[LatticeRule, Array]:
+        """Return a better rule, and for each row whether this one was good enough."""
+        nodes, kinks = self.position, _find_kinks(profile.reach)
+        row, node = kinks.row, kinks.node
+        gaps = np.diff(nodes, axis=1)
+        error = (gaps[row, node] - 1) * np.minimum(kinks.bend, 1.0)
+        missed = error * (self._mass * profile.leverage)[row, node] > _KINK_TOLERANCE
+        cut = np.zeros(gaps.shape, dtype=bool)
+        cut[row[missed], node[missed]] = True
+        settled = ~cut.any(axis=1)
+        if settled.all():
+            return self, settled
+        left, gap = (pack_rows(cut, values[cut], 0.0) for values in (nodes[:, :-1], gaps))
+        inner = left[..., None] + np.round(gap[..., None] * np.linspace(0, 1, 64))
+        inner = np.where(gap[..., None] > 0, inner, nodes[:, -1:, None])
+        nodes = np.concatenate([nodes, inner.reshape(len(nodes), -1)], axis=1)
+        return LatticeRule(self.model, self.params, np.sort(nodes, axis=1)), settled
+
+
+Rule = ProbitRule | LatticeRule
+
+
+def make_rule(model: Model, params: Array) -> Rule:
+    """Return the first rule for these parameters."""
+    return (LatticeRule if model.discrete else ProbitRule)(model, params)
+
+
+def rule_groups(model: Model, params: Array) -> list[Array]:
+    """Group rows so that the rule of each group stays small."""
+    rows = np.arange(len(params))
+    if len(rows) == 1 or not model.discrete:
+        return [rows[part] for part in slices(len(rows), 48)]
+    spans = [lattice_span(model, params[part]) for part in slices(len(rows), 2048)]
+    widths = np.diff(np.concatenate(spans), axis=1)[:, 0] + 1
+    return similar_rows(np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free) ** 2)

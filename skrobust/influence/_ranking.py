@@ -1,0 +1,122 @@
+"""The model's distribution of outlyingness: p-values, and limits at a given rate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize, special
+
+from skrobust._typing import Array
+from skrobust.influence._curves import Curves, combine
+from skrobust.influence._quadrature import LatticeRule
+from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
+
+_PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1025)
+_SMALLEST_PVALUE = 1e-20
+
+
+class _SizeLaw:
+    """The distribution of one curve's size under its model."""
+
+    def __init__(self, curve: Curves) -> None:
+        self.curve, model = curve, curve.model
+        if model.discrete:
+            rule = LatticeRule(model, curve.params)
+            sizes = curve.size_at(rule.position)[0]
+            order = np.argsort(sizes)
+            self.sizes = sizes[order]
+            self.tails = np.append(np.cumsum(rule.weights[0, order[::-1]])[::-1], 0.0)
+        else:
+            scores = model.probit_score(_PROBITS[None], curve.params)
+            self.sizes = curve.size(combine(curve.solution.coefficients, scores))[0]
+            # Cut the axis into stretches on which the size only rises or only falls.
+            change = np.diff(self.sizes)
+            moves = np.flatnonzero(abs(change) > 1e-10 * self.sizes[1:])
+            turns = moves[1:][np.diff(change[moves] > 0)]
+            self.cuts = [0, *turns, len(change)]
+        # The size ranks points if those far out in an unbounded tail are rare by it.
+        unbounded = np.isinf(model.ends(curve.params)[0])
+        far = curve.size_at(FARTHEST)[0, unbounded]
+        self.ranks = bool((self.survival(far * (1 - 1e-6)) < 1e-4).all())
+
+    def survival(self, size: Array) -> Array:
+        """Return the probability of a size at least this large."""
+        if self.curve.model.discrete:
+            tail = self.tails[np.searchsorted(self.sizes, size * (1 - 1e-12))]
+            return np.minimum(tail, 1.0)
+        total = np.zeros(size.shape)
+        for first, last in zip(self.cuts[:-1], self.cuts[1:], strict=True):
+            sizes, t = self.sizes[first : last + 1], _PROBITS[first : last + 1]
+            if sizes[0] > sizes[-1]:
+                sizes, t = sizes[::-1], t[::-1]
+            # Measure from the nearer tail, to keep the digits of small probabilities.
+            side = -1.0 if t[-1] > 0 else 1.0
+            reached = special.ndtr(side * np.interp(size, sizes, t))
+            total += abs(reached - special.ndtr(side * t[-1]))
+        return np.minimum(total, 1.0)
+
+    def log_pvalues(self, z: Array) -> Array:
+        """Return log p-values. Past their floor they go on falling with distance."""
+        model, params = self.curve.model, self.curve.params
+        if self.ranks:
+            size = self.curve.size_at(z)
+            pvalue, beyond = self.survival(size), size / self.sizes.max()
+        else:
+            before = np.ceil(z) - 1 if model.discrete else z
+            tail = np.minimum(model.cdf(z, params), 1 - model.cdf(before, params))
+            pvalue = np.minimum(2 * tail, 1.0)
+            beyond = np.where(tail > 0, 1.0, np.minimum(abs(z), 1e300))
+        return np.log(np.maximum(pvalue, _SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
+
+    def limits(self, rate: float) -> Array:
+        """Return the outermost ``z`` whose p-value is at least ``rate``."""
+        model, params = self.curve.model, self.curve.params
+        if not self.ranks:
+            return model.ppf(np.array([rate / 2, 1 - rate / 2]), params)[0]
+        if model.discrete:
+            level = self.sizes[np.sum(self.tails >= rate) - 1] * (1 + 1e-10)
+        else:
+            ends = np.log([self.sizes.min() / 2 + 1e-300, 2 * self.sizes.max()])
+            root = optimize.brentq(lambda u: self.survival(np.exp(u)) - rate, *ends)
+            level = np.exp(root)
+        grid = probes(model, params, 161)
+        places, flagged = crossings(lambda z: self.curve.size_at(z) / level - 1, grid)
+        if not places.size:
+            return model.ends(params)[0] if not flagged.any() else grid[0, [80, 80]]
+        limits = np.where(flagged[0, [0, -1]], places[0, [0, -1]], model.ends(params)[0])
+        return np.array([np.ceil(limits[0]), np.floor(limits[1])]) if model.discrete else limits
+
+
+def _laws(curves: Curves) -> Iterator[tuple[_SizeLaw, Array]]:
+    """Yield each distinct law, with the columns that follow it."""
+    first, places = curves.distinct()
+    order = np.argsort(places, kind="stable")
+    groups = np.split(order, np.searchsorted(places[order], np.arange(len(first))))
+    for row, columns in zip(first, groups[1:], strict=True):
+        yield _SizeLaw(curves[row : row + 1]), columns
+
+
+def log_pvalues(curves: Curves, x: Array) -> Array:
+    """Return the log probability of an outlyingness at least as large, for each cell.
+
+    Impossible values get the floor. Where the curve cannot rank points, this is the
+    two-sided tail probability instead.
+    """
+    model, result = curves.model, np.full(x.shape, np.nan)
+    for law, columns in _laws(curves):
+        values, params = x[columns], curves.params[columns]
+        z = model.standardize(values, params)
+        logs = law.log_pvalues(z.reshape(1, -1)).reshape(z.shape)
+        low, high = model.support(params).T[..., None]
+        impossible = (values < low) | (values > high)
+        logs = np.where(impossible, np.minimum(logs, np.log(_SMALLEST_PVALUE)), logs)
+        result[columns] = np.where(np.isnan(values), np.nan, logs)
+    return result
+
+
+def limits(curves: Curves, rate: float) -> tuple[Array, Array]:
+    """Return the range of values that pass at a rate, and which curves cannot rank."""
+    z, blind = np.full((len(curves), 2), np.nan), np.zeros(len(curves), dtype=bool)
+    for law, columns in _laws(curves):
+        z[columns], blind[columns] = law.limits(rate), not law.ranks
+    low, high = curves.model.support(curves.params).T[..., None]
+    return np.clip(curves.model.restore(z, curves.params), low, high), blind

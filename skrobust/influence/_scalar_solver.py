@@ -1,0 +1,114 @@
+"""The minmax-MSE curve for one parameter, under either neighborhood.
+
+The curve is the score ``s`` clipped to a window ``[l, u]``, shifted and stretched. With
+``G(v) = E(v - s)+``, the paper's equations for the window become
+
+    contamination:    E|s - l| = E|s - u| = (1 + r^2) (u - l) / 2,
+    total variation:  G(l) = G(u) - u = r^2 (u - l).
+
+One equation gives ``u`` from ``l``, which leaves a piecewise linear root in ``l``. A
+bracketed search finds it even where the window holds no node, as happens past the
+lower case radius.
+"""
+
+import numpy as np
+
+from skrobust._numerics import find_root
+from skrobust._typing import Array
+from skrobust.influence._multipliers import Multipliers
+
+
+class ScalarSolver:
+    """See the module."""
+
+    def __init__(
+        self, scores: Array, weights: Array, metric: Array, total_variation: bool
+    ) -> None:
+        s = scores[:, 0]
+        self.total_variation = total_variation
+        self.unit = abs(metric[:, 0])
+        self.row = np.arange(len(s))[:, None]
+        if (s[:, 1:] < s[:, :-1]).any():
+            order = np.argsort(s, axis=1, kind="stable")
+            s, weights = s[self.row, order], weights[self.row, order]
+        self.scores, self.weights, self.moments = s[:, None], weights, weights * s
+        self.mass, self.moment = np.zeros((2, len(s), s.shape[1] + 1))
+        np.cumsum(weights, axis=1, out=self.mass[:, 1:])
+        np.cumsum(self.moments, axis=1, out=self.moment[:, 1:])
+        # The middle of the medians, since with two of them the shift is not unique.
+        ranks = [(self.mass[:, 1:] < 0.5 + tie).sum(axis=1) for tie in (-1e-10, 1e-10)]
+        self.median = s[self.row, np.transpose(ranks)].mean(axis=1, keepdims=True)
+
+    def solve(self, radius: Array, warm: Multipliers | None) -> Multipliers:
+        """Solve at positive, finite radii, starting from nearby solutions if given."""
+        stiffness = self._stiffness(radius)
+        # The window holds this point, and Chebyshev's inequality limits its width.
+        anchor = 0 * radius if self.total_variation else self.median + 0 * radius
+        widest = np.minimum(2 / radius, 4 / stiffness)
+        width = self._sides(anchor)[0] / stiffness
+        if warm is None:
+            guess = anchor - np.minimum(width / 2, 1.0)
+        else:
+            slope, intercept = np.moveaxis(warm.coefficients[..., 0, :], -1, 0)
+            before = (-warm.lower / self.unit - intercept) / slope
+            guess = anchor + (before - anchor) * self._stiffness(warm.radius) / stiffness
+
+        def imbalance(low: Array) -> tuple[Array, Array]:
+            left, left_slope, _, _ = self._sides(low)
+            _, _, right, right_slope = self._sides(low + left / stiffness)
+            value = right - left
+            slope = right_slope * (1 + left_slope / stiffness) - left_slope
+            value[abs(value) <= 4e-16 + 1e-12 * left / (1 + stiffness)] = 0.0
+            return (-value, -slope) if self.total_variation else (value, slope)
+
+        guess = np.clip(guess, anchor - widest, anchor)
+        root = find_root(imbalance, anchor - widest, anchor, guess, tolerance=4e-16)
+        low = root.x
+        width = self._sides(low)[0] / stiffness
+        shift = 0 * low if self.total_variation else low + width / 2
+        below, above = low - shift, low - shift + width
+        psi = np.clip(self.scores - shift[..., None], below[..., None], above[..., None])
+        slope = 1 / (psi @ self.moments[..., None])[..., 0]
+        scale = slope * self.unit
+        return Multipliers(
+            radius,
+            coefficients=np.stack([slope, -slope * shift], axis=-1)[..., None, :],
+            upper=scale * (above if self.total_variation else width / 2),
+            lower=scale * (-below if self.total_variation else width / 2),
+            variance=scale**2 * (np.square(psi) @ self.weights[..., None])[..., 0],
+            sensitivity=scale * (width if self.total_variation else width / 2),
+            converged=root.converged & (slope > 0),
+        )
+
+    def lower_case_radius(self) -> Array:
+        """Return the radius from which the window holds no node but a central atom."""
+        s = self.scores[:, 0]
+        centre = np.zeros_like(self.median) if self.total_variation else self.median
+        low = np.where(s < centre - 1e-9, s, -np.inf).max(axis=1, keepdims=True)
+        high = np.where(s > centre + 1e-9, s, np.inf).min(axis=1, keepdims=True)
+        # Both sides are linear from the centre to its neighbours.
+        left, left_slope, _, _ = self._sides(centre - 1e-9)
+        _, _, right, right_slope = self._sides(centre + 1e-9)
+        left, right = left + 1e-9 * left_slope, right - 1e-9 * right_slope
+        widths = (centre - low) * (1 + abs(left_slope / right_slope))
+        others = (high - centre) * (1 + abs(right_slope / left_slope))
+        width = np.fmin(widths, others)
+        rise = width / (1 / abs(left_slope) + 1 / abs(right_slope))
+        if self.total_variation:
+            return np.sqrt(np.maximum(left - rise, 0.0) / width)[:, 0]
+        flat = abs(left_slope) + abs(right_slope) < 1e-9
+        stiffness = np.where(flat, left / (high - low), (left + rise) / width)
+        return np.sqrt(np.maximum(2 * stiffness - 1, 0.0))[:, 0]
+
+    def _stiffness(self, radius: Array) -> Array:
+        return radius**2 if self.total_variation else (1 + radius**2) / 2
+
+    def _sides(self, v: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the equation's term for ``l`` and that for ``u``, with their slopes."""
+        rank = (self.scores < v[..., None]).sum(axis=-1)
+        mass = self.mass[self.row, rank]
+        shortfall = v * mass - self.moment[self.row, rank]
+        if self.total_variation:
+            return shortfall, mass, shortfall - v, mass - 1
+        distance, slope = 2 * shortfall - v, 2 * mass - 1
+        return distance, slope, distance, slope

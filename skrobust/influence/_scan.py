@@ -1,0 +1,81 @@
+"""Scan a function of the data across the support, for its level sets and its peak."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skrobust._numerics import find_root, pack_rows
+from skrobust._typing import Array
+from skrobust.families._model import Model
+from skrobust.influence._curves import Curves
+from skrobust.influence._quadrature import lattice_span
+
+# The probit of the smallest tail probability that a float next to 1 can tell.
+DEEPEST_PROBIT = 8.2
+FARTHEST = np.array([[-1.0, 1.0]]) * np.finfo(float).max
+
+
+def probes(model: Model, params: Array, count: int) -> Array:
+    """Return an odd number of rising ``z``, densest about the median in the middle."""
+    stretch = np.sinh(2.4 * np.linspace(-1, 1, count)) / np.sinh(2.4)
+    if not model.discrete:
+        return model.probit_quantile(DEEPEST_PROBIT * stretch, params)
+    median = model.ppf(0.5, params)
+    reach = abs(lattice_span(model, params) - median)
+    reach = np.where(stretch < 0, reach[:, :1], reach[:, 1:])
+    return median + np.sign(stretch) * np.expm1(abs(stretch) * np.log1p(reach))
+
+
+def between(left: Array, right: Array, share: Array) -> Array:
+    """Interpolate, geometrically where the ends are orders of magnitude apart."""
+    ratio = right / left
+    geometric = (ratio > 10) & (ratio < np.inf) | (ratio > 0) & (ratio < 0.1)
+    linear = left + share * (right - left)
+    return np.where(geometric, left * ratio**share, linear) if geometric.any() else linear
+
+
+def crossings(excess: Callable[[Array], Array], grid: Array) -> tuple[Array, Array]:
+    """Find where a function of ``z`` passes through zero between points of a grid.
+
+    Returns the places in rising order, padded with NaN, and whether the function is
+    positive at each point of the grid.
+    """
+    values = excess(grid)
+    positive = values > 0
+    change = positive[:, 1:] != positive[:, :-1]
+    filler = grid[:, grid.shape[1] // 2, None]
+    left, right = (pack_rows(change, g[change], filler) for g in (grid[:, :-1], grid[:, 1:]))
+    first, last = (pack_rows(change, v[change], 0.0) for v in (values[:, :-1], values[:, 1:]))
+    sign = np.sign(last - first)
+    if not sign.size:
+        return left, positive
+    root = find_root(
+        lambda share: sign * excess(between(left, right, share)),
+        0.0,
+        1.0,
+        np.where(sign == 0, 0.0, first / (first - last)),
+        tolerance=1e-11,
+        slope=abs(last - first),
+    )
+    return np.where(sign == 0, np.nan, between(left, right, root.x)), positive
+
+
+def peak(curves: Curves, function: Callable[[list[Array]], Array]) -> Array:
+    """Return the largest value that a function of the clipped ``V`` takes on any data."""
+
+    def height(z: Array) -> Array:
+        return function(curves.clipped_at(z))
+
+    model, row = curves.model, np.arange(len(curves))[:, None]
+    grid = probes(model, curves.params, 161)
+    far = height(FARTHEST + 0 * row).max(axis=1)
+    # The highest point is often a kink, so zoom in on it.
+    for _ in range(5):
+        values = height(np.round(grid) if model.discrete else grid)
+        best = values.argmax(axis=1)[:, None]
+        left, right = (grid[row, np.clip(best + i, 0, grid.shape[1] - 1)] for i in (-1, 1))
+        grid = between(left, right, np.linspace(0, 1, 17))
+    near = values.max(axis=1)
+    # An unclipped curve that still grows far out is unbounded.
+    unbounded = (curves.solution.upper == np.inf) & (far > 1.001 * near)
+    return np.where(unbounded, np.inf, np.maximum(near, far))

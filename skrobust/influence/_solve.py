@@ -1,0 +1,160 @@
+"""Solve for the curves of a few members of a model: nodes, solver and radius."""
+
+import numpy as np
+
+from skrobust._batches import scatter
+from skrobust._typing import Array
+from skrobust.influence._multipliers import Multipliers, Solver
+from skrobust.influence._problem import Problem, Solution
+from skrobust.influence._quadrature import LatticeRule, Profile, Rule, make_rule
+from skrobust.influence._radius import at_radius, least_favorable
+from skrobust.influence._scalar_solver import ScalarSolver
+from skrobust.influence._vector_solver import VectorSolver
+
+_MAX_REFINEMENTS = 40
+_MAX_PROBIT_NODES = 20_000
+
+
+def _transpose(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def _is_final(rule: Rule) -> bool:
+    return isinstance(rule, LatticeRule) and rule.exact
+
+
+def _is_spent(rule: Rule) -> bool:
+    """Tell whether noise in the scores is driving the refinement."""
+    return not rule.model.discrete and rule.weights.shape[1] > _MAX_PROBIT_NODES
+
+
+def _whitener(rule: Rule) -> tuple[Array, Array]:
+    """Return an inverse root of the Fisher information, and whether it has one."""
+    information = (rule.scores * rule.weights[:, None]) @ _transpose(rule.scores)
+    spread = np.sqrt(np.einsum("pjj->pj", information))
+    correlation = information / (spread[:, :, None] * spread[:, None, :])
+    values, vectors = np.linalg.eigh(np.where(abs(correlation) < 2, correlation, 0.0))
+    root = (vectors / np.sqrt(values)[:, None]) @ _transpose(vectors)
+    return root / spread[:, None], values[:, 0] > 1e-11
+
+
+def _leverage(scores: Array) -> Array:
+    return np.sqrt(1 + (scores * scores).sum(axis=1))
+
+
+def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
+    """Refine a rule until it resolves the score. Return it, the whitener, regularity."""
+    whitener, regular = _whitener(rule)
+    for _ in range(0 if rule.model.discrete else _MAX_REFINEMENTS):
+        scores = whitener @ rule.scores
+        curves = scores[:, None]
+        rule, settled = rule.refine(Profile(curves, 0 * curves[..., :2], _leverage(scores)))
+        if settled.all():
+            break
+        whitener, regular = _whitener(rule)
+        if _is_spent(rule):
+            break
+    # Where the support moves with a parameter, the score is not centered.
+    mean = whitener @ (rule.scores @ rule.weights[..., None])
+    return rule, whitener, regular & (abs(mean) < 1e-3).all(axis=(1, 2))
+
+
+def _centered(rule: Rule, whitener: Array) -> tuple[Array, Array]:
+    """Return the whitened scores less the rule's error in their mean, and that error."""
+    scores = whitener @ rule.scores
+    mean = scores @ rule.weights[..., None] / rule.weights.sum(axis=1)[:, None, None]
+    return scores - mean, mean
+
+
+def _profile(curves: Multipliers, scores: Array, metric: Array) -> Profile:
+    slopes, intercepts = curves.coefficients[..., :-1], curves.coefficients[..., -1:]
+    unclipped = slopes @ scores[:, None] + intercepts
+    upper, lower = curves.upper[..., None, None], curves.lower[..., None, None]
+    middle = (upper - lower) / 2
+    reach = (metric[:, None] @ unclipped - middle) / (upper - middle)
+    size = np.sqrt((reach * reach).sum(axis=-2, keepdims=True))
+    middle = middle / metric[:, None, :1, :1] if scores.shape[1] == 1 else 0.0
+    psi = middle + (unclipped - middle) / np.maximum(size, 1.0)
+    return Profile(psi, reach, _leverage(scores))
+
+
+def norm_weights(problem: Problem, params: Array) -> Array:
+    """Return the Euclidean norm's weight on each parameter in standard units."""
+    units = problem.model.units(params)
+    # A weight this small changes nothing any more, and a smaller one would underflow.
+    return np.maximum(units / units.max(axis=1, keepdims=True), 1e-30)
+
+
+def lower_case_radius(problem: Problem, params: Array) -> Array:
+    """Return the radius from which a one-parameter lattice curve stops changing."""
+    rule, whitener, _ = standard_rule(make_rule(problem.model, params))
+    scores = _centered(rule, whitener)[0]
+    solver = ScalarSolver(scores, rule.weights, whitener, problem.exact_total_variation)
+    return solver.lower_case_radius()
+
+
+def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
+    """Return the radius-minimax curves for the intervals from ``low`` to ``high``."""
+    model, count, k = problem.model, len(params), len(problem.model.free)
+    rule, whitener, regular = standard_rule(make_rule(model, params))
+    if not regular.all():
+        if regular.any():
+            return scatter(solve(problem, *(a[regular] for a in (params, low, high))), regular)
+        return scatter(Solution.empty(k), regular)
+
+    if problem.norm == "euclidean":
+        weights = norm_weights(problem, params)[..., None]
+        metric, basis = weights * _transpose(whitener), np.eye(k) / weights
+    else:
+        metric, basis = np.eye(k) + 0 * whitener, _transpose(whitener)
+    ideal = (metric * metric).sum(axis=(1, 2))
+    known, classical = bool((low == high).all()), high == 0
+    # The classical curve needs no solver, so it gets any easy radius in its place.
+    lowest = problem.stretch * low[:, None]
+    highest = problem.stretch * np.where(classical, 1.0, high)[:, None]
+
+    search, settled = None, np.ones(count, dtype=bool)
+    for _ in range(_MAX_REFINEMENTS):
+        scores, mean = _centered(rule, whitener)
+        mass = rule.weights
+        solver: Solver = (
+            VectorSolver(scores, mass, metric)
+            if k > 1
+            else ScalarSolver(scores, mass, metric, problem.exact_total_variation)
+        )
+        if known:
+            search = at_radius(solver, highest, search)
+        else:
+            search = least_favorable(solver, lowest, highest, ideal[:, None], search)
+        if _is_final(rule):
+            chosen = Multipliers(*(field[:, :1] for field in search.curves))
+            profile = _profile(chosen, scores, metric)
+            break
+        profile = _profile(search.curves, scores, metric)
+        rule, settled = rule.refine(profile)
+        if settled.all() or _is_spent(rule):
+            break
+    assert search is not None
+
+    curves, psi = search.curves, profile.psi[:, 0]
+    plain = classical[:, None, None]
+    whitened = np.where(plain, np.eye(k, k + 1), curves.coefficients[:, 0])
+    slopes = whitened[..., :-1]
+    coefficients = [slopes @ whitener, whitened[..., -1:] - slopes @ mean]
+    covariance = np.where(plain, np.eye(k), (psi * mass[:, None]) @ _transpose(psi))
+    found = np.clip(curves.radius[:, 0] / problem.stretch, low, high)
+    return Solution(
+        coefficients=metric @ np.concatenate(coefficients, axis=-1),
+        basis=basis,
+        upper=np.where(classical, np.inf, curves.upper[:, 0]),
+        lower=np.where(classical, np.inf, curves.lower[:, 0]),
+        classical=metric @ whitener,
+        covariance=_transpose(whitener) @ covariance @ whitener,
+        variance=np.where(classical, ideal, curves.variance[:, 0]),
+        ideal=ideal,
+        radius=found,
+        inefficiency=search.inefficiency,
+        cniper=np.full((count, 2), np.nan),
+        converged=classical | (settled & curves.converged.all(axis=1)),
+        regular=regular,
+    )
