@@ -64,7 +64,9 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
         return np.arange(min(len(table), 1)), np.zeros(len(table), dtype=np.intp)
     # Much faster than np.unique along an axis.
     order = np.lexsort(varying)
-    changes = np.any([column[order][1:] != column[order][:-1] for column in varying], axis=0)
+    changes = np.any(
+        [column[order][1:] != column[order][:-1] for column in varying], axis=0
+    )
     inverse = np.empty(len(table), dtype=np.intp)
     inverse[order] = np.concatenate([[0], np.cumsum(changes)])
     return order[np.concatenate([[True], changes])], inverse

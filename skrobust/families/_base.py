@@ -116,7 +116,10 @@ class Family(ABC):
         while (above - below > 1).any():
             middle = np.where(above - below > 1, above - (above - below) // 2, above)
             short = (self.cdf(middle, *params) < q) & (middle < above)
-            below, above = np.where(short, middle, below), np.where(short, above, middle)
+            below, above = (
+                np.where(short, middle, below),
+                np.where(short, above, middle),
+            )
         return above
 
     def isf(self, q: Array, *params: Any, **_: Any) -> Array:

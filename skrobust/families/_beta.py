@@ -54,7 +54,9 @@ class Beta(Family):
         self, log_x: Array, log_rest: Array, a: Array, b: Array
     ) -> tuple[Array, Array]:
         both = special.digamma(a + b)
-        return log_x + (both - special.digamma(a)), log_rest + (both - special.digamma(b))
+        return log_x + (both - special.digamma(a)), log_rest + (
+            both - special.digamma(b)
+        )
 
     def _quantile_score(
         self, below: Array, above: Array, a: Array, b: Array

@@ -1,6 +1,6 @@
 """A family with its fixed parameters, made safe to evaluate anywhere."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +13,7 @@ from skrobust.families._base import Family
 
 # Scores are held below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
+_DIFFERENCE_STEP = 1e-6
 _INWARDS = np.array([np.inf, -np.inf])
 
 
@@ -72,12 +73,16 @@ class Model:
         free = [self.parameters[j] for j in self.free]
         return np.array([[p.lower for p in free], [p.upper for p in free]])
 
+    def scale_of(self, params: Array) -> Array:
+        """Return the scale, or 1 for a family without one, ``(p,)``."""
+        return np.ones(len(params)) if self.scale is None else params[:, self.scale]
+
     def units(self, params: Array) -> Array:
         """Return the unit of each free parameter: the scale, or 1 for a shape."""
         units = np.ones((len(params), len(self.free)))
         for i, j in enumerate(self.free):
-            if self.scale is not None and j not in self.shapes:
-                units[:, i] = params[:, self.scale]
+            if j not in self.shapes:
+                units[:, i] = self.scale_of(params)
         return units
 
     def link_units(self, params: Array) -> Array:
@@ -93,8 +98,7 @@ class Model:
         for i, j in enumerate(self.free):
             parameter, value = self.parameters[j], params[:, j]
             if j == self.location:
-                unit = 1.0 if self.scale is None else params[:, self.scale]
-                moved[:, j] = value + unit * step[:, i]
+                moved[:, j] = value + self.scale_of(params) * step[:, i]
             elif j == self.scale:
                 moved[:, j] = value * np.exp(step[:, i])
             else:
@@ -104,10 +108,24 @@ class Model:
                 moved[:, j] = np.where(step[:, i] == 0, value, new)
         return moved
 
+    def shape_slope(
+        self, function: Callable[[Array], Array], params: Array, j: int
+    ) -> Array:
+        """Differentiate a function of ``params`` along the :meth:`move` of a shape."""
+        step = np.zeros((len(params), len(self.free)))
+        step[:, self.free.index(j)] = _DIFFERENCE_STEP
+        up, down = self.move(params, step), self.move(params, -step)
+        run = (up[:, j] - down[:, j]) / self.parameters[j]._unit(params[:, j])
+        return (function(up) - function(down)) / run[:, None]
+
     def standard(self, params: Array) -> list[Any]:
         """Return the family's arguments at location 0 and scale 1."""
         return [
-            0.0 if j == self.location else 1.0 if j == self.scale else params[:, j, None]
+            0.0
+            if j == self.location
+            else 1.0
+            if j == self.scale
+            else params[:, j, None]
             for j in range(len(self.names))
         ]
 
@@ -190,6 +208,18 @@ class Model:
         q = np.atleast_2d(q)
         z = self.family.ppf(q, *self.standard(params))
         return z + np.zeros((len(params), 1))
+
+    def line_ppf(self, q: Array, params: Array) -> Array:
+        """Return quantiles that are smooth in the shapes, and linear in the others.
+
+        They lie on the axis of location and scale. On a lattice each count's mass is
+        spread over the unit interval below it, so rounding up gives :meth:`ppf`.
+        """
+        z = self.ppf(q, params)
+        if self.discrete:
+            mass = np.exp(self.family.logpdf(z, *self.standard(params)))
+            z = z - np.clip((self.cdf(z, params) - q) / mass, 0.0, 1.0)
+        return self.family._to_line(z)
 
     def probit_quantile(self, t: Array, params: Array) -> Array:
         """Return the ``z`` whose cdf is ``ndtr(t)``, accurately in both tails."""

@@ -104,7 +104,9 @@ class Parameter:
                 "shape": f"{kind} within the family's limits, {low:g} to {high:g}",
             }[self.role]
             got = np.extract(~valid, value)[0]
-            raise ValueError(f"{self.name!r} in {source} must be {wanted}; got {got:g}.")
+            raise ValueError(
+                f"{self.name!r} in {source} must be {wanted}; got {got:g}."
+            )
 
     def _link(self, value: Array) -> Array:
         """Map the domain onto the real line."""

@@ -75,8 +75,12 @@ def _check_declaration(family: Family) -> None:
             f"{family.name}.parameters must have distinct names, and at most one "
             "location and one scale."
         )
-    if family.discrete and any(p.role != "shape" and p.known is False for p in declared):
-        raise ValueError(f"The free parameters of the discrete {family.name} must be shapes.")
+    if family.discrete and any(
+        p.role != "shape" and p.known is False for p in declared
+    ):
+        raise ValueError(
+            f"The free parameters of the discrete {family.name} must be shapes."
+        )
 
 
 def _find_family(family: Any, fixed: Mapping[str, float]) -> Family:
@@ -88,7 +92,9 @@ def _find_family(family: Any, fixed: Mapping[str, float]) -> Family:
     if is_scipy_distribution(family):
         return ScipyFamily(family, fixed)
     hint = ""
-    if isinstance(family, str) and (close := get_close_matches(family.lower(), FAMILIES)):
+    if isinstance(family, str) and (
+        close := get_close_matches(family.lower(), FAMILIES)
+    ):
         hint = f" Did you mean {close[0]!r}?"
     elif is_scipy_distribution(getattr(family, "dist", None)):
         hint = " Pass the distribution without calling it, and known values as fixed=."

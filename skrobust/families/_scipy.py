@@ -36,7 +36,9 @@ def _probe_shapes(distribution: Any, fixed: Mapping[str, float]) -> list[Paramet
             f"fixed={dict(fixed)}. Fix those that are integers or bound the support."
         )
     # A continuous distribution's special functions fail sooner than a pmf does.
-    near, far = (1e-9, 1e9) if isinstance(distribution, stats.rv_discrete) else (1e-2, 1e4)
+    near, far = (
+        (1e-9, 1e9) if isinstance(distribution, stats.rv_discrete) else (1e-2, 1e4)
+    )
     parameters = []
     for j, name in enumerate(names):
 

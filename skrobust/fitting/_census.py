@@ -49,5 +49,7 @@ def digest(model: Model, x: Array, weights: Array | None) -> Digest:
 
 def merge_digests(parts: Sequence[Digest]) -> Digest:
     """Join the summaries of disjoint sets of rows."""
-    census = apply(lambda *counts: np.sum(counts, axis=0), *(part.census for part in parts))
+    census = apply(
+        lambda *counts: np.sum(counts, axis=0), *(part.census for part in parts)
+    )
     return Digest(census, Empirical.merge([part.data for part in parts]).thinned())

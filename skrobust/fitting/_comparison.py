@@ -5,6 +5,7 @@ Slopes are derivatives along the axes of ``Model.move``.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from skrobust.families._model import Model
 from skrobust.fitting._empirical import Empirical
 from skrobust.influence._quadrature import lattice_counts, lattice_nodes
 
-_DIFFERENCE_STEP = 1e-6
 LATTICE_NODES = 1024
 
 
@@ -40,13 +40,9 @@ class AtValues(NamedTuple):
             alive = (cdf > 0) & (cdf < 1)
             density = np.exp(family.logpdf(z, *model.standard(params)))
             shift = -density * family._line_slope(z)
-        for i, j in enumerate(model.free):
+        for j in model.free:
             if j in model.shapes:
-                step = np.zeros((len(params), len(model.free)))
-                step[:, i] = _DIFFERENCE_STEP
-                up, down = model.move(params, step), model.move(params, -step)
-                run = (up[:, j] - down[:, j]) / model.parameters[j]._unit(params[:, j])
-                slopes.append((model.cdf(z, up) - model.cdf(z, down)) / run[:, None])
+                slopes.append(model.shape_slope(partial(model.cdf, z), params, j))
             else:
                 slope = shift if j == model.location else shift * family._to_line(z)
                 slopes.append(np.where(alive & np.isfinite(slope), slope, 0.0))
@@ -68,7 +64,9 @@ class OnLattice(NamedTuple):
     ahead: Array  # how many of them lie above it
 
     @classmethod
-    def create(cls, model: Model, data: Empirical, params: Array, span: Array) -> OnLattice:
+    def create(
+        cls, model: Model, data: Empirical, params: Array, span: Array
+    ) -> OnLattice:
         """Prepare the comparison on the counts of a span."""
         z = lattice_nodes(model, params, span, LATTICE_NODES)
         ahead = (np.diff(z, axis=1, append=z[:, -1:] + 1) - 1) / 2
@@ -88,7 +86,10 @@ class OnLattice(NamedTuple):
         mass, scores = self._mass(model, params)
         gaps, slopes = self._gaps(mass, scores)
         root = np.sqrt(self.counts * mass)
-        terms = [slope + gaps * score / 2 for slope, score in zip(slopes, scores, strict=True)]
+        terms = [
+            slope + gaps * score / 2
+            for slope, score in zip(slopes, scores, strict=True)
+        ]
         # One more term holds the mass that has left the nodes, or leaving them would
         # pass for a good fit.
         lost = gaps[:, -1:] + self.level[:, -1:] - 1

@@ -34,7 +34,9 @@ class _Point(NamedTuple):
     curvature: Array
 
 
-def minimize(search: Search, model: Model, data: Empirical, params: Array) -> tuple[Array, Array]:
+def minimize(
+    search: Search, model: Model, data: Empirical, params: Array
+) -> tuple[Array, Array]:
     """Run a search from ``params``. Return its result, and whether it converged."""
     if not model.discrete:
         return search(model, AtValues.create(data), params)
@@ -59,7 +61,9 @@ def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
     residuals, slopes = comparison.residuals(model, params)
     terms = np.stack([*slopes, residuals], axis=1)
     products = terms @ terms.swapaxes(1, 2)
-    return _Point(params, products[:, -1, -1], products[:, :-1, -1], products[:, :-1, :-1])
+    return _Point(
+        params, products[:, -1, -1], products[:, :-1, -1], products[:, :-1, :-1]
+    )
 
 
 def _newton_step(model: Model, point: _Point) -> Array:
@@ -87,7 +91,9 @@ def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
     return point._replace(curvature=point.curvature + np.where(credible, update, 0.0))
 
 
-def cramer_von_mises(model: Model, comparison: Comparison, params: Array) -> tuple[Array, Array]:
+def cramer_von_mises(
+    model: Model, comparison: Comparison, params: Array
+) -> tuple[Array, Array]:
     """Minimize by Gauss-Newton steps. Each column stops on its own."""
     result, converged = params.copy(), np.ones(len(params), dtype=bool)
     rows, reach = np.arange(len(params)), np.ones(len(params))
@@ -110,13 +116,19 @@ def cramer_von_mises(model: Model, comparison: Comparison, params: Array) -> tup
         better = trial.distance < point.distance
         reach = np.where(better, np.minimum(2 * reach, 1.0), abs(step).max(axis=1) / 4)
         if not better.all():
-            trial = apply(lambda new, old, keep=better: np.where(keep, new.T, old.T).T, trial, point)
+            trial = apply(
+                lambda new, old, keep=better: np.where(keep, new.T, old.T).T,
+                trial,
+                point,
+            )
         point = trial
     result[rows], converged[rows] = point.params, False
     return result, converged
 
 
-def kolmogorov(model: Model, comparison: Comparison, params: Array) -> tuple[Array, Array]:
+def kolmogorov(
+    model: Model, comparison: Comparison, params: Array
+) -> tuple[Array, Array]:
     """Minimize the largest gap between the cdfs, from the Cramér-von Mises estimate."""
     params, converged = cramer_von_mises(model, comparison, params)
     for j in range(len(params)):

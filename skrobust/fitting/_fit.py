@@ -44,6 +44,13 @@ class Fit(NamedTuple):
     beyond: Array  # (2,): the weight of values beyond each cniper point
 
 
+def atoms(fit: Fit, model: Model) -> Array:
+    """Return the place of each column's point mass, or NaN if its fit is not one."""
+    return np.where(
+        np.isnan(fit.params[:, model.free]).all(axis=1), np.nan, fit.constant
+    )
+
+
 def estimate(
     sample: Sample, settings: Settings, census: Census, start: Start, *, diagnose: bool
 ) -> tuple[Fit, Curves]:
@@ -57,14 +64,18 @@ def estimate(
     # Without free shapes, the curve in standard units is the same at every estimate.
     constant_curve = not model.shapes
     params, doubts = _valid(model, start.params), start.doubts.copy()
-    curves = solve(params, np.sqrt(census.size), settings.eps, cniper=diagnose and constant_curve)
+    curves = solve(
+        params, np.sqrt(census.size), settings.eps, cniper=diagnose and constant_curve
+    )
     chosen = curves.solution
 
     def moved(last: bool) -> Curves:
         if constant_curve:
             return replace(curves, params=params)
         solution = solve(params, chosen.radius, cniper=last).solution
-        return Curves(problem, params, solution._replace(inefficiency=chosen.inefficiency))
+        return Curves(
+            problem, params, solution._replace(inefficiency=chosen.inefficiency)
+        )
 
     for number in range(1, settings.steps + 1):
         doubts |= _curve_doubts(curves)
@@ -98,13 +109,19 @@ def _valid(model: Model, params: Array) -> Array:
     for j in model.free:
         low, high = model.parameters[j]._range
         valid &= (low <= params[:, j]) & (params[:, j] <= high)
-    return params if valid.all() else np.where(valid[:, None], params, model.assemble({}, 1))
+    return (
+        params
+        if valid.all()
+        else np.where(valid[:, None], params, model.assemble({}, 1))
+    )
 
 
 def _curve_doubts(curves: Curves) -> Array:
     solution, asked = curves.solution, ~np.isnan(curves.params[:, curves.model.free[0]])
     irregular = (asked & ~solution.regular) * Doubt.IRREGULAR
-    return irregular | (solution.regular & ~solution.converged) * Doubt.CURVE_UNCONVERGED
+    return (
+        irregular | (solution.regular & ~solution.converged) * Doubt.CURVE_UNCONVERGED
+    )
 
 
 def _beyond(points: Array, x: Array) -> list[Array]:
@@ -112,4 +129,6 @@ def _beyond(points: Array, x: Array) -> list[Array]:
 
 
 def _count_beyond(sample: Sample, points: Array) -> Array:
-    return weighted_sums(sample, lambda columns: partial(_beyond, points[columns]), "counts")
+    return weighted_sums(
+        sample, lambda columns: partial(_beyond, points[columns]), "counts"
+    )

@@ -52,7 +52,9 @@ def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
 def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
     """Return :func:`_marks` for the model at location 0 and scale 1."""
     family = model.family
-    low, median, high = family._to_line(model.ppf(np.array([0.25, 0.5, 0.75]), params)).T[..., None]
+    low, median, high = family._to_line(
+        model.ppf(np.array([0.25, 0.5, 0.75]), params)
+    ).T[..., None]
     centre = median if model.location in model.free else np.zeros_like(median)
     if (family._to_line(model.ends(params)[:, :1]) >= centre).all():
         return centre, median - centre
@@ -63,7 +65,9 @@ def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
         return np.diff(model.cdf(family._from_line(ends), params), axis=1) - 0.5
 
     first = (high - low) / 2 / widest
-    return centre, widest * find_root(excess, 0.0, 1.0, first, tolerance=1e-12, slope=0.5).x
+    return centre, widest * find_root(
+        excess, 0.0, 1.0, first, tolerance=1e-12, slope=0.5
+    ).x
 
 
 @lru_cache(maxsize=64)
@@ -75,12 +79,15 @@ def _place(model: Model, params: Array, marks: tuple[Array, Array] | None) -> Ar
     """Fill in the free ones of location and scale."""
     if marks is None:
         return params
-    centre, width = _standard_marks(model, params) if model.shapes else _constant_marks(model)
+    centre, width = (
+        _standard_marks(model, params) if model.shapes else _constant_marks(model)
+    )
     if model.scale in model.free:
         params[:, model.scale] = (marks[1] / width)[:, 0]
     if model.location in model.free:
-        scale = 1.0 if model.scale is None else params[:, model.scale]
-        params[:, model.location] = marks[0][:, 0] - scale * centre[:, 0]
+        params[:, model.location] = (
+            marks[0][:, 0] - model.scale_of(params) * centre[:, 0]
+        )
     return params
 
 
@@ -130,6 +137,8 @@ def _misfit(model: Model, data: Empirical, each: Array) -> Loss:
 def _lattice_misfit(model: Model, data: Empirical, each: Array) -> Loss:
     """Return minus the log likelihood, after pulling far counts in towards the median."""
     reach = 4 * np.maximum(data.spread, 1.0)
-    counts = np.clip(data.quantile(_COUNT_LEVELS), data.median - reach, data.median + reach)
+    counts = np.clip(
+        data.quantile(_COUNT_LEVELS), data.median - reach, data.median + reach
+    )
     counts = np.clip(np.round(counts), *model.outer_support)[each]
     return lambda params: -model.logpdf(counts, params).mean(axis=1)

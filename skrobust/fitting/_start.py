@@ -39,7 +39,9 @@ def find_start(sample: Sample, model: Model, method: Method) -> tuple[Census, St
 
     def plan(columns: slice) -> Reduction:
         own = method[columns] if isinstance(method, np.ndarray) else method
-        return Reduction(partial(digest, model), merge_digests, partial(_start, model, own))
+        return Reduction(
+            partial(digest, model), merge_digests, partial(_start, model, own)
+        )
 
     cells = CACHED_CELLS * (8 if model.discrete else 2)
     counts, starts = zip(*sample.reduce(plan, cells, "start"), strict=True)
@@ -54,7 +56,11 @@ def point_mass(model: Model, x: Array) -> Array:
         if model.location in model.free:
             values[model.names[model.location]] = origin = place
         else:
-            origin = model.assemble({}, 1)[0, model.location] if model.location is not None else 0
+            origin = (
+                model.assemble({}, 1)[0, model.location]
+                if model.location is not None
+                else 0
+            )
         values[model.names[model.scale]] = np.where(place == origin, 0.0, np.nan)
     return model.assemble(values, len(x))
 
@@ -79,7 +85,9 @@ def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start
         params = model.assemble({}, len(data))
         if usable.any():
             own = method[usable] if isinstance(method, np.ndarray) else method
-            params[usable], doubts[usable] = _estimate(model, own, data[usable], needs_spread)
+            params[usable], doubts[usable] = _estimate(
+                model, own, data[usable], needs_spread
+            )
     return census, Start(params, np.where(constant, data.values[:, 0], np.nan), doubts)
 
 
@@ -93,7 +101,9 @@ def _estimate(
     if isinstance(method, np.ndarray):
         return method.copy(), doubts
     if callable(method):
-        return np.concatenate([_call(model, method, data[j : j + 1]) for j in range(len(data))]), doubts
+        return np.concatenate(
+            [_call(model, method, data[j : j + 1]) for j in range(len(data))]
+        ), doubts
 
     params, coarse = guess(model, data)
     if method == "quantile" and not coarse:

@@ -18,7 +18,9 @@ _MAX_HALVINGS = 8
 _SATURATION = 0.7
 
 
-def take_step(sample: Sample, curves: Curves, size: Array, name: str) -> tuple[Array, Array]:
+def take_step(
+    sample: Sample, curves: Curves, size: Array, name: str
+) -> tuple[Array, Array]:
     """Return the new parameters, and where the old ones were too far from the data."""
     model, solution = curves.model, curves.solution
     sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
@@ -32,7 +34,9 @@ def take_step(sample: Sample, curves: Curves, size: Array, name: str) -> tuple[A
     step, pinned = _stop_at_limits(curves, step, size)
 
     def pin(params: Array) -> Array:
-        params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
+        params[:, model.free] = np.where(
+            np.isnan(pinned), params[:, model.free], pinned
+        )
         return params
 
     params = pin(_add(model, curves.params, step))
@@ -45,7 +49,9 @@ def take_step(sample: Sample, curves: Curves, size: Array, name: str) -> tuple[A
     link_step = step / model.link_units(curves.params)
     rows = np.flatnonzero(np.isfinite(allowed))
     for halvings in range(_MAX_HALVINGS):
-        rows = rows[~(_cdf_change(model, curves.params[rows], params[rows]) <= allowed[rows])]
+        rows = rows[
+            ~(_cdf_change(model, curves.params[rows], params[rows]) <= allowed[rows])
+        ]
         if not len(rows):
             break
         params[rows] = model.move(curves.params[rows], link_step[rows] / 2**halvings)

@@ -125,7 +125,10 @@ class Curves:
         """
         rows = np.flatnonzero(self.solution.regular)
         coefficients = self.solution.coefficients[rows]
-        features = [self.params[rows][:, self.model.shapes], *coefficients.swapaxes(0, 1)]
+        features = [
+            self.params[rows][:, self.model.shapes],
+            *coefficients.swapaxes(0, 1),
+        ]
         first, inverse = distinct_rows(np.concatenate(features, axis=1))
         places = np.full(len(self), -1)
         places[rows] = inverse

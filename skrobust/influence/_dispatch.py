@@ -8,8 +8,16 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from skrobust._batches import SERIAL, Runner, apply, distinct_rows, gather
-from skrobust._batches import scatter, slices, take
+from skrobust._batches import (
+    SERIAL,
+    Runner,
+    apply,
+    distinct_rows,
+    gather,
+    scatter,
+    slices,
+    take,
+)
 from skrobust._typing import Array
 from skrobust.families._parameter import Parameter
 from skrobust.influence._cniper import cniper_points
@@ -47,7 +55,9 @@ def optimal_curves(
         keys = keys[present]
     if model.location is not None:
         keys[:, model.location] = 0.0
-    mixed_units = problem.norm == "euclidean" and 0 < len(model.shapes) < len(model.free)
+    mixed_units = problem.norm == "euclidean" and 0 < len(model.shapes) < len(
+        model.free
+    )
     if model.scale is not None and not mixed_units:
         keys[:, model.scale] = 1.0
 
@@ -57,10 +67,16 @@ def optimal_curves(
     elif len(first) == 1:
         solution = _solve_one(problem, interval, cniper, tuple(keys[0]))
         if len(keys) > 1:
-            solution = apply(lambda a: np.broadcast_to(a, (len(keys), *a.shape[1:])), solution)
+            solution = apply(
+                lambda a: np.broadcast_to(a, (len(keys), *a.shape[1:])), solution
+            )
     else:
-        solution = take(_solve_all(problem, interval, cniper, keys[first], runner), inverse)
-    return Curves(problem, params, solution if present.all() else scatter(solution, present))
+        solution = take(
+            _solve_all(problem, interval, cniper, keys[first], runner), inverse
+        )
+    return Curves(
+        problem, params, solution if present.all() else scatter(solution, present)
+    )
 
 
 @lru_cache(maxsize=256)
@@ -81,7 +97,11 @@ def _solve_all(
     varying = np.flatnonzero((keys != keys[0]).any(axis=0))
     sizes = keys[:, -1]
     # On a lattice, the multipliers have a kink whenever a count enters the window.
-    if len(varying) and not problem.model.discrete and 0 < sizes.min() <= sizes.max() < np.inf:
+    if (
+        len(varying)
+        and not problem.model.discrete
+        and 0 < sizes.min() <= sizes.max() < np.inf
+    ):
         axes = [*problem.model.parameters, _SIZE]
 
         def solve_at(points: Array) -> Solution:
@@ -100,12 +120,16 @@ def _solve_all(
         curves = Curves(problem, keys[:, :-1], solution)[solution.regular]
         parts = [curves[rows] for rows in slices(len(curves), 2048)]
         points = np.full((len(keys), 2), np.nan)
-        points[solution.regular] = np.concatenate(runner.map(cniper_points, parts, "cniper points"))
+        points[solution.regular] = np.concatenate(
+            runner.map(cniper_points, parts, "cniper points")
+        )
         solution = solution._replace(cniper=points)
     return solution
 
 
-def _solve_directly(problem: Problem, interval: Interval, runner: Runner, keys: Array) -> Solution:
+def _solve_directly(
+    problem: Problem, interval: Interval, runner: Runner, keys: Array
+) -> Solution:
     groups = rule_groups(problem.model, keys[:, :-1])
     task = partial(_solve_group, problem, interval)
     return gather(runner.map(task, [keys[rows] for rows in groups], "curves"), groups)

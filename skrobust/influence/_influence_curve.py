@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from skrobust._numerics import quiet
 from skrobust._persistence import open_state, public, seal_state
 from skrobust._typing import Array
+from skrobust._warn import warn
 from skrobust.exceptions import RMXConvergenceWarning
 from skrobust.families._registry import make_model, read_params
 from skrobust.influence._cniper import cniper_region, probability_between
@@ -56,7 +56,9 @@ class InfluenceCurve:
     _single: bool
 
     def __init__(self) -> None:
-        raise TypeError("Use optimal_influence_curve, or the influence_curve_ of a fit.")
+        raise TypeError(
+            "Use optimal_influence_curve, or the influence_curve_ of a fit."
+        )
 
     @classmethod
     def _wrap(cls, curves: Curves, single: bool) -> InfluenceCurve:
@@ -65,7 +67,9 @@ class InfluenceCurve:
         return curve
 
     def __getstate__(self) -> dict[str, Any]:
-        return seal_state({"curves": store_curves(self._curves), "single": self._single})
+        return seal_state(
+            {"curves": store_curves(self._curves), "single": self._single}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = open_state(state, self)
@@ -166,7 +170,9 @@ class InfluenceCurve:
     @quiet
     def b(self) -> Any:
         """The bound on the norm, or under exact total variation on the range."""
-        return self._result(self._sensitivity() / self._curves.problem.stretch * self._unit)
+        return self._result(
+            self._sensitivity() / self._curves.problem.stretch * self._unit
+        )
 
     @property
     def c(self) -> Any:
@@ -203,7 +209,9 @@ class InfluenceCurve:
         problem = self._curves.problem
         if not problem.model.discrete or len(problem.model.free) > 1:
             return self._result(np.full(len(self._curves), np.inf))
-        radii = self._curves.per_distinct(lambda c: lower_case_radius(problem, c.params))
+        radii = self._curves.per_distinct(
+            lambda c: lower_case_radius(problem, c.params)
+        )
         return self._result(radii)
 
     @property
@@ -257,7 +265,9 @@ class InfluenceCurve:
         radii = np.asarray(radius, dtype=float)
         if not (radii >= 0).all():
             raise ValueError(f"radius must not be negative or NaN; got {radius!r}.")
-        return radii.ravel() if self._single else np.broadcast_to(radii, len(self._curves))
+        return (
+            radii.ravel() if self._single else np.broadcast_to(radii, len(self._curves))
+        )
 
     def _sensitivity(self) -> Array:
         curves = self._curves
@@ -289,7 +299,9 @@ class InfluenceCurve:
     def _cniper_regions(self) -> list[tuple[Curves, Array]]:
         curves = [self._curves[j : j + 1] for j in range(len(self._curves))]
         unknown = np.full((1, 2), np.nan)
-        return [(c, cniper_region(c) if c.solution.regular[0] else unknown) for c in curves]
+        return [
+            (c, cniper_region(c) if c.solution.regular[0] else unknown) for c in curves
+        ]
 
     @quiet
     def _evaluate(self, function: Callable[[Array], Array], x: Any) -> Array:
@@ -308,7 +320,7 @@ class InfluenceCurve:
         solution = self._curves.solution
         if (solution.regular & ~solution.converged).any():
             message = f"For this {self._curves.model.family.name} model, {UNCONVERGED}"
-            warnings.warn(message, RMXConvergenceWarning, stacklevel=4)
+            warn(message, RMXConvergenceWarning)
 
 
 @quiet
@@ -356,7 +368,9 @@ def optimal_influence_curve(
     problem = Problem.create(make_model(family, fixed), neighborhood, norm)
     interval = read_interval("radius", radius, np.inf)
     values = read_params(problem.model, params, "params")
-    curves = optimal_curves(problem, values, np.ones(len(values)), interval, cniper=True)
+    curves = optimal_curves(
+        problem, values, np.ones(len(values)), interval, cniper=True
+    )
     if not curves.solution.regular.all():
         raise ValueError(f"For the {problem.model.family.name} family, {IRREGULAR}")
     single = all(np.ndim(value) == 0 for _, value in params.items())

@@ -77,8 +77,13 @@ def solve_smoothly(
     while boxes:
         # All boxes of one depth go to the solver together.
         ends = np.array([[points[rows].min(0), points[rows].max(0)] for rows in boxes])
-        middles, halves = ends.mean(axis=1), np.maximum(np.diff(ends, axis=1)[:, 0] / 2, 1e-12)
-        solved = solve_at((middles[:, None] + halves[:, None] * grid).reshape(-1, dimensions))
+        middles, halves = (
+            ends.mean(axis=1),
+            np.maximum(np.diff(ends, axis=1)[:, 0] / 2, 1e-12),
+        )
+        solved = solve_at(
+            (middles[:, None] + halves[:, None] * grid).reshape(-1, dimensions)
+        )
         smaller = []
         for i, rows in enumerate(boxes):
             inside = (points[rows] - middles[i]) / halves[i]

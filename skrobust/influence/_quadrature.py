@@ -80,7 +80,9 @@ class ProbitRule:
     ) -> None:
         if edges is None:
             right = _EDGES[special.ndtr(-_EDGES) > model.family._tail]
-            edges = np.concatenate([-right[::-1], [0], right]) + np.zeros((len(params), 1))
+            edges = np.concatenate([-right[::-1], [0], right]) + np.zeros(
+                (len(params), 1)
+            )
         self.model, self.params, self.edges = model, params, edges
         half = (edges[:, 1:, None] - edges[:, :-1, None]) / 2
         t = edges[:, :-1, None] + half * (1 + _NODES)
@@ -135,7 +137,9 @@ class ProbitRule:
         cuts = [edges, pack_rows(kinks.found, t[missed], top)]
         if rough.any():
             for share in (0.25, 0.5, 0.75):
-                cuts.append(pack_rows(rough, (edges[:, :-1] + share * width)[rough], top))
+                cuts.append(
+                    pack_rows(rough, (edges[:, :-1] + share * width)[rough], top)
+                )
         edges = np.sort(np.concatenate(cuts, axis=1), axis=1)
         edges = edges[:, : (edges < top).sum(axis=1).max() + 1]
         return ProbitRule(self.model, self.params, edges, self), settled
@@ -198,7 +202,9 @@ class LatticeRule:
         settled = ~cut.any(axis=1)
         if settled.all():
             return self, settled
-        left, gap = (pack_rows(cut, values[cut], 0.0) for values in (nodes[:, :-1], gaps))
+        left, gap = (
+            pack_rows(cut, values[cut], 0.0) for values in (nodes[:, :-1], gaps)
+        )
         inner = left[..., None] + np.round(gap[..., None] * np.linspace(0, 1, 64))
         inner = np.where(gap[..., None] > 0, inner, nodes[:, -1:, None])
         nodes = np.concatenate([nodes, inner.reshape(len(nodes), -1)], axis=1)
@@ -220,4 +226,6 @@ def rule_groups(model: Model, params: Array) -> list[Array]:
         return [rows[part] for part in slices(len(rows), 48)]
     spans = [lattice_span(model, params[part]) for part in slices(len(rows), 2048)]
     widths = np.diff(np.concatenate(spans), axis=1)[:, 0] + 1
-    return similar_rows(np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free) ** 2)
+    return similar_rows(
+        np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free) ** 2
+    )

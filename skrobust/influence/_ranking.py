@@ -11,7 +11,7 @@ from skrobust.influence._quadrature import LatticeRule
 from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
 
 _PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1025)
-_SMALLEST_PVALUE = 1e-20
+SMALLEST_PVALUE = 1e-20
 
 
 class _SizeLaw:
@@ -65,7 +65,7 @@ class _SizeLaw:
             tail = np.minimum(model.cdf(z, params), 1 - model.cdf(before, params))
             pvalue = np.minimum(2 * tail, 1.0)
             beyond = np.where(tail > 0, 1.0, np.minimum(abs(z), 1e300))
-        return np.log(np.maximum(pvalue, _SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
+        return np.log(np.maximum(pvalue, SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
 
     def limits(self, rate: float) -> Array:
         """Return the outermost ``z`` whose p-value is at least ``rate``."""
@@ -82,8 +82,14 @@ class _SizeLaw:
         places, flagged = crossings(lambda z: self.curve.size_at(z) / level - 1, grid)
         if not places.size:
             return model.ends(params)[0] if not flagged.any() else grid[0, [80, 80]]
-        limits = np.where(flagged[0, [0, -1]], places[0, [0, -1]], model.ends(params)[0])
-        return np.array([np.ceil(limits[0]), np.floor(limits[1])]) if model.discrete else limits
+        limits = np.where(
+            flagged[0, [0, -1]], places[0, [0, -1]], model.ends(params)[0]
+        )
+        return (
+            np.array([np.ceil(limits[0]), np.floor(limits[1])])
+            if model.discrete
+            else limits
+        )
 
 
 def _laws(curves: Curves) -> Iterator[tuple[_SizeLaw, Array]]:
@@ -108,9 +114,17 @@ def log_pvalues(curves: Curves, x: Array) -> Array:
         logs = law.log_pvalues(z.reshape(1, -1)).reshape(z.shape)
         low, high = model.support(params).T[..., None]
         impossible = (values < low) | (values > high)
-        logs = np.where(impossible, np.minimum(logs, np.log(_SMALLEST_PVALUE)), logs)
+        logs = np.where(impossible, np.minimum(logs, np.log(SMALLEST_PVALUE)), logs)
         result[columns] = np.where(np.isnan(values), np.nan, logs)
     return result
+
+
+def blind_curves(curves: Curves) -> Array:
+    """Tell for each column whether its curve fails to single out far values."""
+    blind = np.zeros(len(curves), dtype=bool)
+    for law, columns in _laws(curves):
+        blind[columns] = not law.ranks
+    return blind
 
 
 def limits(curves: Curves, rate: float) -> tuple[Array, Array]:

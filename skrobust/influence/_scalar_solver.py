@@ -51,7 +51,9 @@ class ScalarSolver:
         else:
             slope, intercept = np.moveaxis(warm.coefficients[..., 0, :], -1, 0)
             before = (-warm.lower / self.unit - intercept) / slope
-            guess = anchor + (before - anchor) * self._stiffness(warm.radius) / stiffness
+            guess = (
+                anchor + (before - anchor) * self._stiffness(warm.radius) / stiffness
+            )
 
         def imbalance(low: Array) -> tuple[Array, Array]:
             left, left_slope, _, _ = self._sides(low)
@@ -67,7 +69,9 @@ class ScalarSolver:
         width = self._sides(low)[0] / stiffness
         shift = 0 * low if self.total_variation else low + width / 2
         below, above = low - shift, low - shift + width
-        psi = np.clip(self.scores - shift[..., None], below[..., None], above[..., None])
+        psi = np.clip(
+            self.scores - shift[..., None], below[..., None], above[..., None]
+        )
         slope = 1 / (psi @ self.moments[..., None])[..., 0]
         scale = slope * self.unit
         return Multipliers(

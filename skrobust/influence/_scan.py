@@ -31,7 +31,9 @@ def between(left: Array, right: Array, share: Array) -> Array:
     ratio = right / left
     geometric = (ratio > 10) & (ratio < np.inf) | (ratio > 0) & (ratio < 0.1)
     linear = left + share * (right - left)
-    return np.where(geometric, left * ratio**share, linear) if geometric.any() else linear
+    return (
+        np.where(geometric, left * ratio**share, linear) if geometric.any() else linear
+    )
 
 
 def crossings(excess: Callable[[Array], Array], grid: Array) -> tuple[Array, Array]:
@@ -44,8 +46,12 @@ def crossings(excess: Callable[[Array], Array], grid: Array) -> tuple[Array, Arr
     positive = values > 0
     change = positive[:, 1:] != positive[:, :-1]
     filler = grid[:, grid.shape[1] // 2, None]
-    left, right = (pack_rows(change, g[change], filler) for g in (grid[:, :-1], grid[:, 1:]))
-    first, last = (pack_rows(change, v[change], 0.0) for v in (values[:, :-1], values[:, 1:]))
+    left, right = (
+        pack_rows(change, g[change], filler) for g in (grid[:, :-1], grid[:, 1:])
+    )
+    first, last = (
+        pack_rows(change, v[change], 0.0) for v in (values[:, :-1], values[:, 1:])
+    )
     sign = np.sign(last - first)
     if not sign.size:
         return left, positive
@@ -73,7 +79,9 @@ def peak(curves: Curves, function: Callable[[list[Array]], Array]) -> Array:
     for _ in range(5):
         values = height(np.round(grid) if model.discrete else grid)
         best = values.argmax(axis=1)[:, None]
-        left, right = (grid[row, np.clip(best + i, 0, grid.shape[1] - 1)] for i in (-1, 1))
+        left, right = (
+            grid[row, np.clip(best + i, 0, grid.shape[1] - 1)] for i in (-1, 1)
+        )
         grid = between(left, right, np.linspace(0, 1, 17))
     near = values.max(axis=1)
     # An unclipped curve that still grows far out is unbounded.

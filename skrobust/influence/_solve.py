@@ -48,7 +48,9 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
     for _ in range(0 if rule.model.discrete else _MAX_REFINEMENTS):
         scores = whitener @ rule.scores
         curves = scores[:, None]
-        rule, settled = rule.refine(Profile(curves, 0 * curves[..., :2], _leverage(scores)))
+        rule, settled = rule.refine(
+            Profile(curves, 0 * curves[..., :2], _leverage(scores))
+        )
         if settled.all():
             break
         whitener, regular = _whitener(rule)
@@ -99,7 +101,9 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     rule, whitener, regular = standard_rule(make_rule(model, params))
     if not regular.all():
         if regular.any():
-            return scatter(solve(problem, *(a[regular] for a in (params, low, high))), regular)
+            return scatter(
+                solve(problem, *(a[regular] for a in (params, low, high))), regular
+            )
         return scatter(Solution.empty(k), regular)
 
     if problem.norm == "euclidean":

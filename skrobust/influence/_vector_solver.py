@@ -33,7 +33,9 @@ class VectorSolver:
 
     def __init__(self, scores: Array, weights: Array, metric: Array) -> None:
         k = scores.shape[1]
-        self.design = np.concatenate([scores, np.ones_like(scores[:, :1])], axis=1)[:, None]
+        self.design = np.concatenate([scores, np.ones_like(scores[:, :1])], axis=1)[
+            :, None
+        ]
         self.transposed = np.ascontiguousarray(self.design.swapaxes(-1, -2))
         self.weights = weights[:, None]
         self.metric = metric[:, None]
@@ -49,7 +51,10 @@ class VectorSolver:
         else:
             # By Theorem 1, the multipliers grow as the MSE does.
             growth = warm.mse(radius) / warm.mse(warm.radius)
-            coefficients, bound = growth[..., None, None] * warm.coefficients, warm.upper
+            coefficients, bound = (
+                growth[..., None, None] * warm.coefficients,
+                warm.upper,
+            )
         point = self._evaluate(coefficients, bound, square)
         # Y is a difference of terms of order r^2, which sets a floor of rounding error.
         tolerance = _TOLERANCE + 1e-15 * square
@@ -102,7 +107,9 @@ class VectorSolver:
         """
         *batch, k, m = point.unclipped.shape
         clipped = point.size > point.bound[..., None]
-        direction = point.unclipped * np.where(clipped, 1 / point.size, 0.0)[..., None, :]
+        direction = (
+            point.unclipped * np.where(clipped, 1 / point.size, 0.0)[..., None, :]
+        )
         left, right = (
             (part[..., None, :] * self.design[..., None, :, :]).reshape(*batch, -1, m)
             for part in (direction, self.gram @ direction)
@@ -110,7 +117,9 @@ class VectorSolver:
         right = right.swapaxes(-1, -2)
         # Clipped nodes do not respond along their own direction, except through b.
         stiffness = square + (self.weights * clipped).sum(axis=-1)
-        through_bound = (left @ self.weights[..., None]) * (self.weights[..., None, :] @ right)
+        through_bound = (left @ self.weights[..., None]) * (
+            self.weights[..., None, :] @ right
+        )
         jacobian = through_bound / stiffness[..., None, None]
         jacobian -= (left * point.kept[..., None, :]) @ right
         moments = (self.design * point.kept[..., None, :]) @ self.transposed

@@ -1,0 +1,1 @@
+"""The scikit-learn and pandas face: validation, labels and messages."""

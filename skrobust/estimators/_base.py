@@ -1,0 +1,61 @@
+"""What all estimator classes share: tags, checks of new data, and pickling."""
+
+from typing import Any
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skrobust._persistence import open_state, seal_state
+from skrobust.estimators._dask import is_dask, stand_in
+from skrobust.estimators._labels import Labels
+from skrobust.families._registry import restore_family, store_family
+
+
+class Base(BaseEstimator):
+    """An estimator of independent columns, which may have missing values."""
+
+    n_features_in_: int
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        state["family"] = store_family(state["family"])
+        for name in ("start", "fixed"):
+            # The pickles of pandas objects depend on its version.
+            if isinstance(state[name], pd.Series):
+                state[name] = state[name].to_dict()
+            elif isinstance(state[name], pd.DataFrame):
+                state[name] = state[name].to_dict("list")
+        return seal_state(state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = open_state(state, self)
+        super().__setstate__({**state, "family": restore_family(state["family"])})
+
+    def _record_columns(self, X: Any, labels: Labels) -> None:
+        """Set ``n_features_in_`` and ``feature_names_in_``."""
+        if hasattr(X, "columns"):
+            validate_data(self, stand_in(X) if is_dask(X) else X, skip_check_array=True)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        self.n_features_in_ = labels.width
+
+    def _check_columns(self, X: Any, labels: Labels) -> None:
+        """Refuse new data whose columns are not those of the fit."""
+        check_is_fitted(self)
+        if labels.single and self.n_features_in_ > 1:
+            raise ValueError(
+                f"X is 1-D, but {type(self).__name__} was fitted on {self.n_features_in_} "
+                "columns. Reshape your data with X.reshape(1, -1) if it is one row."
+            )
+        if labels.single:
+            return
+        if is_dask(X):
+            X = stand_in(X)
+        validate_data(self, X, skip_check_array=True, reset=False)

@@ -1,0 +1,45 @@
+"""Apply a fit to every cell of new data, a block at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skrobust._batches import Runner, slices
+from skrobust._typing import Array
+from skrobust.estimators._input import Table, infinity_error
+
+_BLOCK_CELLS = 2**17
+
+# From the columns' positions and their data (p, n) to results (p, n) or (p, n, k).
+CellFunction = Callable[[slice, Array], Array]
+
+
+def map_cells(
+    function: CellFunction,
+    table: Table,
+    runner: Runner,
+    *,
+    depth: int = 1,
+    keep_float32: bool = False,
+) -> Array:
+    """Return ``(n, p * depth)`` results, with those of a cell next to each other."""
+    values, (n, p) = table.values, table.values.shape
+    narrow = keep_float32 and values.dtype.kind == "f" and values.dtype.itemsize == 4
+    result = np.empty((n, p, depth), dtype=np.float32 if narrow else float)
+    largest = np.finfo(result.dtype).max
+
+    def task(block: tuple[slice, slice]) -> None:
+        x = np.asarray(values[block].T, dtype=float)
+        if np.isinf(x).any():
+            raise infinity_error(table.labels, np.isinf(values).any(axis=0))
+        cells = function(block[1], x).reshape(*x.shape, depth).swapaxes(0, 1)
+        if keep_float32:
+            # A far outlier must not turn into infinity for the next step.
+            np.clip(cells, -largest, largest, out=result[block], casting="same_kind")
+        else:
+            result[block] = cells
+
+    groups = slices(p, _BLOCK_CELLS // max(n, 1))
+    blocks = [(rows, columns) for columns in groups for rows in slices(n, _BLOCK_CELLS)]
+    runner.map(task, blocks if n else [], "cells")
+    return result.reshape(n, p * depth)

@@ -1,0 +1,83 @@
+"""Pull outlying cells in, or blank them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin
+
+from skrobust._persistence import public
+from skrobust._typing import Array
+from skrobust.estimators._input import Table
+from skrobust.estimators._limits import fit_bounds
+from skrobust.estimators._step import Transformer, check_alpha
+from skrobust.influence._problem import check_choice
+
+
+@public()
+class OutlierClipper(OneToOneFeatureMixin, Transformer):
+    """Pull cells in to the range that their column's fitted model allows.
+
+    Parameters
+    ----------
+    family : str, Family or scipy.stats distribution, default="normal"
+        The model of each column, as for :class:`RMXEstimator`.
+    alpha : float, default=0.01
+        The probability of changing a clean cell, or for counts a bound on it. Unlike
+        the detector's, it holds for each column on its own.
+    strategy : {"clip", "nan"}, default="clip"
+        Whether a cell outside the bounds is set to the nearer one, or to NaN for an
+        imputer.
+    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+        As for :class:`RMXEstimator`.
+
+    Attributes
+    ----------
+    bounds_ : ndarray of shape (p, 2)
+        The lowest and the highest value that is kept in each column.
+    estimator_ : RMXEstimator
+        The fit of the columns.
+
+    Examples
+    --------
+    >>> from skrobust import OutlierClipper
+    >>> from skrobust.datasets import load_copper
+    >>> X = load_copper().reshape(-1, 1)
+    >>> OutlierClipper().fit_transform(X)[-3:, 0].round(1)
+    array([3.8, 4.9, 4.9])
+    """
+
+    alpha: float
+    strategy: str
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.01,
+        strategy: str = "clip",
+        eps: float | tuple[float, float] = (0.0, 0.5),
+        neighborhood: str = "contamination",
+        start: Any = "cvm",
+        steps: int = 1,
+        norm: str = "auto",
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _check_arguments(self) -> None:
+        check_alpha(self.alpha)
+        check_choice("strategy", self.strategy, ("clip", "nan"))
+
+    def _finish(self) -> None:
+        self.bounds_ = fit_bounds(self.estimator_, self.alpha)
+
+    def _transform(self, table: Table) -> Array:
+        self._check_arguments()
+        return self._map(self._cells, table, keep_float32=True)
+
+    def _cells(self, columns: slice, x: Array) -> Array:
+        clipped = np.clip(x, *self.bounds_[columns].T[..., None])
+        return clipped if self.strategy == "clip" else np.where(clipped == x, x, np.nan)

@@ -1,0 +1,106 @@
+"""Outlier detection at a false-alarm rate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import OutlierMixin
+
+from skrobust._persistence import public
+from skrobust._typing import Array
+from skrobust.estimators._dask import is_dask, lazily
+from skrobust.estimators._limits import fit_bounds
+from skrobust.estimators._step import Step, check_alpha
+from skrobust.influence._ranking import SMALLEST_PVALUE, log_pvalues
+
+
+@public()
+class RMXOutlierDetector(OutlierMixin, Step):
+    """Flag rows that hold a value which its column's fitted model makes too unlikely.
+
+    ``alpha`` is a false-alarm rate, not a quota: any share of a batch can be flagged,
+    and a row's score does not depend on the other rows.
+
+    Parameters
+    ----------
+    family : str, Family or scipy.stats distribution, default="normal"
+        The model of each column, as for :class:`RMXEstimator`.
+    alpha : float, default=0.01
+        The probability of flagging a clean row, if its columns are independent. For
+        counts, and for columns that go together, the rate is lower.
+    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+        As for :class:`RMXEstimator`.
+
+    Attributes
+    ----------
+    bounds_ : ndarray of shape (p, 2)
+        The lowest and the highest value that passes in each column.
+    offset_ : float
+        The logarithm of the rate for one cell, ``1 - (1 - alpha) ** (1 / p)``.
+    estimator_ : RMXEstimator
+        The fit of the columns.
+
+    Examples
+    --------
+    >>> from skrobust import RMXOutlierDetector
+    >>> from skrobust.datasets import load_copper
+    >>> X = load_copper().reshape(-1, 1)
+    >>> detector = RMXOutlierDetector(alpha=0.01).fit(X)
+    >>> X[detector.predict(X) == -1, 0].tolist()
+    [5.28, 28.95]
+    >>> detector.bounds_.round(1)
+    array([[1.5, 4.9]])
+    """
+
+    alpha: float
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.01,
+        eps: float | tuple[float, float] = (0.0, 0.5),
+        neighborhood: str = "contamination",
+        start: Any = "cvm",
+        steps: int = 1,
+        norm: str = "auto",
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def score_samples(self, X: Any) -> Any:
+        """Return the smallest log p-value in each row. Lower is more abnormal.
+
+        Missing values are passed over. Below about -46, scores are no longer p-values
+        but go on falling with distance.
+        """
+        if is_dask(X):
+            return lazily(self.score_samples, X)
+        return np.fmin.reduce(
+            self._map(self._cells, self._read(X)), axis=1, initial=0.0
+        )
+
+    def decision_function(self, X: Any) -> Any:
+        """Return :meth:`score_samples` less ``offset_``, which is negative for outliers."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: Any) -> Any:
+        """Return -1 for each flagged row, and 1 for the others."""
+        if is_dask(X):
+            return lazily(self.predict, X)
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def _check_arguments(self) -> None:
+        check_alpha(self.alpha)
+
+    def _finish(self) -> None:
+        columns = max(self.estimator_._curves.solution.regular.sum(), 1)
+        rate = -np.expm1(np.log1p(-self.alpha) / columns)
+        self.bounds_ = fit_bounds(self.estimator_, rate)
+        self.offset_ = float(np.log(rate))
+
+    def _cells(self, columns: slice, x: Array) -> Array:
+        logs = log_pvalues(self.estimator_.influence_curve_._curves[columns], x)
+        return self._unusual(columns, x, 0.0, np.log(SMALLEST_PVALUE), logs)

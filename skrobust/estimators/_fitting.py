@@ -1,0 +1,115 @@
+"""The one path from a user's arguments and data to a fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skrobust._batches import Runner
+from skrobust._numerics import quiet
+from skrobust.estimators._dask import is_dask, open_dask
+from skrobust.estimators._input import read_table, read_weights
+from skrobust.estimators._labels import Labels
+from skrobust.estimators._messages import huge_counts_error, refuse, report
+from skrobust.estimators._misread import check_reading
+from skrobust.families._base import LARGEST_COUNT
+from skrobust.families._model import Model
+from skrobust.families._registry import make_model, read_params
+from skrobust.fitting._fit import Fit, Settings, estimate
+from skrobust.fitting._sample import ArraySample, Sample
+from skrobust.fitting._start import METHODS, Method, find_start
+from skrobust.influence._curves import Curves
+from skrobust.influence._problem import Problem, read_interval
+
+ARGUMENTS = (
+    "family",
+    "eps",
+    "neighborhood",
+    "start",
+    "steps",
+    "norm",
+    "fixed",
+    "n_jobs",
+    "verbose",
+)
+MOST_STEPS = 100
+# From half on, errors cannot be told from data.
+LARGEST_EPS = 0.5
+
+
+def is_integer(value: Any) -> bool:
+    """Tell whether this is an integer, and not a boolean."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def read_settings(given: Mapping[str, Any]) -> Settings:
+    """Check the ``ARGUMENTS``."""
+    model = make_model(given["family"], given["fixed"])
+    problem = Problem.create(model, given["neighborhood"], given["norm"])
+    steps, n_jobs = given["steps"], given["n_jobs"]
+    if not (is_integer(steps) and 1 <= steps <= MOST_STEPS):
+        raise ValueError(
+            f"steps must be a whole number from 1 to {MOST_STEPS}; got {steps!r}."
+        )
+    if n_jobs is not None and not (is_integer(n_jobs) and n_jobs != 0):
+        raise ValueError(
+            f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}."
+        )
+    if not isinstance(given["verbose"], Integral | np.bool_):
+        raise ValueError(f"verbose must be True or False; got {given['verbose']!r}.")
+    eps = read_interval("eps", given["eps"], LARGEST_EPS)
+    runner = Runner(n_jobs, bool(given["verbose"]))
+    return Settings(problem, eps, _read_start(model, given["start"]), steps, runner)
+
+
+def _read_start(model: Model, start: Any) -> Method:
+    if hasattr(start, "items"):
+        return read_params(model, start, "start")
+    if callable(start) or (isinstance(start, str) and start in METHODS):
+        return start
+    raise ValueError(
+        f"start must be one of {list(METHODS)}, a mapping of {model.free_names} to values, "
+        f"or a function from a sample to such a mapping; got {start!r}."
+    )
+
+
+def open_sample(
+    X: Any, sample_weight: Any, model: Model, runner: Runner
+) -> tuple[Sample, Labels]:
+    """Read data in memory or in Dask."""
+    if is_dask(X):
+        return open_dask(X, sample_weight, runner)
+    check_reading(X, model.discrete)
+    values, labels = read_table(X)
+    if model.discrete and values.dtype.kind in "iu":
+        # As floats they would pass for gross errors, but their digits would be lost.
+        huge = values.max(axis=0, initial=0).astype(np.uint64) > np.uint64(
+            LARGEST_COUNT
+        )
+        if huge.any():
+            raise huge_counts_error(labels, huge)
+    return ArraySample(values, read_weights(sample_weight, len(values)), runner), labels
+
+
+@quiet
+def fit_columns(
+    X: Any, sample_weight: Any, settings: Settings, *, diagnose: bool
+) -> tuple[Fit, Curves, Labels]:
+    """Fit each column, and raise or warn as the data call for."""
+    model = settings.problem.model
+    sample, labels = open_sample(X, sample_weight, model, settings.runner)
+    if isinstance(start := settings.start, np.ndarray):
+        if len(start) not in (1, labels.width):
+            raise ValueError(
+                f"start has values for {len(start)} columns, but X has {labels.width}."
+            )
+        settings = replace(
+            settings, start=np.broadcast_to(start, (labels.width, start.shape[1]))
+        )
+    census, first = find_start(sample, model, settings.start)
+    refuse(model, labels, census, first.doubts, weighted=sample_weight is not None)
+    fit, curves = estimate(sample, settings, census, first, diagnose=diagnose)
+    report(model, labels, fit)
+    return fit, curves, labels

@@ -1,0 +1,171 @@
+"""From data as users hold it to an array of numbers, with NaN for missing ones."""
+
+import datetime
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skrobust._typing import Array
+from skrobust.estimators._labels import Labels
+
+_TIMES = (
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    np.datetime64,
+    np.timedelta64,
+    pd.Period,
+)
+
+
+class Table(NamedTuple):
+    """Numbers ``(n, p)`` of any real dtype. They may be the caller's own memory."""
+
+    values: Array
+    labels: Labels
+
+
+def as_array(X: Any) -> Any:
+    """Return a data frame as it is, and anything else as a plain or masked array."""
+    if sparse.issparse(X):
+        raise TypeError(
+            "Sparse input is not supported, since its zeros may or may not be data. "
+            "Pass X.toarray(), or the distinct values with sample_weight."
+        )
+    if (hasattr(X, "columns") and hasattr(X, "dtypes")) or np.ma.isMaskedArray(X):
+        return X
+    try:
+        return np.asarray(X)
+    except ValueError as error:
+        raise ValueError(
+            f"X must be a sample or a table with rows of one length ({error}). Fill "
+            "short columns with NaN."
+        ) from error
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse data that are neither a sample nor a table."""
+    if len(shape) not in (1, 2):
+        hint = (
+            "For stacks of samples use rmx(x, axis=...)."
+            if shape
+            else "Pass a list or an array."
+        )
+        raise ValueError(
+            f"X must be 1-D (a sample) or 2-D (a table), but it is {len(shape)}-D with "
+            f"shape {shape}. {hint}"
+        )
+    if len(shape) == 2 and shape[1] == 0:
+        raise ValueError(
+            f"Found array with 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+        )
+
+
+def read_table(X: Any, labels: Labels | None = None) -> Table:
+    """Read a sample or a table. Messages use ``labels`` in place of its own."""
+    data = as_array(X)
+    check_shape(data.shape)
+    labels = labels or Labels.of(X, data.shape)
+    if isinstance(data, np.ndarray):
+        table = data[:, None] if data.ndim == 1 else data
+        return Table(_numbers(table, labels.name), labels)
+    if isinstance(data, pd.DataFrame):
+        dtypes = set(data.dtypes)
+        if all(
+            isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes
+        ):
+            return Table(data.to_numpy(np.result_type(*dtypes)), labels)
+        columns = [column for _, column in data.items()]
+    else:
+        columns = [data[name] for name in data.columns]
+    parts = [
+        _numbers(np.asarray(column)[:, None], lambda _, j=j: labels.name(j))[:, 0]
+        for j, column in enumerate(columns)
+    ]
+    return Table(np.stack(parts).T, labels)
+
+
+def read_weights(sample_weight: Any, rows: int) -> Array | None:
+    """Read frequency weights, one for each row."""
+    if sample_weight is None:
+        return None
+    weights = as_array(sample_weight)
+    if weights.shape not in ((), (rows,)):
+        raise ValueError(
+            f"sample_weight must have one entry for each of the {rows} rows, but its "
+            f"shape is {weights.shape}."
+        )
+    weights = _numbers(weights.reshape(-1, 1), lambda _: "sample_weight")[:, 0]
+    weights = np.broadcast_to(weights.astype(float, copy=False), rows)
+    if not (valid := (weights >= 0) & (weights < np.inf)).all():
+        raise ValueError(
+            "sample_weight counts how often each row was seen, so it must be finite and "
+            f"not negative; got {weights[~valid][0]:g}."
+        )
+    return weights
+
+
+def infinity_error(labels: Labels, mask: Array) -> ValueError:
+    """Return the error for columns that hold an infinity."""
+    return ValueError(
+        f"Found infinity in {labels.listing(mask)}. Replace it by NaN to leave it out, or "
+        "by a large finite value to have it treated as a gross error."
+    )
+
+
+def _numbers(table: Array, name: Callable[[int], str]) -> Array:
+    if np.ma.isMaskedArray(table):
+        numeric = table.dtype.kind in "biuf"
+        dtype = table.dtype if table.dtype.kind == "f" else float if numeric else object
+        table = np.ma.filled(table.astype(dtype), np.nan)
+    table = np.asarray(table)
+    if table.dtype.kind in "biuf":
+        return table
+    if table.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported, as in {name(0)}.")
+    numbers = np.empty(table.shape, order="F")
+    for j, column in enumerate(table.T):
+        numbers[:, j] = _parse(column, name(j))
+    return numbers
+
+
+def _parse(column: Array, name: str) -> Array:
+    """Convert text and objects. Nothing is guessed: a value is a number or an error."""
+    present = (
+        ~pd.isna(column) if column.dtype.kind in "OmM" else np.ones(len(column), bool)
+    )
+    numbers = np.full(len(column), np.nan)
+    numbers[present] = [_number(value, name) for value in column[present]]
+    return numbers
+
+
+def _number(value: Any, name: str) -> float:
+    if isinstance(value, _TIMES):
+        raise ValueError(
+            f"Found a date or a duration, {str(value)!r}, in {name}. Leave that column "
+            "out, or convert it to a number of some unit."
+        )
+    try:
+        return float(value)
+    except TypeError as error:
+        raise TypeError(f"Found {value!r} in {name}: {error}") from error
+    except (ValueError, OverflowError):
+        shown = str(value)[:60]
+        raise ValueError(
+            f"Found {shown!r} in {name}, which is not a number. {_advice(shown)}"
+        ) from None
+
+
+def _advice(text: str) -> str:
+    if ";" in text or "\t" in text:
+        return "If that separates columns, pass it to pandas.read_csv as sep."
+    if "," in text and any(character.isdigit() for character in text):
+        return "For such numbers, pass decimal=',' or thousands=',' to pandas.read_csv."
+    return (
+        "If it marks a missing value, replace it by NaN (na_values in pandas.read_csv). "
+        "If it is a heading, skip the rows above it (skiprows). Leave out columns of "
+        "text and dates."
+    )

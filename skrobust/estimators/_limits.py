@@ -1,0 +1,31 @@
+"""P-values and limits of cells, for the steps that flag or clip them."""
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust._warn import warn
+from skrobust.estimators._estimator import RMXEstimator
+from skrobust.influence._ranking import limits
+
+
+def fit_bounds(estimator: RMXEstimator, rate: float) -> Array:
+    """Return the range of values that pass at a rate for each cell, ``(p, 2)``.
+
+    A constant column passes its own value only, and one without a fit passes all.
+    """
+    bounds, blind = limits(estimator._curves, rate)
+    warn_if_blind(estimator, blind)
+    constant = estimator._fit.constant[:, None]
+    bounds = np.where(np.isnan(constant), bounds, constant)
+    return np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+
+
+def warn_if_blind(estimator: RMXEstimator, blind: Array) -> None:
+    """Say so where outlyingness does not single out far values."""
+    if blind.any():
+        warn(
+            f"The influence curve of the {estimator._curves.model.family.name} family cannot "
+            f"rank the values of {estimator._labels.listing(blind)}: far ones are no more "
+            "outlying than central ones. P-values and limits use the model's two-sided tail "
+            "probability instead. To rank by the curve, use a family such as 'student_t'."
+        )

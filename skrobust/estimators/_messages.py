@@ -1,0 +1,164 @@
+"""Turn the doubts about each column into one error or one warning."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust._warn import warn
+from skrobust.estimators._input import infinity_error
+from skrobust.estimators._labels import Labels
+from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
+from skrobust.families._model import Model
+from skrobust.fitting._census import Census
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._fit import Fit
+from skrobust.influence._problem import IRREGULAR, UNCONVERGED
+
+
+def _count(value: float) -> str:
+    return f"{value:.12g}" if value == round(value) else f"{value:.4g}"
+
+
+def describe_support(model: Model) -> str:
+    """Return the fixed part of the support as an interval."""
+    low, high = model.outer_support
+    # An excluded end is held as the float next to it.
+    ends = [float(f"{end:.14g}") if abs(end) > 1e-300 else 0.0 for end in (low, high)]
+    left = "[" if np.isfinite(low) and ends[0] == low else "("
+    right = "]" if np.isfinite(high) and ends[1] == high else ")"
+    kind = "the whole numbers in " if model.discrete else ""
+    return f"{kind}{left}{ends[0]:.14g}, {ends[1]:.14g}{right}"
+
+
+def huge_counts_error(labels: Labels, mask: Array) -> ValueError:
+    """Return the error for counts that floats cannot tell apart."""
+    return ValueError(
+        f"Found counts beyond 2**53 in {labels.listing(mask)}, where floats are no longer "
+        "whole numbers apart. Use a continuous family, such as 'normal' or 'gamma'."
+    )
+
+
+def refuse(
+    model: Model, labels: Labels, census: Census, doubts: Array, weighted: bool
+) -> None:
+    """Raise for data that cannot be fitted, before any step is taken."""
+    if not doubts.any():
+        return
+    if (mask := doubts & Doubt.INFINITE > 0).any():
+        raise infinity_error(labels, mask)
+    if (mask := doubts & Doubt.HUGE_COUNTS > 0).any():
+        raise huge_counts_error(labels, mask)
+    if (mask := doubts & Doubt.MOSTLY_OUTSIDE > 0).any():
+        where = labels.listing(
+            mask, lambda j: f"{_count(census.outside[j])} of {_count(census.size[j])}"
+        )
+        raise ValueError(
+            f"Half or more of the values in {where} lie off the support of the "
+            f"{model.family.name} family, {describe_support(model)}. Choose a family whose "
+            "support holds the data, or shift or rescale them."
+        )
+    if (mask := doubts & Doubt.TOO_FEW > 0).all():
+        needed = f"The {model.family.name} family needs at least {len(model.free) + 1} values"
+        size = _count(census.size.max())
+        where = labels.name(0) if labels.width == 1 else "the fullest column"
+        if weighted:
+            raise ValueError(
+                f"{needed}, but sample_weight sums to {size} in {where}. Weights count how "
+                "often each row was seen: they must not all be zero, nor be normalized to "
+                "sum to 1."
+            )
+        missing = (
+            f" and {_count(census.missing.max())} missing"
+            if census.missing.any()
+            else ""
+        )
+        raise ValueError(
+            f"{needed}, but {where} has {size}{missing} (n_samples={size})."
+        )
+
+
+def report(model: Model, labels: Labels, fit: Fit) -> None:
+    """Give one warning for all doubts, or raise if the model is nowhere smooth."""
+    if not fit.doubts.any():
+        return
+    if (fit.doubts & Doubt.IRREGULAR > 0).all():
+        at = _values(model, fit.start[0])
+        raise ValueError(f"For the {model.family.name} family at {at}, {IRREGULAR}")
+    unconverged = fit.doubts & (Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED)
+    category = RMXConvergenceWarning if unconverged.any() else RMXWarning
+    warn("\n".join(explain(model, labels, fit)), category)
+
+
+def _values(model: Model, params: Array) -> str:
+    return ", ".join(f"{model.names[j]}={params[j]:.4g}" for j in model.free)
+
+
+def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
+    """Return a paragraph for each kind of doubt: the columns, the cause, the remedy."""
+    name = model.family.name
+
+    def share(counts: Array) -> Callable[[int], str]:
+        return lambda j: f"{_count(counts[j])} of {_count(fit.size[j])}"
+
+    def limits(j: int) -> str:
+        at = [i for i in model.shapes if fit.params[j, i] in model.parameters[i]._range]
+        return ", ".join(f"{model.names[i]}={fit.params[j, i]:.12g}" for i in at)
+
+    support = "at the estimate" if model.moving_support else describe_support(model)
+    texts: dict[Doubt, tuple[Callable[[int], str] | None, str]] = {
+        Doubt.TOO_FEW: (
+            lambda j: f"{_count(fit.size[j])} values, {_count(fit.missing[j])} missing",
+            f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so the "
+            "estimates are NaN. Drop such columns.",
+        ),
+        Doubt.CONSTANT: (
+            lambda j: f"{_count(fit.size[j])} times {fit.constant[j]:g}",
+            f"The data are constant in {{}}. The estimate is the point mass if the {name} "
+            "family has one there, and else NaN. Drop such columns, or record more digits.",
+        ),
+        Doubt.IRREGULAR: (None, f"For {{}}, {IRREGULAR}"),
+        Doubt.FAILED: (
+            None,
+            "The estimates for {} are NaN, since they overflow or the family cannot be "
+            "evaluated there. Rescale the data, give start values, or try another family.",
+        ),
+        Doubt.OUTSIDE: (
+            share(fit.outside),
+            f"Values in {{}} lie off the support of the {name} family, {support}, and were "
+            "treated as gross errors. If they are codes for missing values, replace them by "
+            "NaN; if they are real, choose another family.",
+        ),
+        Doubt.FRACTIONAL: (
+            share(fit.fractional),
+            f"Values in {{}} are not whole numbers, but {name} is a family of counts. They "
+            "were used as they are. Round them, or choose a continuous family.",
+        ),
+        Doubt.TIED: (
+            lambda j: f"{_count(fit.size[j])} values",
+            "More than half of the values in {} are tied, so the median absolute deviation "
+            "is 0 and the spread rests on the few others. Record more digits, or use a "
+            "family of counts.",
+        ),
+        Doubt.AT_LIMIT: (
+            limits,
+            f"The estimate for {{}} is at a limit of the {name} family, where standard "
+            f"errors do not hold. {model.family._limit_advice}",
+        ),
+        Doubt.FAR_START: (
+            None,
+            "The start was far from the data in {}, so the last step is not reliable. Use "
+            "more steps or another start, and check the family against a plot of the data.",
+        ),
+        Doubt.START_UNCONVERGED: (
+            None,
+            "The start did not converge for {}. Try start='quantile' or given values, or "
+            "fix a parameter.",
+        ),
+        Doubt.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
+    }
+    return [
+        text.replace("{}", labels.listing(mask, details), 1)
+        for doubt, (details, text) in texts.items()
+        if (mask := fit.doubts & doubt > 0).any()
+    ]

@@ -1,0 +1,40 @@
+"""Notice tables that pandas read with the wrong separator or decimal mark.
+
+When rows have more commas than the header, ``read_csv`` silently moves the leading
+fields into the index. What is left in the column is the digits after a decimal comma:
+numbers, but not the data.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrobust._warn import warn
+
+
+def check_reading(X: Any, discrete: bool) -> None:
+    """Refuse or warn about a one-column frame whose index holds half of each value."""
+    if not isinstance(X, pd.DataFrame) or X.shape[1] != 1:
+        return
+    if isinstance(X.index, pd.RangeIndex) or any(X.index.names):
+        return
+    name, index, values = X.columns[0], X.index, X.to_numpy()[:, 0]
+    if isinstance(name, str) and (";" in name or "\t" in name):
+        raise ValueError(
+            f"The only column, {name!r}, seems to be several that were read with the wrong "
+            "separator. Pass sep and decimal to pandas.read_csv, or rename the column."
+        )
+    if discrete or index.dtype.kind != "i" or values.dtype.kind != "i":
+        return
+    # Resampled frames repeat whole rows, and stacked ones have a mostly rising index.
+    clashes = (
+        len(X.reset_index(allow_duplicates=True).drop_duplicates()) - index.nunique()
+    )
+    falls = np.count_nonzero(np.diff(index) < 0)
+    if min(clashes, falls) > len(X) / 4 and values.min() >= 0:
+        warn(
+            f"Column {name!r} may hold only the digits after a decimal comma, such as "
+            f"{index[0]},{values[0]}, with the rest in the index. If so, pass sep=';' and "
+            "decimal=',' to pandas.read_csv. If not, reset the index."
+        )

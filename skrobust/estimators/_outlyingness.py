@@ -1,0 +1,114 @@
+"""Outlyingness as features."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin
+
+from skrobust._persistence import public
+from skrobust._typing import Array
+from skrobust.estimators._input import Table
+from skrobust.estimators._limits import warn_if_blind
+from skrobust.estimators._step import Transformer
+from skrobust.influence._problem import check_choice
+from skrobust.influence._ranking import blind_curves, log_pvalues
+
+_OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
+# Stands for infinity off a point mass, and can still be squared as a float32.
+_OFF_THE_POINT = 1e15
+
+
+@public()
+class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
+    """Replace each cell by how much of an outlier it is under its column's fit.
+
+    Parameters
+    ----------
+    family : str, Family or scipy.stats distribution, default="normal"
+        The model of each column, as for :class:`RMXEstimator`.
+    output : {"outlyingness", "weight", "pvalue", "influence"}, default="outlyingness"
+        "outlyingness" is the size of the unclipped influence curve over its bound:
+        above 1, the fit downweights the cell. "weight" is the weight that is left, and
+        "pvalue" the model's probability of an outlyingness at least as large.
+        "influence" is the curve itself, with a column for each free parameter.
+    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+        As for :class:`RMXEstimator`.
+
+    Attributes
+    ----------
+    estimator_ : RMXEstimator
+        The fit of the columns.
+
+    Examples
+    --------
+    >>> from skrobust import OutlyingnessTransformer
+    >>> from skrobust.datasets import load_copper
+    >>> X = load_copper().reshape(-1, 1)
+    >>> OutlyingnessTransformer(output="weight").fit_transform(X)[-3:, 0].round(2)
+    array([0.94, 0.13, 0.  ])
+    """
+
+    output: str
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        output: str = "outlyingness",
+        eps: float | tuple[float, float] = (0.0, 0.5),
+        neighborhood: str = "contamination",
+        start: Any = "cvm",
+        steps: int = 1,
+        norm: str = "auto",
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the input's names, or for "influence" ``<column>_<parameter>``."""
+        names = super().get_feature_names_out(input_features)
+        if self.output != "influence":
+            return names
+        parameters = self.estimator_._curves.model.free_names
+        return np.array([f"{a}_{b}" for a in names for b in parameters], dtype=object)
+
+    def _check_arguments(self) -> None:
+        check_choice("output", self.output, _OUTPUTS)
+
+    def _finish(self) -> None:
+        curves = self.estimator_._curves
+        if (
+            self.output in ("outlyingness", "weight")
+            and (curves.solution.radius == 0).any()
+        ):
+            raise ValueError(
+                f"With eps=0 the curve has no bound, so every {self.output} would be the "
+                "same. Use eps above 0, or output='pvalue'."
+            )
+        if self.output != "influence":
+            warn_if_blind(self.estimator_, blind_curves(curves))
+
+    def _transform(self, table: Table) -> Array:
+        self._check_arguments()
+        depth = (
+            len(self.estimator_._curves.model.free) if self.output == "influence" else 1
+        )
+        return self._map(self._cells, table, depth=depth, keep_float32=True)
+
+    def _cells(self, columns: slice, x: Array) -> Array:
+        curves = self.estimator_.influence_curve_._curves[columns]
+        if self.output == "outlyingness":
+            return self._unusual(
+                columns, x, 0.0, _OFF_THE_POINT, curves.outlyingness(x)
+            )
+        if self.output == "weight":
+            return self._unusual(columns, x, 1.0, 0.0, curves.weights(x))
+        if self.output == "pvalue":
+            return self._unusual(columns, x, 1.0, 0.0, np.exp(log_pvalues(curves, x)))
+        parts = [
+            self._unusual(columns, x, 0.0, 0.0, part) for part in curves.influence(x)
+        ]
+        return np.stack(parts, axis=-1)

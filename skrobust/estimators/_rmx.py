@@ -1,0 +1,90 @@
+"""The estimator as a function of arrays."""
+
+from collections.abc import Mapping
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skrobust._typing import Array
+from skrobust.estimators._dask import is_dask
+from skrobust.estimators._fitting import fit_columns, is_integer, read_settings
+from skrobust.estimators._input import as_array
+
+
+def rmx(
+    x: ArrayLike,
+    family: Any = "normal",
+    *,
+    axis: int | None = 0,
+    eps: float | tuple[float, float] = (0.0, 0.5),
+    neighborhood: str = "contamination",
+    start: Any = "cvm",
+    steps: int = 1,
+    norm: str = "auto",
+    fixed: Mapping[str, float] | None = None,
+    sample_weight: ArrayLike | None = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Array:
+    """Return the radius-minimax estimates along an axis, as a plain array.
+
+    This is ``RMXEstimator(...).fit(x).params_`` without labels and diagnostics, for
+    stacks of samples, ``groupby`` and ``scipy.stats.bootstrap``.
+
+    Parameters
+    ----------
+    x : array-like
+        Data with any number of dimensions. Missing values are left out.
+    family : str, Family or scipy.stats distribution, default="normal"
+        The ideal model.
+    axis : int or None, default=0
+        The axis along which each sample lies. None takes all values as one sample.
+    eps, neighborhood, start, steps, norm, fixed
+        As for :class:`RMXEstimator`.
+    sample_weight : array-like of shape (x.shape[axis],), optional
+        How often each value along the axis was seen.
+    n_jobs, verbose
+        As for :class:`RMXEstimator`.
+
+    Returns
+    -------
+    ndarray
+        The family's parameters, fixed ones included, on the first axis. The other axes
+        are those of ``x`` without ``axis``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import rmx
+    >>> rmx([10.1, 9.9, 10.0, 10.4, 55.0]).round(2)
+    array([10.09,  0.36])
+    >>> stack = np.random.default_rng(0).gamma(2.0, 3.0, size=(4, 5, 100))
+    >>> rmx(stack, "gamma", axis=-1).shape
+    (2, 4, 5)
+    """
+    settings = read_settings(locals())
+    data: Any = x if is_dask(x) else as_array(x)
+    ndim = data.ndim if is_dask(data) else len(data.shape)
+    if ndim and axis is not None and not (is_integer(axis) and -ndim <= axis < ndim):
+        raise ValueError(
+            f"axis must be None or a whole number from {-ndim} to {ndim - 1}; got {axis!r}."
+        )
+    others = None
+    if ndim > 2 or (ndim == 2 and (axis is None or axis % 2)):
+        if hasattr(data, "columns"):
+            data = (
+                data.to_dask_array(lengths=True) if is_dask(data) else data.to_numpy()
+            )
+        if axis is None:
+            data = data.ravel()
+        else:
+            data = np.moveaxis(data, axis, 0)
+            others = data.shape[1:]
+            data = data.reshape(len(data), prod(others))
+    else:
+        data = x  # Its labels serve the messages.
+    fit, _, labels = fit_columns(data, sample_weight, settings, diagnose=False)
+    estimates = fit.params[0] if labels.single else np.ascontiguousarray(fit.params.T)
+    return estimates if others is None else estimates.reshape(-1, *others)

@@ -1,0 +1,113 @@
+"""Standardization by a robust fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+from sklearn.base import OneToOneFeatureMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._persistence import public
+from skrobust._typing import Array
+from skrobust.estimators._dask import is_dask, lazily
+from skrobust.estimators._input import Table, read_table
+from skrobust.estimators._step import Transformer
+from skrobust.influence._curves import Curves
+
+_QUARTILES = np.array([0.25, 0.75])
+
+
+def _median_and_width(curves: Curves) -> Array:
+    """Return the standard median, and the interquartile range over the normal's."""
+    model, params = curves.model, curves.params
+    width = np.diff(model.line_ppf(_QUARTILES, params)) / np.diff(
+        special.ndtri(_QUARTILES)
+    )
+    return np.concatenate([model.ppf(0.5, params), width], axis=1)
+
+
+@public()
+class RMXScaler(OneToOneFeatureMixin, Transformer):
+    """Center and scale each column by a robust fit, in place of ``StandardScaler``.
+
+    Parameters
+    ----------
+    family : str, Family or scipy.stats distribution, default="normal"
+        The model of each column, as for :class:`RMXEstimator`.
+    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+        As for :class:`RMXEstimator`, except that ``start`` is "quantile" by default.
+
+    Attributes
+    ----------
+    center_, scale_ : ndarray of shape (p,)
+        For the normal family, the fitted mean and standard deviation. In general, the
+        fitted model's median, and its interquartile range over that of the standard
+        normal. A constant column is only centered, and one without a fit is left alone.
+    estimator_ : RMXEstimator
+        The fit of the columns.
+
+    Examples
+    --------
+    >>> from skrobust import RMXScaler
+    >>> from skrobust.datasets import load_copper
+    >>> scaler = RMXScaler().fit(load_copper().reshape(-1, 1))
+    >>> scaler.center_.round(2), scaler.scale_.round(2)
+    (array([3.24]), array([0.63]))
+    >>> scaler.inverse_transform(scaler.transform([[28.95]])).round(2)
+    array([[28.95]])
+    """
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        eps: float | tuple[float, float] = (0.0, 0.5),
+        neighborhood: str = "contamination",
+        start: Any = "quantile",
+        steps: int = 1,
+        norm: str = "auto",
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Return scaled data to their own units."""
+        check_is_fitted(self)
+        if is_dask(X):
+            return lazily(self.inverse_transform, X)
+        self._require_table(X)
+        table = read_table(X)
+        # The output of `transform` need not have names, so only names given must match.
+        if table.labels.width != self.n_features_in_ or (
+            table.labels.names and hasattr(self, "feature_names_in_")
+        ):
+            self._check_columns(X, table.labels)
+        return self._map(
+            lambda columns, x: (
+                x * self.scale_[columns, None] + self.center_[columns, None]
+            ),
+            table,
+            keep_float32=True,
+        )
+
+    def _finish(self) -> None:
+        curves, constant = self.estimator_._curves, self.estimator_._fit.constant
+        model, params = curves.model, curves.params
+        median, width = curves.per_distinct(_median_and_width, 2).T
+        center = model.restore(median[:, None], params)[:, 0]
+        scale = width * model.scale_of(params) * model.family._line_slope(center)
+        fitted = (scale > 0) & (scale < np.inf)
+        self.center_ = np.where(fitted, center, np.nan_to_num(constant))
+        self.scale_ = np.where(fitted, scale, 1.0)
+
+    def _transform(self, table: Table) -> Array:
+        return self._map(
+            lambda columns, x: (
+                (x - self.center_[columns, None]) / self.scale_[columns, None]
+            ),
+            table,
+            keep_float32=True,
+        )

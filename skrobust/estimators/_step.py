@@ -1,0 +1,146 @@
+"""The base of the pipeline steps: a fit of each column, applied to new cells."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._batches import Runner
+from skrobust._numerics import quiet
+from skrobust._typing import Array
+from skrobust.estimators._base import Base
+from skrobust.estimators._cells import CellFunction, map_cells
+from skrobust.estimators._dask import is_dask, lazily
+from skrobust.estimators._estimator import RMXEstimator
+from skrobust.estimators._fitting import ARGUMENTS
+from skrobust.estimators._input import Table, as_array, read_table
+
+
+class Step(Base):
+    """Holds an :class:`RMXEstimator` as ``estimator_``."""
+
+    n_jobs: int | None
+
+    def _keep(self, arguments: Mapping[str, Any]) -> None:
+        """Store the arguments of ``__init__``, which scikit-learn wants spelled out."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _check_arguments(self) -> None:
+        """Refuse bad values of the arguments that the step adds."""
+
+    def _finish(self) -> None:
+        """Derive the step's own attributes from ``estimator_``."""
+
+    @quiet
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the family to each column.
+
+        Parameters
+        ----------
+        X : array-like or Dask collection of shape (n, p)
+            The data. Missing values are left out, column by column.
+        y : None
+            Ignored.
+        sample_weight : array-like or Dask collection of shape (n,), optional
+            How often each row was seen.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        self._require_table(X)
+        estimator = RMXEstimator(**{name: getattr(self, name) for name in ARGUMENTS})
+        self.estimator_ = estimator.fit(X, sample_weight=sample_weight)
+        self._record_columns(X, estimator._labels)
+        self._finish()
+        return self
+
+    def _require_table(self, X: Any) -> None:
+        if (X.ndim if is_dask(X) else len(as_array(X).shape)) == 1:
+            raise ValueError(
+                f"{type(self).__name__} takes a 2-D table, but X is 1-D. Reshape your data "
+                "with X.reshape(-1, 1) or X.to_frame() if it is one column."
+            )
+
+    def _read(self, X: Any) -> Table:
+        check_is_fitted(self)
+        self._require_table(X)
+        table = read_table(X)
+        self._check_columns(X, table.labels)
+        return table
+
+    def _map(self, function: CellFunction, table: Table, **options: Any) -> Array:
+        return map_cells(function, table, Runner(self.n_jobs), **options)
+
+    def _unusual(
+        self, columns: slice, x: Array, usual: float, other: float, rest: Array
+    ) -> Array:
+        """Fill in the results of constant columns, for their own value and for others."""
+        constant = self.estimator_._fit.constant[columns, None]
+        if np.isnan(constant).all():
+            return rest
+        return np.where(
+            np.isnan(constant + x), rest, np.where(x == constant, usual, other)
+        )
+
+
+class _EagerTransformer(TransformerMixin, Step):
+    """scikit-learn wraps these methods for ``set_output``."""
+
+    def _transform(self, table: Table) -> Array:
+        raise NotImplementedError
+
+    def transform(self, X: Any) -> Any:
+        return self._transform(self._read(X))
+
+    def _plain_transform(self, X: Any) -> Array:
+        return self._transform(self._read(X))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class _LazyTransformer:
+    """Stands outside the wrapping for ``set_output``, which would gather the rows."""
+
+    def transform(self: Any, X: Any) -> Any:
+        """Transform each cell. Missing values stay missing, and float32 stays float32.
+
+        Parameters
+        ----------
+        X : array-like or Dask collection of shape (n, p)
+            The data.
+
+        Returns
+        -------
+        ndarray, or a data frame if ``set_output`` asks for one
+            For a Dask collection, a lazy one of the same kind.
+        """
+        if is_dask(X):
+            return lazily(self._plain_transform, X, self.get_feature_names_out)
+        return _EagerTransformer.transform(self, X)
+
+    def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Call :meth:`fit`, with ``sample_weight`` if given, and :meth:`transform`."""
+        return self.fit(X, y, **fit_params).transform(X)
+
+
+class Transformer(_LazyTransformer, _EagerTransformer):
+    """A step that maps each cell to one or more numbers."""
+
+
+def check_alpha(alpha: Any) -> None:
+    """Refuse a false-alarm rate outside the range in which limits are accurate."""
+    if not (isinstance(alpha, Real) and 1e-10 <= float(alpha) < 1):
+        raise ValueError(
+            f"alpha must be a rate from 1e-10 up to 1, such as 0.01; got {alpha!r}."
+        )

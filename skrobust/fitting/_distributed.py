@@ -1,0 +1,81 @@
+"""A sample that lives in Dask. Only digests and sums leave the workers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from skrobust._batches import Runner, slices
+from skrobust._numerics import quiet
+from skrobust._typing import Array
+from skrobust.fitting._empirical import MOST_VALUES
+from skrobust.fitting._sample import MOST_ROWS, Reduction
+
+_FAN_IN = 8
+# The cells in one digest. This is what splits a wide table into tasks.
+_DIGEST_CELLS = 2**18
+
+
+class Strip(NamedTuple):
+    """Some adjacent columns, as a delayed ``(n, width)`` array for each partition."""
+
+    width: int
+    blocks: list[Any]
+
+
+@dataclass(frozen=True)
+class DaskSample:
+    """Strips of columns, and the delayed weights, or None, of each partition."""
+
+    strips: list[Strip]
+    weights: list[Any]
+    rows: float  # NaN if not known
+    runner: Runner
+
+    def reduce(
+        self, plan: Callable[[slice], Reduction], cells: int, name: str
+    ) -> list[Any]:
+        """Run ``plan(columns)`` for consecutive groups of columns, in one graph."""
+        import dask
+
+        width = _DIGEST_CELLS // max(
+            int(self.rows) if self.rows < MOST_VALUES else MOST_VALUES, 1
+        )
+        results, first = [], 0
+        for strip in self.strips:
+            for group in slices(strip.width, width):
+                columns = slice(first + group.start, first + group.stop)
+                # One node for each group, so that the tasks only refer to it.
+                job = dask.delayed(_Job(plan(columns), group), traverse=False)
+                parts = [
+                    dask.delayed(_Job.read)(job, block, weights)
+                    for block, weights in zip(strip.blocks, self.weights, strict=True)
+                ]
+                while len(parts) > 1:
+                    parts = [
+                        dask.delayed(_Job.merge)(job, *parts[some])
+                        for some in slices(len(parts), _FAN_IN)
+                    ]
+                results.append(dask.delayed(_Job.finish)(job, parts[0]))
+            first += strip.width
+        return self.runner.map(
+            lambda graph: list(dask.compute(*graph)), [results], name
+        )[0]
+
+
+class _Job:
+    """A reduction as Dask's tasks."""
+
+    def __init__(self, reduction: Reduction, columns: slice) -> None:
+        self.reduction, self.columns = reduction, columns
+
+    @quiet
+    def read(self, block: Array, weights: Array | None) -> Any:
+        return self.reduction.over(block[:, self.columns].T, weights, MOST_ROWS)
+
+    @quiet
+    def merge(self, *parts: Any) -> Any:
+        return self.reduction.merge(parts)
+
+    @quiet
+    def finish(self, total: Any) -> Any:
+        return self.reduction.finish(total) if self.reduction.finish else total
