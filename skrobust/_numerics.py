@@ -5,7 +5,7 @@ exceeds that of a whole fit.
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -96,11 +96,11 @@ def last_float(holds: Callable[[Array], Array], inside: Array, outside: Array) -
     return flip(good).view(float)
 
 
-def search_rows(table: Array, queries: Array) -> Array:
-    """Count, in each sorted row of ``table``, the entries up to each query."""
+def row_search(table: Array) -> Callable[[Array], Array]:
+    """Return a function that counts, in each sorted row, the entries up to queries."""
     if len(table) == 1:
-        return np.searchsorted(table[0], queries, side="right")
-    row = np.arange(len(table))[:, None]
+        return partial(table[0].searchsorted, side="right")
+    row, width = np.arange(len(table))[:, None], table.shape[1]
 
     def keyed(values: Array) -> Array:
         # Complex numbers sort by real part first, so one search serves all rows.
@@ -108,8 +108,12 @@ def search_rows(table: Array, queries: Array) -> Array:
         keys.real, keys.imag = row, values
         return keys
 
-    found = np.searchsorted(keyed(table).ravel(), keyed(queries), side="right")
-    return found - row * table.shape[1]
+    keys = keyed(table).ravel()
+    if np.isnan(table).any():
+        keys.imag[np.isnan(keys.imag)] = np.inf  # NaN would sort past the next rows.
+    return lambda queries: np.minimum(
+        keys.searchsorted(keyed(queries), side="right") - row * width, width
+    )
 
 
 def pack_rows(mask: Array, values: Array, fill: Array | float) -> Array:

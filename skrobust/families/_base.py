@@ -108,11 +108,19 @@ class Family(ABC):
         q, low, high, *_rest = np.broadcast_arrays(q, *self.support(*params), *params)
         if not self.discrete:
             return last_float(lambda x: ~(self.cdf(x, *params) < q), high, low)
-        below = np.maximum(low, -LARGEST_COUNT) - 1
-        above, high = np.maximum(low, 0.0), np.minimum(high, LARGEST_COUNT)
-        while (short := (self.cdf(above, *params) < q) & (above < high)).any():
-            below = np.where(short, above, below)
-            above = np.where(short, np.minimum(2 * above + 1, high), above)
+        low, high = np.maximum(low, -LARGEST_COUNT), np.minimum(high, LARGEST_COUNT)
+        # Gallop from a first count to a bracket, and then bisect.
+        above = np.fmin(np.fmax(self._rough_ppf(q, *params), low), high)
+        rising = (self.cdf(above, *params) < q) & (above < high)
+        below, going, stride = above, ~np.isnan(low), 1.0
+        while going.any():
+            trial = np.where(rising, np.minimum(below + stride, high), above - stride)
+            short = self.cdf(np.maximum(trial, low), *params) < q
+            short = np.where(rising, short & (trial < high), short | (trial < low))
+            trial = np.maximum(trial, low - 1)
+            below = np.where(going & short, trial, below)
+            above = np.where(going & ~short, trial, above)
+            going, stride = going & (short == rising), 2 * stride
         while (above - below > 1).any():
             middle = np.where(above - below > 1, above - (above - below) // 2, above)
             short = (self.cdf(middle, *params) < q) & (middle < above)
@@ -176,6 +184,10 @@ class Family(ABC):
     ) -> Sequence[Array | None] | None:
         """Return the score at given tail probabilities, if that beats going by x."""
         return None
+
+    def _rough_ppf(self, q: Array, *params: Any, **_: Any) -> Array | float:
+        """Return a count from which to search for a quantile."""
+        return 0.0
 
     def _span(self, tail: float, *params: Any, **_: Any) -> tuple[Array, Array]:
         """Return counts, each ``(p, 1)``, beyond which about ``tail`` is left."""

@@ -17,6 +17,15 @@ def _log1p_minus(u: Array) -> Array:
     return np.where(abs(u) < 1e-3, series, np.log1p(u) - u)
 
 
+def _log_factorial(x: Array) -> Array:
+    """Look it up where the same few counts come again and again."""
+    if np.size(x) > 1000 and 0 <= x.min() <= x.max() < x.size / 4:
+        index = x.astype(np.intp)
+        if (index == x).all():
+            return special.gammaln(np.arange(index.max() + 1) + 1.0)[index]
+    return special.gammaln(x + 1)
+
+
 def _log_pmf(distribution: Any, x: Array, *args: Array) -> Array:
     """SciPy's pmf keeps its digits at large counts, and its logpmf in the far tails."""
     mass = distribution.pmf(np.minimum(x, 2.0**53), *args)
@@ -33,6 +42,12 @@ def _central_cut(data: Data) -> tuple[Array, Array]:
     return count - down, np.clip(np.where(down, lower, upper), 1e-12, 1 - 1e-12)
 
 
+def _normal_count(q: Array, mean: Array, variance: Array) -> Array:
+    return np.round(
+        mean + special.ndtri(np.clip(q, 1e-300, 1 - 1e-16)) * np.sqrt(variance)
+    )
+
+
 def _at_zero(x: Array) -> Array:
     return np.where(x == 0, 0.0, np.nan)
 
@@ -43,7 +58,7 @@ class Poisson(Family):
     discrete = True
 
     def logpdf(self, x: Array, mean: Array) -> Array:
-        direct = x * np.log(mean) - mean - special.gammaln(x + 1)
+        direct = x * np.log(mean) - mean - _log_factorial(x)
         if not np.any(mean > 1e4):
             return direct
         # Stirling's form, since the terms above are huge and nearly cancel.
@@ -58,6 +73,9 @@ class Poisson(Family):
 
     def distribution(self, mean: Array) -> Any:
         return stats.poisson(mean)
+
+    def _rough_ppf(self, q: Array, mean: Array) -> Array:
+        return _normal_count(q, mean, mean)
 
     def _span(self, tail: float, mean: Array) -> tuple[Array, Array]:
         # Bernstein's inequalities.
@@ -96,6 +114,9 @@ class Binomial(Family):
 
     def distribution(self, p: Array, trials: Array) -> Any:
         return stats.binom(np.asarray(trials).astype(np.int64)[()], p)
+
+    def _rough_ppf(self, q: Array, p: Array, trials: Array) -> Array:
+        return _normal_count(q, trials * p, trials * p * (1 - p))
 
     def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         trials = fixed["trials"]
@@ -142,6 +163,9 @@ class NegativeBinomial(Family):
     def distribution(self, mean: Array, size: Array) -> Any:
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.
         return stats.nbinom(size, size / (size + mean))
+
+    def _rough_ppf(self, q: Array, mean: Array, size: Array) -> Array:
+        return _normal_count(q, mean, mean + mean**2 / size)
 
     def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         # The moments, after pulling far counts in towards the median.

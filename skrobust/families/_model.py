@@ -13,7 +13,7 @@ from skrobust.families._base import Family
 
 # Scores are held below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
-_DIFFERENCE_STEP = 1e-6
+_DIFFERENCE_STEP = 1e-7
 _INWARDS = np.array([np.inf, -np.inf])
 
 
@@ -109,14 +109,16 @@ class Model:
         return moved
 
     def shape_slope(
-        self, function: Callable[[Array], Array], params: Array, j: int
+        self, function: Callable[[Array], Array], params: Array, j: int, value: Array
     ) -> Array:
-        """Differentiate a function of ``params`` along the :meth:`move` of a shape."""
-        step = np.zeros((len(params), len(self.free)))
-        step[:, self.free.index(j)] = _DIFFERENCE_STEP
-        up, down = self.move(params, step), self.move(params, -step)
-        run = (up[:, j] - down[:, j]) / self.parameters[j]._unit(params[:, j])
-        return (function(up) - function(down)) / run[:, None]
+        """Differentiate a function with this ``value`` along a shape's :meth:`move`."""
+        unit, nearby = self.parameters[j]._unit(params[:, j]), params.copy()
+        nearby[:, j] += np.maximum(
+            _DIFFERENCE_STEP * unit, np.spacing(abs(params[:, j]))
+        )
+        return (function(nearby) - value) * (unit / (nearby[:, j] - params[:, j]))[
+            :, None
+        ]
 
     def standard(self, params: Array) -> list[Any]:
         """Return the family's arguments at location 0 and scale 1."""

@@ -9,6 +9,7 @@ from skrobust._batches import apply
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._empirical import Empirical
+from skrobust.fitting._thinning import merge, summarize
 
 
 class Census(NamedTuple):
@@ -30,21 +31,25 @@ class Digest(NamedTuple):
 
 def digest(model: Model, x: Array, weights: Array | None) -> Digest:
     """Summarize data ``(p, n)``."""
-    data = Empirical.of(x, weights)
-    values, size = data.values, data.total[:, 0]
+    x = np.asarray(x, dtype=float)
+
+    def count(cells: Array) -> Array:
+        return cells.sum(axis=1, dtype=float) if weights is None else cells @ weights
+
     missing = infinite = outside = fractional = np.zeros(len(x))
-    if data.weights is not None:
-        missing = np.isnan(x) @ (np.ones(x.shape[1]) if weights is None else weights)
-    # The values are sorted, so their ends tell whether there is anything to count.
-    smallest, largest = values[:, 0].min(), values[:, -1].max()
-    if smallest == -np.inf or largest == np.inf:
-        infinite = data.sum(np.isinf(values))
+    size = np.full(len(x), float(x.shape[1]) if weights is None else weights.sum())
+    # The extremes tell whether there is anything to count.
+    smallest, largest = x.min(initial=np.inf), x.max(initial=-np.inf)
+    if not -np.inf < smallest <= largest < np.inf:
+        absent = np.isnan(x)
+        size, missing, infinite = count(~absent), count(absent), count(np.isinf(x))
     low, high = model.outer_support
-    if smallest < low or largest > high:
-        outside = data.sum((values < low) | (values > high))
+    if not low <= smallest <= largest <= high:
+        outside = count((x < low) | (x > high))
     if model.discrete:
-        fractional = data.sum(values != np.floor(values))
-    return Digest(Census(size, missing, infinite, outside, fractional), data.thinned())
+        fractional = count(x > np.floor(x))
+    census = Census(size, missing, infinite, outside, fractional)
+    return Digest(census, summarize(x, weights))
 
 
 def merge_digests(parts: Sequence[Digest]) -> Digest:
@@ -52,4 +57,4 @@ def merge_digests(parts: Sequence[Digest]) -> Digest:
     census = apply(
         lambda *counts: np.sum(counts, axis=0), *(part.census for part in parts)
     )
-    return Digest(census, Empirical.merge([part.data for part in parts]).thinned())
+    return Digest(census, merge([part.data for part in parts]))

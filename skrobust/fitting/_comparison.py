@@ -18,6 +18,24 @@ from skrobust.influence._quadrature import lattice_counts, lattice_nodes
 LATTICE_NODES = 1024
 
 
+class Expansion(NamedTuple):
+    """A weighted sum of squares, with half of its first and second derivatives."""
+
+    value: Array
+    gradient: Array
+    curvature: Array
+
+
+def _expand(
+    gaps: Array, slopes: list[Array], weights: Array, stiffness: Array
+) -> Expansion:
+    jacobian, weighted = np.stack(slopes, axis=1), (weights * gaps)[..., None]
+    curvature = (jacobian * stiffness[:, None]) @ jacobian.swapaxes(1, 2)
+    return Expansion(
+        (gaps[:, None] @ weighted)[:, 0, 0], (jacobian @ weighted)[..., 0], curvature
+    )
+
+
 class AtValues(NamedTuple):
     """For a continuous model, a comparison at the data."""
 
@@ -42,17 +60,21 @@ class AtValues(NamedTuple):
             shift = -density * family._line_slope(z)
         for j in model.free:
             if j in model.shapes:
-                slopes.append(model.shape_slope(partial(model.cdf, z), params, j))
+                slopes.append(model.shape_slope(partial(model.cdf, z), params, j, cdf))
             else:
                 slope = shift if j == model.location else shift * family._to_line(z)
                 slopes.append(np.where(alive & np.isfinite(slope), slope, 0.0))
         return cdf - self.level, slopes
 
-    def residuals(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
-        """Return terms whose squares sum to the Cramér-von Mises distance, and slopes."""
+    def distance(self, model: Model, params: Array) -> Expansion:
+        """Return the Cramér-von Mises distance, less a constant."""
         gaps, slopes = self.gaps(model, params)
-        root = np.sqrt(self.jump)
-        return root * gaps, [root * slope for slope in slopes]
+        # Gauss-Newton takes the cdf for linear in the parameters. Its probit is far
+        # nearer to that, and allowing for the probit's bend saves half the steps.
+        cdf = gaps + self.level
+        bend = 0.85 * (2 * cdf - 1) / (cdf * (1 - cdf))
+        stiffness = np.fmin(np.fmax(1 - gaps * bend, 0.1), 10.0)
+        return _expand(gaps, slopes, self.jump, self.jump * stiffness)
 
 
 class OnLattice(NamedTuple):
@@ -81,22 +103,20 @@ class OnLattice(NamedTuple):
         """Return the model's cdf less ``level``, and its slopes."""
         return self._gaps(*self._mass(model, params))
 
-    def residuals(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
-        """Return terms whose squares sum to the Cramér-von Mises distance, and slopes."""
+    def distance(self, model: Model, params: Array) -> Expansion:
+        """Return the Cramér-von Mises distance."""
         mass, scores = self._mass(model, params)
         gaps, slopes = self._gaps(mass, scores)
-        root = np.sqrt(self.counts * mass)
-        terms = [
-            slope + gaps * score / 2
-            for slope, score in zip(slopes, scores, strict=True)
-        ]
-        # One more term holds the mass that has left the nodes, or leaving them would
-        # pass for a good fit.
-        lost = gaps[:, -1:] + self.level[:, -1:] - 1
-        return np.hstack([root * gaps, lost]), [
-            np.hstack([root * term, slope[:, -1:]])
-            for term, slope in zip(terms, slopes, strict=True)
-        ]
+        # The weights move with the parameters too.
+        terms = [a + gaps * b / 2 for a, b in zip(slopes, scores, strict=True)]
+        weights = self.counts * mass
+        # The last node has no mass to speak of. It is made to count the mass that has
+        # left the nodes, or leaving them would pass for a good fit.
+        gaps[:, -1] += self.level[:, -1] - 1
+        weights[:, -1] = 1.0
+        for term, slope in zip(terms, slopes, strict=True):
+            term[:, -1] = slope[:, -1]
+        return _expand(gaps, terms, weights, weights)
 
     def _mass(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         mass = np.exp(model.family.logpdf(self.x, *model.standard(params)))

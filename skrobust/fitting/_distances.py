@@ -21,8 +21,8 @@ from skrobust.influence._quadrature import lattice_span
 
 _MAX_ITERATIONS = 200
 _MAX_SPANS = 8
-# The root mean square change of the cdf at which a search ends.
-_TOLERANCE = 2e-7
+# The root mean square error of the cdf that a search may leave.
+_TOLERANCE = 4e-7
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
@@ -58,12 +58,7 @@ def minimize(
 
 
 def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
-    residuals, slopes = comparison.residuals(model, params)
-    terms = np.stack([*slopes, residuals], axis=1)
-    products = terms @ terms.swapaxes(1, 2)
-    return _Point(
-        params, products[:, -1, -1], products[:, :-1, -1], products[:, :-1, :-1]
-    )
+    return _Point(params, *comparison.distance(model, params))
 
 
 def _newton_step(model: Model, point: _Point) -> Array:
@@ -87,7 +82,9 @@ def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
     found, assumed = ((v * step).sum(axis=1)[:, None, None] for v in (change, expected))
     update = change[:, None] * change[..., None] / found
     update -= expected[:, None] * expected[..., None] / assumed
-    credible = (found > assumed / 20) & (found < 20 * assumed)
+    # With several parameters, a small correction is mostly out of date.
+    surprise = abs(np.log(found / assumed))
+    credible = (surprise < 3) & (surprise >= 0.12 * (step.shape[1] > 1))
     return point._replace(curvature=point.curvature + np.where(credible, update, 0.0))
 
 
@@ -97,20 +94,23 @@ def cramer_von_mises(
     """Minimize by Gauss-Newton steps. Each column stops on its own."""
     result, converged = params.copy(), np.ones(len(params), dtype=bool)
     rows, reach = np.arange(len(params)), np.ones(len(params))
-    point = _evaluate(model, comparison, params)
+    point, before = _evaluate(model, comparison, params), np.zeros(len(params))
     for _ in range(_MAX_ITERATIONS):
         step = _newton_step(model, point)
         step *= np.minimum(reach / abs(step).max(axis=1), 1.0)[:, None]
         moved = model.move(point.params, step)
         change = (step[:, None] @ point.curvature @ step[..., None])[:, 0, 0]
-        going = change > _TOLERANCE**2
+        # This step will leave an error as much below it as it is below the last one.
+        left = change * np.fmin(np.maximum(change / before, 4e-4), 1.0)
+        going, before = left > _TOLERANCE**2, change
         if not going.all():
             # A long step that changes nothing is noise along a flat direction.
             short = abs(step).max(axis=1, keepdims=True) < 1e-2
             result[rows] = np.where(short, moved, point.params)
             if not going.any():
                 return result, converged
-            rows, reach, step, moved = (a[going] for a in (rows, reach, step, moved))
+            rows, reach, before = rows[going], reach[going], before[going]
+            step, moved = step[going], moved[going]
             point, comparison = take(point, going), take(comparison, going)
         trial = _corrected(_evaluate(model, comparison, moved), step, point.gradient)
         better = trial.distance < point.distance
@@ -139,7 +139,7 @@ def kolmogorov(
 
 def _least_largest_gap(model: Model, comparison: Comparison, start: Array) -> Array:
     """Minimize a bound on all gaps, as a smooth problem with constraints."""
-    curvature = _evaluate(model, comparison, start).curvature[0]
+    curvature = comparison.distance(model, start).curvature[0]
     if not np.isfinite(curvature).all():
         return start
     allowance = np.ravel(comparison.jump) / 2

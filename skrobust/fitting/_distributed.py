@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from skrobust._batches import Runner, slices
 from skrobust._numerics import quiet
 from skrobust._typing import Array
-from skrobust.fitting._empirical import MOST_VALUES
 from skrobust.fitting._sample import MOST_ROWS, Reduction
+from skrobust.fitting._thinning import MOST_VALUES
 
 _FAN_IN = 8
 # The cells in one digest. This is what splits a wide table into tasks.

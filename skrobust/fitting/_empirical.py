@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import search_rows
+from skrobust._numerics import row_search
 from skrobust._typing import Array, Rows
-
-# A column with more distinct values is represented by this many quantiles.
-MOST_VALUES = 2**14
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -38,7 +35,8 @@ class Empirical:
             values.sort(axis=1)
         else:
             values = np.where(weights > 0, x, np.nan).astype(float, copy=False)
-            order = np.argsort(values, axis=1)
+            # Merged summaries come in sorted runs, which this sort exploits.
+            order = np.argsort(values, axis=1, kind="stable")
             values = np.take_along_axis(values, order, axis=1)
             weights = np.take_along_axis(np.broadcast_to(weights, x.shape), order, 1)
         if not np.isnan(values[:, -1]).any():
@@ -47,12 +45,6 @@ class Empirical:
         last = values[np.arange(len(values)), present.sum(axis=1) - 1, None]
         values = np.where(present, values, np.where(np.isnan(last), 0.0, last))
         return cls(values, present * (1.0 if weights is None else weights))
-
-    @classmethod
-    def merge(cls, parts: Sequence[Empirical]) -> Empirical:
-        """Join the distributions of disjoint sets of rows."""
-        values = np.concatenate([part.values for part in parts], axis=1)
-        return cls.of(values, np.concatenate([part.mass for part in parts], axis=1))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -88,17 +80,15 @@ class Empirical:
         values = increasing(self.values)
         return self if values is self.values else Empirical(values, self.weights)
 
-    def sum(self, terms: Array) -> Array:
-        """Return the weighted sum of a term for each value, ``(p,)``."""
-        return (terms if self.weights is None else terms * self.weights).sum(axis=1)
-
     def mean(self, function: Callable[[Array], Array]) -> Array:
         """Return the mean of a function of the values, ``(p, 1)``."""
-        return self.sum(function(self.values))[:, None] / self.total
+        return (function(self.values) * self.mass).sum(
+            axis=1, keepdims=True
+        ) / self.total
 
     def cdf(self, x: Array) -> Array:
         """Return the share of values up to each ``x``, ``(p, c)``."""
-        count = search_rows(self.values, x)
+        count = row_search(self.values)(x)
         if self.weights is None:
             return count / self.values.shape[1]
         reached = np.take_along_axis(self.cumulative, np.maximum(count - 1, 0), axis=1)
@@ -109,7 +99,7 @@ class Empirical:
         total = self.values.shape[1] if self.weights is None else self.total
         place = levels * total - 0.5
         share = place % 1.0
-        left, right = (self._at_rank(place - share + step) for step in (0.5, 1.5))
+        left, right = (self.at_rank(place - share + step) for step in (0.5, 1.5))
         blend = (1 - share) * left + share * right
         return np.where((share == 0) | (left == right), left, blend)
 
@@ -147,40 +137,20 @@ class Empirical:
             others = others[tied]
             level = (3 * others.cdf(noise[tied]) + 1) / 4
             factor = special.ndtri(0.75) / special.ndtri((1 + level) / 2)
-            typical[tied] = factor * others._at_rank(level * others.total * (1 - 1e-13))
+            typical[tied] = factor * others.at_rank(level * others.total * (1 - 1e-13))
         return typical, tied
 
-    def thinned(self, most: int = MOST_VALUES) -> Empirical:
-        """Return at most ``most`` values a column: exact if so few are distinct."""
-        if self.values.shape[1] <= most:
-            return self
-        values, weights = np.zeros((2, len(self), most))
-        width = 1
-        for j in range(len(self)):
-            column = self[j : j + 1]
-            x, total = column.values[0], column.total[0, 0]
-            changes = x[1:] != x[:-1]
-            if np.count_nonzero(changes) < most:
-                last = np.append(np.flatnonzero(changes), len(x) - 1)
-                kept, mass = x[last], np.diff(column.cumulative[0, last], prepend=0.0)
-            else:
-                kept = column._at_rank((np.arange(most)[None] + 0.5) * total / most)[0]
-                mass = np.full(most, total / most)
-            values[j], width = kept[-1], max(width, len(kept))
-            values[j, : len(kept)], weights[j, : len(kept)] = kept, mass
-        return Empirical(values[:, :width].copy(), weights[:, :width].copy())
-
-    @cached_property
-    def _about_median(self) -> tuple[Array, Array]:
-        return self.deviation(self.median)
-
-    def _at_rank(self, rank: Array) -> Array:
+    def at_rank(self, rank: Array) -> Array:
         """Return the first value whose cumulative weight exceeds ``rank``."""
         if self.weights is None:
             index = rank.astype(np.intp)
         else:
-            index = search_rows(self.cumulative, np.maximum(rank, 0.0))
+            index = row_search(self.cumulative)(np.maximum(rank, 0.0))
         index = np.minimum(np.maximum(index, 0), self.values.shape[1] - 1)
         if index.ndim == 1:
             return self.values[:, index]
         return np.take_along_axis(self.values, index, axis=1)
+
+    @cached_property
+    def _about_median(self) -> tuple[Array, Array]:
+        return self.deviation(self.median)

@@ -83,14 +83,12 @@ def _along(axis: Array, curves: Curves) -> Array:
 
 def _quantile_gradient(q: Array, curves: Curves) -> Array:
     model, params = curves.model, curves.params
-    slopes = [
-        model.shape_slope(partial(model.line_ppf, q), params, j)
-        if j in model.shapes
-        else model.line_ppf(q, params)
-        if j == model.scale
-        else np.ones((len(params), 1))
-        for j in model.free
-    ]
+    z, slopes = model.line_ppf(q, params), []
+    for j in model.free:
+        if j in model.shapes:
+            slopes.append(model.shape_slope(partial(model.line_ppf, q), params, j, z))
+        else:
+            slopes.append(z if j == model.scale else np.ones_like(z))
     return np.concatenate(slopes, axis=1) / model.link_units(params)
 
 

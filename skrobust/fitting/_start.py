@@ -14,9 +14,10 @@ from skrobust.families._registry import read_params
 from skrobust.fitting._census import Census, Digest, digest, merge_digests
 from skrobust.fitting._distances import cramer_von_mises, kolmogorov, minimize
 from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._empirical import MOST_VALUES, Empirical
+from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._guess import guess
 from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
+from skrobust.fitting._thinning import MOST_VALUES
 
 METHODS = ("cvm", "kolmogorov", "quantile")
 

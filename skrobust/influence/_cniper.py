@@ -25,8 +25,10 @@ def cniper_level(curves: Curves) -> Array:
 def _boundaries(curves: Curves) -> tuple[Array, Array, Array]:
     """Return the boundaries, whether the region holds each probe, and the median."""
     level = cniper_level(curves)[:, None]
-    # Quantiles are cheap where all columns share them.
-    grid = probes(curves.model, curves.params, 41 if curves.model.shapes else 401)
+    # Without shapes, all columns share one curve and can afford a dense scan.
+    grid = probes(
+        curves.model, curves.params, *((13, 4) if curves.model.shapes else (401,))
+    )
     places, inside = crossings(lambda z: classical_size(curves, z) / level - 1, grid)
     return places, inside, grid[:, grid.shape[1] // 2, None]
 

@@ -84,7 +84,7 @@ class Curves:
             return length(unclipped)
         upper, lower = self.solution.upper, self.solution.lower
         ratio = np.where(upper < np.inf, upper / lower, 1.0)[:, None]
-        return np.maximum(unclipped[0], -ratio * unclipped[0])
+        return abs(np.maximum(unclipped[0], -ratio * unclipped[0]))
 
     def size_at(self, z: Array) -> Array:
         """Return :meth:`size` at standardized data."""

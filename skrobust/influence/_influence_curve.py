@@ -18,7 +18,6 @@ from skrobust.influence._cniper import cniper_region, probability_between
 from skrobust.influence._curves import Curves, length
 from skrobust.influence._dispatch import optimal_curves
 from skrobust.influence._problem import IRREGULAR, UNCONVERGED, Problem, read_interval
-from skrobust.influence._radius import LARGEST_RADIUS
 from skrobust.influence._scan import peak
 from skrobust.influence._solve import lower_case_radius
 from skrobust.influence._storage import restore_curves, store_curves
@@ -291,7 +290,7 @@ class InfluenceCurve:
         # Past the largest radius that is solved for, the curve no longer changes and
         # the multipliers only grow with the MSE.
         radius = np.where(solution.radius == np.inf, 0.0, solution.radius)
-        solved = np.minimum(radius, LARGEST_RADIUS / curves.problem.stretch)
+        solved = np.minimum(radius, curves.problem.largest_radius)
         growth = (self._risk(radius) / self._risk(solved))[:, None, None]
         units = curves.model.units(curves.params)[..., None]
         return growth * units * (solution.basis @ solution.coefficients)

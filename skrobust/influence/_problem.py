@@ -11,6 +11,9 @@ from skrobust.families._model import Model
 NEIGHBORHOODS = ("contamination", "total_variation")
 NORMS = ("auto", "euclidean", "information")
 
+# Below this, a curve differs from the classical one by less than rounding would add.
+SMALLEST_RADIUS = 1e-6
+
 IRREGULAR = (
     "the model is not smooth at these parameters: its Fisher information is singular or "
     "infinite, or an end of its support moves with a parameter. Fix one of the "
@@ -67,6 +70,15 @@ class Problem:
     def exact_total_variation(self) -> bool:
         """Whether the curve is clipped from above and below, and not in norm."""
         return self.neighborhood == "total_variation" and len(self.model.free) == 1
+
+    @property
+    def largest_radius(self) -> float:
+        """The radius that stands for all larger ones.
+
+        The curve is within ``1 / radius**2`` of its limit, and the rounding error of
+        ``Y`` grows as ``radius**2``. That error weighs more where an atom carries it.
+        """
+        return (1e3 if self.model.discrete else 1e4) / self.stretch
 
     @property
     def stretch(self) -> float:

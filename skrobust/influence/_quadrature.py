@@ -13,19 +13,20 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from skrobust._batches import similar_rows, slices
-from skrobust._numerics import pack_rows, search_rows
+from skrobust._numerics import pack_rows, row_search
 from skrobust._typing import Array
 from skrobust.families._model import Model
 
 # The error allowed at each kink and in each panel, in units of the information.
-_KINK_TOLERANCE = 1e-7
-_PANEL_TOLERANCE = 3e-8
+_KINK_TOLERANCE = 7e-8
+_PANEL_TOLERANCE = 2e-8
 
 _ORDER = 8
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # From values at the nodes to the two highest Legendre coefficients.
 _ROUGHNESS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[-2:].T
-_EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.5, 6, 8.2, 11, 14, 17, 20])
+_EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.4, 5.5, 6.7, 8.2, 11, 14, 17, 20])
+_QUARTERS = np.array([0.25, 0.5, 0.75])
 
 _LATTICE_TAIL = 1e-15
 _LATTICE_NODES = 2**14
@@ -94,7 +95,7 @@ class ProbitRule:
             return
         # Quantiles are costly, so panels that were not cut keep their scores.
         row = np.arange(len(t))[:, None]
-        old = search_rows(parent.edges[:, 1:-1], edges[:, :-1])
+        old = row_search(parent.edges[:, 1:-1])(edges[:, :-1])
         same = parent.edges[row, old] == edges[:, :-1]
         same &= parent.edges[row, old + 1] == edges[:, 1:]
         fresh = ~same & (half[..., 0] > 0)
@@ -108,19 +109,14 @@ class ProbitRule:
         """Return the nodes as values of ``z``."""
         return self.model.probit_quantile(self.position, self.params)
 
+    def resolve(self, values: Array) -> tuple[ProbitRule, Array]:
+        """Like :meth:`refine`, for smooth functions ``(p, ..., m)`` at the nodes."""
+        rough = self._rough(values)
+        return self._cut(rough, self.edges[:, :0]), ~rough.any(axis=1)
+
     def refine(self, profile: Profile) -> tuple[ProbitRule, Array]:
         """Return a better rule, and for each row whether this one was good enough."""
-        edges, top = self.edges, self.edges[:, -1:]
-        width = edges[:, 1:] - edges[:, :-1]
-        values = profile.psi * (self._density * profile.leverage)[:, None, None]
-        values = values.reshape(len(edges), -1, width.shape[1], _ORDER)
-        # Gauss's rule is exact to twice the degree of the interpolant, so its relative
-        # error is about the square of the last coefficients' relative size.
-        last = np.square(values @ _ROUGHNESS) @ np.ones(2)
-        typical = abs(values) @ _WEIGHTS
-        rough = (last * width[:, None] > _PANEL_TOLERANCE * typical).any(axis=1)
-
-        kinks = _find_kinks(profile.reach)
+        edges, kinks = self.edges, _find_kinks(profile.reach)
         row, node = kinks.row, kinks.node
         left, right = self.position[row, node], self.position[row, node + 1]
         t = left + kinks.share * (right - left)
@@ -129,20 +125,40 @@ class ProbitRule:
         error = offset * np.minimum(offset * kinks.bend / (right - left), 1.0)
         missed = error * (self._density * profile.leverage)[row, node] > _KINK_TOLERANCE
         kinks.found[kinks.found] = missed
-        rough[row[missed], panel[missed]] = False
 
+        rough = self._rough(profile.psi * profile.leverage[:, None, None])
+        rough[row[missed], panel[missed]] = False
         settled = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
         if settled.all():
             return self, settled
-        cuts = [edges, pack_rows(kinks.found, t[missed], top)]
+        return self._cut(
+            rough, pack_rows(kinks.found, t[missed], edges[:, -1:])
+        ), settled
+
+    def _rough(self, values: Array) -> Array:
+        """Tell for each panel whether it fails to resolve any of the functions."""
+        width = self.edges[:, None, 1:] - self.edges[:, None, :-1]
+        values = (
+            values.reshape(len(width), -1, values.shape[-1]) * self._density[:, None]
+        )
+        values = values.reshape(len(width), -1, width.shape[-1], _ORDER)
+        # Gauss's rule is exact to twice the degree of the interpolant, so its relative
+        # error is about the square of the last coefficients' relative size.
+        last = np.square(values @ _ROUGHNESS) @ np.ones(2)
+        return (last * width > _PANEL_TOLERANCE * (abs(values) @ _WEIGHTS)).any(axis=1)
+
+    def _cut(self, rough: Array, places: Array) -> ProbitRule:
+        """Quarter the rough panels, and cut at some more places."""
+        edges, top = self.edges, self.edges[:, -1:]
+        cuts = [edges, places]
         if rough.any():
-            for share in (0.25, 0.5, 0.75):
-                cuts.append(
-                    pack_rows(rough, (edges[:, :-1] + share * width)[rough], top)
-                )
+            inner = edges[:, :-1, None] + np.diff(edges)[..., None] * _QUARTERS
+            cuts.append(pack_rows(rough.repeat(3, axis=1), inner[rough].ravel(), top))
+        elif not places.size:
+            return self
         edges = np.sort(np.concatenate(cuts, axis=1), axis=1)
         edges = edges[:, : (edges < top).sum(axis=1).max() + 1]
-        return ProbitRule(self.model, self.params, edges, self), settled
+        return ProbitRule(self.model, self.params, edges, self)
 
 
 def lattice_span(model: Model, params: Array, tail: float = _LATTICE_TAIL) -> Array:
@@ -197,7 +213,9 @@ class LatticeRule:
         gaps = np.diff(nodes, axis=1)
         error = (gaps[row, node] - 1) * np.minimum(kinks.bend, 1.0)
         missed = error * (self._mass * profile.leverage)[row, node] > _KINK_TOLERANCE
-        cut = np.zeros(gaps.shape, dtype=bool)
+        # Under an uneven norm, a clipped curve can also swing round between two nodes.
+        swing = np.square(np.diff(profile.psi)).sum(axis=2).max(axis=1) * (gaps - 1)
+        cut = swing * (self._mass * profile.leverage)[:, :-1] > _KINK_TOLERANCE
         cut[row[missed], node[missed]] = True
         settled = ~cut.any(axis=1)
         if settled.all():

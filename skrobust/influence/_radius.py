@@ -8,13 +8,12 @@ from skrobust._batches import apply
 from skrobust._numerics import find_root
 from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers, Solver
-
-# Beyond these, a curve differs from the limiting one by less than rounding would add.
-SMALLEST_RADIUS = 1e-6
-LARGEST_RADIUS = 1e4
+from skrobust.influence._problem import SMALLEST_RADIUS
 
 # On the axis arctan(r / _BEND), the least favorable radius is near the interval's middle.
 _BEND = 0.6
+# There, the imbalance of the two ends rises at about this rate.
+_USUAL_SLOPE = 1.8
 
 
 class Search(NamedTuple):
@@ -25,27 +24,27 @@ class Search(NamedTuple):
     slope: Array | float
 
 
-def solvable(radius: Array) -> Array:
-    """Return the nearest radius that a solver can take."""
-    return np.minimum(np.maximum(radius, SMALLEST_RADIUS), LARGEST_RADIUS)
-
-
 def at_radius(solver: Solver, radius: Array, warm: Search | None) -> Search:
     """Solve at a known radius ``(p, 1)``."""
-    curves = solver.solve(solvable(radius), warm.curves if warm else None)
+    curves = solver.solve(radius, warm.curves if warm else None)
     return Search(curves, np.ones(len(radius)), 1.0)
 
 
 def least_favorable(
-    solver: Solver, low: Array, high: Array, ideal: Array, warm: Search | None
+    solver: Solver,
+    low: Array,
+    high: Array,
+    ideal: Array,
+    warm: Search | None,
+    draft: bool,
 ) -> Search:
     """Find the radius whose curve has equal relative MSE at ``low`` and ``high``.
 
     All three are ``(p, 1)``. ``ideal`` is the classical curve's variance.
     """
-    high = solvable(high)
-    ends = [high, solvable(low)] if low.any() else [high]
-    bottom, top = (np.arctan(r / _BEND) for r in (solvable(low), high))
+    floor = np.maximum(low, SMALLEST_RADIUS)
+    ends = [high, floor] if low.any() else [high]
+    bottom, top = (np.arctan(r / _BEND) for r in (floor, high))
     if warm is None:
         first = _BEND * np.tan((bottom + top) / 2)
         curves = solver.solve(np.concatenate([first, *ends], axis=1), None)
@@ -74,8 +73,8 @@ def least_favorable(
         bottom,
         top,
         np.arctan(chosen.radius / _BEND),
-        tolerance=2e-7 * (top - bottom) + 1e-15,
-        slope=warm.slope if warm else 1.0,
+        tolerance=(1e-3 if draft else 2e-7) * (top - bottom) + 1e-15,
+        slope=warm.slope if warm else _USUAL_SLOPE,
         value=imbalance(),
     )
     chosen = chosen._replace(converged=chosen.converged & root.converged)

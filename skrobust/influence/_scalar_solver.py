@@ -13,7 +13,7 @@ lower case radius.
 
 import numpy as np
 
-from skrobust._numerics import find_root
+from skrobust._numerics import find_root, row_search
 from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers
 
@@ -32,6 +32,7 @@ class ScalarSolver:
             order = np.argsort(s, axis=1, kind="stable")
             s, weights = s[self.row, order], weights[self.row, order]
         self.scores, self.weights, self.moments = s[:, None], weights, weights * s
+        self.rank = row_search(s)
         self.mass, self.moment = np.zeros((2, len(s), s.shape[1] + 1))
         np.cumsum(weights, axis=1, out=self.mass[:, 1:])
         np.cumsum(self.moments, axis=1, out=self.moment[:, 1:])
@@ -44,8 +45,9 @@ class ScalarSolver:
         stiffness = self._stiffness(radius)
         # The window holds this point, and Chebyshev's inequality limits its width.
         anchor = 0 * radius if self.total_variation else self.median + 0 * radius
-        widest = np.minimum(2 / radius, 4 / stiffness)
-        width = self._sides(anchor)[0] / stiffness
+        widest = np.where(stiffness > 2, 4 / stiffness, 2 / radius + 2)
+        spread = self._sides(anchor)[0]
+        width, noise = spread / stiffness, 5e-16 * spread
         if warm is None:
             guess = anchor - np.minimum(width / 2, 1.0)
         else:
@@ -60,18 +62,18 @@ class ScalarSolver:
             _, _, right, right_slope = self._sides(low + left / stiffness)
             value = right - left
             slope = right_slope * (1 + left_slope / stiffness) - left_slope
-            value[abs(value) <= 4e-16 + 1e-12 * left / (1 + stiffness)] = 0.0
+            value[abs(value) <= noise + 1e-12 * left / (1 + stiffness)] = 0.0
             return (-value, -slope) if self.total_variation else (value, slope)
 
         guess = np.clip(guess, anchor - widest, anchor)
-        root = find_root(imbalance, anchor - widest, anchor, guess, tolerance=4e-16)
+        root = find_root(imbalance, anchor - widest, anchor, guess, tolerance=noise)
         low = root.x
         width = self._sides(low)[0] / stiffness
         shift = 0 * low if self.total_variation else low + width / 2
         below, above = low - shift, low - shift + width
-        psi = np.clip(
-            self.scores - shift[..., None], below[..., None], above[..., None]
-        )
+        psi = self.scores - shift[..., None]
+        np.maximum(psi, below[..., None], out=psi)
+        np.minimum(psi, above[..., None], out=psi)
         slope = 1 / (psi @ self.moments[..., None])[..., 0]
         scale = slope * self.unit
         return Multipliers(
@@ -109,7 +111,7 @@ class ScalarSolver:
 
     def _sides(self, v: Array) -> tuple[Array, Array, Array, Array]:
         """Return the equation's term for ``l`` and that for ``u``, with their slopes."""
-        rank = (self.scores < v[..., None]).sum(axis=-1)
+        rank = self.rank(v)
         mass = self.mass[self.row, rank]
         shortfall = v * mass - self.moment[self.row, rank]
         if self.total_variation:

@@ -15,8 +15,15 @@ DEEPEST_PROBIT = 8.2
 FARTHEST = np.array([[-1.0, 1.0]]) * np.finfo(float).max
 
 
-def probes(model: Model, params: Array, count: int) -> Array:
-    """Return an odd number of rising ``z``, densest about the median in the middle."""
+def probes(model: Model, params: Array, count: int, fill: int = 1) -> Array:
+    """Return an odd number of rising ``z``, densest about the median in the middle.
+
+    Quantiles are costly, so each gap between them can be cut into ``fill`` parts.
+    """
+    if fill > 1:
+        z = probes(model, params, count)
+        inner = between(z[:, :-1, None], z[:, 1:, None], np.arange(fill) / fill)
+        return np.concatenate([inner.reshape(len(z), -1), z[:, -1:]], axis=1)
     stretch = np.sinh(2.4 * np.linspace(-1, 1, count)) / np.sinh(2.4)
     if not model.discrete:
         return model.probit_quantile(DEEPEST_PROBIT * stretch, params)

@@ -5,7 +5,7 @@ import numpy as np
 from skrobust._batches import scatter
 from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers, Solver
-from skrobust.influence._problem import Problem, Solution
+from skrobust.influence._problem import SMALLEST_RADIUS, Problem, Solution
 from skrobust.influence._quadrature import LatticeRule, Profile, Rule, make_rule
 from skrobust.influence._radius import at_radius, least_favorable
 from skrobust.influence._scalar_solver import ScalarSolver
@@ -45,12 +45,11 @@ def _leverage(scores: Array) -> Array:
 def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
     """Refine a rule until it resolves the score. Return it, the whitener, regularity."""
     whitener, regular = _whitener(rule)
-    for _ in range(0 if rule.model.discrete else _MAX_REFINEMENTS):
+    for _ in range(_MAX_REFINEMENTS):
+        if isinstance(rule, LatticeRule):
+            break
         scores = whitener @ rule.scores
-        curves = scores[:, None]
-        rule, settled = rule.refine(
-            Profile(curves, 0 * curves[..., :2], _leverage(scores))
-        )
+        rule, settled = rule.resolve(scores * _leverage(scores)[:, None])
         if settled.all():
             break
         whitener, regular = _whitener(rule)
@@ -114,38 +113,47 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     ideal = (metric * metric).sum(axis=(1, 2))
     known, classical = bool((low == high).all()), high == 0
     # The classical curve needs no solver, so it gets any easy radius in its place.
-    lowest = problem.stretch * low[:, None]
-    highest = problem.stretch * np.where(classical, 1.0, high)[:, None]
+    highest = np.maximum(np.where(classical, 1.0, high), SMALLEST_RADIUS)
+    lowest, highest = (
+        problem.stretch * np.minimum(radius, problem.largest_radius)[:, None]
+        for radius in (low, highest)
+    )
 
     search, settled = None, np.ones(count, dtype=bool)
-    for _ in range(_MAX_REFINEMENTS):
+    for number in range(_MAX_REFINEMENTS):
+        # Nodes that know nothing of the kinks yet do not deserve a precise solution.
+        draft = number == 0 and not _is_final(rule)
         scores, mean = _centered(rule, whitener)
         mass = rule.weights
         solver: Solver = (
-            VectorSolver(scores, mass, metric)
+            VectorSolver(scores, mass, metric, draft)
             if k > 1
             else ScalarSolver(scores, mass, metric, problem.exact_total_variation)
         )
         if known:
             search = at_radius(solver, highest, search)
         else:
-            search = least_favorable(solver, lowest, highest, ideal[:, None], search)
+            search = least_favorable(
+                solver, lowest, highest, ideal[:, None], search, draft
+            )
         if _is_final(rule):
-            chosen = Multipliers(*(field[:, :1] for field in search.curves))
-            profile = _profile(chosen, scores, metric)
             break
-        profile = _profile(search.curves, scores, metric)
-        rule, settled = rule.refine(profile)
-        if settled.all() or _is_spent(rule):
+        rule, settled = rule.refine(_profile(search.curves, scores, metric))
+        if not draft and (settled.all() or _is_spent(rule)):
             break
     assert search is not None
 
-    curves, psi = search.curves, profile.psi[:, 0]
+    curves = search.curves
+    if k == 1:
+        covariance = curves.variance[:, :1, None] / metric**2
+    else:
+        psi = _profile(curves, scores, metric).psi[:, 0]
+        covariance = (psi * mass[:, None]) @ _transpose(psi)
     plain = classical[:, None, None]
     whitened = np.where(plain, np.eye(k, k + 1), curves.coefficients[:, 0])
     slopes = whitened[..., :-1]
     coefficients = [slopes @ whitener, whitened[..., -1:] - slopes @ mean]
-    covariance = np.where(plain, np.eye(k), (psi * mass[:, None]) @ _transpose(psi))
+    covariance = np.where(plain, np.eye(k), covariance)
     found = np.clip(curves.radius[:, 0] / problem.stretch, low, high)
     return Solution(
         coefficients=metric @ np.concatenate(coefficients, axis=-1),

@@ -14,7 +14,8 @@ from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers
 
 _MAX_ITERATIONS = 200
-_TOLERANCE = 1e-9
+_TOLERANCE = 3e-9
+_DRAFT_TOLERANCE = 2e-4
 
 
 class _Point(NamedTuple):
@@ -31,7 +32,9 @@ class _Point(NamedTuple):
 class VectorSolver:
     """See the module. Arrays have an axis for the radii after that of the columns."""
 
-    def __init__(self, scores: Array, weights: Array, metric: Array) -> None:
+    def __init__(
+        self, scores: Array, weights: Array, metric: Array, draft: bool
+    ) -> None:
         k = scores.shape[1]
         self.design = np.concatenate([scores, np.ones_like(scores[:, :1])], axis=1)[
             :, None
@@ -41,6 +44,7 @@ class VectorSolver:
         self.metric = metric[:, None]
         self.gram = self.metric.swapaxes(-1, -2) @ self.metric
         self.target = np.eye(k, k + 1)
+        self.tolerance = _DRAFT_TOLERANCE if draft else _TOLERANCE
 
     def solve(self, radius: Array, warm: Multipliers | None) -> Multipliers:
         """Solve at positive, finite radii, starting from nearby solutions if given."""
@@ -56,11 +60,12 @@ class VectorSolver:
                 warm.upper,
             )
         point = self._evaluate(coefficients, bound, square)
-        # Y is a difference of terms of order r^2, which sets a floor of rounding error.
-        tolerance = _TOLERANCE + 1e-15 * square
         damping = np.zeros(radius.shape)
         for _ in range(_MAX_ITERATIONS):
             error = abs(point.residual).max(axis=(-2, -1))
+            # Y is a difference of large terms, which sets a floor of rounding error.
+            rounding = 3e-16 * abs(point.coefficients).max(axis=(-2, -1))
+            tolerance = self.tolerance + np.minimum(rounding, 3e-7)
             active = error > tolerance
             if not active.any():
                 break
@@ -73,7 +78,7 @@ class VectorSolver:
                 step = np.where(better[..., None, None], step, 0.0)
                 point = self._evaluate(point.coefficients - step, point.bound, square)
                 damping = np.where(better, damping / 10, np.maximum(damping * 8, 1e-3))
-        bound, converged = point.bound, error <= 100 * _TOLERANCE + tolerance
+        bound, converged = point.bound, error <= 30 * _TOLERANCE + tolerance
         return Multipliers(
             radius, point.coefficients, bound, bound, point.variance, bound, converged
         )
