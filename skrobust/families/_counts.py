@@ -168,10 +168,7 @@ class NegativeBinomial(Family):
         return _normal_count(q, mean, mean + mean**2 / size)
 
     def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
-        # The moments, after pulling far counts in towards the median.
-        median, reach = data.median, 4 * np.maximum(data.spread, 1.0)
-        low = np.maximum(median - reach, 0.0)
-        tamed = data.map(lambda x: np.clip(x, low, median + reach))
+        tamed = data.map(lambda x: np.maximum(x, 0.0)).tamed()
         mean = tamed.mean(np.positive)
         variance = tamed.mean(lambda x: (x - mean) ** 2)
         excess = np.maximum(variance - mean, mean / 10)

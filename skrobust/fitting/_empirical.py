@@ -140,6 +140,11 @@ class Empirical:
             typical[tied] = factor * others.at_rank(level * others.total * (1 - 1e-13))
         return typical, tied
 
+    def tamed(self) -> Empirical:
+        """Pull far counts in towards the median, so that moments can be taken."""
+        reach = 4 * np.where(self.tied[:, None], 1.0, np.maximum(self.spread, 1.0))
+        return self.map(lambda x: np.clip(x, self.median - reach, self.median + reach))
+
     def at_rank(self, rank: Array) -> Array:
         """Return the first value whose cumulative weight exceeds ``rank``."""
         if self.weights is None:

@@ -135,10 +135,7 @@ def _misfit(model: Model, data: Empirical, each: Array) -> Loss:
 
 
 def _lattice_misfit(model: Model, data: Empirical, each: Array) -> Loss:
-    """Return minus the log likelihood, after pulling far counts in towards the median."""
-    reach = 4 * np.maximum(data.spread, 1.0)
-    counts = np.clip(
-        data.quantile(_COUNT_LEVELS), data.median - reach, data.median + reach
-    )
-    counts = np.clip(np.round(counts), *model.outer_support)[each]
+    """Return minus the log likelihood of the tamed counts."""
+    counts = np.round(data.tamed().quantile(_COUNT_LEVELS))
+    counts = np.clip(counts, *model.outer_support)[each]
     return lambda params: -model.logpdf(counts, params).mean(axis=1)
