@@ -1,0 +1,119 @@
+"""The examples in the manual and the docstrings run, and the manual is complete."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import sklearn
+
+import skrobust
+import skrobust.plotting
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = {
+    name: value
+    for module in (skrobust, skrobust.datasets, skrobust.plotting)
+    for name in getattr(module, "__all__", ())
+    if not inspect.ismodule(value := getattr(module, name))
+}
+FENCED = re.compile(r"^ *```.*?^ *```", flags=re.MULTILINE | re.DOTALL)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_name = pytest.mark.parametrize("name", PUBLIC)
+
+
+@pytest.fixture
+def run_examples(tmp_path, monkeypatch):
+    """Run the examples in a text, and undo whatever they write, draw or configure."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+
+    def run(text, name):
+        namespace = {"__name__": "__main__"}
+        test = doctest.DocTestParser().get_doctest(text, namespace, name, name, 0)
+        flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+        report = []
+        runner = doctest.DocTestRunner(verbose=False, optionflags=flags)
+        if runner.run(test, out=report.append).failed:
+            pytest.fail("".join(report), pytrace=False)
+
+    with sklearn.config_context(), np.printoptions(), matplotlib.rc_context():
+        yield run
+    plt.close("all")
+
+
+def members(value):
+    """Return the public methods and properties that this package defines on a class."""
+    return {
+        name: member
+        for base in reversed(getattr(value, "__mro__", ()))
+        if base.__module__.startswith("skrobust")
+        for name, member in vars(base).items()
+        if not name.startswith("_")
+        and (inspect.isroutine(member) or isinstance(member, property))
+        and not re.fullmatch(r"set_\w+_request", name)  # made by scikit-learn
+    }
+
+
+def arguments(value):
+    if inspect.isclass(value) and not inspect.isfunction(value.__init__):
+        return []
+    return list(inspect.signature(value).parameters)
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def anchors(page):
+    """Return the anchors of the headings, as GitHub makes them."""
+    headings = re.findall(r"^#+ (.*)", FENCED.sub("", read(page)), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings}
+
+
+@each_page
+def test_examples_in_page(page, run_examples):
+    # A blank line ends the expected output, and keeps the line numbers in reports.
+    run_examples(re.sub(r"(?m)^ *```.*$", "", read(page)), page.name)
+
+
+# --doctest-modules would miss the public classes, whose __module__ is not their file's.
+@each_name
+def test_examples_in_docstrings(name, run_examples):
+    value = PUBLIC[name]
+    assert ">>>" in (value.__doc__ or ""), f"{name} has no example"
+    run_examples(value.__doc__, name)
+    for member_name, member in members(value).items():
+        run_examples(member.__doc__ or "", f"{name}.{member_name}")
+
+
+@each_name
+def test_reference_is_complete(name):
+    value = PUBLIC[name]
+    code = " ".join(re.findall(r"`+([^`]+)`+", read(ROOT / "docs" / "reference.md")))
+    missing = {name, *arguments(value), *members(value)} - set(re.findall(r"\w+", code))
+    assert not missing
+
+
+@each_page
+def test_relative_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\(([^)\s]+)\)", FENCED.sub("", read(page))):
+        if re.match(r"[a-z]+:", link):
+            continue
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
+
+
+def test_readme_links_to_every_page():
+    readme = read(ROOT / "README.md")
+    assert not [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme]
