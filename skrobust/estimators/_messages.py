@@ -147,8 +147,9 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         Doubt.FAR_START: (
             None,
-            "The start was far from the data in {}, so the last step is not reliable. Use "
-            "more steps or another start, and check the family against a plot of the data.",
+            "The last step for {} was too long to be reliable: the start is far from "
+            "the data, or they barely determine the parameters. Use more steps or "
+            "another start, fix a parameter, or try another family.",
         ),
         Doubt.START_UNCONVERGED: (
             None,

@@ -46,7 +46,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     >>> from skrobust.datasets import load_copper
     >>> X = load_copper().reshape(-1, 1)
     >>> OutlyingnessTransformer(output="weight").fit_transform(X)[-3:, 0].round(2)
-    array([0.94, 0.13, 0.  ])
+    array([1.  , 0.14, 0.  ])
     """
 
     output: str

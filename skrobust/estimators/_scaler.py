@@ -53,7 +53,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
     >>> from skrobust.datasets import load_copper
     >>> scaler = RMXScaler().fit(load_copper().reshape(-1, 1))
     >>> scaler.center_.round(2), scaler.scale_.round(2)
-    (array([3.24]), array([0.63]))
+    (array([3.23]), array([0.64]))
     >>> scaler.inverse_transform(scaler.transform([[28.95]])).round(2)
     array([[28.95]])
     """

@@ -293,7 +293,11 @@ def _tame_range(model: Model, packed: bytes) -> Array:
 def _compare_supports(model: Model) -> tuple[float, float, bool]:
     """Compare the supports of a few members."""
     links = np.array([-0.37, 0.23, 1.11])
-    values = {model.names[j]: model.parameters[j]._unlink(links) for j in model.free}
+    # Each parameter gets its own values, or ratios of them would seem constant.
+    values = {
+        model.names[j]: model.parameters[j]._unlink(links * np.sqrt(j + 1))
+        for j in model.free
+    }
     supports = model.support(model.assemble(values, len(links)))
     supports = supports[~np.isnan(supports).any(axis=1)]
     if len(supports) < 2:

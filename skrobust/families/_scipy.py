@@ -1,7 +1,9 @@
 """Any ``scipy.stats`` distribution as a family."""
 
+import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import product
 from typing import Any
 
@@ -12,6 +14,7 @@ from skrobust._typing import Array
 from skrobust.families._base import Family
 from skrobust.families._parameter import Parameter
 
+_FILTERS = threading.RLock()
 _TRIAL_SHAPES = (0.7, 2.6, 3.0, 20.0, -0.3)
 _USUAL_ENDS = (-1.0, 0.0, 1.0, 2.0)
 
@@ -21,12 +24,35 @@ def is_scipy_distribution(candidate: object) -> bool:
     return isinstance(candidate, stats.rv_continuous | stats.rv_discrete)
 
 
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Hide SciPy's warnings: searches try extreme values, and check what comes back."""
+    # The filters are global, so threads that overlap here would leave them changed.
+    with _FILTERS, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _call(method: Callable[..., Array], *args: Any) -> Array:
+    """Call a SciPy method, with NaN for the rows at which its numerics give up."""
+    try:
+        with _silence():
+            return method(*args)
+    except (ArithmeticError, RuntimeError, ValueError):
+        arrays = np.broadcast_arrays(*args)
+    if arrays[0].ndim == 0 or len(arrays[0]) == 1:
+        return np.full(arrays[0].shape, np.nan)
+    halves = zip(*(np.array_split(array, 2) for array in arrays), strict=True)
+    return np.concatenate([_call(method, *half) for half in halves])
+
+
 def _probe_shapes(distribution: Any, fixed: Mapping[str, float]) -> list[Parameter]:
     """Find the shapes' domains, which SciPy only reveals by answering NaN."""
     names = (distribution.shapes or "").replace(",", " ").split()
 
     def valid(shapes: Any) -> Array:
-        return ~np.isnan(distribution.support(*shapes)[0])
+        with _silence():
+            return ~np.isnan(distribution.support(*shapes)[0])
 
     choices = [(fixed[name],) if name in fixed else _TRIAL_SHAPES for name in names]
     base = next((shapes for shapes in product(*choices) if valid(shapes)), None)
@@ -81,33 +107,24 @@ class ScipyFamily(Family):
     def name(self) -> str:
         return str(self.scipy.name)
 
-    def _call(self, method: str, *args: Any) -> Any:
-        # Searches try extreme values on purpose, and check what comes back.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                return getattr(self.scipy, method)(*args)
-            except (ArithmeticError, RuntimeError, ValueError) as error:
-                raise ValueError(
-                    f"scipy.stats.{self.name}.{method} failed ({error}). Give starting "
-                    "values with start=, or write the model as a Family."
-                ) from error
-
     def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
-        low, high = self.scipy.support(*params)
+        with _silence():
+            low, high = self.scipy.support(*params)
         return np.asarray(low, dtype=float), np.asarray(high, dtype=float)
 
     def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
-        return self._call("logpmf" if self.discrete else "logpdf", x, *params)
+        return _call(
+            self.scipy.logpmf if self.discrete else self.scipy.logpdf, x, *params
+        )
 
     def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
-        return self._call("cdf", x, *params)
+        return _call(self.scipy.cdf, x, *params)
 
     def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
-        return self._call("ppf", q, *params)
+        return _call(self.scipy.ppf, q, *params)
 
     def isf(self, q: Array, *params: Any, **_: Any) -> Array:
-        return self._call("isf", q, *params)
+        return _call(self.scipy.isf, q, *params)
 
     def distribution(self, *params: Any, **_: Any) -> Any:
         names = [parameter.name for parameter in self.parameters]

@@ -41,13 +41,21 @@ class AtValues(NamedTuple):
 
     x: Array
     level: Array  # the middle of the empirical cdf's jump
-    jump: Array
+    jump: Array  # its height, which tied values share
+    weight: Array
 
     @classmethod
     def create(cls, data: Empirical) -> AtValues:
         """Prepare the comparison."""
-        jump = data.mass / data.total
-        return cls(data.values, data.cumulative / data.total - jump / 2, jump)
+        x, weight = data.values, data.mass / data.total
+        after = data.cumulative / data.total
+        before = after - weight
+        if (repeats := x[:, 1:] == x[:, :-1]).any():
+            # Then a search takes the same path for repeated rows as for weights.
+            before[:, 1:][repeats], after[:, :-1][repeats] = 0.0, 1.0
+            before = np.maximum.accumulate(before, axis=1)
+            after = np.minimum.accumulate(after[:, ::-1], axis=1)[:, ::-1]
+        return cls(x, (before + after) / 2, after - before, weight)
 
     def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         """Return the model's cdf less ``level``, and its slopes."""
@@ -74,7 +82,7 @@ class AtValues(NamedTuple):
         cdf = gaps + self.level
         bend = 0.85 * (2 * cdf - 1) / (cdf * (1 - cdf))
         stiffness = np.fmin(np.fmax(1 - gaps * bend, 0.1), 10.0)
-        return _expand(gaps, slopes, self.jump, self.jump * stiffness)
+        return _expand(gaps, slopes, self.weight, self.weight * stiffness)
 
 
 class OnLattice(NamedTuple):

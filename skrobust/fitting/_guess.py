@@ -1,7 +1,7 @@
 """Rough but robust parameters, from a few quantiles.
 
-The shapes come from the family's own rule, or else from a search over their whole
-range. Location and scale then match the median and the median absolute deviation.
+The shapes come from the family's own rule, or else from a search over a
+grid. Location and scale then match the median and the median absolute deviation.
 """
 
 from collections.abc import Callable
@@ -19,6 +19,7 @@ from skrobust.fitting._empirical import Empirical
 _LEVELS = (np.arange(15) + 0.5) / 15
 _COUNT_LEVELS = (np.arange(128) + 0.5) / 128
 _ZOOMS = 7
+_REACH = 3.5
 
 Loss = Callable[[Array], Array]
 
@@ -99,11 +100,15 @@ def _search(model: Model, data: Empirical) -> Array:
     # Densest in the middle, where most shapes are found.
     ladder = np.sinh(2 * np.linspace(-1, 1, rungs)) / np.sinh(2)
     offsets = np.array(list(product(ladder, repeat=len(shapes))))
-    middle = np.where((low < 0) & (high > 0), 0.0, (low + high) / 2)
+    # Not 0 itself, where many families have a singular special case.
+    middle = np.where((low < 0) & (high > 0.1), 0.1, (low + high) / 2)
+    marks = _marks(model, data)
+    if marks:
+        # With the data matched in place, the later search gets anywhere from these.
+        low, high = np.maximum(low, middle - _REACH), np.minimum(high, middle + _REACH)
     links = middle + offsets * np.where(offsets < 0, middle - low, high - middle)
     links = np.tile(links, (len(data), 1, 1))
     row, each = np.arange(len(data)), np.repeat(np.arange(len(data)), len(offsets))
-    marks = _marks(model, data)
     misfit = (_lattice_misfit if model.discrete else _misfit)(model, data, each)
     # Where shapes alone must find the data, a coarse grid can miss them entirely.
     for zoom in range(1 if marks else _ZOOMS):

@@ -48,7 +48,7 @@ class InfluenceCurve:
            [ 0.417],
            [ 2.784]])
     >>> round(curve.efficiency, 2), round(curve.mse(), 3)
-    (0.88, 6.43)
+    (0.87, 6.434)
     """
 
     _curves: Curves

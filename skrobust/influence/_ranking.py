@@ -12,6 +12,8 @@ from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
 
 _PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1025)
 SMALLEST_PVALUE = 1e-20
+# Keeps a limit itself on the side that passes, in spite of rounding.
+_INSIDE = 1 - 1e-8
 
 
 class _SizeLaw:
@@ -71,13 +73,14 @@ class _SizeLaw:
         """Return the outermost ``z`` whose p-value is at least ``rate``."""
         model, params = self.curve.model, self.curve.params
         if not self.ranks:
-            return model.ppf(np.array([rate / 2, 1 - rate / 2]), params)[0]
+            tail = rate / 2 / _INSIDE + 1e-15
+            return model.ppf(np.array([tail, 1 - tail]), params)[0]
         if model.discrete:
             level = self.sizes[np.sum(self.tails >= rate) - 1] * (1 + 1e-10)
         else:
             ends = np.log([self.sizes.min() / 2 + 1e-300, 2 * self.sizes.max()])
             root = optimize.brentq(lambda u: self.survival(np.exp(u)) - rate, *ends)
-            level = np.exp(root)
+            level = np.exp(root) * _INSIDE
         grid = probes(model, params, 161)
         places, flagged = crossings(lambda z: self.curve.size_at(z) / level - 1, grid)
         if not places.size:

@@ -57,7 +57,12 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
             break
     # Where the support moves with a parameter, the score is not centered.
     mean = whitener @ (rule.scores @ rule.weights[..., None])
-    return rule, whitener, regular & (abs(mean) < 1e-3).all(axis=(1, 2))
+    regular &= (abs(mean) < 1e-3).all(axis=(1, 2))
+    if not rule.model.discrete:
+        # An infinite information shows as one that rests on a few extreme nodes.
+        squares = np.square(whitener @ rule.scores).sum(axis=1)
+        regular &= np.sum(rule.weights * squares, axis=1, where=squares > 1e6) < 0.4
+    return rule, whitener, regular
 
 
 def _centered(rule: Rule, whitener: Array) -> tuple[Array, Array]:
