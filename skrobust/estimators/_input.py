@@ -82,7 +82,7 @@ def read_table(X: Any, labels: Labels | None = None) -> Table:
     else:
         columns = [data[name] for name in data.columns]
     parts = [
-        _numbers(np.asarray(column)[:, None], lambda _, j=j: labels.name(j))[:, 0]
+        _numbers(np.asarray(column)[:, None], [labels.name(j)].__getitem__)[:, 0]
         for j, column in enumerate(columns)
     ]
     return Table(np.stack(parts).T, labels)

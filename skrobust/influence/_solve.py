@@ -61,7 +61,7 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
     if not rule.model.discrete:
         # An infinite information shows as one that rests on a few extreme nodes.
         squares = np.square(whitener @ rule.scores).sum(axis=1)
-        regular &= np.sum(rule.weights * squares, axis=1, where=squares > 1e6) < 0.4
+        regular &= np.sum(rule.weights * squares, axis=1, where=squares > 1e9) < 0.4
     return rule, whitener, regular
 
 
