@@ -51,8 +51,9 @@ class Base(BaseEstimator):
         check_is_fitted(self)
         if labels.single and self.n_features_in_ > 1:
             raise ValueError(
-                f"X is 1-D, but {type(self).__name__} was fitted on {self.n_features_in_} "
-                "columns. Reshape your data with X.reshape(1, -1) if it is one row."
+                f"X is 1-D, but {type(self).__name__} was fitted on "
+                f"{self.n_features_in_} columns. Reshape your data with X.reshape(1, "
+                "-1) if it is one row."
             )
         if labels.single:
             return

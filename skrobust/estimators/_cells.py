@@ -31,7 +31,7 @@ def map_cells(
     def task(block: tuple[slice, slice]) -> None:
         x = np.asarray(values[block].T, dtype=float)
         if np.isinf(x).any():
-            raise infinity_error(table.labels, np.isinf(values).any(axis=0))
+            raise infinity_error(table.labels, np.isinf(values).max(axis=0))
         cells = function(block[1], x).reshape(*x.shape, depth).swapaxes(0, 1)
         if keep_float32:
             # A far outlier must not turn into infinity for the next step.

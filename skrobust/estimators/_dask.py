@@ -98,8 +98,8 @@ def _split_weights(sample_weight: Any, lengths: tuple[int, ...]) -> list[Any]:
             sample_weight = sample_weight.copy().compute_chunk_sizes()
         if sample_weight.shape != (sum(lengths),):
             raise ValueError(
-                f"sample_weight must have one entry for each of the {sum(lengths)} rows, "
-                f"but its shape is {sample_weight.shape}."
+                f"sample_weight must have one entry for each of the {sum(lengths)} "
+                f"rows, but its shape is {sample_weight.shape}."
             )
         # Dask does not rechunk reliably to or from empty chunks.
         filled = da.concatenate(

@@ -83,7 +83,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
         )
 
     def decision_function(self, X: Any) -> Any:
-        """Return :meth:`score_samples` less ``offset_``, which is negative for outliers."""
+        """Return :meth:`score_samples` less ``offset_``: negative for outliers."""
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: Any) -> Any:

@@ -55,7 +55,7 @@ class RMXEstimator(DensityMixin, Base):
         :class:`Family`, or a distribution such as ``scipy.stats.fisk``.
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, up to 0.5. A pair gives the curve that loses least
-        over that range, a number the best curve for that share, and 0 the classical one.
+        over that range, and a number the best curve for it. 0 is the classical curve.
     neighborhood : {"contamination", "total_variation"}, default="contamination"
         Whether errors are added to the data, or may also take mass away. Total
         variation is exact for one free parameter, and else reduced to contamination at
@@ -89,7 +89,7 @@ class RMXEstimator(DensityMixin, Base):
     influence_curve_ : InfluenceCurve
         At ``params_`` and ``radius_``.
     radius_, max_inefficiency_ : float
-        The least favorable radius, and the worst relative MSE over the range of ``eps``.
+        The least favorable radius, and the worst relative MSE on the range of ``eps``.
     cniper_points_ : ndarray of shape (2,)
         Errors beyond these make the classical estimator worse than this one.
     n_features_in_ : int

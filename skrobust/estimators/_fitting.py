@@ -70,8 +70,8 @@ def _read_start(model: Model, start: Any) -> Method:
     if callable(start) or (isinstance(start, str) and start in METHODS):
         return start
     raise ValueError(
-        f"start must be one of {list(METHODS)}, a mapping of {model.free_names} to values, "
-        f"or a function from a sample to such a mapping; got {start!r}."
+        f"start must be one of {list(METHODS)}, a mapping of {model.free_names} to "
+        f"values, or a function from a sample to such a mapping; got {start!r}."
     )
 
 

@@ -1,7 +1,6 @@
 """From data as users hold it to an array of numbers, with NaN for missing ones."""
 
 import datetime
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +59,8 @@ def check_shape(shape: tuple[int, ...]) -> None:
         )
     if len(shape) == 2 and shape[1] == 0:
         raise ValueError(
-            f"Found array with 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+            f"Found array with 0 feature(s) (shape={shape}) while a minimum of 1 is "
+            "required."
         )
 
 
@@ -70,20 +70,18 @@ def read_table(X: Any, labels: Labels | None = None) -> Table:
     check_shape(data.shape)
     labels = labels or Labels.of(X, data.shape)
     if isinstance(data, np.ndarray):
-        table = data[:, None] if data.ndim == 1 else data
-        return Table(_numbers(table, labels.name), labels)
-    if isinstance(data, pd.DataFrame):
-        dtypes = set(data.dtypes)
-        if all(
-            isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes
-        ):
+        table = _unmasked(data[:, None] if data.ndim == 1 else data)
+        if _is_real(table.dtype):
+            return Table(table, labels)
+        columns = list(table.T)
+    elif isinstance(data, pd.DataFrame):
+        if all(map(_is_real, dtypes := set(data.dtypes))):
             return Table(data.to_numpy(np.result_type(*dtypes)), labels)
         columns = [column for _, column in data.items()]
     else:
         columns = [data[name] for name in data.columns]
     parts = [
-        _numbers(np.asarray(column)[:, None], [labels.name(j)].__getitem__)[:, 0]
-        for j, column in enumerate(columns)
+        _numbers(np.asarray(column), labels.name(j)) for j, column in enumerate(columns)
     ]
     return Table(np.stack(parts).T, labels)
 
@@ -98,12 +96,12 @@ def read_weights(sample_weight: Any, rows: int) -> Array | None:
             f"sample_weight must have one entry for each of the {rows} rows, but its "
             f"shape is {weights.shape}."
         )
-    weights = _numbers(weights.reshape(-1, 1), lambda _: "sample_weight")[:, 0]
+    weights = _numbers(_unmasked(weights).ravel(), "sample_weight")
     weights = np.broadcast_to(weights.astype(float, copy=False), rows)
     if not (valid := (weights >= 0) & (weights < np.inf)).all():
         raise ValueError(
-            "sample_weight counts how often each row was seen, so it must be finite and "
-            f"not negative; got {weights[~valid][0]:g}."
+            "sample_weight counts how often each row was seen, so it must be finite "
+            f"and not negative; got {weights[~valid][0]:g}."
         )
     return weights
 
@@ -111,33 +109,30 @@ def read_weights(sample_weight: Any, rows: int) -> Array | None:
 def infinity_error(labels: Labels, mask: Array) -> ValueError:
     """Return the error for columns that hold an infinity."""
     return ValueError(
-        f"Found infinity in {labels.listing(mask)}. Replace it by NaN to leave it out, or "
-        "by a large finite value to have it treated as a gross error."
+        f"Found infinity in {labels.listing(mask)}. Replace it by NaN to leave it out, "
+        "or by a large finite value to have it treated as a gross error."
     )
 
 
-def _numbers(table: Array, name: Callable[[int], str]) -> Array:
-    if np.ma.isMaskedArray(table):
-        numeric = table.dtype.kind in "biuf"
-        dtype = table.dtype if table.dtype.kind == "f" else float if numeric else object
-        table = np.ma.filled(table.astype(dtype), np.nan)
-    table = np.asarray(table)
-    if table.dtype.kind in "biuf":
-        return table
-    if table.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported, as in {name(0)}.")
-    numbers = np.empty(table.shape, order="F")
-    for j, column in enumerate(table.T):
-        numbers[:, j] = _parse(column, name(j))
-    return numbers
+def _is_real(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
-def _parse(column: Array, name: str) -> Array:
+def _unmasked(array: Array) -> Array:
+    if np.ma.isMaskedArray(array):
+        wider = float if _is_real(array.dtype) else object
+        array = array if array.dtype.kind == "f" else array.astype(wider)
+        array = np.ma.filled(array, np.nan)
+    return np.asarray(array)
+
+
+def _numbers(column: Array, name: str) -> Array:
     """Convert text and objects. Nothing is guessed: a value is a number or an error."""
-    present = (
-        ~pd.isna(column) if column.dtype.kind in "OmM" else np.ones(len(column), bool)
-    )
-    numbers = np.full(len(column), np.nan)
+    if _is_real(column.dtype):
+        return column
+    if column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported, as in {name}.")
+    present, numbers = ~pd.isna(column), np.full(len(column), np.nan)
     numbers[present] = [_number(value, name) for value in column[present]]
     return numbers
 
@@ -165,7 +160,7 @@ def _advice(text: str) -> str:
     if "," in text and any(character.isdigit() for character in text):
         return "For such numbers, pass decimal=',' or thousands=',' to pandas.read_csv."
     return (
-        "If it marks a missing value, replace it by NaN (na_values in pandas.read_csv). "
-        "If it is a heading, skip the rows above it (skiprows). Leave out columns of "
-        "text and dates."
+        "If it marks a missing value, replace it by NaN (na_values in "
+        "pandas.read_csv). If it is a heading, skip the rows above it (skiprows). "
+        "Leave out columns of text and dates."
     )

@@ -24,8 +24,9 @@ def warn_if_blind(estimator: RMXEstimator, blind: Array) -> None:
     """Say so where outlyingness does not single out far values."""
     if blind.any():
         warn(
-            f"The influence curve of the {estimator._curves.model.family.name} family cannot "
-            f"rank the values of {estimator._labels.listing(blind)}: far ones are no more "
-            "outlying than central ones. P-values and limits use the model's two-sided tail "
-            "probability instead. To rank by the curve, use a family such as 'student_t'."
+            f"The influence curve of the {estimator._curves.model.family.name} family "
+            f"cannot rank the values of {estimator._labels.listing(blind)}: far ones "
+            "are no more outlying than central ones. P-values and limits use the "
+            "model's two-sided tail probability instead. To rank by the curve, use a "
+            "family such as 'student_t'."
         )

@@ -1,6 +1,7 @@
 """Turn the doubts about each column into one error or one warning."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from skrobust.fitting._fit import Fit
 from skrobust.influence._problem import IRREGULAR, UNCONVERGED
 
 
-def _count(value: float) -> str:
+def _count(value: Any) -> str:
     return f"{value:.12g}" if value == round(value) else f"{value:.4g}"
 
 
@@ -34,8 +35,9 @@ def describe_support(model: Model) -> str:
 def huge_counts_error(labels: Labels, mask: Array) -> ValueError:
     """Return the error for counts that floats cannot tell apart."""
     return ValueError(
-        f"Found counts beyond 2**53 in {labels.listing(mask)}, where floats are no longer "
-        "whole numbers apart. Use a continuous family, such as 'normal' or 'gamma'."
+        f"Found counts beyond 2**53 in {labels.listing(mask)}, where floats are no "
+        "longer whole numbers apart. Use a continuous family, such as 'normal' or "
+        "'gamma'."
     )
 
 
@@ -55,18 +57,19 @@ def refuse(
         )
         raise ValueError(
             f"Half or more of the values in {where} lie off the support of the "
-            f"{model.family.name} family, {describe_support(model)}. Choose a family whose "
-            "support holds the data, or shift or rescale them."
+            f"{model.family.name} family, {describe_support(model)}. Choose a family "
+            "whose support holds the data, or shift or rescale them."
         )
     if (mask := doubts & Doubt.TOO_FEW > 0).all():
-        needed = f"The {model.family.name} family needs at least {len(model.free) + 1} values"
+        least = len(model.free) + 1
+        needed = f"The {model.family.name} family needs at least {least} values"
         size = _count(census.size.max())
         where = labels.name(0) if labels.width == 1 else "the fullest column"
         if weighted:
             raise ValueError(
-                f"{needed}, but sample_weight sums to {size} in {where}. Weights count how "
-                "often each row was seen: they must not all be zero, nor be normalized to "
-                "sum to 1."
+                f"{needed}, but sample_weight sums to {size} in {where}. Weights count "
+                "how often each row was seen: they must not all be zero, nor be "
+                "normalized to sum to 1."
             )
         missing = (
             f" and {_count(census.missing.max())} missing"
@@ -109,36 +112,38 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
     texts: dict[Doubt, tuple[Callable[[int], str] | None, str]] = {
         Doubt.TOO_FEW: (
             lambda j: f"{_count(fit.size[j])} values, {_count(fit.missing[j])} missing",
-            f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so the "
-            "estimates are NaN. Drop such columns.",
+            f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so "
+            "the estimates are NaN. Drop such columns.",
         ),
         Doubt.CONSTANT: (
             lambda j: f"{_count(fit.size[j])} times {fit.constant[j]:g}",
-            f"The data are constant in {{}}. The estimate is the point mass if the {name} "
-            "family has one there, and else NaN. Drop such columns, or record more digits.",
+            "The data are constant in {}. The estimate is the point mass if the "
+            f"{name} family has one there, and else NaN. Drop such columns, or record "
+            "more digits.",
         ),
         Doubt.IRREGULAR: (None, f"For {{}}, {IRREGULAR}"),
         Doubt.FAILED: (
             None,
             "The estimates for {} are NaN, since they overflow or the family cannot be "
-            "evaluated there. Rescale the data, give start values, or try another family.",
+            "evaluated there. Rescale the data, give start values, or try another "
+            "family.",
         ),
         Doubt.OUTSIDE: (
             share(fit.outside),
-            f"Values in {{}} lie off the support of the {name} family, {support}, and were "
-            "treated as gross errors. If they are codes for missing values, replace them by "
-            "NaN; if they are real, choose another family.",
+            f"Values in {{}} lie off the support of the {name} family, {support}, and "
+            "were treated as gross errors. If they are codes for missing values, "
+            "replace them by NaN; if they are real, choose another family.",
         ),
         Doubt.FRACTIONAL: (
             share(fit.fractional),
-            f"Values in {{}} are not whole numbers, but {name} is a family of counts. They "
-            "were used as they are. Round them, or choose a continuous family.",
+            f"Values in {{}} are not whole numbers, but {name} is a family of counts. "
+            "They were used as they are. Round them, or choose a continuous family.",
         ),
         Doubt.TIED: (
             lambda j: f"{_count(fit.size[j])} values",
-            "More than half of the values in {} are tied, so the median absolute deviation "
-            "is 0 and the spread rests on the few others. Record more digits, or use a "
-            "family of counts.",
+            "More than half of the values in {} are tied, so the median absolute "
+            "deviation is 0 and the spread rests on the few others. Record more "
+            "digits, or use a family of counts.",
         ),
         Doubt.AT_LIMIT: (
             limits,
@@ -153,8 +158,8 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         Doubt.START_UNCONVERGED: (
             None,
-            "The start did not converge for {}. Try start='quantile' or given values, or "
-            "fix a parameter.",
+            "The start did not converge for {}. Try start='quantile' or given values, "
+            "or fix a parameter.",
         ),
         Doubt.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
     }

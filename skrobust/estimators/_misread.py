@@ -22,8 +22,9 @@ def check_reading(X: Any, discrete: bool) -> None:
     name, index, values = X.columns[0], X.index, X.to_numpy()[:, 0]
     if isinstance(name, str) and (";" in name or "\t" in name):
         raise ValueError(
-            f"The only column, {name!r}, seems to be several that were read with the wrong "
-            "separator. Pass sep and decimal to pandas.read_csv, or rename the column."
+            f"The only column, {name!r}, seems to be several that were read with the "
+            "wrong separator. Pass sep and decimal to pandas.read_csv, or rename the "
+            "column."
         )
     if discrete or index.dtype.kind != "i" or values.dtype.kind != "i":
         return
@@ -35,6 +36,6 @@ def check_reading(X: Any, discrete: bool) -> None:
     if min(clashes, falls) > len(X) / 4 and values.min() >= 0:
         warn(
             f"Column {name!r} may hold only the digits after a decimal comma, such as "
-            f"{index[0]},{values[0]}, with the rest in the index. If so, pass sep=';' and "
-            "decimal=',' to pandas.read_csv. If not, reset the index."
+            f"{index[0]},{values[0]}, with the rest in the index. If so, pass sep=';' "
+            "and decimal=',' to pandas.read_csv. If not, reset the index."
         )

@@ -85,8 +85,8 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
             and (curves.solution.radius == 0).any()
         ):
             raise ValueError(
-                f"With eps=0 the curve has no bound, so every {self.output} would be the "
-                "same. Use eps above 0, or output='pvalue'."
+                f"With eps=0 the curve has no bound, so every {self.output} would be "
+                "the same. Use eps above 0, or output='pvalue'."
             )
         if self.output != "influence":
             warn_if_blind(self.estimator_, blind_curves(curves))

@@ -69,7 +69,8 @@ def rmx(
     ndim = data.ndim if is_dask(data) else len(data.shape)
     if ndim and axis is not None and not (is_integer(axis) and -ndim <= axis < ndim):
         raise ValueError(
-            f"axis must be None or a whole number from {-ndim} to {ndim - 1}; got {axis!r}."
+            f"axis must be None or a whole number from {-ndim} to {ndim - 1}; got "
+            f"{axis!r}."
         )
     others = None
     if ndim > 2 or (ndim == 2 and (axis is None or axis % 2)):

@@ -65,8 +65,8 @@ class Step(Base):
     def _require_table(self, X: Any) -> None:
         if (X.ndim if is_dask(X) else len(as_array(X).shape)) == 1:
             raise ValueError(
-                f"{type(self).__name__} takes a 2-D table, but X is 1-D. Reshape your data "
-                "with X.reshape(-1, 1) or X.to_frame() if it is one column."
+                f"{type(self).__name__} takes a 2-D table, but X is 1-D. Reshape your "
+                "data with X.reshape(-1, 1) or X.to_frame() if it is one column."
             )
 
     def _read(self, X: Any) -> Table:
@@ -82,7 +82,7 @@ class Step(Base):
     def _unusual(
         self, columns: slice, x: Array, usual: float, other: float, rest: Array
     ) -> Array:
-        """Fill in the results of constant columns, for their own value and for others."""
+        """Fill in constant columns' results, for their own value and for others."""
         constant = self.estimator_._fit.constant[columns, None]
         if np.isnan(constant).all():
             return rest

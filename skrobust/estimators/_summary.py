@@ -68,9 +68,9 @@ def summarize(
     notes = [f"The intervals {allowance} gross errors."]
     if labels.width > _MOST_COLUMNS:
         notes.append(
-            f"{labels.width - _MOST_COLUMNS} more columns are not shown. In all columns, "
-            f"{fit.missing.sum():.12g} values are missing and {fit.outside.sum():.12g} are "
-            "off the support."
+            f"{labels.width - _MOST_COLUMNS} more columns are not shown. In all "
+            f"columns, {fit.missing.sum():.12g} values are missing and "
+            f"{fit.outside.sum():.12g} are off the support."
         )
     notes += explain(model, labels, fit)
 
@@ -107,7 +107,8 @@ def _estimates(fit: Fit, curves: Curves, level: float, eps: float) -> pd.DataFra
     errors = standard_errors(fit, curves).ravel()
     # Show enough digits to tell the bounds apart.
     digits = np.log10(abs(estimates) / errors)
-    spec = f"{{:.{int(np.clip(np.max(digits, where=np.isfinite(digits), initial=0) + 3, 5, 15))}g}}"
+    most = np.max(digits, where=np.isfinite(digits), initial=0)
+    spec = f"{{:.{int(np.clip(most + 3, 5, 15))}g}}"
     table = pd.DataFrame(
         {
             "estimate": _format(spec, estimates),

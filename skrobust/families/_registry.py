@@ -164,8 +164,7 @@ def store_family(family: Any) -> Any:
         family = family.scipy
     if is_scipy_distribution(family):
         # Cloning makes copies, so compare what they are and not their identity.
-        twin = getattr(stats, family.name, None)
-        if type(twin) is type(family) and twin is not None:
+        if type(getattr(stats, family.name, None)) is type(family):
             return {"scipy.stats": family.name}
     elif isinstance(family, Family) and type(FAMILIES.get(family.name)) is type(family):
         return family.name

@@ -17,7 +17,8 @@ def divergence_scores(
 ) -> tuple[Array, Array]:
     """Return each column's score, and whether it holds an infinity.
 
-    The score is ``log(mean f^g) / g - log(E f^g) / (1 + g)``, or NaN without data or fit.
+    The score is ``log(mean f^g) / g - log(E f^g) / (1 + g)``. It is NaN for a
+    column without data or without a fit.
     """
     norm = np.full(len(params), np.nan)
     fitted = np.flatnonzero(~np.isnan(params).any(axis=1))

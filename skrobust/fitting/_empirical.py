@@ -95,7 +95,7 @@ class Empirical:
         return np.where(count > 0, reached, 0.0) / self.total
 
     def quantile(self, levels: Array) -> Array:
-        """Return quantiles, ``(p, c)``, that put the i-th value at ``(i - 1/2) / n``."""
+        """Return quantiles, ``(p, c)``, with the i-th value at ``(i - 1/2) / n``."""
         total = self.values.shape[1] if self.weights is None else self.total
         place = levels * total - 0.5
         share = place % 1.0

@@ -32,7 +32,7 @@ class Reduction(NamedTuple):
 
 
 class Sample(Protocol):
-    """A table of numbers with NaN for missing ones, and perhaps a weight for each row."""
+    """A table of numbers, with NaN for missing ones, and perhaps weights for rows."""
 
     def reduce(
         self, plan: Callable[[slice], Reduction], cells: int, name: str

@@ -69,7 +69,7 @@ def point_mass(model: Model, x: Array) -> Array:
 def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start]:
     census, data = summary
     few = census.size < len(model.free) + 1 - 1e-9
-    doubts = few * Doubt.TOO_FEW
+    doubts: Any = few * Doubt.TOO_FEW
     doubts |= (census.infinite > 0) * Doubt.INFINITE
     doubts |= (~few & (2 * census.outside >= census.size)) * Doubt.MOSTLY_OUTSIDE
     if model.discrete:

@@ -310,8 +310,8 @@ class InfluenceCurve:
             return values.reshape(x.shape + values.shape[1:])
         if x.ndim != 2 or x.shape[1] != len(self._curves):
             raise ValueError(
-                f"The curve of a table takes data of shape (n, {len(self._curves)}); got "
-                f"{x.shape}. Use curve[j] for the curve of one column."
+                f"The curve of a table takes data of shape (n, {len(self._curves)}); "
+                f"got {x.shape}. Use curve[j] for the curve of one column."
             )
         return function(x.T).swapaxes(0, 1)
 

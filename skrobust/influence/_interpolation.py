@@ -16,7 +16,7 @@ from skrobust._typing import Array
 from skrobust.influence._problem import Solution
 
 _TOLERANCE = 3e-6
-# On the unbounded axes: a wider box is not worth a try, and a narrower axis needs few nodes.
+# A wider box is not worth a try, and a narrower axis needs few nodes.
 _WIDEST, _NARROW = 1.3, 0.15
 
 
@@ -43,7 +43,7 @@ class _Grid:
         return Solution(*fields) if worst.max() < _TOLERANCE else int(worst.argmax())
 
     def _expand(self, values: Array) -> tuple[Array, Array]:
-        """Return Chebyshev coefficients of values at the nodes, and each axis's error."""
+        """Return the Chebyshev coefficients of nodal values, and each axis's error."""
         series = values.reshape(*self.counts, -1)
         for axis, count in enumerate(self.counts):
             inverse = np.linalg.inv(

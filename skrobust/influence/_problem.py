@@ -15,8 +15,8 @@ NORMS = ("auto", "euclidean", "information")
 SMALLEST_RADIUS = 1e-6
 
 IRREGULAR = (
-    "the model is not smooth at these parameters: its Fisher information is singular or "
-    "infinite, or an end of its support moves with a parameter. Fix one of the "
+    "the model is not smooth at these parameters: its Fisher information is singular "
+    "or infinite, or an end of its support moves with a parameter. Fix one of the "
     "parameters with fixed=, or choose another family."
 )
 UNCONVERGED = (
@@ -42,8 +42,8 @@ def read_interval(name: str, value: Any, largest: float) -> tuple[float, float]:
         ends = np.full(2, np.nan)
     if not 0 <= ends[0] <= ends[1] <= largest:
         raise ValueError(
-            f"{name} must be a number from 0 to {largest:g}, or a pair (low, high) with "
-            f"0 <= low <= high <= {largest:g}; got {value!r}."
+            f"{name} must be a number from 0 to {largest:g}, or a pair (low, high) "
+            f"with 0 <= low <= high <= {largest:g}; got {value!r}."
         )
     return float(ends[0]), float(ends[1])
 
@@ -82,7 +82,7 @@ class Problem:
 
     @property
     def stretch(self) -> float:
-        """The factor on the radius: 2 where total variation is reduced to contamination."""
+        """The factor on the radius: 2 where contamination stands in, and else 1."""
         reduced = self.neighborhood == "total_variation" and len(self.model.free) > 1
         return 2.0 if reduced else 1.0
 

@@ -6,7 +6,7 @@ itself for given curves, and the caller alternates solving and refining.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -112,7 +112,7 @@ class ProbitRule:
     def resolve(self, values: Array) -> tuple[ProbitRule, Array]:
         """Like :meth:`refine`, for smooth functions ``(p, ..., m)`` at the nodes."""
         rough = self._rough(values)
-        return self._cut(rough, self.edges[:, :0]), ~rough.any(axis=1)
+        return self._cut(rough, self.edges[:, :0]), ~rough.max(axis=1)
 
     def refine(self, profile: Profile) -> tuple[ProbitRule, Array]:
         """Return a better rule, and for each row whether this one was good enough."""
@@ -128,7 +128,7 @@ class ProbitRule:
 
         rough = self._rough(profile.psi * profile.leverage[:, None, None])
         rough[row[missed], panel[missed]] = False
-        settled = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
+        settled: Any = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
         if settled.all():
             return self, settled
         return self._cut(

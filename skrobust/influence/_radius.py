@@ -10,7 +10,7 @@ from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers, Solver
 from skrobust.influence._problem import SMALLEST_RADIUS
 
-# On the axis arctan(r / _BEND), the least favorable radius is near the interval's middle.
+# On the axis arctan(r / _BEND), the least favorable radius is near the middle.
 _BEND = 0.6
 # There, the imbalance of the two ends rises at about this rate.
 _USUAL_SLOPE = 1.8

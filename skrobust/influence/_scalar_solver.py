@@ -110,7 +110,7 @@ class ScalarSolver:
         return radius**2 if self.total_variation else (1 + radius**2) / 2
 
     def _sides(self, v: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the equation's term for ``l`` and that for ``u``, with their slopes."""
+        """Return the equation's terms for ``l`` and for ``u``, with their slopes."""
         rank = self.rank(v)
         mass = self.mass[self.row, rank]
         shortfall = v * mass - self.moment[self.row, rank]

@@ -74,7 +74,7 @@ def crossings(excess: Callable[[Array], Array], grid: Array) -> tuple[Array, Arr
 
 
 def peak(curves: Curves, function: Callable[[list[Array]], Array]) -> Array:
-    """Return the largest value that a function of the clipped ``V`` takes on any data."""
+    """Return the largest value of a function of the clipped ``V``, on any data."""
 
     def height(z: Array) -> Array:
         return function(curves.clipped_at(z))

@@ -43,7 +43,7 @@ def _leverage(scores: Array) -> Array:
 
 
 def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
-    """Refine a rule until it resolves the score. Return it, the whitener, regularity."""
+    """Return a rule that resolves the score, the whitener, and which are regular."""
     whitener, regular = _whitener(rule)
     for _ in range(_MAX_REFINEMENTS):
         if isinstance(rule, LatticeRule):
@@ -66,7 +66,7 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
 
 
 def _centered(rule: Rule, whitener: Array) -> tuple[Array, Array]:
-    """Return the whitened scores less the rule's error in their mean, and that error."""
+    """Return the whitened scores less their mean, and that error of the rule."""
     scores = whitener @ rule.scores
     mean = scores @ rule.weights[..., None] / rule.weights.sum(axis=1)[:, None, None]
     return scores - mean, mean
