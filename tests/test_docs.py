@@ -10,16 +10,18 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import sklearn
+from scipy import stats
 
 import skrobust
 import skrobust.plotting
+from skrobust.families._registry import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = {
     name: value
     for module in (skrobust, skrobust.datasets, skrobust.plotting)
-    for name in getattr(module, "__all__", ())
+    for name in module.__all__
     if not inspect.ismodule(value := getattr(module, name))
 }
 FENCED = re.compile(r"^ *```.*?^ *```", flags=re.MULTILINE | re.DOTALL)
@@ -99,6 +101,27 @@ def test_reference_is_complete(name):
     code = " ".join(re.findall(r"`+([^`]+)`+", read(ROOT / "docs" / "reference.md")))
     missing = {name, *arguments(value), *members(value)} - set(re.findall(r"\w+", code))
     assert not missing
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_table_of_families(name):
+    family, page = FAMILIES[name], read(ROOT / "docs" / "families.md")
+    row = re.search(rf"(?m)^\| `{name}` \|.*", page)[0]
+    names, _, equivalent, limits = row.split("|")[2:-1]
+    assert re.findall(r"\w+", names) == [p.name for p in family.parameters]
+    assert {
+        key: (float(low), float(high))
+        for key, low, high in re.findall(r"`(\w+)` (\S+) to ([^\s,]+)", limits)
+    } == {p.name: p.limits for p in family.parameters if p.limits}
+
+    values = {
+        p.name: 9 if p.integer else 0.3 + j / 5 for j, p in enumerate(family.parameters)
+    }
+    listed = eval(
+        "stats." + equivalent.strip(" `"), {"stats": stats, "exp": np.exp}, values
+    )
+    x = listed.ppf([0.1, 0.5, 0.9])
+    np.testing.assert_allclose(family.cdf(x, *values.values()), listed.cdf(x))
 
 
 @each_page
