@@ -13,6 +13,14 @@ from skrobust.estimators._labels import Labels
 from skrobust.families._registry import restore_family, store_family
 
 
+def _plain(values: Any) -> Any:
+    """Replace a pandas object, whose own pickle depends on the version of pandas."""
+    if not isinstance(values, pd.DataFrame):
+        return values.to_dict() if isinstance(values, pd.Series) else values
+    index = None if isinstance(values.index, pd.RangeIndex) else values.index.tolist()
+    return {"pandas.DataFrame": {"data": values.to_dict("list"), "index": index}}
+
+
 class Base(BaseEstimator):
     """An estimator of independent columns, which may have missing values."""
 
@@ -26,17 +34,16 @@ class Base(BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         state["family"] = store_family(state["family"])
-        for name in ("start", "fixed"):
-            # The pickles of pandas objects depend on its version.
-            if isinstance(state[name], pd.Series):
-                state[name] = state[name].to_dict()
-            elif isinstance(state[name], pd.DataFrame):
-                state[name] = state[name].to_dict("list")
-        return seal_state(state)
+        return seal_state(
+            state | {name: _plain(state[name]) for name in ("start", "fixed")}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = open_state(state, self)
-        super().__setstate__({**state, "family": restore_family(state["family"])})
+        state["family"] = restore_family(state["family"])
+        if isinstance(state["start"], dict) and "pandas.DataFrame" in state["start"]:
+            state["start"] = pd.DataFrame(**state["start"]["pandas.DataFrame"])
+        super().__setstate__(state)
 
     def _record_columns(self, X: Any, labels: Labels) -> None:
         """Set ``n_features_in_`` and ``feature_names_in_``."""

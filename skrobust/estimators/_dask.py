@@ -16,7 +16,7 @@ from skrobust.fitting._distributed import DaskSample, Strip
 
 def is_dask(X: Any) -> bool:
     """Tell whether this is a Dask array, Series or DataFrame."""
-    return hasattr(X, "__dask_graph__") and hasattr(X, "to_delayed")
+    return hasattr(X, "__dask_graph__") and hasattr(type(X), "ndim")
 
 
 def _is_frame(X: Any) -> bool:
@@ -128,7 +128,7 @@ def lazily(
     example = function(stand_in(X))
     if _is_frame(X):
         columns = None if example.ndim == 1 else names() if names else X.columns
-        label = partial(_labelled, function, columns)
+        label = partial(_labelled, function, columns, example.dtype)
         return X.map_partitions(label, meta=_meta(example, columns))
     if X.ndim == 2 and X.numblocks[1] > 1:
         X = X.rechunk({1: -1} if np.isnan(X.shape[0]) else {0: "auto", 1: -1})
@@ -147,7 +147,9 @@ def _meta(example: Array, columns: Any) -> Any:
     return dict.fromkeys(columns, example.dtype)
 
 
-def _labelled(function: Callable[[Any], Array], columns: Any, part: Any) -> Any:
+def _labelled(
+    function: Callable[[Any], Array], columns: Any, dtype: Any, part: Any
+) -> Any:
     if columns is None:
-        return pd.Series(function(part), index=part.index)
-    return pd.DataFrame(function(part), index=part.index, columns=columns)
+        return pd.Series(function(part), index=part.index, dtype=dtype)
+    return pd.DataFrame(function(part), index=part.index, columns=columns, dtype=dtype)

@@ -242,7 +242,8 @@ class RMXEstimator(DensityMixin, Base):
 
         With ``g = 0.25``, it is ``log(mean(f(x)**g)) / g - log(E f(X)**g) / (1 + g)``.
         Far outliers do not change which model it prefers, as they do for the log
-        likelihood. Columns without data or without an ordinary fit are left out.
+        likelihood. Columns without data or without an ordinary fit are left out. It has
+        no meaning for a density with a pole as steep as a gamma's of shape 0.2 or less.
         """
         curves = self._curves
         sample, labels = open_sample(X, sample_weight, curves.model, SERIAL)
@@ -294,7 +295,8 @@ class RMXEstimator(DensityMixin, Base):
         level : float, default=0.95
             The coverage.
         eps : float, default=0.0
-            The share of gross errors under which the intervals are to stay valid.
+            The share of gross errors under which the intervals are to stay valid. The
+            allowance is an approximation for small shares, up to about 0.1.
 
         Returns
         -------

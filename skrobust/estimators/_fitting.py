@@ -1,11 +1,11 @@
 """The one path from a user's arguments and data to a fit."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skrobust._batches import Runner
 from skrobust._numerics import quiet
@@ -61,7 +61,10 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         raise ValueError(f"verbose must be True or False; got {given['verbose']!r}.")
     eps = read_interval("eps", given["eps"], LARGEST_EPS)
     runner = Runner(n_jobs, bool(given["verbose"]))
-    return Settings(problem, eps, _read_start(model, given["start"]), steps, runner)
+    start, names = given["start"], None
+    if isinstance(start, pd.DataFrame) and not isinstance(start.index, pd.RangeIndex):
+        names = start.index.tolist()
+    return Settings(problem, eps, _read_start(model, start), steps, runner, names)
 
 
 def _read_start(model: Model, start: Any) -> Method:
@@ -75,6 +78,23 @@ def _read_start(model: Model, start: Any) -> Method:
     )
 
 
+def _start_by_column(settings: Settings, labels: Labels) -> Method:
+    """Give each column its row of given values, by name where both sides have names."""
+    start, names = settings.start, settings.start_names
+    if not isinstance(start, np.ndarray):
+        return start
+    if names and labels.names and names != labels.names:
+        rows = {name: row for row, name in enumerate(names)}
+        if (lacking := np.array([name not in rows for name in labels.names])).any():
+            raise ValueError(f"start has no row for {labels.listing(lacking)}.")
+        return start[[rows[name] for name in labels.names]]
+    if len(start) not in (1, labels.width):
+        raise ValueError(
+            f"start has values for {len(start)} columns, but X has {labels.width}."
+        )
+    return np.broadcast_to(start, (labels.width, start.shape[1]))
+
+
 def open_sample(
     X: Any, sample_weight: Any, model: Model, runner: Runner
 ) -> tuple[Sample, Labels]:
@@ -85,10 +105,8 @@ def open_sample(
     values, labels = read_table(X)
     if model.discrete and values.dtype.kind in "iu":
         # As floats they would pass for gross errors, but their digits would be lost.
-        huge = values.max(axis=0, initial=0).astype(np.uint64) > np.uint64(
-            LARGEST_COUNT
-        )
-        if huge.any():
+        largest = values.max(axis=0, initial=0).astype(np.uint64)
+        if (huge := largest > np.uint64(LARGEST_COUNT)).any():
             raise huge_counts_error(labels, huge)
     return ArraySample(values, read_weights(sample_weight, len(values)), runner), labels
 
@@ -100,15 +118,7 @@ def fit_columns(
     """Fit each column, and raise or warn as the data call for."""
     model = settings.problem.model
     sample, labels = open_sample(X, sample_weight, model, settings.runner)
-    if isinstance(start := settings.start, np.ndarray):
-        if len(start) not in (1, labels.width):
-            raise ValueError(
-                f"start has values for {len(start)} columns, but X has {labels.width}."
-            )
-        settings = replace(
-            settings, start=np.broadcast_to(start, (labels.width, start.shape[1]))
-        )
-    census, first = find_start(sample, model, settings.start)
+    census, first = find_start(sample, model, _start_by_column(settings, labels))
     refuse(model, labels, census, first.doubts, weighted=sample_weight is not None)
     fit, curves = estimate(sample, settings, census, first, diagnose=diagnose)
     report(model, labels, fit)

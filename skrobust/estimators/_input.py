@@ -34,28 +34,31 @@ def as_array(X: Any) -> Any:
             "Sparse input is not supported, since its zeros may or may not be data. "
             "Pass X.toarray(), or the distinct values with sample_weight."
         )
-    if (hasattr(X, "columns") and hasattr(X, "dtypes")) or np.ma.isMaskedArray(X):
+    if (hasattr(X, "shape") and hasattr(X, "columns")) or np.ma.isMaskedArray(X):
         return X
+    masked = isinstance(X, list | tuple) and len(X) and np.ma.isMaskedArray(X[0])
     try:
-        return np.asarray(X)
+        array = np.ma.array(X) if masked else np.asarray(X)
     except ValueError as error:
         raise ValueError(
             f"X must be a sample or a table with rows of one length ({error}). Fill "
             "short columns with NaN."
         ) from error
+    if array.ndim == 0 and not _is_real(array.dtype):
+        raise ValueError(
+            "Expected a list, an array or a data frame of numbers, but got a "
+            f"{type(X).__name__}. Convert it, or collect it if it is lazy."
+        )
+    return array
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
     """Refuse data that are neither a sample nor a table."""
     if len(shape) not in (1, 2):
-        hint = (
-            "For stacks of samples use rmx(x, axis=...)."
-            if shape
-            else "Pass a list or an array."
-        )
+        hint = " For stacks of samples use rmx(x, axis=...)." if shape else ""
         raise ValueError(
             f"X must be 1-D (a sample) or 2-D (a table), but it is {len(shape)}-D with "
-            f"shape {shape}. {hint}"
+            f"shape {shape}.{hint}"
         )
     if len(shape) == 2 and shape[1] == 0:
         raise ValueError(
@@ -157,6 +160,8 @@ def _number(value: Any, name: str) -> float:
 def _advice(text: str) -> str:
     if ";" in text or "\t" in text:
         return "If that separates columns, pass it to pandas.read_csv as sep."
+    if text.lstrip().startswith(("<", ">")):
+        return "Censored values are not supported, and leaving them out biases a fit."
     if "," in text and any(character.isdigit() for character in text):
         return "For such numbers, pass decimal=',' or thousands=',' to pandas.read_csv."
     return (

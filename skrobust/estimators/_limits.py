@@ -5,7 +5,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.estimators._estimator import RMXEstimator
-from skrobust.influence._ranking import limits
+from skrobust.influence._ranking import blind_curves, limits
 
 
 def fit_bounds(estimator: RMXEstimator, rate: float) -> Array:
@@ -13,16 +13,22 @@ def fit_bounds(estimator: RMXEstimator, rate: float) -> Array:
 
     A constant column passes its own value only, and one without a fit passes all.
     """
-    bounds, blind = limits(estimator._curves, rate)
-    warn_if_blind(estimator, blind)
+    bounds, holes = limits(estimator._curves, rate)
+    warn_if_blind(estimator)
+    if holes.any():
+        warn(
+            f"At this alpha, some central values of {estimator._labels.listing(holes)} "
+            "are as outlying as those beyond bounds_. The detector flags them, and the "
+            "clipper keeps them. Lower alpha to single out the tails alone."
+        )
     constant = estimator._fit.constant[:, None]
     bounds = np.where(np.isnan(constant), bounds, constant)
     return np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
 
 
-def warn_if_blind(estimator: RMXEstimator, blind: Array) -> None:
+def warn_if_blind(estimator: RMXEstimator) -> None:
     """Say so where outlyingness does not single out far values."""
-    if blind.any():
+    if (blind := blind_curves(estimator._curves)).any():
         warn(
             f"The influence curve of the {estimator._curves.model.family.name} family "
             f"cannot rank the values of {estimator._labels.listing(blind)}: far ones "

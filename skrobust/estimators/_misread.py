@@ -14,12 +14,16 @@ from skrobust._warn import warn
 
 
 def check_reading(X: Any, discrete: bool) -> None:
-    """Refuse or warn about a one-column frame whose index holds half of each value."""
-    if not isinstance(X, pd.DataFrame) or X.shape[1] != 1:
+    """Refuse or warn about a lone column whose index holds half of each value."""
+    if isinstance(X, pd.DataFrame) and X.shape[1] == 1:
+        X = X.iloc[:, 0]
+    if (
+        not isinstance(X, pd.Series)
+        or isinstance(X.index, pd.RangeIndex)
+        or any(X.index.names)
+    ):
         return
-    if isinstance(X.index, pd.RangeIndex) or any(X.index.names):
-        return
-    name, index, values = X.columns[0], X.index, X.to_numpy()[:, 0]
+    name, index, values = X.name, X.index, X.to_numpy()
     if isinstance(name, str) and (";" in name or "\t" in name):
         raise ValueError(
             f"The only column, {name!r}, seems to be several that were read with the "
@@ -28,12 +32,10 @@ def check_reading(X: Any, discrete: bool) -> None:
         )
     if discrete or index.dtype.kind != "i" or values.dtype.kind != "i":
         return
-    # Resampled frames repeat whole rows, and stacked ones have a mostly rising index.
-    clashes = (
-        len(X.reset_index(allow_duplicates=True).drop_duplicates()) - index.nunique()
-    )
-    falls = np.count_nonzero(np.diff(index) < 0)
-    if min(clashes, falls) > len(X) / 4 and values.min() >= 0:
+    # Resampled frames repeat whole rows, and the index of stacked ones counts upwards.
+    clashes = len(pd.MultiIndex.from_arrays([index, values]).unique()) - index.nunique()
+    counting = np.count_nonzero(np.diff(index) == 1)
+    if clashes > len(X) / 4 and counting < len(X) / 2 and values.min() >= 0:
         warn(
             f"Column {name!r} may hold only the digits after a decimal comma, such as "
             f"{index[0]},{values[0]}, with the rest in the index. If so, pass sep=';' "

@@ -12,7 +12,7 @@ from skrobust.estimators._input import Table
 from skrobust.estimators._limits import warn_if_blind
 from skrobust.estimators._step import Transformer
 from skrobust.influence._problem import check_choice
-from skrobust.influence._ranking import blind_curves, log_pvalues
+from skrobust.influence._ranking import log_pvalues
 
 _OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
 # Stands for infinity off a point mass, and can still be squared as a float32.
@@ -30,8 +30,9 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     output : {"outlyingness", "weight", "pvalue", "influence"}, default="outlyingness"
         "outlyingness" is the size of the unclipped influence curve over its bound:
         above 1, the fit downweights the cell. "weight" is the weight that is left, and
-        "pvalue" the model's probability of an outlyingness at least as large.
-        "influence" is the curve itself, with a column for each free parameter.
+        "pvalue" the model's probability of an outlyingness at least as large; below
+        1e-20 it only keeps the order. "influence" is the curve itself, with a column
+        for each free parameter.
     eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
@@ -89,7 +90,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
                 "the same. Use eps above 0, or output='pvalue'."
             )
         if self.output != "influence":
-            warn_if_blind(self.estimator_, blind_curves(curves))
+            warn_if_blind(self.estimator_)
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()

@@ -99,16 +99,20 @@ def _format(spec: str, *values: Array) -> list[str]:
     ]
 
 
+def _enough_digits(values: Array, differences: Array) -> str:
+    """Return a format in which such differences between the values show."""
+    digits = np.log10(abs(values) / differences)
+    most = np.max(digits, where=np.isfinite(digits), initial=0)
+    return f"{{:.{int(np.clip(most + 3, 5, 15))}g}}"
+
+
 def _estimates(fit: Fit, curves: Curves, level: float, eps: float) -> pd.DataFrame:
     model = curves.model
     estimates, lower, upper = parameter_intervals(fit, curves, level, eps).reshape(
         3, -1
     )
     errors = standard_errors(fit, curves).ravel()
-    # Show enough digits to tell the bounds apart.
-    digits = np.log10(abs(estimates) / errors)
-    most = np.max(digits, where=np.isfinite(digits), initial=0)
-    spec = f"{{:.{int(np.clip(most + 3, 5, 15))}g}}"
+    spec = _enough_digits(estimates, errors)
     table = pd.DataFrame(
         {
             "estimate": _format(spec, estimates),
@@ -133,6 +137,8 @@ def _diagnostics(fit: Fit, curves: Curves) -> pd.DataFrame:
         above = probability_between(curves[known], upper, np.full(upper.shape, np.inf))
         expected[known] = (below + above)[:, 0]
     observed = np.where(known, fit.beyond.sum(axis=1) / fit.size, np.nan)
+    points = curve.cniper_points
+    spec = _enough_digits(points, np.diff(points))
     rows = {
         "values used": _format("{:.12g}", fit.size),
         "missing": _format("{:.12g}", fit.missing),
@@ -143,8 +149,8 @@ def _diagnostics(fit: Fit, curves: Curves) -> pd.DataFrame:
         "maximum bias": _format("{:.3g}", curve.bias / root),
         "maximum MSE": _format("{:.3g}", curve.mse() / fit.size),
         "maximum inefficiency": _format("{:.3f}", curve.max_inefficiency),
-        "lower cniper point": _format("{:.5g}", curve.cniper_points[:, 0]),
-        "upper cniper point": _format("{:.5g}", curve.cniper_points[:, 1]),
+        "lower cniper point": _format(spec, points[:, 0]),
+        "upper cniper point": _format(spec, points[:, 1]),
         "  share of the data beyond": _format("{:.1%}", observed),
         "  share of the model beyond": _format("{:.1%}", expected),
     }

@@ -32,8 +32,8 @@ class Gamma(Family):
         return 0.0, np.inf
 
     def logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
-        z = x / scale
-        return (shape - 1) * np.log(z) - z - (special.gammaln(shape) + np.log(scale))
+        log_z = np.log(x) - np.log(scale)  # The ratio itself may underflow.
+        return shape * log_z - x / scale - np.log(x) - special.gammaln(shape)
 
     def cdf(self, x: Array, shape: Array, scale: Array) -> Array:
         return special.gammainc(shape, x / scale)

@@ -73,6 +73,13 @@ class Model:
         free = [self.parameters[j] for j in self.free]
         return np.array([[p.lower for p in free], [p.upper for p in free]])
 
+    @property
+    def origin(self) -> float:
+        """The location if it is fixed, and else 0."""
+        if self.location is None:
+            return 0.0
+        return self.fixed.get(self.names[self.location], 0.0)
+
     def scale_of(self, params: Array) -> Array:
         """Return the scale, or 1 for a family without one, ``(p,)``."""
         return np.ones(len(params)) if self.scale is None else params[:, self.scale]

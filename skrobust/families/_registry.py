@@ -161,14 +161,12 @@ def read_params(model: Model, values: Any, source: str) -> Array:
 def store_family(family: Any) -> Any:
     """Replace a built-in or SciPy family by its name, which stays valid in a pickle."""
     if isinstance(family, ScipyFamily):
-        family = family.scipy
-    if is_scipy_distribution(family):
-        # Cloning makes copies, so compare what they are and not their identity.
-        if type(getattr(stats, family.name, None)) is type(family):
-            return {"scipy.stats": family.name}
-    elif isinstance(family, Family) and type(FAMILIES.get(family.name)) is type(family):
-        return family.name
-    return family
+        return store_family(family.scipy)
+    # Cloning makes copies, so compare what they are and not their identity.
+    name = str(getattr(family, "name", ""))
+    if is_scipy_distribution(family) and type(getattr(stats, name, 0)) is type(family):
+        return {"scipy.stats": name}
+    return name if type(FAMILIES.get(name, 0)) is type(family) and name else family
 
 
 def restore_family(stored: Any) -> Any:

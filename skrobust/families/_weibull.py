@@ -23,7 +23,7 @@ class Weibull(Family):
         return 0.0, np.inf
 
     def logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
-        log_hazard = shape * np.log(x / scale)
+        log_hazard = shape * (np.log(x) - np.log(scale))
         return np.log(shape) - np.log(x) + log_hazard - np.exp(log_hazard)
 
     def cdf(self, x: Array, shape: Array, scale: Array) -> Array:

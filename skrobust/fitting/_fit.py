@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Settings:
     start: Method
     steps: int
     runner: Runner
+    start_names: list[Any] | None  # the column that each row of a given start is for
 
 
 class Fit(NamedTuple):

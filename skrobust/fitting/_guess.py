@@ -43,8 +43,7 @@ def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
     line = data.map(model.family._to_line)
     if model.location in model.free:
         return line.median, line.spread
-    origin = 0.0 if model.location is None else model.fixed[model.names[model.location]]
-    centre = np.full((len(data), 1), origin)
+    centre = np.full((len(data), 1), model.origin)
     # Values off the support must not be mirrored into it.
     ends = model.family._to_line(np.array(model.outer_support))
     return centre, line.map(lambda x: np.clip(x, *ends)).deviation(centre)[0]

@@ -10,6 +10,7 @@ from skrobust._numerics import find_root
 from skrobust._typing import Array
 from skrobust.fitting._fit import Fit, atoms
 from skrobust.influence._curves import Curves, combine
+from skrobust.influence._dispatch import optimal_curves
 from skrobust.influence._scan import peak
 
 # The derivative of a quantity in the free parameters, in standard units, (p, k).
@@ -37,16 +38,13 @@ def covariance(fit: Fit, curves: Curves) -> Array:
 
 def parameter_intervals(fit: Fit, curves: Curves, level: float, eps: float) -> Array:
     """Return all parameters with their lower and upper bounds, ``(3, p, K)``."""
-    model, units = curves.model, curves.model.units(curves.params)
-    result = np.stack([fit.params] * 3)
-    for i, (j, axis) in enumerate(
-        zip(model.free, np.eye(len(model.free)), strict=True)
-    ):
-        margin = units[:, i] * _margin(
-            curves, partial(_along, axis), fit.size, level, eps
+    model, result = curves.model, np.stack([fit.params] * 3)
+    for i, j in enumerate(model.free):
+        gradient = partial(_parameter_gradient, i)
+        margins = _margins(
+            curves, gradient, fit.size, level, eps, scaled=j not in model.shapes
         )
-        margin = np.where(_is_constant(fit)[:, 0], 0.0, margin)
-        ends = fit.params[:, j] + np.array([[-1.0], [1.0]]) * margin
+        ends = fit.params[:, j] + np.where(_is_constant(fit).T, 0.0, margins)
         result[1:, :, j] = np.clip(ends, *model.domain[:, i])
     return result
 
@@ -56,20 +54,19 @@ def quantile_intervals(
 ) -> Array:
     """Return a quantile with its bounds by the delta method, ``(3, p)``."""
     model, levels, known = curves.model, np.array([[q]]), curves.solution.regular
-    result = np.tile(atoms(fit, model), (3, 1))
-    curves = curves[known]
-    margin = _margin(
-        curves, partial(_quantile_gradient, levels), fit.size[known], level, eps
+    curves, result = curves[known], np.tile(atoms(fit, model), (3, 1))
+    gradient = partial(_quantile_gradient, levels)
+    margins = _margins(curves, gradient, fit.size[known], level, eps, scaled=True)
+    ends = (
+        model.line_ppf(levels, curves.params)
+        + (margins / model.scale_of(curves.params)).T
     )
-    z = model.line_ppf(levels, curves.params) + margin[:, None] * np.array(
-        [0.0, -1.0, 1.0]
-    )
-    z = np.ceil(z) if model.discrete else model.family._from_line(z)
-    z[:, :1] = model.ppf(levels, curves.params)
     # Adding 0 turns the -0.0 that rounding up can give into 0.0.
-    result[:, known] = (
-        np.clip(model.restore(z, curves.params), *model.outer_support).T + 0.0
-    )
+    ends = np.ceil(ends) + 0.0 if model.discrete else model.family._from_line(ends)
+    z = np.concatenate([model.ppf(levels, curves.params), ends], axis=1)
+    # An excluded end at 0 is held as the float next to it.
+    support = [end if abs(end) > 5e-324 else 0.0 for end in model.outer_support]
+    result[:, known] = np.clip(model.restore(z, curves.params), *support).T
     return result
 
 
@@ -77,8 +74,8 @@ def _is_constant(fit: Fit) -> Array:
     return ~np.isnan(fit.constant)[:, None]
 
 
-def _along(axis: Array, curves: Curves) -> Array:
-    return np.tile(axis, (len(curves), 1))
+def _parameter_gradient(i: int, curves: Curves) -> Array:
+    return np.tile(np.eye(len(curves.model.free))[i], (len(curves), 1))
 
 
 def _quantile_gradient(q: Array, curves: Curves) -> Array:
@@ -92,24 +89,66 @@ def _quantile_gradient(q: Array, curves: Curves) -> Array:
     return np.concatenate(slopes, axis=1) / model.link_units(params)
 
 
+def _margins(
+    curves: Curves,
+    gradient: Gradient,
+    size: Array,
+    level: float,
+    eps: float,
+    *,
+    scaled: bool,
+) -> Array:
+    """Return the signed distance to each bound, ``(2, p)``.
+
+    ``scaled`` says whether the quantity's unit is the scale.
+    """
+    model, problem, sides = curves.model, curves.problem, np.array([[-1.0], [1.0]])
+
+    def unit(params: Array) -> Array | float:
+        return model.scale_of(params) if scaled else 1.0
+
+    margin = _margin(curves, gradient, size, level, eps)
+    margins = np.tile(margin * unit(curves.params), (2, 1))
+    if eps and model.shapes and (known := np.isfinite(margin)).any():
+        # Errors can move a shape to where the curve, and so the margin, is smaller. So
+        # take each margin also at the parameters that its own bound stands for.
+        curves, size = curves[known], size[known]
+        slopes = gradient(curves)
+        step = (curves.solution.covariance @ slopes[..., None])[..., 0]
+        step *= (margin[known] / (slopes * step).sum(axis=1))[:, None]
+        step /= model.link_units(curves.params)
+        step /= np.maximum(abs(step).max(axis=1, keepdims=True), 1.0)
+        for side, row in zip(sides, margins, strict=True):
+            params = model.move(curves.params, side * step)
+            there = optimal_curves(problem, params, curves.solution.radius)
+            other = _margin(there, gradient, size, level, eps) * unit(params)
+            row[known] = np.fmax(row[known], other)
+    return sides * margins
+
+
 def _margin(
     curves: Curves, gradient: Gradient, size: Array, level: float, eps: float
 ) -> Array:
-    """Return half the width of the interval, in standard units."""
+    """Return half the width of the interval at these curves, in standard units."""
 
-    def deviation_and_reach(distinct: Curves) -> Array:
+    def variance_and_reach(distinct: Curves) -> Array:
         slopes, solution = gradient(distinct)[:, None], distinct.solution
         variance = (slopes @ solution.covariance @ slopes.swapaxes(1, 2))[:, 0, 0]
         reach = np.zeros(len(distinct))
         if eps:
             direction = slopes @ solution.basis
             reach = peak(distinct, lambda v: abs(combine(direction, v)[0]))
-        return np.stack([np.sqrt(variance), reach], axis=1)
+        return np.stack([variance, reach], axis=1)
 
-    deviation, reach = curves.per_distinct(deviation_and_reach, 2).T
-    error, bias = deviation / np.sqrt(size), eps * reach
-    excess = _folded_excess(level, np.nan_to_num(bias / error, nan=0.0))
-    return bias + error * excess
+    variance, reach = curves.per_distinct(variance_and_reach, 2).T
+    share = eps
+    if curves.model.shapes:
+        # Terms of second order, which matter here: only the good data pull the estimate
+        # back, and the number of errors is random.
+        share = eps / (1 - eps)
+        variance = (variance + share * reach**2) / (1 - eps)
+    error, bias = np.sqrt(variance / size), share * reach
+    return bias + error * _folded_excess(level, np.nan_to_num(bias / error, nan=0.0))
 
 
 def _folded_excess(level: float, shift: Array) -> Array:

@@ -53,15 +53,9 @@ def point_mass(model: Model, x: Array) -> Array:
     """Return the parameters that put all mass on each ``x``, or NaN if none do."""
     values = dict(model.family._point_mass(x, model.fixed))
     if model.scale in model.free:
-        place = model.family._to_line(x)
+        place, origin = model.family._to_line(x), np.asarray(model.origin)
         if model.location in model.free:
             values[model.names[model.location]] = origin = place
-        else:
-            origin = (
-                model.assemble({}, 1)[0, model.location]
-                if model.location is not None
-                else 0
-            )
         values[model.names[model.scale]] = np.where(place == origin, 0.0, np.nan)
     return model.assemble(values, len(x))
 

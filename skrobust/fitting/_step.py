@@ -25,10 +25,8 @@ def take_step(
     model, solution = curves.model, curves.solution
     sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
     mean = list((sums / size[:, None]).T[..., None])
-    far = curves.size(mean)[:, 0] > _SATURATION * solution.upper
-    if model.discrete:
-        far &= length(mean)[:, 0] ** 2 * size > 9 * solution.variance
     step = np.concatenate(combine(solution.basis, mean), axis=1)
+    far = _is_far(curves, mean, step, size)
     if not model.shapes:
         return _add(model, curves.params, step), far
     step, pinned = _stop_at_limits(curves, step, size)
@@ -57,6 +55,21 @@ def take_step(
         params[rows] = model.move(curves.params[rows], link_step[rows] / 2**halvings)
         far[rows] |= halvings > 0
     return params, far
+
+
+def _is_far(curves: Curves, mean: list[Array], step: Array, size: Array) -> Array:
+    """Tell where most data pull the same way, so that the step says little of how far."""
+    model, variance = curves.model, curves.solution.variance
+    usual = np.minimum(_SATURATION * curves.solution.upper, 2 * np.sqrt(variance))
+    far = curves.size(mean)[:, 0] > usual
+    # In a small sample, tied counts or a shrinking scale can be chance.
+    significant = length(mean)[:, 0] ** 2 * size > 9 * variance
+    if model.discrete:
+        return far & significant
+    if model.scale in model.free:
+        # Under a scale that is far too wide, all data are central and none is clipped.
+        far |= significant & (step[:, model.free.index(model.scale)] < -_SATURATION)
+    return far
 
 
 def _add(model: Model, params: Array, step: Array) -> Array:

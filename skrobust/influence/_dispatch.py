@@ -79,6 +79,29 @@ def optimal_curves(
     )
 
 
+def extrapolated(curves: Curves) -> Curves:
+    """Return curves with the multipliers of radii past the largest that is solved for.
+
+    There the curve no longer changes, and the multipliers are linear in ``r**2``. They
+    are large, so the curve itself is more accurate without this.
+    """
+    solution, largest = curves.solution, curves.problem.largest_radius
+    rows = (solution.radius > largest) & (solution.radius < np.inf)
+    if not rows.any():
+        return curves
+    half = optimal_curves(
+        curves.problem, curves.params[rows], np.full(rows.sum(), largest / 2)
+    )
+    coefficients = np.array(solution.coefficients)
+    run = ((solution.radius[rows] / largest) ** 2 - 1) / (1 - 1 / 4)
+    coefficients[rows] += run[:, None, None] * (
+        coefficients[rows] - half.solution.coefficients
+    )
+    return Curves(
+        curves.problem, curves.params, solution._replace(coefficients=coefficients)
+    )
+
+
 @lru_cache(maxsize=256)
 def _solve_one(
     problem: Problem, interval: Interval, cniper: bool, key: tuple[float, ...]

@@ -16,7 +16,7 @@ from skrobust.exceptions import RMXConvergenceWarning
 from skrobust.families._registry import make_model, read_params
 from skrobust.influence._cniper import cniper_region, probability_between
 from skrobust.influence._curves import Curves, length
-from skrobust.influence._dispatch import optimal_curves
+from skrobust.influence._dispatch import extrapolated, optimal_curves
 from skrobust.influence._problem import IRREGULAR, UNCONVERGED, Problem, read_interval
 from skrobust.influence._scan import peak
 from skrobust.influence._solve import lower_case_radius
@@ -96,11 +96,11 @@ class InfluenceCurve:
 
     def weights(self, x: ArrayLike) -> Array:
         """Return the weight, from 0 to 1, that clipping leaves to each value."""
-        return self._evaluate(self._curves.weights, x)
+        return self._evaluate(lambda v: extrapolated(self._curves).weights(v), x)
 
     def outlyingness(self, x: ArrayLike) -> Array:
         """Return ``|Y| / b``. A value is downweighted where this exceeds 1."""
-        return self._evaluate(self._curves.outlyingness, x)
+        return self._evaluate(lambda v: extrapolated(self._curves).outlyingness(v), x)
 
     @quiet
     def mse(self, radius: ArrayLike | None = None) -> Any:
@@ -286,14 +286,9 @@ class InfluenceCurve:
         return self._curves.solution.variance + self._bias(radius) ** 2
 
     def _multipliers(self) -> Array:
-        curves, solution = self._curves, self._curves.solution
-        # Past the largest radius that is solved for, the curve no longer changes and
-        # the multipliers only grow with the MSE.
-        radius = np.where(solution.radius == np.inf, 0.0, solution.radius)
-        solved = np.minimum(radius, curves.problem.largest_radius)
-        growth = (self._risk(radius) / self._risk(solved))[:, None, None]
+        curves = extrapolated(self._curves)
         units = curves.model.units(curves.params)[..., None]
-        return growth * units * (solution.basis @ solution.coefficients)
+        return units * (curves.solution.basis @ curves.solution.coefficients)
 
     def _cniper_regions(self) -> list[tuple[Curves, Array]]:
         curves = [self._curves[j : j + 1] for j in range(len(self._curves))]

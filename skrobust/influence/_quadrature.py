@@ -18,8 +18,8 @@ from skrobust._typing import Array
 from skrobust.families._model import Model
 
 # The error allowed at each kink and in each panel, in units of the information.
-_KINK_TOLERANCE = 7e-8
-_PANEL_TOLERANCE = 2e-8
+_KINK_TOLERANCE = 8e-8
+_PANEL_TOLERANCE = 5e-9
 
 _ORDER = 8
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
@@ -47,14 +47,16 @@ class _Kinks(NamedTuple):
     node: Array
     share: Array  # of the way to the next node
     bend: Array  # the change of slope, per node spacing
+    stake: Array  # what a unit of `reach` weighs in the side conditions
 
 
-def _find_kinks(reach: Array) -> _Kinks:
+def _find_kinks(profile: Profile) -> _Kinks:
     """Find where the polygon through ``reach`` meets the unit sphere.
 
     Unlike a test for changes of sign, this sees an unclipped stretch that is narrower
     than the node spacing, as it is at a large radius.
     """
+    reach = profile.reach
     start, change = reach[..., :-1], reach[..., 1:] - reach[..., :-1]
     length = (change * change).sum(axis=-2)
     nearest = -(start * change).sum(axis=-2) / length
@@ -63,7 +65,11 @@ def _find_kinks(reach: Array) -> _Kinks:
     shares = nearest[..., None] + half[..., None] * np.array([-1.0, 1.0])
     found = (shares >= 0) & (shares < 1)
     row, curve, node, _ = np.nonzero(found)
-    return _Kinks(found, row, node, shares[found], (length * half)[row, curve, node])
+    # Under an uneven norm, the whitened curve can be far longer than its bound.
+    size = np.maximum(*(abs(profile.psi[row, curve, :, node + i]) for i in (0, 1)))
+    stake = np.maximum(size.max(axis=1), 1.0) * profile.leverage[row, node]
+    bend = (length * half)[row, curve, node]
+    return _Kinks(found, row, node, shares[found], bend, stake)
 
 
 class ProbitRule:
@@ -116,14 +122,24 @@ class ProbitRule:
 
     def refine(self, profile: Profile) -> tuple[ProbitRule, Array]:
         """Return a better rule, and for each row whether this one was good enough."""
-        edges, kinks = self.edges, _find_kinks(profile.reach)
+        edges, kinks = self.edges, _find_kinks(profile)
         row, node = kinks.row, kinks.node
         left, right = self.position[row, node], self.position[row, node + 1]
         t = left + kinks.share * (right - left)
         panel = node // _ORDER
         offset = np.minimum(abs(t - edges[row, panel]), abs(t - edges[row, panel + 1]))
-        error = offset * np.minimum(offset * kinks.bend / (right - left), 1.0)
-        missed = error * (self._density * profile.leverage)[row, node] > _KINK_TOLERANCE
+        # The polygon misplaces a kink by about this, even if that puts it on an edge.
+        doubt = (right - left) ** 2 / 8
+        weight, bend = (
+            self._density[row, node] * kinks.stake,
+            kinks.bend / (right - left),
+        )
+        astray, vague = (
+            weight * distance * np.minimum(distance * bend, 1.0) > _KINK_TOLERANCE
+            for distance in (offset, doubt)
+        )
+        vague &= offset < doubt
+        missed = astray | vague
         kinks.found[kinks.found] = missed
 
         rough = self._rough(profile.psi * profile.leverage[:, None, None])
@@ -131,9 +147,11 @@ class ProbitRule:
         settled: Any = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
         if settled.all():
             return self, settled
-        return self._cut(
-            rough, pack_rows(kinks.found, t[missed], edges[:, -1:])
-        ), settled
+        cuts = (
+            [np.where(vague, end, t) for end in (left, right)] if vague.any() else [t]
+        )
+        places = [pack_rows(kinks.found, cut[missed], edges[:, -1:]) for cut in cuts]
+        return self._cut(rough, np.concatenate(places, axis=1)), settled
 
     def _rough(self, values: Array) -> Array:
         """Tell for each panel whether it fails to resolve any of the functions."""
@@ -208,11 +226,11 @@ class LatticeRule:
 
     def refine(self, profile: Profile) -> tuple[LatticeRule, Array]:
         """Return a better rule, and for each row whether this one was good enough."""
-        nodes, kinks = self.position, _find_kinks(profile.reach)
+        nodes, kinks = self.position, _find_kinks(profile)
         row, node = kinks.row, kinks.node
         gaps = np.diff(nodes, axis=1)
         error = (gaps[row, node] - 1) * np.minimum(kinks.bend, 1.0)
-        missed = error * (self._mass * profile.leverage)[row, node] > _KINK_TOLERANCE
+        missed = error * self._mass[row, node] * kinks.stake > _KINK_TOLERANCE
         # Under an uneven norm, a clipped curve can also swing round between two nodes.
         swing = np.square(np.diff(profile.psi)).sum(axis=2).max(axis=1) * (gaps - 1)
         cut = swing * (self._mass * profile.leverage)[:, :-1] > _KINK_TOLERANCE

@@ -66,33 +66,30 @@ class _SizeLaw:
             before = np.ceil(z) - 1 if model.discrete else z
             tail = np.minimum(model.cdf(z, params), 1 - model.cdf(before, params))
             pvalue = np.minimum(2 * tail, 1.0)
-            beyond = np.where(tail > 0, 1.0, np.minimum(abs(z), 1e300))
+            beyond = np.where(tail > SMALLEST_PVALUE, 1.0, np.minimum(abs(z), 1e300))
         return np.log(np.maximum(pvalue, SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
 
-    def limits(self, rate: float) -> Array:
-        """Return the outermost ``z`` whose p-value is at least ``rate``."""
+    def limits(self, rate: float) -> tuple[Array, bool]:
+        """Return the outermost ``z`` that pass at a rate, and if some between fail."""
         model, params = self.curve.model, self.curve.params
         if not self.ranks:
             tail = rate / 2 / _INSIDE + 1e-15
-            return model.ppf(np.array([tail, 1 - tail]), params)[0]
+            return model.ppf(np.array([tail, 1 - tail]), params)[0], False
         if model.discrete:
             level = self.sizes[np.sum(self.tails >= rate) - 1] * (1 + 1e-10)
         else:
             ends = np.log([self.sizes.min() / 2 + 1e-300, 2 * self.sizes.max()])
             root = optimize.brentq(lambda u: self.survival(np.exp(u)) - rate, *ends)
             level = np.exp(root) * _INSIDE
-        grid = probes(model, params, 161)
+        grid, ends = probes(model, params, 161), model.ends(params)[0]
         places, flagged = crossings(lambda z: self.curve.size_at(z) / level - 1, grid)
         if not places.size:
-            return model.ends(params)[0] if not flagged.any() else grid[0, [80, 80]]
-        limits = np.where(
-            flagged[0, [0, -1]], places[0, [0, -1]], model.ends(params)[0]
-        )
-        return (
-            np.array([np.ceil(limits[0]), np.floor(limits[1])])
-            if model.discrete
-            else limits
-        )
+            return (grid[0, [80, 80]] if flagged.any() else ends), False
+        outer = flagged[0, [0, -1]]
+        low, high = np.where(outer, places[0, [0, -1]], ends)
+        if model.discrete:
+            low, high = np.ceil(low), np.floor(high)
+        return np.array([low, high]), bool(places.size > outer.sum())
 
 
 def _laws(curves: Curves) -> Iterator[tuple[_SizeLaw, Array]]:
@@ -124,16 +121,22 @@ def log_pvalues(curves: Curves, x: Array) -> Array:
 
 def blind_curves(curves: Curves) -> Array:
     """Tell for each column whether its curve fails to single out far values."""
+    # Most curves grow so fast that their law is not needed.
+    far = curves.size_at(FARTHEST + np.zeros((len(curves), 1)))
+    steep = far > 1e8 * np.sqrt(curves.solution.variance)[:, None]
+    rows = np.flatnonzero(
+        (np.isinf(curves.model.ends(curves.params)) & ~steep).any(axis=1)
+    )
     blind = np.zeros(len(curves), dtype=bool)
-    for law, columns in _laws(curves):
-        blind[columns] = not law.ranks
+    for law, columns in _laws(curves[rows]):
+        blind[rows[columns]] = not law.ranks
     return blind
 
 
 def limits(curves: Curves, rate: float) -> tuple[Array, Array]:
-    """Return the range of values that pass at a rate, and which curves cannot rank."""
-    z, blind = np.full((len(curves), 2), np.nan), np.zeros(len(curves), dtype=bool)
+    """Return the range of values that pass at a rate, and where it has holes."""
+    z, holes = np.full((len(curves), 2), np.nan), np.zeros(len(curves), dtype=bool)
     for law, columns in _laws(curves):
-        z[columns], blind[columns] = law.limits(rate), not law.ranks
+        z[columns], holes[columns] = law.limits(rate)
     low, high = curves.model.support(curves.params).T[..., None]
-    return np.clip(curves.model.restore(z, curves.params), low, high), blind
+    return np.clip(curves.model.restore(z, curves.params), low, high), holes

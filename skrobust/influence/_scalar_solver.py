@@ -66,7 +66,9 @@ class ScalarSolver:
             return (-value, -slope) if self.total_variation else (value, slope)
 
         guess = np.clip(guess, anchor - widest, anchor)
-        root = find_root(imbalance, anchor - widest, anchor, guess, tolerance=noise)
+        root = find_root(
+            imbalance, anchor - widest, anchor, guess, tolerance=noise + 5e-16 * widest
+        )
         low = root.x
         width = self._sides(low)[0] / stiffness
         shift = 0 * low if self.total_variation else low + width / 2
