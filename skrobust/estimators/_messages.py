@@ -158,8 +158,8 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         Doubt.START_UNCONVERGED: (
             None,
-            "The start did not converge for {}. Try start='quantile' or given values, "
-            "or fix a parameter.",
+            "The start did not converge for {}. The family may not suit the data: try "
+            "another. Or use start='quantile' or given values, or fix a parameter.",
         ),
         Doubt.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
     }

@@ -89,7 +89,8 @@ def summarize(
 
 def _short(name: object) -> str:
     text = str(name)
-    return text if len(text) <= _NAME_LENGTH else text[: _NAME_LENGTH - 3] + "..."
+    half = _NAME_LENGTH // 2 - 1
+    return text if len(text) <= _NAME_LENGTH else f"{text[:half]}..{text[-half:]}"
 
 
 def _format(spec: str, *values: Array) -> list[str]:

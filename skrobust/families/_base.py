@@ -81,6 +81,8 @@ class Family(ABC):
     _tail = 1e-16
     # A shape at whose infinite value the family turns into a simpler one.
     _plateau: str | None = None
+    # Whether `_guess_shapes` is off even on perfect data.
+    _rough_guess = False
     # What to do about an estimate at a limit.
     _limit_advice = "Try another family, or fix that parameter."
 

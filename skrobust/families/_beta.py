@@ -28,6 +28,7 @@ def _partner(median: Array, a: Array | float) -> Array:
 class Beta(Family):
     name = "beta"
     parameters = (Parameter("a", 0, limits=_LIMITS), Parameter("b", 0, limits=_LIMITS))
+    _rough_guess = True
 
     def support(self, a: Array, b: Array) -> tuple[float, float]:
         return 0.0, 1.0
@@ -87,5 +88,7 @@ class Beta(Family):
         logs = data.map(lambda x: np.where(flip, -log_positive(1 - x), log_positive(x)))
         gap = np.where(flip, 1 - median, median)
         near = np.clip(gamma_shape(logs.spread) * (1 - gap), *_LIMITS)
+        # Both must shrink if the larger is past its limit, or the median would move.
+        near = np.clip(_LIMITS[1] * gap / (1 - gap), _LIMITS[0], near)
         far = _partner(gap, near)
         return {"a": np.where(flip, far, near), "b": np.where(flip, near, far)}

@@ -138,6 +138,7 @@ class NegativeBinomial(Family):
     )
     discrete = True
     _plateau = "size"
+    _rough_guess = True
     _limit_advice = (
         "At the upper limit of size the counts are not overdispersed: "
         "use family='poisson'."

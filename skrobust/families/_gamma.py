@@ -26,6 +26,7 @@ def gamma_shape(log_spread: Array) -> Array:
 class Gamma(Family):
     name = "gamma"
     parameters = (Parameter("shape", 0, limits=(0.02, 1e6)), SCALE)
+    _rough_guess = True
     _limit_advice = "Try family='normal' at the upper limit, 'lognormal' at the lower."
 
     def support(self, shape: Array, scale: Array) -> tuple[float, float]:

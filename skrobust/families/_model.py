@@ -63,11 +63,6 @@ class Model:
         return params
 
     @property
-    def limits(self) -> Array:
-        """The lowest and the highest value of the free parameters, ``(2, k)``."""
-        return np.array([self.parameters[j]._range for j in self.free]).T
-
-    @property
     def domain(self) -> Array:
         """The open ends of the free parameters' space, ``(2, k)``."""
         free = [self.parameters[j] for j in self.free]
@@ -114,6 +109,18 @@ class Model:
                 new = np.minimum(np.maximum(new, low), high)
                 moved[:, j] = np.where(step[:, i] == 0, value, new)
         return moved
+
+    def room(self, params: Array) -> Array:
+        """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
+        # The slack makes up for rounding, so that such a move ends on the limit itself.
+        room = _INWARDS[::-1, None, None] * np.ones((len(params), len(self.free)))
+        for j in self.shapes:
+            link, ends = self.parameters[j]._link, np.array(self.parameters[j]._range)
+            gaps = (
+                link(ends)[:, None] + np.array([[-1e-12], [1e-12]]) - link(params[:, j])
+            )
+            room[:, :, self.free.index(j)] = gaps
+        return room
 
     def shape_slope(
         self, function: Callable[[Array], Array], params: Array, j: int, value: Array

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from skrobust._batches import apply, similar_rows, take
+from skrobust._batches import similar_rows, take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.families._model import Model
@@ -61,18 +61,30 @@ def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
     return _Point(params, *comparison.distance(model, params))
 
 
-def _newton_step(model: Model, point: _Point) -> Array:
-    """Return the step, with shapes held still that would pass their limits."""
+def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
+    """Return the best step within the reach and the limits of every parameter."""
     identity = np.eye(len(model.free))
     curvature = point.curvature * (1 + 1e-12 * identity) + 1e-200 * identity
-    step = -solve_each(curvature, point.gradient)
-    if model.shapes:
-        values, (low, high) = point.params[:, model.free], model.limits
-        held = (values <= low) & (step < 0) | (values >= high) & (step > 0)
-        if held.any():
-            curvature = np.where(held[:, None] | held[..., None], identity, curvature)
-            step = -solve_each(curvature, np.where(held, 0.0, point.gradient))
-    return np.where(np.isfinite(step), step, 0.0)
+    target = -solve_each(curvature, point.gradient)
+    reach = reach[:, None]
+    low, high = (
+        np.clip(model.room(point.params), -reach, reach)
+        if model.shapes
+        else (-reach, reach)
+    )
+    step, held = np.zeros(target.shape), np.zeros(target.shape, dtype=bool)
+    # Go until a parameter meets its bound, hold it there, and aim again with the rest.
+    while (over := ((target < low) | (target > high)) & ~held).any():
+        shares = np.where(
+            over, (np.clip(target, low, high) - step) / (target - step), 1.0
+        )
+        share = shares.min(axis=1, keepdims=True)
+        step = step + share * (target - step)
+        held |= over & ~(shares > share)
+        slope = point.gradient + (curvature @ step[..., None])[..., 0]
+        rest = np.where(held[:, None] | held[..., None], identity, curvature)
+        target = step - solve_each(rest, np.where(held, 0.0, slope))
+    return np.where(np.isfinite(target), target, 0.0)
 
 
 def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
@@ -96,17 +108,16 @@ def cramer_von_mises(
     rows, reach = np.arange(len(params)), np.ones(len(params))
     point, before = _evaluate(model, comparison, params), np.zeros(len(params))
     for _ in range(_MAX_ITERATIONS):
-        step = _newton_step(model, point)
-        step *= np.minimum(reach / abs(step).max(axis=1), 1.0)[:, None]
+        step = _newton_step(model, point, reach)
         moved = model.move(point.params, step)
-        change = (step[:, None] @ point.curvature @ step[..., None])[:, 0, 0]
-        # This step will leave an error as much below it as it is below the last one.
-        left = change * np.fmin(np.maximum(change / before, 4e-4), 1.0)
+        change = -(step * point.gradient).sum(axis=1)
+        short = abs(step).max(axis=1) < 1e-2
+        # A short step leaves an error as much below it as it is below the last one.
+        left = change * np.fmin(np.maximum(change / (short * before), 4e-4), 1.0)
         going, before = left > _TOLERANCE**2, change
         if not going.all():
             # A long step that changes nothing is noise along a flat direction.
-            short = abs(step).max(axis=1, keepdims=True) < 1e-2
-            result[rows] = np.where(short, moved, point.params)
+            result[rows] = np.where(short[:, None], moved, point.params)
             if not going.any():
                 return result, converged
             rows, reach, before = rows[going], reach[going], before[going]
@@ -116,11 +127,8 @@ def cramer_von_mises(
         better = trial.distance < point.distance
         reach = np.where(better, np.minimum(2 * reach, 1.0), abs(step).max(axis=1) / 4)
         if not better.all():
-            trial = apply(
-                lambda new, old, keep=better: np.where(keep, new.T, old.T).T,
-                trial,
-                point,
-            )
+            for new, old in zip(trial, point, strict=True):
+                new[~better] = old[~better]
         point = trial
     result[rows], converged[rows] = point.params, False
     return result, converged

@@ -25,7 +25,7 @@ Loss = Callable[[Array], Array]
 
 
 def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
-    """Return parameters, and whether they are only the best of a coarse grid."""
+    """Return parameters, and whether they are off even on perfect data."""
     shapes = model.family._guess_shapes(data, model.fixed) if model.shapes else {}
     if shapes is None:
         parts = [_search(model, data[rows]) for rows in slices(len(data), 64)]
@@ -33,7 +33,8 @@ def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
     params = model.assemble(shapes, len(data))
     for j in model.shapes:
         params[:, j] = np.clip(params[:, j], *model.parameters[j]._range)
-    return _place(model, params, _marks(model, data)), False
+    rough = bool(model.shapes) and model.family._rough_guess
+    return _place(model, params, _marks(model, data)), rough
 
 
 def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:

@@ -65,8 +65,8 @@ def quantile_intervals(
     ends = np.ceil(ends) + 0.0 if model.discrete else model.family._from_line(ends)
     z = np.concatenate([model.ppf(levels, curves.params), ends], axis=1)
     # An excluded end at 0 is held as the float next to it.
-    support = [end if abs(end) > 5e-324 else 0.0 for end in model.outer_support]
-    result[:, known] = np.clip(model.restore(z, curves.params), *support).T
+    low, high = (end if abs(end) > 5e-324 else 0.0 for end in model.outer_support)
+    result[:, known] = np.clip(model.restore(z, curves.params), low, high).T
     return result
 
 

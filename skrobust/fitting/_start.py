@@ -100,8 +100,10 @@ def _estimate(
             [_call(model, method, data[j : j + 1]) for j in range(len(data))]
         ), doubts
 
-    params, coarse = guess(model, data)
-    if method == "quantile" and not coarse:
+    if model.discrete:
+        data = data.map(np.round)
+    params, rough = guess(model, data)
+    if method == "quantile" and not rough:
         return params, doubts
     if method == "quantile" and not model.discrete:
         data = Empirical(data.quantile(_MATCHED_LEVELS))

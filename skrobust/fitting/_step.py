@@ -58,7 +58,7 @@ def take_step(
 
 
 def _is_far(curves: Curves, mean: list[Array], step: Array, size: Array) -> Array:
-    """Tell where most data pull the same way, so that the step says little of how far."""
+    """Tell where most data pull the same way, which hides how far off they are."""
     model, variance = curves.model, curves.solution.variance
     usual = np.minimum(_SATURATION * curves.solution.upper, 2 * np.sqrt(variance))
     far = curves.size(mean)[:, 0] > usual

@@ -10,7 +10,8 @@ from skrobust.influence._curves import Curves, combine
 from skrobust.influence._quadrature import LatticeRule
 from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
 
-_PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1025)
+# An even count leaves out the median, where a score may jump.
+_PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1024)
 SMALLEST_PVALUE = 1e-20
 # Keeps a limit itself on the side that passes, in spite of rounding.
 _INSIDE = 1 - 1e-8
