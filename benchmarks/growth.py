@@ -1,0 +1,51 @@
+"""Measure extra memory, and how it and time grow with ten times the rows or columns.
+
+Memory is the peak that tracemalloc sees during a fit, which includes NumPy's arrays.
+"""
+
+import tracemalloc
+import warnings
+
+import numpy as np
+from speed import timed
+from workloads import LARGE, heading, machine, row, size
+
+from skrobust import RMXWarning
+
+MEGABYTE = 1e6
+
+
+def measure(work, shape, rng):
+    """Return the time, the extra memory and the memory allowed."""
+    data = work.draw(rng, shape)
+    seconds = timed(work.ours, data)
+    tracemalloc.start()
+    work.ours(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / MEGABYTE, max(2.5 * data.nbytes / MEGABYTE, 100)
+
+
+def main():
+    warnings.simplefilter("ignore", RMXWarning)
+    print(machine())
+    rng = np.random.default_rng(0)
+    heading("Work", "Size", "Time, relative", "Extra memory", "Target")
+    for work in LARGE:
+        work.ours(work.draw(rng, work.shape))
+        factors = [1, *(1 + 9 * np.eye(len(work.shape), dtype=int))]
+        shapes = [tuple(np.multiply(work.shape, factor)) for factor in factors]
+        results = [measure(work, shape, rng) for shape in shapes]
+        for shape, (seconds, peak, allowed) in zip(shapes, results, strict=True):
+            target = f"{allowed:,.0f} MB" + ", MISSED" * (peak > allowed)
+            row(
+                work.name,
+                size(shape),
+                f"{seconds / results[0][0]:.1f}",
+                f"{peak:.0f} MB",
+                target,
+            )
+
+
+if __name__ == "__main__":
+    main()

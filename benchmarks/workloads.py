@@ -1,0 +1,161 @@
+"""The work that the speed and memory benchmarks measure, each beside its peer."""
+
+import os
+import platform
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import NamedTuple
+
+import numpy as np
+from astropy.stats import biweight_location, biweight_scale
+from scipy import stats
+from sklearn.preprocessing import RobustScaler
+from statsmodels.robust.scale import Huber
+
+from skrobust import (
+    OutlierClipper,
+    OutlyingnessTransformer,
+    RMXEstimator,
+    RMXOutlierDetector,
+    RMXScaler,
+)
+
+
+class Work(NamedTuple):
+    name: str
+    shape: tuple
+    draw: Callable  # from a generator and a shape
+    ours: Callable
+    peer_name: str
+    peer: Callable
+    repeats: int
+    target: float | None = None
+
+
+def normal(rng, shape):
+    return rng.normal(10, 2, shape)
+
+
+def gamma(rng, shape):
+    return rng.gamma(2, 3, shape)
+
+
+def gev(rng, shape):
+    return stats.genextreme(-0.2, 10, 2).rvs(shape, random_state=rng)
+
+
+def many_poissons(rng, shape):
+    return rng.poisson(rng.uniform(0.4, 50, shape[1]), shape)
+
+
+def many_gammas(rng, shape):
+    return rng.gamma(rng.uniform(0.5, 20, shape[1]), 3, shape)
+
+
+def fit(*args, **options):
+    return lambda X: RMXEstimator(*args, **options).fit(X).params_
+
+
+def gamma_loop(X):
+    return [stats.gamma.fit(column, floc=0) for column in X.T]
+
+
+def biweight(X):
+    return biweight_location(X, axis=0), biweight_scale(X, axis=0)
+
+
+MEDIAN = ("`np.median`", lambda X: np.median(X, axis=0))
+WIDE, TABLE, LONG, TALL = (25, 100_000), (100, 10_000), (10**7,), (100_000, 20)
+QUANTILE = ('normal, `start="quantile"`', WIDE, normal, fit(start="quantile"))
+SCALER = ("`RobustScaler`", lambda X: RobustScaler().fit_transform(X))
+
+SMALL = [
+    # With its default of 30 iterations, Huber gives up on some samples.
+    Work("normal", (24,), normal, fit(), "`Huber()`", Huber(maxiter=200), 201, 2),
+    Work("gamma", (200,), gamma, fit("gamma"), "`gamma.fit`", stats.gamma.fit, 51, 2),
+    Work(
+        "GEV",
+        (200,),
+        gev,
+        fit("gev"),
+        "`genextreme.fit`",
+        stats.genextreme.fit,
+        51,
+        1.5,
+    ),
+]
+LARGE = [
+    Work(*QUANTILE, *MEDIAN, 9, 2.5),
+    Work("Poisson", TABLE, many_poissons, fit("poisson"), *MEDIAN, 9, 50),
+    Work(
+        "gamma",
+        TABLE,
+        many_gammas,
+        fit("gamma"),
+        "`gamma.fit(c, floc=0)` loop",
+        gamma_loop,
+        5,
+        5,
+    ),
+    Work("normal", LONG, normal, fit(), *MEDIAN, 5, 4),
+    Work("gamma", LONG, gamma, fit("gamma"), *MEDIAN, 5, 4),
+]
+OTHERS = [
+    Work("normal, default start", WIDE, normal, fit(), *MEDIAN, 3),
+    Work(*QUANTILE, "astropy's biweight", biweight, 5),
+    Work("normal", LONG, normal, fit(), "astropy's biweight", biweight, 3),
+    Work("`RMXScaler`", (25, 10_000), normal, RMXScaler().fit_transform, *SCALER, 3),
+    Work("`RMXScaler`", TALL, normal, RMXScaler().fit_transform, *SCALER, 3),
+    Work(
+        "`OutlyingnessTransformer`",
+        TALL,
+        normal,
+        OutlyingnessTransformer().fit_transform,
+        *SCALER,
+        3,
+    ),
+    Work("`OutlierClipper`", TALL, normal, OutlierClipper().fit_transform, *SCALER, 3),
+    Work(
+        "`RMXOutlierDetector`",
+        TALL,
+        normal,
+        RMXOutlierDetector().fit_predict,
+        *SCALER,
+        3,
+    ),
+    Work(
+        "`RMXOutlierDetector`, gamma",
+        (1000, 200),
+        many_gammas,
+        RMXOutlierDetector("gamma").fit_predict,
+        *SCALER,
+        3,
+    ),
+]
+
+
+def size(shape):
+    return " x ".join(f"{length:,}" for length in shape)
+
+
+def machine():
+    """Describe the hardware and the libraries."""
+    processor = platform.processor() or platform.machine()
+    if os.path.exists("/proc/cpuinfo"):
+        with open("/proc/cpuinfo") as file:
+            models = [
+                line.split(":")[1].strip() for line in file if "model name" in line
+            ]
+        processor = models[0] if models else processor
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn")
+    )
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
+
+
+def heading(*columns):
+    print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
