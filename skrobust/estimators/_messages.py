@@ -108,7 +108,12 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         at = [i for i in model.shapes if fit.params[j, i] in model.parameters[i]._range]
         return ", ".join(f"{model.names[i]}={fit.params[j, i]:.12g}" for i in at)
 
-    support = "at the estimate" if model.moving_support else describe_support(model)
+    support = describe_support(model)
+    if model.moving_support:
+        bounded = np.isfinite(model.outer_support).any()
+        support = (
+            f"{support} or its part at the estimate" if bounded else "at the estimate"
+        )
     texts: dict[Doubt, tuple[Callable[[int], str] | None, str]] = {
         Doubt.TOO_FEW: (
             lambda j: f"{_count(fit.size[j])} values, {_count(fit.missing[j])} missing",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -170,6 +170,10 @@ class Family(ABC):
         return scores
 
     # The hooks below let a built-in family declare what is special about it.
+
+    def _identity(self) -> Hashable:
+        """Return what determines the family, so that its curves can be cached."""
+        return type(self) if type(self).__module__.startswith("skrobust.") else None
 
     def _to_line(self, x: Array) -> Array:
         """Map data to the axis on which the location and the scale act."""

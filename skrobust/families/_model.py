@@ -41,11 +41,9 @@ class Model:
         self.location = roles.index("location") if "location" in roles else None
         self.scale = roles.index("scale") if "scale" in roles else None
         self.shapes = [j for j in self.free if roles[j] == "shape"]
-        self._key: Hashable = (type(family), *vars(family).items(), *fixed.items())
-        try:
-            hash(self._key)
-        except TypeError:
-            self._key = object()  # A family with mutable state shares no cache entry.
+        # A user's family may have any state, so it shares no cache entry.
+        identity = family._identity()
+        self._key: Hashable = (identity or object(), *fixed.items())
 
     def __hash__(self) -> int:
         return hash(self._key)

@@ -125,6 +125,7 @@ def make_model(family: Any, fixed: Any = None) -> Model:
             )
         elif parameter.known is not False:
             given[parameter.name] = float(parameter.known)
+            parameter._check(np.asarray(given[parameter.name]), "its declaration")
     if len(given) == len(family.parameters):
         raise ValueError(
             f"The {family.name} family has nothing left to estimate, since {given} are "

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import product
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from skrobust._numerics import last_float
 from skrobust._typing import Array
 from skrobust.families._base import Family
 from skrobust.families._parameter import Parameter
@@ -107,6 +108,9 @@ class ScipyFamily(Family):
     def name(self) -> str:
         return str(self.scipy.name)
 
+    def _identity(self) -> Hashable:
+        return self.scipy if self.scipy is getattr(stats, self.name, None) else None
+
     def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
         with _silence():
             low, high = self.scipy.support(*params)
@@ -121,10 +125,27 @@ class ScipyFamily(Family):
         return _call(self.scipy.cdf, x, *params)
 
     def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
-        return _call(self.scipy.ppf, q, *params)
+        return self._invert(self.scipy.ppf, self.scipy.cdf, 0, q, params)
 
     def isf(self, q: Array, *params: Any, **_: Any) -> Array:
-        return _call(self.scipy.isf, q, *params)
+        return self._invert(self.scipy.isf, self.scipy.sf, 1, q, params)
+
+    def _invert(
+        self, inverse: Any, tail: Any, side: int, q: Array, params: tuple[Any, ...]
+    ) -> Array:
+        """Return SciPy's quantiles, mended where they are far off, deep in a tail."""
+        x = np.array(_call(inverse, q, *params))
+        q, *arrays = np.broadcast_arrays(q, *params)
+        wrong = np.array((q > 0) & (q < 1e-6))
+        if self.discrete or not wrong.any():
+            return x
+        ratio = _call(tail, x[wrong], *(array[wrong] for array in arrays)) / q[wrong]
+        wrong[wrong] = ~((ratio > 0.5) & (ratio < 2))
+        if wrong.any():
+            q, *own = (array[wrong] for array in (q, *arrays))
+            median, end = _call(inverse, 0.5, *own), self.support(*own)[side]
+            x[wrong] = last_float(lambda v: _call(tail, v, *own) >= q, median, end)
+        return x
 
     def distribution(self, *params: Any, **_: Any) -> Any:
         names = [parameter.name for parameter in self.parameters]

@@ -23,6 +23,8 @@ _MAX_ITERATIONS = 200
 _MAX_SPANS = 8
 # The root mean square error of the cdf that a search may leave.
 _TOLERANCE = 4e-7
+# Gross errors make the Kolmogorov distance flat. A pull to the start then decides.
+_PULL = 1e-3
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
@@ -164,11 +166,10 @@ def _least_largest_gap(model: Model, comparison: Comparison, start: Array) -> Ar
     def place(v: Array) -> Array:
         return model.move(start, (axes @ v[:-1])[None])
 
-    # The faint pull to the start decides where gross errors make the minimum flat.
     found = optimize.minimize(
-        lambda v: v[-1] + 1e-7 * v[:-1] @ v[:-1],
+        lambda v: v[-1] + _PULL * v[:-1] @ v[:-1],
         np.append(np.zeros(len(axes)), 1.0),
-        jac=lambda v: np.append(2e-7 * v[:-1], 1.0),
+        jac=lambda v: np.append(2 * _PULL * v[:-1], 1.0),
         method="SLSQP",
         bounds=[(-4.0, 4.0)] * (len(axes) + 1),
         constraints={"type": "ineq", "fun": lambda v: v[-1] - gaps(place(v)) / unit},

@@ -24,7 +24,7 @@ METHODS = ("cvm", "kolmogorov", "quantile")
 # The name of a method, parameters (p, K), or a function from a sample to a mapping.
 Method = str | Array | Callable[[Array], Any]
 
-_MATCHED_LEVELS = (np.arange(15) + 0.5) / 15
+_MATCHED_LEVELS = (np.arange(63) + 0.5) / 63
 
 
 class Start(NamedTuple):

@@ -22,20 +22,18 @@ def cniper_level(curves: Curves) -> Array:
     return np.where(solution.radius > 0, level * (1 + 1e-8), np.inf)
 
 
-def _boundaries(curves: Curves) -> tuple[Array, Array, Array]:
+def _boundaries(curves: Curves, dense: bool) -> tuple[Array, Array, Array]:
     """Return the boundaries, whether the region holds each probe, and the median."""
     level = cniper_level(curves)[:, None]
-    # Without shapes, all columns share one curve and can afford a dense scan.
-    grid = probes(
-        curves.model, curves.params, *((13, 4) if curves.model.shapes else (401,))
-    )
+    grid = probes(curves.model, curves.params, *((201, 8) if dense else (13, 4)))
     places, inside = crossings(lambda z: classical_size(curves, z) / level - 1, grid)
     return places, inside, grid[:, grid.shape[1] // 2, None]
 
 
 def cniper_points(curves: Curves) -> Array:
     """Return the ``z`` of the boundary nearest the median on each side, ``(p, 2)``."""
-    places, _, median = _boundaries(curves)
+    # Without shapes, all columns share one curve and can afford a dense scan.
+    places, _, median = _boundaries(curves, dense=not curves.model.shapes)
     lower = np.max(places, axis=1, where=places <= median, initial=-np.inf)
     upper = np.min(places, axis=1, where=places > median, initial=np.inf)
     return np.stack([lower, upper], axis=1)
@@ -43,7 +41,7 @@ def cniper_points(curves: Curves) -> Array:
 
 def cniper_region(curves: Curves) -> Array:
     """Return the intervals of one column's region as ``z``, ``(m, 2)``."""
-    places, inside, _ = _boundaries(curves)
+    places, inside, _ = _boundaries(curves, dense=True)
     ends = curves.model.ends(curves.params)[0]
     outer = [end[None][inside[0, [i]]] for i, end in zip((0, -1), ends, strict=True)]
     return np.concatenate([outer[0], places[0], outer[1]]).reshape(-1, 2)

@@ -30,7 +30,8 @@ class InfluenceCurve:
     Get one from :func:`optimal_influence_curve`, or as the ``influence_curve_`` of a
     fit. Calling it evaluates ``psi(x) = Y * min(1, b / |Y|)``, with
     ``Y = A @ score(x) - a``, in the ``k`` free parameters. For one parameter under
-    total variation, it is ``Y`` clipped to ``[c, c + b]``.
+    total variation, it is ``Y`` clipped to ``[c, c + b]``. Like ``|Y|``, the bounds
+    ``b`` and ``c`` are measured in the curve's ``norm``.
 
     The curve of a table holds one for each of ``p`` columns. Its attributes then have
     a leading column axis, its methods take ``(n, p)`` data, and ``curve[j]`` is the

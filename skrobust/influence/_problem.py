@@ -1,6 +1,7 @@
 """What is to be solved, and the form of its solution."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ SMALLEST_RADIUS = 1e-6
 
 IRREGULAR = (
     "the model is not smooth at these parameters: its Fisher information is singular "
-    "or infinite, or an end of its support moves with a parameter. Fix one of the "
-    "parameters with fixed=, or choose another family."
+    "or infinite, or an end of its support moves with a parameter. Fix the "
+    "parameters at fault with fixed=, or choose another family."
 )
 UNCONVERGED = (
     "the influence curve did not converge, so results are approximate. Try "
@@ -34,12 +35,14 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 
 def read_interval(name: str, value: Any, largest: float) -> tuple[float, float]:
     """Read a number or a pair as an interval. None as the upper end is ``largest``."""
-    is_pair = isinstance(value, tuple | list | np.ndarray) and np.ndim(value) > 0
+    is_pair = isinstance(value, tuple | list) or getattr(value, "ndim", 0) > 0
     if is_pair and len(value) == 2 and value[1] is None:
         value = (value[0], largest)
-    ends = np.asarray(value if is_pair else (value, value))
-    if ends.shape != (2,) or ends.dtype.kind not in "iuf":
-        ends = np.full(2, np.nan)
+    ends = list(value) if is_pair else [value, value]
+    if len(ends) != 2 or not all(
+        isinstance(end, Real) and not isinstance(end, bool) for end in ends
+    ):
+        ends = [np.nan, np.nan]
     if not 0 <= ends[0] <= ends[1] <= largest:
         raise ValueError(
             f"{name} must be a number from 0 to {largest:g}, or a pair (low, high) "
