@@ -75,6 +75,12 @@ def test_total_variation_curve_is_bounded_and_optimal(case, norm):
         assert_optimal(case, curve)
 
 
+@pytest.mark.parametrize("case", [c for c in MEMBERS if c.discrete], ids=str)
+def test_lattice_curve_has_its_form_at_every_count_up_to_the_largest_radius(case):
+    assert_optimal(case, curve_of(case, 500, neighborhood="total_variation"))
+    assert_optimal(case, curve_of(case, 1000, norm="euclidean"))
+
+
 @pytest.mark.parametrize(
     ("case", "radius"),
     [
