@@ -2,13 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skrobust._persistence import open_state, seal_state
-from skrobust.estimators._dask import is_dask, stand_in
 from skrobust.estimators._labels import Labels
 from skrobust.families._registry import restore_family, store_family
 
@@ -19,6 +19,14 @@ def _plain(values: Any) -> Any:
         return values.to_dict() if isinstance(values, pd.Series) else values
     index = None if isinstance(values.index, pd.RangeIndex) else values.index.tolist()
     return {"pandas.DataFrame": {"data": values.to_dict("list"), "index": index}}
+
+
+def _header(X: Any, labels: Labels) -> Any:
+    """Return a table with these columns that every version of scikit-learn can read."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    row = np.zeros((1, labels.width))
+    return pd.DataFrame(row, columns=labels.columns) if labels.names else row
 
 
 class Base(BaseEstimator):
@@ -47,8 +55,8 @@ class Base(BaseEstimator):
 
     def _record_columns(self, X: Any, labels: Labels) -> None:
         """Set ``n_features_in_`` and ``feature_names_in_``."""
-        if hasattr(X, "columns"):
-            validate_data(self, stand_in(X) if is_dask(X) else X, skip_check_array=True)
+        if labels.names and not labels.single:
+            validate_data(self, _header(X, labels), skip_check_array=True)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         self.n_features_in_ = labels.width
@@ -62,8 +70,5 @@ class Base(BaseEstimator):
                 f"{self.n_features_in_} columns. Reshape your data with X.reshape(1, "
                 "-1) if it is one row."
             )
-        if labels.single:
-            return
-        if is_dask(X):
-            X = stand_in(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
+        if not labels.single:
+            validate_data(self, _header(X, labels), skip_check_array=True, reset=False)

@@ -37,7 +37,7 @@ def read_labels(X: Any) -> Labels:
     return Labels.of(X, shape)
 
 
-def stand_in(X: Any) -> Any:
+def _stand_in(X: Any) -> Any:
     """Return data in memory with the same columns and dtypes, and one row of zeros."""
     if not _is_frame(X):
         return np.zeros((1, *X.shape[1:]), dtype=X.dtype)
@@ -125,7 +125,7 @@ def lazily(
     """
     read_labels(X)
     # This also checks the columns now, rather than on a worker.
-    example = function(stand_in(X))
+    example = function(_stand_in(X))
     if _is_frame(X):
         columns = None if example.ndim == 1 else names() if names else X.columns
         label = partial(_labelled, function, columns, example.dtype)

@@ -22,9 +22,8 @@ class StudentT(Family):
     _limit_advice = "At the upper limit the tails are not heavy: use family='normal'."
 
     def logpdf(self, x: Array, loc: Array, scale: Array, df: Array) -> Array:
-        width = scale * np.sqrt(df)
-        decay = (df + 1) / 2 * _log1p_square((x - loc) / width)
-        return -decay - special.betaln(df / 2, 0.5) - np.log(width)
+        decay = (df + 1) / 2 * _log1p_square((x - loc) / scale / np.sqrt(df))
+        return -decay - special.betaln(df / 2, 0.5) - np.log(scale) - np.log(df) / 2
 
     def cdf(self, x: Array, loc: Array, scale: Array, df: Array) -> Array:
         return special.stdtr(df, (x - loc) / scale)
