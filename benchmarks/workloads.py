@@ -150,7 +150,8 @@ def machine():
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn")
     )
-    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
+    python = f"Python {platform.python_version()}"
+    return f"{processor}, {os.cpu_count()} cores, {python}, {libraries}"
 
 
 def heading(*columns):

@@ -23,8 +23,9 @@ _MAX_ITERATIONS = 200
 _MAX_SPANS = 8
 # The root mean square error of the cdf that a search may leave.
 _TOLERANCE = 4e-7
-# Gross errors make the Kolmogorov distance flat. A pull to the start then decides.
-_PULL = 1e-3
+# Gross errors make the Kolmogorov distance all but flat, and a pull to the start then
+# decides. The distance's usual minimum is a corner, which such a pull does not move.
+_PULL = 0.03
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
