@@ -22,7 +22,7 @@ SETTINGS = list(product((10, 30, 1000), ("clean", "dirty")))
 KINDS = {
     "at a limit": "is at a limit",
     "off the support": "lie off the support",
-    "far start": "start was far",
+    "long step": "too long to be reliable",
     "start unconverged": "start did not converge",
     "curve unconverged": "did not converge",
     "ties": "are tied",
