@@ -59,6 +59,8 @@ def slices(length: int, size: int) -> list[slice]:
 
 def distinct_rows(table: Array) -> tuple[Array, Array]:
     """Return one index for each distinct row, and for each row its place among them."""
+    if len(table) == 1:
+        return np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp)
     varying = [column for column in table.T if (column != column[:1]).any()]
     if not varying:
         return np.arange(min(len(table), 1)), np.zeros(len(table), dtype=np.intp)

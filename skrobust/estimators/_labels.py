@@ -1,6 +1,7 @@
 """The names of a table's columns, in results and in messages."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,12 @@ import pandas as pd
 from skrobust._typing import Array
 
 _MOST_NAMED = 5
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Keep indexes of strings, which take a third as long to build as a small fit."""
+    return pd.Index(names)
 
 
 class Labels(NamedTuple):
@@ -68,9 +75,10 @@ class Labels(NamedTuple):
 
     def by_parameter(self, values: Array, names: list[str]) -> pd.Series | pd.DataFrame:
         """Label a copy of ``(p, K)`` values."""
+        index = _index(tuple(names)).view()
         if self.single:
-            return pd.Series(values[0], index=names, copy=True)
-        return pd.DataFrame(values, index=self.columns, columns=names, copy=True)
+            return pd.Series(values[0], index=index, copy=True)
+        return pd.DataFrame(values, index=self.columns, columns=index, copy=True)
 
     def intervals(self, values: Array, keys: pd.Index) -> pd.DataFrame:
         """Label estimates with their bounds, ``(3, p, len(keys))``."""

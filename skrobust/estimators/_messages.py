@@ -114,7 +114,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         support = (
             f"{support} or its part at the estimate" if bounded else "at the estimate"
         )
-    texts: dict[Doubt, tuple[Callable[[int], str] | None, str]] = {
+    texts: dict[int, tuple[Callable[[int], str] | None, str]] = {
         Doubt.TOO_FEW: (
             lambda j: f"{_count(fit.size[j])} values, {_count(fit.missing[j])} missing",
             f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so "

@@ -29,11 +29,10 @@ class Expansion(NamedTuple):
 def _expand(
     gaps: Array, slopes: list[Array], weights: Array, stiffness: Array
 ) -> Expansion:
-    jacobian, weighted = np.stack(slopes, axis=1), (weights * gaps)[..., None]
-    curvature = (jacobian * stiffness[:, None]) @ jacobian.swapaxes(1, 2)
-    return Expansion(
-        (gaps[:, None] @ weighted)[:, 0, 0], (jacobian @ weighted)[..., 0], curvature
-    )
+    terms = np.array([gaps, *slopes]).swapaxes(0, 1)
+    sums = (terms @ (weights * gaps)[..., None])[..., 0]
+    curvature = (terms[:, 1:] * stiffness[:, None]) @ terms[:, 1:].swapaxes(1, 2)
+    return Expansion(sums[:, 0], sums[:, 1:], curvature)
 
 
 class AtValues(NamedTuple):
@@ -47,8 +46,8 @@ class AtValues(NamedTuple):
     @classmethod
     def create(cls, data: Empirical) -> AtValues:
         """Prepare the comparison."""
-        x, weight = data.values, data.mass / data.total
-        after = data.cumulative / data.total
+        x, total = data.values, data.total
+        weight, after = data.mass / total, data.cumulative / total
         before = after - weight
         if (repeats := x[:, 1:] == x[:, :-1]).any():
             # Then a search takes the same path for repeated rows as for weights.
@@ -62,16 +61,16 @@ class AtValues(NamedTuple):
         family, z = model.family, model.standardize(self.x, params)
         cdf, slopes = model.cdf(z, params), []
         if len(model.shapes) < len(model.free):
-            # Where the cdf is flat, the density may be undefined or overflow.
-            alive = (cdf > 0) & (cdf < 1)
             density = np.exp(family.logpdf(z, *model.standard(params)))
-            shift = -density * family._line_slope(z)
+            shift, line = -density * family._line_slope(z), family._to_line(z)
+            # Where the cdf is flat, the density may be undefined or overflow.
+            alive = (cdf * (1 - cdf) > 0) & np.isfinite(shift * line)
         for j in model.free:
             if j in model.shapes:
                 slopes.append(model.shape_slope(partial(model.cdf, z), params, j, cdf))
             else:
-                slope = shift if j == model.location else shift * family._to_line(z)
-                slopes.append(np.where(alive & np.isfinite(slope), slope, 0.0))
+                slope = shift if j == model.location else shift * line
+                slopes.append(np.where(alive, slope, 0.0))
         return cdf - self.level, slopes
 
     def distance(self, model: Model, params: Array) -> Expansion:

@@ -66,15 +66,13 @@ def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
 
 def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
     """Return the best step within the reach and the limits of every parameter."""
-    identity = np.eye(len(model.free))
-    curvature = point.curvature * (1 + 1e-12 * identity) + 1e-200 * identity
+    identity, reach = np.identity(len(model.free)), reach[:, None]
+    # The ridge keeps a flat direction from spoiling the others.
+    curvature = point.curvature + (1e-12 * point.curvature + 1e-200) * identity
     target = -solve_each(curvature, point.gradient)
-    reach = reach[:, None]
-    low, high = (
-        np.clip(model.room(point.params), -reach, reach)
-        if model.shapes
-        else (-reach, reach)
-    )
+    if not model.shapes and (abs(target) <= reach).all():
+        return target
+    low, high = np.clip(model.room(point.params), -reach, reach)
     step, held = np.zeros(target.shape), np.zeros(target.shape, dtype=bool)
     # Go until a parameter meets its bound, hold it there, and aim again with the rest.
     while (over := ((target < low) | (target > high)) & ~held).any():
@@ -94,12 +92,14 @@ def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
     """Add the curvature that Gauss-Newton misses along the last step, as BFGS does."""
     change = point.gradient - earlier
     expected = (point.curvature @ step[..., None])[..., 0]
-    found, assumed = ((v * step).sum(axis=1)[:, None, None] for v in (change, expected))
-    update = change[:, None] * change[..., None] / found
-    update -= expected[:, None] * expected[..., None] / assumed
+    found, assumed = (v[:, None] @ step[..., None] for v in (change, expected))
     # With several parameters, a small correction is mostly out of date.
     surprise = abs(np.log(found / assumed))
     credible = (surprise < 3) & (surprise >= 0.12 * (step.shape[1] > 1))
+    if not credible.any():
+        return point
+    update = change[:, None] * change[..., None] / found
+    update -= expected[:, None] * expected[..., None] / assumed
     return point._replace(curvature=point.curvature + np.where(credible, update, 0.0))
 
 

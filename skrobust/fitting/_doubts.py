@@ -1,10 +1,11 @@
 """The reasons for which a column's fit is refused, missing or doubtful."""
 
-from enum import IntFlag
 
+class Doubt:
+    """One bit for each reason. Pickles hold the values, so they never change.
 
-class Doubt(IntFlag):
-    """One bit for each reason. Pickles hold the values, so they never change."""
+    These are plain integers, since NumPy is slow to combine an enum with an array.
+    """
 
     # These refuse the whole fit.
     INFINITE = 1 << 0

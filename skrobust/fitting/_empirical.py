@@ -106,7 +106,11 @@ class Empirical:
     @cached_property
     def median(self) -> Array:
         """The median, ``(p, 1)``."""
-        return self.quantile(np.array([0.5]))
+        if self.weights is not None:
+            return self.quantile(np.array([0.5]))
+        n = self.values.shape[1]
+        left, right = self.values[:, (n - 1) // 2, None], self.values[:, n // 2, None]
+        return np.where(left == right, left, 0.5 * left + 0.5 * right)
 
     @property
     def spread(self) -> Array:

@@ -13,6 +13,7 @@ from skrobust._typing import Array
 # Arrays of this many cells stay in the processor's cache.
 CACHED_CELLS = 2**15
 MOST_ROWS = 2**19
+_MOST_PARTS = 32
 
 
 class Reduction(NamedTuple):
@@ -24,10 +25,13 @@ class Reduction(NamedTuple):
 
     def over(self, x: Array, weights: Array | None, rows: int) -> Any:
         """Read the data in pieces of at most ``rows`` rows, and merge the results."""
-        parts = [
-            self.read(x[:, piece], None if weights is None else weights[piece])
-            for piece in slices(x.shape[1], rows)
-        ]
+        parts: list[Any] = []
+        for piece in slices(x.shape[1], rows):
+            if len(parts) == _MOST_PARTS:
+                parts = [self.merge(parts)]
+            parts.append(
+                self.read(x[:, piece], None if weights is None else weights[piece])
+            )
         return parts[0] if len(parts) == 1 else self.merge(parts)
 
 
@@ -85,7 +89,7 @@ def _sum(terms: Terms, x: Array, weights: Array | None) -> Array:
 
     def add(components: Sequence[Array]) -> Array:
         weighted = components if weights is None else [c * weights for c in components]
-        return np.stack([component.sum(axis=1) for component in weighted], axis=1)
+        return np.array([component.sum(axis=1) for component in weighted]).T
 
     components = terms(x)
     sums = add(components)

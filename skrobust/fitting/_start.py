@@ -111,7 +111,9 @@ def _estimate(
     rows = ~tied & np.isfinite(params).all(axis=1)
     if rows.any():
         search = kolmogorov if method == "kolmogorov" else cramer_von_mises
-        params[rows], converged = minimize(search, model, data[rows], params[rows])
+        params[rows], converged = minimize(
+            search, model, data if rows.all() else data[rows], params[rows]
+        )
         doubts[rows] |= ~converged * Doubt.START_UNCONVERGED
     return params, doubts
 

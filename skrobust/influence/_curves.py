@@ -56,6 +56,8 @@ class Curves:
         return len(self.params)
 
     def __getitem__(self, rows: Rows) -> Curves:
+        if isinstance(rows, slice) and rows == slice(0, len(self)):
+            return self
         return Curves(self.problem, self.params[rows], take(self.solution, rows))
 
     @property
