@@ -17,7 +17,7 @@ CellFunction = Callable[[slice, Array], Array]
 def map_cells(
     function: CellFunction,
     table: Table,
-    runner: Runner,
+    n_jobs: int | None = None,
     *,
     depth: int = 1,
     keep_float32: bool = False,
@@ -41,5 +41,5 @@ def map_cells(
 
     groups = slices(p, _BLOCK_CELLS // max(n, 1))
     blocks = [(rows, columns) for columns in groups for rows in slices(n, _BLOCK_CELLS)]
-    runner.map(task, blocks if n else [], "cells")
+    Runner(n_jobs, shared=True).map(task, blocks if n else [], "cells")
     return result.reshape(n, p * depth)

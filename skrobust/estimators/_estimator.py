@@ -230,9 +230,7 @@ class RMXEstimator(DensityMixin, Base):
         table = read_table(X)
         self._check_columns(X, table.labels)
         logs = map_cells(
-            lambda columns, x: curves.model.logpdf(x, curves.params[columns]),
-            table,
-            SERIAL,
+            lambda columns, x: curves.model.logpdf(x, curves.params[columns]), table
         )
         return np.where(np.isnan(logs).all(axis=1), np.nan, np.nansum(logs, axis=1))
 

@@ -9,7 +9,6 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skrobust._batches import Runner
 from skrobust._numerics import quiet
 from skrobust._typing import Array
 from skrobust.estimators._base import Base
@@ -77,7 +76,7 @@ class Step(Base):
         return table
 
     def _map(self, function: CellFunction, table: Table, **options: Any) -> Array:
-        return map_cells(function, table, Runner(self.n_jobs), **options)
+        return map_cells(function, table, self.n_jobs, **options)
 
     def _unusual(
         self, columns: slice, x: Array, usual: float, other: float, rest: Array
@@ -86,9 +85,8 @@ class Step(Base):
         constant = self.estimator_._fit.constant[columns, None]
         if np.isnan(constant).all():
             return rest
-        return np.where(
-            np.isnan(constant + x), rest, np.where(x == constant, usual, other)
-        )
+        filled = np.where(x == constant, usual, other)
+        return np.where(np.isnan(constant) | np.isnan(x), rest, filled)
 
 
 class _EagerTransformer(TransformerMixin, Step):
@@ -98,7 +96,7 @@ class _EagerTransformer(TransformerMixin, Step):
         raise NotImplementedError
 
     def transform(self, X: Any) -> Any:
-        return self._transform(self._read(X))
+        return self._plain_transform(X)
 
     def _plain_transform(self, X: Any) -> Array:
         return self._transform(self._read(X))

@@ -47,9 +47,8 @@ class Fit(NamedTuple):
 
 def atoms(fit: Fit, model: Model) -> Array:
     """Return the place of each column's point mass, or NaN if its fit is not one."""
-    return np.where(
-        np.isnan(fit.params[:, model.free]).all(axis=1), np.nan, fit.constant
-    )
+    unfitted = np.isnan(fit.params[:, model.free]).all(axis=1)
+    return np.where(unfitted, np.nan, fit.constant)
 
 
 def estimate(
@@ -110,19 +109,16 @@ def _valid(model: Model, params: Array) -> Array:
     for j in model.free:
         low, high = model.parameters[j]._range
         valid &= (low <= params[:, j]) & (params[:, j] <= high)
-    return (
-        params
-        if valid.all()
-        else np.where(valid[:, None], params, model.assemble({}, 1))
-    )
+    if valid.all():
+        return params
+    return np.where(valid[:, None], params, model.assemble({}, 1))
 
 
 def _curve_doubts(curves: Curves) -> Array:
     solution, asked = curves.solution, ~np.isnan(curves.params[:, curves.model.free[0]])
-    irregular = (asked & ~solution.regular) * Doubt.IRREGULAR
-    return (
-        irregular | (solution.regular & ~solution.converged) * Doubt.CURVE_UNCONVERGED
-    )
+    irregular = asked & ~solution.regular
+    unconverged = solution.regular & ~solution.converged
+    return irregular * Doubt.IRREGULAR | unconverged * Doubt.CURVE_UNCONVERGED
 
 
 def _beyond(points: Array, x: Array) -> list[Array]:

@@ -96,9 +96,8 @@ def _estimate(
     if isinstance(method, np.ndarray):
         return method.copy(), doubts
     if callable(method):
-        return np.concatenate(
-            [_call(model, method, data[j : j + 1]) for j in range(len(data))]
-        ), doubts
+        starts = [_call(model, method, data[j : j + 1]) for j in range(len(data))]
+        return np.concatenate(starts), doubts
 
     if model.discrete:
         data = data.map(np.round)

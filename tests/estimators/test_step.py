@@ -1,5 +1,6 @@
 """What all pipeline steps share: containers, bad columns, weights and messages."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -218,6 +219,14 @@ def test_long_input_is_put_together_in_order(cls, n_jobs, X):
     step = cls(n_jobs=n_jobs).fit(X)
     rows = np.random.default_rng(0).integers(0, len(X), 150_000)
     assert_allclose(output(step, X[rows]), output(step, X)[rows], rtol=1e-12)
+
+
+@every_step
+def test_a_backend_of_processes_loses_no_cells(cls, X):
+    step, long = cls(n_jobs=2).fit(X), np.tile(X, (150_000 // len(X), 1))
+    with joblib.parallel_config(backend="loky"):
+        result = output(step, long)
+    assert_allclose(result[-len(X) :], output(step, X), rtol=1e-12)
 
 
 @every_step
