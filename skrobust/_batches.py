@@ -91,15 +91,18 @@ class Runner:
 
     n_jobs: int | None = None
     verbose: bool = False
-    shared: bool = False  # The tasks write to common memory, so processes will not do.
 
     def map(self, task: Callable[[Any], R], items: Sequence[Any], name: str) -> list[R]:
         """Return ``task(item)`` for each item, and show progress under ``name``."""
         task = quiet(task)
         if len(items) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
-            # NumPy releases the GIL, and threads need no copy of the data.
-            hint = {"require": "sharedmem"} if self.shared else {"prefer": "threads"}
-            pool = joblib.Parallel(self.n_jobs, return_as="generator", **hint)
+            # NumPy releases the GIL, and threads share the data and the results.
+            pool = joblib.Parallel(
+                self.n_jobs,
+                prefer="threads",
+                require="sharedmem",
+                return_as="generator",
+            )
             pending = pool(joblib.delayed(task)(item) for item in items)
         else:
             pending = map(task, items)

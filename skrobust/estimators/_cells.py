@@ -9,6 +9,7 @@ from skrobust._typing import Array
 from skrobust.estimators._input import Table, infinity_error
 
 _BLOCK_CELLS = 2**17
+_BAND_CELLS = 2**21
 
 # From the columns' positions and their data (p, n) to results (p, n) or (p, n, k).
 CellFunction = Callable[[slice, Array], Array]
@@ -24,7 +25,7 @@ def map_cells(
 ) -> Array:
     """Return ``(n, p * depth)`` results, with those of a cell next to each other."""
     values, (n, p) = table.values, table.values.shape
-    narrow = keep_float32 and values.dtype.kind == "f" and values.dtype.itemsize == 4
+    narrow = keep_float32 and table.is_float32
     result = np.empty((n, p, depth), dtype=np.float32 if narrow else float)
     largest = np.finfo(result.dtype).max
 
@@ -41,5 +42,21 @@ def map_cells(
 
     groups = slices(p, _BLOCK_CELLS // max(n, 1))
     blocks = [(rows, columns) for columns in groups for rows in slices(n, _BLOCK_CELLS)]
-    Runner(n_jobs, shared=True).map(task, blocks if n else [], "cells")
+    Runner(n_jobs).map(task, blocks if n else [], "cells")
     return result.reshape(n, p * depth)
+
+
+def reduce_cells(
+    function: CellFunction,
+    reduce: Callable[[Array], Array],
+    table: Table,
+    n_jobs: int | None = None,
+) -> Array:
+    """Reduce each row of :func:`map_cells` to a number, a band at a time."""
+    n, p = table.values.shape
+    result = np.empty(n)
+    for rows in slices(n, _BAND_CELLS // p):
+        result[rows] = reduce(
+            map_cells(function, table._replace(values=table.values[rows]), n_jobs)
+        )
+    return result

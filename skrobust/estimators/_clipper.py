@@ -6,12 +6,24 @@ from typing import Any
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
+from skrobust._numerics import quiet
 from skrobust._persistence import public
 from skrobust._typing import Array
 from skrobust.estimators._input import Table
 from skrobust.estimators._limits import fit_bounds
 from skrobust.estimators._step import Transformer, check_alpha
 from skrobust.influence._problem import check_choice
+
+
+@quiet
+def _inward_float32(bounds: Array) -> Array:
+    """Round bounds to float32 so that they stay within themselves, and the support."""
+    inwards = np.array([np.inf, -np.inf], dtype=np.float32)
+    rounded = bounds.astype(np.float32)
+    outside = (rounded - bounds) * np.sign(inwards) < 0
+    narrowed = np.where(outside, np.nextafter(rounded, inwards), rounded)
+    # There may be no float32 between them, as for a constant column.
+    return np.where(narrowed[:, :1] <= narrowed[:, 1:], narrowed, rounded)
 
 
 @public()
@@ -76,8 +88,14 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()
-        return self._map(self._cells, table, keep_float32=True)
+        bounds = _inward_float32(self.bounds_) if table.is_float32 else self.bounds_
 
-    def _cells(self, columns: slice, x: Array) -> Array:
-        clipped = np.clip(x, *self.bounds_[columns].T[..., None])
-        return clipped if self.strategy == "clip" else np.where(clipped == x, x, np.nan)
+        def cells(columns: slice, x: Array) -> Array:
+            clipped = np.clip(x, *bounds[columns].T[..., None])
+            return (
+                clipped
+                if self.strategy == "clip"
+                else np.where(clipped == x, x, np.nan)
+            )
+
+        return self._map(cells, table, keep_float32=True)

@@ -1,5 +1,6 @@
 """Dask collections as input. Dask is imported only once one has been passed."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -9,7 +10,12 @@ import pandas as pd
 
 from skrobust._batches import Runner
 from skrobust._typing import Array
-from skrobust.estimators._input import check_shape, read_table, read_weights
+from skrobust.estimators._input import (
+    check_counts,
+    check_shape,
+    read_table,
+    read_weights,
+)
 from skrobust.estimators._labels import Labels
 from skrobust.fitting._distributed import DaskSample, Strip
 
@@ -47,7 +53,9 @@ def _stand_in(X: Any) -> Any:
     return zeros[:, 0] if X.ndim == 1 else pd.DataFrame(zeros, columns=X.columns)
 
 
-def open_dask(X: Any, sample_weight: Any, runner: Runner) -> tuple[DaskSample, Labels]:
+def open_dask(
+    X: Any, sample_weight: Any, discrete: bool, runner: Runner
+) -> tuple[DaskSample, Labels]:
     """Return a sample that reads each partition where it lives."""
     import dask
 
@@ -62,7 +70,7 @@ def open_dask(X: Any, sample_weight: Any, runner: Runner) -> tuple[DaskSample, L
         own = labels
         if len(widths) > 1:
             own = Labels(width, False, list(range(first, first + width)))
-        read = dask.delayed(partial(_read_values, own))
+        read = dask.delayed(partial(_read_values, own, discrete))
         strips += [Strip(width, [read(block) for block in blocks])] if width else []
         first += width
     weights = [None] * len(grid[0])
@@ -71,8 +79,11 @@ def open_dask(X: Any, sample_weight: Any, runner: Runner) -> tuple[DaskSample, L
     return DaskSample(strips, weights, _shape(X)[0], runner), labels
 
 
-def _read_values(labels: Labels, block: Any) -> Array:
-    return read_table(block, labels).values
+def _read_values(labels: Labels, discrete: bool, block: Any) -> Array:
+    table = read_table(block, labels)
+    if discrete:
+        check_counts(table)
+    return table.values
 
 
 def _lengths(X: Any) -> tuple[int, ...]:
@@ -115,15 +126,18 @@ def _split_weights(sample_weight: Any, lengths: tuple[int, ...]) -> list[Any]:
 
 
 def lazily(
-    function: Callable[[Any], Array],
+    estimator: Any,
+    method: Callable[[Any, Any], Array],
     X: Any,
     names: Callable[[], Sequence[Any]] | None = None,
 ) -> Any:
-    """Apply a function of rows to each partition, and return a collection like ``X``.
+    """Apply a method to each partition, and return a collection like ``X``.
 
     ``names`` gives the columns of a frame, if they are not those of ``X``.
     """
     read_labels(X)
+    # The result must not follow a later fit of the estimator.
+    function = partial(method, copy.copy(estimator))
     # This also checks the columns now, rather than on a worker.
     example = function(_stand_in(X))
     if _is_frame(X):

@@ -1,6 +1,7 @@
 """Outlier detection at a false-alarm rate."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.base import OutlierMixin
 
 from skrobust._persistence import public
 from skrobust._typing import Array
+from skrobust.estimators._cells import reduce_cells
 from skrobust.estimators._dask import is_dask, lazily
 from skrobust.estimators._limits import fit_bounds
 from skrobust.estimators._step import Step, check_alpha
@@ -36,7 +38,8 @@ class RMXOutlierDetector(OutlierMixin, Step):
     bounds_ : ndarray of shape (p, 2)
         The lowest and the highest value that passes in each column.
     offset_ : float
-        The logarithm of the rate for one cell, ``1 - (1 - alpha) ** (1 / p)``.
+        The logarithm of the rate for one cell, ``1 - (1 - alpha) ** (1 / m)``, for
+        ``m`` columns with an ordinary fit.
     estimator_ : RMXEstimator
         The fit of the columns.
 
@@ -77,10 +80,9 @@ class RMXOutlierDetector(OutlierMixin, Step):
         but go on falling with distance.
         """
         if is_dask(X):
-            return lazily(self.score_samples, X)
-        return np.fmin.reduce(
-            self._map(self._cells, self._read(X)), axis=1, initial=0.0
-        )
+            return lazily(self, type(self).score_samples, X)
+        smallest = partial(np.fmin.reduce, axis=1, initial=0.0)
+        return reduce_cells(self._cells, smallest, self._read(X), self.n_jobs)
 
     def decision_function(self, X: Any) -> Any:
         """Return :meth:`score_samples` less ``offset_``: negative for outliers."""
@@ -89,8 +91,9 @@ class RMXOutlierDetector(OutlierMixin, Step):
     def predict(self, X: Any) -> Any:
         """Return -1 for each flagged row, and 1 for the others."""
         if is_dask(X):
-            return lazily(self.predict, X)
-        return np.where(self.decision_function(X) < 0, -1, 1)
+            return lazily(self, type(self).predict, X)
+        flagged = self.score_samples(X) < self.offset_
+        return np.where(flagged, -1, 1)
 
     def _check_arguments(self) -> None:
         check_alpha(self.alpha)

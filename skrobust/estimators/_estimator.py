@@ -19,7 +19,7 @@ from skrobust._persistence import public
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.estimators._base import Base
-from skrobust.estimators._cells import map_cells
+from skrobust.estimators._cells import reduce_cells
 from skrobust.estimators._dask import is_dask, lazily
 from skrobust.estimators._fitting import (
     LARGEST_EPS,
@@ -73,7 +73,7 @@ class RMXEstimator(DensityMixin, Base):
     fixed : mapping of str to float, optional
         Known parameters, such as ``{"trials": 25}``.
     n_jobs : int, optional
-        The number of joblib workers among which blocks of columns are spread.
+        The number of joblib threads among which blocks of columns are spread.
     verbose : bool, default=False
         Whether to show progress on standard error.
 
@@ -153,9 +153,8 @@ class RMXEstimator(DensityMixin, Base):
         fit, curves, labels = fit_columns(X, sample_weight, settings, diagnose=True)
         self._record_columns(X, labels)
         start = self.start if isinstance(self.start, str) else "given"
-        self._method = (
-            f"eps={self.eps}, {start} start, {self.steps} step{'s' * (self.steps > 1)}"
-        )
+        steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
+        self._method = f"eps={self.eps}, {start} start, {steps}"
         self._fit, self._labels = fit, labels
         self.influence_curve_ = InfluenceCurve._wrap(curves, labels.single)
         return self
@@ -226,13 +225,17 @@ class RMXEstimator(DensityMixin, Base):
         """
         curves = self._curves
         if is_dask(X):
-            return lazily(self.score_samples, X)
+            return lazily(self, type(self).score_samples, X)
         table = read_table(X)
         self._check_columns(X, table.labels)
-        logs = map_cells(
-            lambda columns, x: curves.model.logpdf(x, curves.params[columns]), table
-        )
-        return np.where(np.isnan(logs).all(axis=1), np.nan, np.nansum(logs, axis=1))
+
+        def cells(columns: slice, x: Array) -> Array:
+            return curves.model.logpdf(x, curves.params[columns])
+
+        def total(logs: Array) -> Array:
+            return np.where(np.isnan(logs).all(axis=1), np.nan, np.nansum(logs, axis=1))
+
+        return reduce_cells(cells, total, table, self.n_jobs)
 
     @quiet
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -354,10 +357,7 @@ class RMXEstimator(DensityMixin, Base):
     def _checked(self, level: Any, eps: Any) -> Curves:
         """Check the arguments of an interval, and return the curves."""
         curves = self._curves
-        if not (isinstance(level, Real) and 0 < float(level) < 1):
-            raise ValueError(
-                f"level must be a number between 0 and 1, such as 0.95; got {level!r}."
-            )
+        _intervals.check_level(level)
         if not (isinstance(eps, Real) and 0 <= float(eps) <= LARGEST_EPS):
             raise ValueError(
                 f"eps must be one number from 0 to {LARGEST_EPS}; got {eps!r}."

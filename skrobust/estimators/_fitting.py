@@ -10,11 +10,10 @@ import pandas as pd
 from skrobust._batches import Runner
 from skrobust._numerics import quiet
 from skrobust.estimators._dask import is_dask, open_dask
-from skrobust.estimators._input import read_table, read_weights
+from skrobust.estimators._input import check_counts, read_table, read_weights
 from skrobust.estimators._labels import Labels
-from skrobust.estimators._messages import huge_counts_error, refuse, report
+from skrobust.estimators._messages import refuse, report
 from skrobust.estimators._misread import check_reading
-from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
 from skrobust.fitting._fit import Fit, Settings, estimate
@@ -100,14 +99,11 @@ def open_sample(
 ) -> tuple[Sample, Labels]:
     """Read data in memory or in Dask."""
     if is_dask(X):
-        return open_dask(X, sample_weight, runner)
+        return open_dask(X, sample_weight, model.discrete, runner)
     check_reading(X, model.discrete)
-    values, labels = read_table(X)
-    if model.discrete and values.dtype.kind in "iu":
-        # As floats they would pass for gross errors, but their digits would be lost.
-        largest = values.max(axis=0, initial=0).astype(np.uint64)
-        if (huge := largest > np.uint64(LARGEST_COUNT)).any():
-            raise huge_counts_error(labels, huge)
+    values, labels = table = read_table(X)
+    if model.discrete:
+        check_counts(table)
     return ArraySample(values, read_weights(sample_weight, len(values)), runner), labels
 
 

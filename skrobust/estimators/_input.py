@@ -1,6 +1,7 @@
 """From data as users hold it to an array of numbers, with NaN for missing ones."""
 
 import datetime
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from skrobust._typing import Array
 from skrobust.estimators._labels import Labels
+from skrobust.families._base import LARGEST_COUNT
 
 _TIMES = (
     datetime.date,
@@ -26,6 +28,11 @@ class Table(NamedTuple):
     values: Array
     labels: Labels
 
+    @property
+    def is_float32(self) -> bool:
+        """Whether the values are float32, in either byte order."""
+        return self.values.dtype.kind == "f" and self.values.dtype.itemsize == 4
+
 
 def as_array(X: Any) -> Any:
     """Return a data frame as it is, and anything else as a plain or masked array."""
@@ -34,6 +41,8 @@ def as_array(X: Any) -> Any:
             "Sparse input is not supported, since its zeros may or may not be data. "
             "Pass X.toarray(), or the distinct values with sample_weight."
         )
+    if hasattr(X, "column_names") and hasattr(X, "to_pandas"):
+        return X.to_pandas()  # An Arrow table, whose `columns` are not names.
     if (hasattr(X, "shape") and hasattr(X, "columns")) or np.ma.isMaskedArray(X):
         return X
     masked = isinstance(X, list | tuple) and len(X) and np.ma.isMaskedArray(X[0])
@@ -71,7 +80,7 @@ def read_table(X: Any, labels: Labels | None = None) -> Table:
     """Read a sample or a table. Messages use ``labels`` in place of its own."""
     data = as_array(X)
     check_shape(data.shape)
-    labels = labels or Labels.of(X, data.shape)
+    labels = labels or Labels.of(X if len(data.shape) == 1 else data, data.shape)
     if isinstance(data, np.ndarray):
         table = _unmasked(data[:, None] if data.ndim == 1 else data)
         if _is_real(table.dtype):
@@ -109,6 +118,23 @@ def read_weights(sample_weight: Any, rows: int) -> Array | None:
     return weights
 
 
+def check_counts(table: Table) -> None:
+    """Refuse integers whose digits would be lost. As floats they are gross errors."""
+    if table.values.dtype.kind in "iu":
+        largest = table.values.max(axis=0, initial=0).astype(np.uint64)
+        if (huge := largest > np.uint64(LARGEST_COUNT)).any():
+            raise huge_counts_error(table.labels, huge)
+
+
+def huge_counts_error(labels: Labels, mask: Array) -> ValueError:
+    """Return the error for counts that floats cannot tell apart."""
+    return ValueError(
+        f"Found counts beyond 2**53 in {labels.listing(mask)}, where floats are no "
+        "longer whole numbers apart. Use a continuous family, such as 'normal' or "
+        "'gamma'."
+    )
+
+
 def infinity_error(labels: Labels, mask: Array) -> ValueError:
     """Return the error for columns that hold an infinity."""
     return ValueError(
@@ -124,8 +150,9 @@ def _is_real(dtype: Any) -> bool:
 def _unmasked(array: Array) -> Array:
     if np.ma.isMaskedArray(array):
         wider = float if _is_real(array.dtype) else object
-        array = array if array.dtype.kind == "f" else array.astype(wider)
-        array = np.ma.filled(array, np.nan)
+        filled = np.array(array, dtype=None if array.dtype.kind == "f" else wider)
+        filled[np.ma.getmaskarray(array)] = np.nan
+        return filled
     return np.asarray(array)
 
 
@@ -158,7 +185,7 @@ def _number(value: Any, name: str) -> float:
 
 
 def _advice(text: str) -> str:
-    if ";" in text or "\t" in text:
+    if re.search(r"[;|\t]|\d +-?\d+(\.\d*)?( |$)", text):
         return "If that separates columns, pass it to pandas.read_csv as sep."
     if text.lstrip().startswith(("<", ">")):
         return "Censored values are not supported, and leaving them out biases a fit."

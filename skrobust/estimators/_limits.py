@@ -1,4 +1,4 @@
-"""P-values and limits of cells, for the steps that flag or clip them."""
+"""The limits of cells, for the steps that flag or clip them."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def warn_if_blind(estimator: RMXEstimator) -> None:
         warn(
             f"The influence curve of the {estimator._curves.model.family.name} family "
             f"cannot rank the values of {estimator._labels.listing(blind)}: far ones "
-            "are no more outlying than central ones. P-values and limits use the "
-            "model's two-sided tail probability instead. To rank by the curve, use a "
-            "family such as 'student_t'."
+            "are hardly more outlying than others. P-values and limits use the model's "
+            "two-sided tail probability instead. To rank by the curve, try another "
+            "family, or fix fewer parameters."
         )

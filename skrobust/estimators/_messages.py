@@ -7,7 +7,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
-from skrobust.estimators._input import infinity_error
+from skrobust.estimators._input import huge_counts_error, infinity_error
 from skrobust.estimators._labels import Labels
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._model import Model
@@ -32,15 +32,6 @@ def describe_support(model: Model) -> str:
     return f"{kind}{left}{ends[0]:.14g}, {ends[1]:.14g}{right}"
 
 
-def huge_counts_error(labels: Labels, mask: Array) -> ValueError:
-    """Return the error for counts that floats cannot tell apart."""
-    return ValueError(
-        f"Found counts beyond 2**53 in {labels.listing(mask)}, where floats are no "
-        "longer whole numbers apart. Use a continuous family, such as 'normal' or "
-        "'gamma'."
-    )
-
-
 def refuse(
     model: Model, labels: Labels, census: Census, doubts: Array, weighted: bool
 ) -> None:
@@ -51,7 +42,9 @@ def refuse(
         raise infinity_error(labels, mask)
     if (mask := doubts & Doubt.HUGE_COUNTS > 0).any():
         raise huge_counts_error(labels, mask)
-    if (mask := doubts & Doubt.MOSTLY_OUTSIDE > 0).any():
+    # A constant column among others is passed over, wherever it lies.
+    mask = doubts & Doubt.MOSTLY_OUTSIDE > 0
+    if mask.all() or (mask & (doubts & Doubt.CONSTANT == 0)).any():
         where = labels.listing(
             mask, lambda j: f"{_count(census.outside[j])} of {_count(census.size[j])}"
         )
@@ -85,7 +78,8 @@ def report(model: Model, labels: Labels, fit: Fit) -> None:
     """Give one warning for all doubts, or raise if the model is nowhere smooth."""
     if not fit.doubts.any():
         return
-    if (fit.doubts & Doubt.IRREGULAR > 0).all():
+    lacking = np.isnan(fit.params).any(axis=1)
+    if (lacking & (fit.doubts & Doubt.IRREGULAR > 0)).all():
         at = _values(model, fit.start[0])
         raise ValueError(f"For the {model.family.name} family at {at}, {IRREGULAR}")
     unconverged = fit.doubts & (Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED)

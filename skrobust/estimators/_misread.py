@@ -30,7 +30,7 @@ def check_reading(X: Any, discrete: bool) -> None:
             "wrong separator. Pass sep and decimal to pandas.read_csv, or rename the "
             "column."
         )
-    if discrete or index.dtype.kind != "i" or values.dtype.kind != "i":
+    if discrete or name is None or index.dtype.kind != "i" or values.dtype.kind != "i":
         return
     # Resampled frames repeat whole rows, and the index of stacked ones counts upwards.
     clashes = len(pd.MultiIndex.from_arrays([index, values]).unique()) - index.nunique()

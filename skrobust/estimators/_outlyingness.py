@@ -8,10 +8,11 @@ from sklearn.base import OneToOneFeatureMixin
 
 from skrobust._persistence import public
 from skrobust._typing import Array
+from skrobust.estimators._fitting import LARGEST_EPS
 from skrobust.estimators._input import Table
 from skrobust.estimators._limits import warn_if_blind
 from skrobust.estimators._step import Transformer
-from skrobust.influence._problem import check_choice
+from skrobust.influence._problem import check_choice, read_interval
 from skrobust.influence._ranking import log_pvalues
 
 _OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
@@ -51,6 +52,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     """
 
     output: str
+    eps: float | tuple[float, float]
 
     def __init__(
         self,
@@ -78,17 +80,14 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     def _check_arguments(self) -> None:
         check_choice("output", self.output, _OUTPUTS)
-
-    def _finish(self) -> None:
-        curves = self.estimator_._curves
-        if (
-            self.output in ("outlyingness", "weight")
-            and (curves.solution.radius == 0).any()
-        ):
+        bounded = read_interval("eps", self.eps, LARGEST_EPS)[1] > 0
+        if self.output in ("outlyingness", "weight") and not bounded:
             raise ValueError(
                 f"With eps=0 the curve has no bound, so every {self.output} would be "
                 "the same. Use eps above 0, or output='pvalue'."
             )
+
+    def _finish(self) -> None:
         if self.output != "influence":
             warn_if_blind(self.estimator_)
 

@@ -77,7 +77,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
         """Return scaled data to their own units."""
         check_is_fitted(self)
         if is_dask(X):
-            return lazily(self.inverse_transform, X)
+            return lazily(self, type(self).inverse_transform, X)
         self._require_table(X)
         table = read_table(X)
         # The output of `transform` need not have names, so only names given must match.

@@ -124,7 +124,9 @@ class _LazyTransformer:
             For a Dask collection, a lazy one of the same kind.
         """
         if is_dask(X):
-            return lazily(self._plain_transform, X, self.get_feature_names_out)
+            return lazily(
+                self, type(self)._plain_transform, X, self.get_feature_names_out
+            )
         return _EagerTransformer.transform(self, X)
 
     def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Any:

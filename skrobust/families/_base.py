@@ -164,9 +164,11 @@ class Family(ABC):
                 continue
             step = _DIFFERENCE_STEP * parameter._unit(params[j])
             up, down = params[j] + step, params[j] - step
-            rise = self.logpdf(x, *params[:j], up, *params[j + 1 :])
-            rise = rise - self.logpdf(x, *params[:j], down, *params[j + 1 :])
-            scores.append(rise / (up - down))
+            above = self.logpdf(x, *params[:j], up, *params[j + 1 :])
+            rise = above - self.logpdf(x, *params[:j], down, *params[j + 1 :])
+            # Far out, a term without the parameter can swamp the difference.
+            lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
+            scores.append(np.where(lost, np.nan, rise / (up - down)))
         return scores
 
     # The hooks below let a built-in family declare what is special about it.

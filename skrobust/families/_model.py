@@ -261,9 +261,9 @@ class Model:
         wild = ~_tame(scores) & ~np.isnan(z)
         rows = np.flatnonzero(wild.any(axis=1) & ~np.isnan(params).any(axis=1))
         if len(rows):
-            reach = _tame_range(self, params[rows].tobytes())
+            median, *ends = _tame_range(self, params[rows].tobytes()).T[..., None]
             z = np.broadcast_to(z, wild.shape)[rows]
-            held = self._score(np.clip(z, reach[:, :1], reach[:, 1:]), params[rows])
+            held = self._score(np.where(z < median, *ends), params[rows])
             scores = [np.array(score) for score in scores]
             for score, patch in zip(scores, held, strict=True):
                 score[rows] = np.where(wild[rows], patch, score[rows])
@@ -290,14 +290,20 @@ def _tame(scores: Sequence[Array]) -> Array:
 
 @lru_cache(maxsize=16)
 def _tame_range(model: Model, packed: bytes) -> Array:
-    """Find how far out the score stays tame. The blocks of a long sample share this."""
+    """Return the median, and how far from it the score stays tame, ``(p, 3)``.
+
+    The blocks of a long sample share this.
+    """
     params = np.frombuffer(packed).reshape(-1, len(model.names))
 
     def tame(z: Array) -> Array:
         return _tame(model._score(np.trunc(z) if model.discrete else z, params))
 
-    reach = last_float(tame, model.ppf(0.5, params), model.ends(params))
-    return np.trunc(reach) if model.discrete else reach
+    median = model.ppf(0.5, params)
+    reach = last_float(tame, median, model.ends(params))
+    return np.concatenate(
+        [median, np.trunc(reach) if model.discrete else reach], axis=1
+    )
 
 
 @lru_cache(maxsize=128)

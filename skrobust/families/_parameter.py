@@ -99,7 +99,7 @@ class Parameter:
         if not valid.all():
             kind = "a whole number" if self.integer else "a number"
             wanted = {
-                "location": "a finite number",
+                "location": "a whole number" if self.integer else "a finite number",
                 "scale": "a positive, finite number",
                 "shape": f"{kind} within the family's limits, {low:g} to {high:g}",
             }[self.role]

@@ -64,7 +64,7 @@ def _probe_shapes(distribution: Any, fixed: Mapping[str, float]) -> list[Paramet
         )
     # A continuous distribution's special functions fail sooner than a pmf does.
     near, far = (
-        (1e-9, 1e9) if isinstance(distribution, stats.rv_discrete) else (1e-2, 1e4)
+        (1e-9, 1e9) if isinstance(distribution, stats.rv_discrete) else (1e-3, 1e3)
     )
     parameters = []
     for j, name in enumerate(names):
@@ -98,11 +98,19 @@ class ScipyFamily(Family):
         ends = int(np.isfinite([distribution.a, distribution.b]).sum())
         loc = 0.0 if ends or self.discrete else False
         parameters = _probe_shapes(distribution, fixed)
-        parameters.append(Parameter("loc", role="location", known=loc))
+        parameters.append(
+            Parameter("loc", role="location", known=loc, integer=self.discrete)
+        )
         if not self.discrete:
             scale = 1.0 if ends == 2 else False
             parameters.append(Parameter("scale", role="scale", known=scale))
         self.parameters = tuple(parameters)
+        # Without the hook for quantiles, SciPy searches for them one at a time.
+        cdf, ppf = (
+            getattr(type(distribution), hook) is not getattr(stats.rv_continuous, hook)
+            for hook in ("_cdf", "_ppf")
+        )
+        self._searches = cdf and not ppf and not self.discrete
 
     @property
     def name(self) -> str:
@@ -117,9 +125,14 @@ class ScipyFamily(Family):
         return np.asarray(low, dtype=float), np.asarray(high, dtype=float)
 
     def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
-        return _call(
-            self.scipy.logpmf if self.discrete else self.scipy.logpdf, x, *params
-        )
+        method = self.scipy.logpmf if self.discrete else self.scipy.logpdf
+        logs = _call(method, x, *params)
+        # Many of these are the logarithm of a density, which underflows by degrees. Its
+        # last few digits give no score. They show by surviving a round trip.
+        faint = (logs < -726) & (logs > -746)
+        if np.any(faint):
+            logs = np.where(faint & (np.log(np.exp(logs)) == logs), -np.inf, logs)
+        return logs
 
     def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
         return _call(self.scipy.cdf, x, *params)
@@ -134,6 +147,10 @@ class ScipyFamily(Family):
         self, inverse: Any, tail: Any, side: int, q: Array, params: tuple[Any, ...]
     ) -> Array:
         """Return SciPy's quantiles, mended where they are far off, deep in a tail."""
+        if self._searches:
+            low, high, q, *own = np.broadcast_arrays(*self.support(*params), q, *params)
+            ends = (low, high) if side else (high, low)
+            return last_float(lambda v: _call(tail, v, *own) >= q, *ends)
         x = np.array(_call(inverse, q, *params))
         q, *arrays = np.broadcast_arrays(q, *params)
         wrong = np.array((q > 0) & (q < 1e-6))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from skrobust._batches import similar_rows, take
+from skrobust._batches import similar_rows, slices, take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.families._model import Model
@@ -137,15 +137,44 @@ def cramer_von_mises(
     return result, converged
 
 
+def leave_singular_points(model: Model, data: Empirical, params: Array) -> Array:
+    """Search again on both sides of points where two parameters have the same effect.
+
+    The distance is stationary there whatever the data, as for the skew normal without
+    skewness, so a search can end there by mistake.
+    """
+    comparison, params = AtValues.create(data), params.copy()
+    best, _, curvature = comparison.distance(model, params)
+    spread = np.sqrt(np.einsum("pjj->pj", curvature))
+    values, vectors = np.linalg.eigh(
+        np.nan_to_num(
+            curvature / spread[:, None] / spread[..., None], posinf=0, neginf=0
+        )
+    )
+    rows = np.flatnonzero(values[:, 0] < 1e-6)
+    if len(rows):
+        origin, nearby = params[rows], take(comparison, rows)
+        flat = vectors[rows, :, 0] / spread[rows]
+        for side in (-1, 1):
+            moved = model.move(
+                origin, side * flat / abs(flat).max(axis=1, keepdims=True)
+            )
+            found, converged = cramer_von_mises(model, nearby, moved)
+            distance = nearby.distance(model, found).value
+            better = converged & (distance < best[rows] * (1 - 1e-4))
+            params[rows[better]], best[rows[better]] = found[better], distance[better]
+    return params
+
+
 def kolmogorov(
     model: Model, comparison: Comparison, params: Array
 ) -> tuple[Array, Array]:
     """Minimize the largest gap between the cdfs, from the Cramér-von Mises estimate."""
-    params, converged = cramer_von_mises(model, comparison, params)
-    for j in range(len(params)):
-        row = slice(j, j + 1)
-        params[row] = _least_largest_gap(model, take(comparison, row), params[row])
-    return params, converged
+    rows = slices(len(params), 1)
+    found = [
+        _least_largest_gap(model, take(comparison, row), params[row]) for row in rows
+    ]
+    return np.concatenate(found), np.ones(len(params), dtype=bool)
 
 
 def _least_largest_gap(model: Model, comparison: Comparison, start: Array) -> Array:

@@ -77,9 +77,10 @@ def estimate(
             problem, params, solution._replace(inefficiency=chosen.inefficiency)
         )
 
+    far = np.zeros(len(params), dtype=bool)
     for number in range(1, settings.steps + 1):
         doubts |= _curve_doubts(curves)
-        params, far = take_step(sample, curves, census.size, f"step {number}")
+        params, far = take_step(sample, curves, census.size, far, f"step {number}")
         params = _valid(model, params)
         if number < settings.steps or diagnose:
             curves = moved(last=number == settings.steps)
@@ -95,8 +96,10 @@ def estimate(
     if model.moving_support:
         ends = np.nextafter(model.support(params), [-np.inf, np.inf])
         outside = np.maximum(_count_beyond(sample, ends).sum(axis=1), outside)
-    doubts |= (outside > 0) * Doubt.OUTSIDE | (census.fractional > 0) * Doubt.FRACTIONAL
-    if (flat := ~np.isnan(start.constant)).any():
+    flat = ~np.isnan(start.constant)
+    doubts |= ((outside > 0) & ~flat) * Doubt.OUTSIDE
+    doubts |= (census.fractional > 0) * Doubt.FRACTIONAL
+    if flat.any():
         params = params.copy()
         params[flat] = point_mass(model, start.constant[flat])
     counts = census.size, census.missing, outside, census.fractional, beyond

@@ -25,7 +25,7 @@ Loss = Callable[[Array], Array]
 
 
 def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
-    """Return parameters, and whether they are off even on perfect data."""
+    """Return parameters, and whether they are only the best of a grid."""
     shapes = model.family._guess_shapes(data, model.fixed) if model.shapes else {}
     if shapes is None:
         parts = [_search(model, data[rows]) for rows in slices(len(data), 64)]
@@ -33,8 +33,7 @@ def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
     params = model.assemble(shapes, len(data))
     for j in model.shapes:
         params[:, j] = np.clip(params[:, j], *model.parameters[j]._range)
-    rough = bool(model.shapes) and model.family._rough_guess
-    return _place(model, params, _marks(model, data)), rough
+    return _place(model, params, _marks(model, data)), False
 
 
 def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
@@ -120,6 +119,9 @@ def _search(model: Model, data: Empirical) -> Array:
         params = _place(model, params, marks and (marks[0][each], marks[1][each]))
         losses = np.nan_to_num(misfit(params), nan=np.inf, posinf=np.inf)
         best = losses.reshape(len(data), -1).argmin(axis=1)
+        if marks:
+            # With mostly ties, the outliers alone would choose the shapes.
+            best[data.tied] = len(offsets) // 2
         reach = (high - low) / 4 / 3**zoom
         links = np.clip(links[row, best, None] + reach * offsets, low, high)
     return params[row * len(offsets) + best]

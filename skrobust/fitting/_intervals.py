@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from skrobust._numerics import find_root
 from skrobust._typing import Array
+from skrobust.families._model import Model
 from skrobust.fitting._fit import Fit, atoms
 from skrobust.influence._curves import Curves, combine
 from skrobust.influence._dispatch import optimal_curves
@@ -15,6 +18,14 @@ from skrobust.influence._scan import peak
 
 # The derivative of a quantity in the free parameters, in standard units, (p, k).
 Gradient = Callable[[Curves], Array]
+
+
+def check_level(level: Any) -> None:
+    """Refuse a confidence level that is not a probability."""
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(
+            f"level must be a number between 0 and 1, such as 0.95; got {level!r}."
+        )
 
 
 def standard_errors(fit: Fit, curves: Curves) -> Array:
@@ -70,6 +81,11 @@ def quantile_intervals(
     return result
 
 
+def _first_order(model: Model) -> bool:
+    """Tell whether a first-order bias will do, as for location and scale."""
+    return not model.shapes and model.location in model.free
+
+
 def _is_constant(fit: Fit) -> Array:
     return ~np.isnan(fit.constant)[:, None]
 
@@ -107,29 +123,31 @@ def _margins(
     def unit(params: Array) -> Array | float:
         return model.scale_of(params) if scaled else 1.0
 
-    margin = _margin(curves, gradient, size, level, eps)
+    margin, bias = _margin(curves, gradient, size, level, eps)
     margins = np.tile(margin * unit(curves.params), (2, 1))
-    if eps and model.shapes and (known := np.isfinite(margin)).any():
-        # Errors can move a shape to where the curve, and so the margin, is smaller. So
-        # take each margin also at the parameters that its own bound stands for.
+    if eps and not _first_order(model) and (known := np.isfinite(margin)).any():
+        # Errors can move the estimate to where the margin is smaller. So take each
+        # margin also towards its own bound, but not far past what errors can reach.
         curves, size = curves[known], size[known]
         slopes = gradient(curves)
         step = (curves.solution.covariance @ slopes[..., None])[..., 0]
-        step *= (margin[known] / (slopes * step).sum(axis=1))[:, None]
+        step *= (np.minimum(margin, 3 * bias)[known] / (slopes * step).sum(axis=1))[
+            :, None
+        ]
         step /= model.link_units(curves.params)
         step /= np.maximum(abs(step).max(axis=1, keepdims=True), 1.0)
         for side, row in zip(sides, margins, strict=True):
             params = model.move(curves.params, side * step)
             there = optimal_curves(problem, params, curves.solution.radius)
-            other = _margin(there, gradient, size, level, eps) * unit(params)
+            other = _margin(there, gradient, size, level, eps)[0] * unit(params)
             row[known] = np.fmax(row[known], other)
     return sides * margins
 
 
 def _margin(
     curves: Curves, gradient: Gradient, size: Array, level: float, eps: float
-) -> Array:
-    """Return half the width of the interval at these curves, in standard units."""
+) -> tuple[Array, Array]:
+    """Return half the interval's width and the largest bias, in standard units."""
 
     def variance_and_reach(distinct: Curves) -> Array:
         slopes, solution = gradient(distinct)[:, None], distinct.solution
@@ -142,13 +160,14 @@ def _margin(
 
     variance, reach = curves.per_distinct(variance_and_reach, 2).T
     share = eps
-    if curves.model.shapes:
+    if not _first_order(curves.model):
         # Terms of second order, which matter here: only the good data pull the estimate
         # back, and the number of errors is random.
         share = eps / (1 - eps)
         variance = (variance + share * reach**2) / (1 - eps)
     error, bias = np.sqrt(variance / size), share * reach
-    return bias + error * _folded_excess(level, np.nan_to_num(bias / error, nan=0.0))
+    excess = _folded_excess(level, np.nan_to_num(bias / error, nan=0.0))
+    return bias + error * excess, bias
 
 
 def _folded_excess(level: float, shift: Array) -> Array:

@@ -12,7 +12,12 @@ from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
 from skrobust.families._registry import read_params
 from skrobust.fitting._census import Census, Digest, digest, merge_digests
-from skrobust.fitting._distances import cramer_von_mises, kolmogorov, minimize
+from skrobust.fitting._distances import (
+    cramer_von_mises,
+    kolmogorov,
+    leave_singular_points,
+    minimize,
+)
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._guess import guess
@@ -57,7 +62,9 @@ def point_mass(model: Model, x: Array) -> Array:
         if model.location in model.free:
             values[model.names[model.location]] = origin = place
         values[model.names[model.scale]] = np.where(place == origin, 0.0, np.nan)
-    return model.assemble(values, len(x))
+    low, high = model.outer_support
+    possible = ((low <= x) & (x <= high))[:, None]
+    return np.where(possible, model.assemble(values, len(x)), model.assemble({}, 1))
 
 
 def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start]:
@@ -70,7 +77,8 @@ def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start
         doubts |= (abs(data.median[:, 0]) > LARGEST_COUNT) * Doubt.HUGE_COUNTS
     # A location alone can be estimated without any spread.
     needs_spread = model.free != [model.location]
-    constant = (data.values[:, 0] == data.values[:, -1]) & (doubts == 0) & needs_spread
+    constant = (data.values[:, 0] == data.values[:, -1]) & needs_spread
+    constant &= doubts & ~Doubt.MOSTLY_OUTSIDE == 0
     doubts |= constant * Doubt.CONSTANT
 
     usable = doubts == 0
@@ -101,7 +109,8 @@ def _estimate(
 
     if model.discrete:
         data = data.map(np.round)
-    params, rough = guess(model, data)
+    params, searched = guess(model, data)
+    rough = searched or (model.shapes and model.family._rough_guess)
     if method == "quantile" and not rough:
         return params, doubts
     if method == "quantile" and not model.discrete:
@@ -109,10 +118,13 @@ def _estimate(
     # With mostly ties, a distance would take the scale from the outliers.
     rows = ~tied & np.isfinite(params).all(axis=1)
     if rows.any():
-        search = kolmogorov if method == "kolmogorov" else cramer_von_mises
-        params[rows], converged = minimize(
-            search, model, data if rows.all() else data[rows], params[rows]
-        )
+        data = data if rows.all() else data[rows]
+        found, converged = minimize(cramer_von_mises, model, data, params[rows])
+        if searched and len(model.free) > 1 and not model.discrete:
+            found = leave_singular_points(model, data, found)
+        if method == "kolmogorov":
+            found = minimize(kolmogorov, model, data, found)[0]
+        params[rows] = found
         doubts[rows] |= ~converged * Doubt.START_UNCONVERGED
     return params, doubts
 

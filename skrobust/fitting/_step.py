@@ -14,19 +14,23 @@ from skrobust.influence._curves import Curves, combine, length
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _MAX_HALVINGS = 8
+_LARGEST_CDF_CHANGE = 0.4
 # A mean curve this close to its bound says that most data are seen as errors.
 _SATURATION = 0.7
 
 
 def take_step(
-    sample: Sample, curves: Curves, size: Array, name: str
+    sample: Sample, curves: Curves, size: Array, before: Array, name: str
 ) -> tuple[Array, Array]:
-    """Return the new parameters, and where the old ones were too far from the data."""
+    """Return the new parameters, and where the old ones were too far from the data.
+
+    Where they were far ``before``, they count as far until the steps have settled.
+    """
     model, solution = curves.model, curves.solution
     sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
     mean = list((sums / size[:, None]).T[..., None])
     step = np.concatenate(combine(solution.basis, mean), axis=1)
-    far = _is_far(curves, mean, step, size)
+    far = _is_far(curves, mean, step, size, before)
     if not model.shapes:
         return _add(model, curves.params, step), far
     step, pinned = _stop_at_limits(curves, step, size)
@@ -44,7 +48,9 @@ def take_step(
     # A straight step leaves it, and one on the unbounded axes usually does not.
     information_step = solve_each(solution.basis @ solution.classical, step)
     allowed = 0.6 * np.sqrt((step * information_step).sum(axis=1)) + 0.2 / np.sqrt(size)
+    allowed = np.minimum(allowed, _LARGEST_CDF_CHANGE)
     link_step = step / model.link_units(curves.params)
+    link_step /= np.maximum(abs(link_step).max(axis=1, keepdims=True) / 4, 1.0)
     rows = np.flatnonzero(np.isfinite(allowed))
     for halvings in range(_MAX_HALVINGS):
         rows = rows[
@@ -57,13 +63,18 @@ def take_step(
     return params, far
 
 
-def _is_far(curves: Curves, mean: list[Array], step: Array, size: Array) -> Array:
+def _is_far(
+    curves: Curves, mean: list[Array], step: Array, size: Array, before: Array
+) -> Array:
     """Tell where most data pull the same way, which hides how far off they are."""
     model, variance = curves.model, curves.solution.variance
     usual = np.minimum(_SATURATION * curves.solution.upper, 2 * np.sqrt(variance))
     far = curves.size(mean)[:, 0] > usual
-    # In a small sample, tied counts or a shrinking scale can be chance.
-    significant = length(mean)[:, 0] ** 2 * size > 9 * variance
+    # The squared length of the step in standard errors. In a small sample, tied counts
+    # or a shrinking scale can be chance.
+    statistic = length(mean)[:, 0] ** 2 * size / variance
+    significant = statistic > 9
+    far |= before & (statistic > 0.25)
     if model.discrete:
         return far & significant
     if model.scale in model.free:

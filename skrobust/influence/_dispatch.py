@@ -131,7 +131,7 @@ def _solve_all(
             trial = np.repeat(keys[:1], len(points), axis=0)
             for j, links in zip(varying, points.T, strict=True):
                 trial[:, j] = axes[j]._unlink(links)
-            return directly(trial)
+            return _solve_directly(problem, interval, Runner(runner.n_jobs), trial)
 
         points = np.stack([axes[j]._link(keys[:, j]) for j in varying], axis=1)
         solution = solve_smoothly(points, solve_at, lambda rows: directly(keys[rows]))

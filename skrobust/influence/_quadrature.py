@@ -23,8 +23,10 @@ _PANEL_TOLERANCE = 5e-9
 
 _ORDER = 8
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
-# From values at the nodes to the two highest Legendre coefficients.
-_ROUGHNESS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[-2:].T
+# From values at the nodes to the Legendre series, its last two terms, and its ends.
+_TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)).T
+_ROUGHNESS = _TO_SERIES[:, -2:]
+_TO_ENDS = _TO_SERIES @ legendre.legvander([-1, 1], _ORDER - 1).T
 _EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.4, 5.5, 6.7, 8.2, 11, 14, 17, 20])
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 
@@ -115,9 +117,22 @@ class ProbitRule:
         """Return the nodes as values of ``z``."""
         return self.model.probit_quantile(self.position, self.params)
 
-    def resolve(self, values: Array) -> tuple[ProbitRule, Array]:
-        """Like :meth:`refine`, for smooth functions ``(p, ..., m)`` at the nodes."""
-        rough = self._rough(values)
+    def resolve(self, scores: Array, leverage: Array) -> tuple[ProbitRule, Array]:
+        """Like :meth:`refine`, for the whitened scores ``(p, k, m)`` themselves."""
+        rough = self._rough(scores * leverage[:, None])
+        biased = (
+            abs(scores @ self.weights[..., None]).max(axis=(1, 2)) > _KINK_TOLERANCE
+        )
+        if biased.any():
+            # Their mean must be 0. If not, a jump may hide between two panels' nodes.
+            values = (scores * self._density[:, None]).reshape(
+                *scores.shape[:2], -1, _ORDER
+            )
+            left, right = np.moveaxis(values @ _TO_ENDS, -1, 0)
+            jumps = abs(left[..., 1:] - right[..., :-1]).max(axis=1) * biased[:, None]
+            gaps = np.diff(self.edges) * (1 + _NODES[0]) / 2
+            rough[:, 1:] |= jumps * gaps[:, 1:] > _KINK_TOLERANCE
+            rough[:, :-1] |= jumps * gaps[:, :-1] > _KINK_TOLERANCE
         return self._cut(rough, self.edges[:, :0]), ~rough.max(axis=1)
 
     def refine(self, profile: Profile) -> tuple[ProbitRule, Array]:

@@ -1,6 +1,7 @@
 """The model's distribution of outlyingness: p-values, and limits at a given rate."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -12,6 +13,7 @@ from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
 
 # An even count leaves out the median, where a score may jump.
 _PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1024)
+_STRIDES = np.geomspace(1, 1e300, 100)[:, None]
 SMALLEST_PVALUE = 1e-20
 # Keeps a limit itself on the side that passes, in spite of rounding.
 _INSIDE = 1 - 1e-8
@@ -25,21 +27,23 @@ class _SizeLaw:
         if model.discrete:
             rule = LatticeRule(model, curve.params)
             sizes = curve.size_at(rule.position)[0]
+            self.span = rule.position[0, [0, -1]]
             order = np.argsort(sizes)
             self.sizes = sizes[order]
             self.tails = np.append(np.cumsum(rule.weights[0, order[::-1]])[::-1], 0.0)
         else:
             scores = model.probit_score(_PROBITS[None], curve.params)
-            self.sizes = curve.size(combine(curve.solution.coefficients, scores))[0]
+            sizes = curve.size(combine(curve.solution.coefficients, scores))[0]
+            self.sizes = sizes
             # Cut the axis into stretches on which the size only rises or only falls.
             change = np.diff(self.sizes)
             moves = np.flatnonzero(abs(change) > 1e-10 * self.sizes[1:])
             turns = moves[1:][np.diff(change[moves] > 0)]
             self.cuts = [0, *turns, len(change)]
-        # The size ranks points if those far out in an unbounded tail are rare by it.
+        # The size ranks points if those deep in an unbounded tail are rare by it.
         unbounded = np.isinf(model.ends(curve.params)[0])
-        far = curve.size_at(FARTHEST)[0, unbounded]
-        self.ranks = bool((self.survival(far * (1 - 1e-6)) < 1e-4).all())
+        far = np.minimum(curve.size_at(FARTHEST)[0], sizes[[0, -1]])[unbounded]
+        self.ranks = bool((self.survival(far * (1 - 1e-6)) < 1e-3).all())
 
     def survival(self, size: Array) -> Array:
         """Return the probability of a size at least this large."""
@@ -64,8 +68,11 @@ class _SizeLaw:
             size = self.curve.size_at(z)
             pvalue, beyond = self.survival(size), size / self.sizes.max()
         else:
-            before = np.ceil(z) - 1 if model.discrete else z
-            tail = np.minimum(model.cdf(z, params), 1 - model.cdf(before, params))
+            # SciPy may sum a pmf all the way up to a count.
+            near = np.clip(z, *self.span) if model.discrete else z
+            before = np.ceil(near) - 1 if model.discrete else z
+            tail = np.minimum(model.cdf(near, params), 1 - model.cdf(before, params))
+            tail = np.where(near == z, tail, 0.0)
             pvalue = np.minimum(2 * tail, 1.0)
             beyond = np.where(tail > SMALLEST_PVALUE, 1.0, np.minimum(abs(z), 1e300))
         return np.log(np.maximum(pvalue, SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
@@ -83,14 +90,38 @@ class _SizeLaw:
             root = optimize.brentq(lambda u: self.survival(np.exp(u)) - rate, *ends)
             level = np.exp(root) * _INSIDE
         grid, ends = probes(model, params, 161), model.ends(params)[0]
+        # A curve that grows slowly on one side may reach the level only far out.
+        far = grid[:, [0, -1]] + np.sign(FARTHEST) * np.isinf(ends) * _STRIDES
+        grid = np.concatenate([far[::-1, 0], grid[0], far[:, 1]])[None]
         places, flagged = crossings(lambda z: self.curve.size_at(z) / level - 1, grid)
         if not places.size:
-            return (grid[0, [80, 80]] if flagged.any() else ends), False
+            return (model.ppf(0.5, params)[0, [0, 0]] if flagged.any() else ends), False
         outer = flagged[0, [0, -1]]
         low, high = np.where(outer, places[0, [0, -1]], ends)
         if model.discrete:
             low, high = np.ceil(low), np.floor(high)
         return np.array([low, high]), bool(places.size > outer.sum())
+
+
+class _Key:
+    """A column's curve, equal to all that have the same law."""
+
+    def __init__(self, curve: Curves) -> None:
+        solution, shapes = curve.solution, curve.params[:, curve.model.shapes]
+        numbers = shapes, solution.coefficients, solution.upper, solution.lower
+        self.curve, self.key = curve, (curve.problem, *(a.tobytes() for a in numbers))
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self.key == other.key
+
+
+@lru_cache(maxsize=1024)
+def _law(key: _Key) -> _SizeLaw:
+    """Keep laws, since each takes a thousand quantiles to build."""
+    return _SizeLaw(key.curve)
 
 
 def _laws(curves: Curves) -> Iterator[tuple[_SizeLaw, Array]]:
@@ -99,7 +130,7 @@ def _laws(curves: Curves) -> Iterator[tuple[_SizeLaw, Array]]:
     order = np.argsort(places, kind="stable")
     groups = np.split(order, np.searchsorted(places[order], np.arange(len(first))))
     for row, columns in zip(first, groups[1:], strict=True):
-        yield _SizeLaw(curves[row : row + 1]), columns
+        yield _law(_Key(curves[np.array([row])])), columns
 
 
 def log_pvalues(curves: Curves, x: Array) -> Array:

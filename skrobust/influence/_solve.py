@@ -49,7 +49,7 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
         if isinstance(rule, LatticeRule):
             break
         scores = whitener @ rule.scores
-        rule, settled = rule.resolve(scores * _leverage(scores)[:, None])
+        rule, settled = rule.resolve(scores, _leverage(scores))
         if settled.all():
             break
         whitener, regular = _whitener(rule)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from skrobust._numerics import quiet
 from skrobust._persistence import public
 from skrobust._typing import Array
 from skrobust.estimators._input import read_weights
+from skrobust.fitting._intervals import check_level
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting._column import Column
 from skrobust.plotting._likelihood import maximum_likelihood
@@ -121,10 +121,7 @@ class FitDisplay:
         FitDisplay
         """
         fit = Column.select(estimator, column)
-        if not (isinstance(level, Real) and 0 < float(level) < 1):
-            raise ValueError(
-                f"level must be a number between 0 and 1, such as 0.95; got {level!r}."
-            )
+        check_level(level)
         values, counts = _tally(fit.read(X), sample_weight)
         model, total, limits = fit.model, counts.sum(), fit.window(values)
         classical = maximum_likelihood(model, fit.curves.params, values, counts)

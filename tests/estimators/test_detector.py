@@ -54,7 +54,10 @@ def test_clean_data_are_flagged_at_about_alpha(case, alpha):
 @pytest.mark.parametrize("case", EXTREME, ids=str)
 def test_the_rate_holds_at_extreme_parameters(case):
     X = case.draw((N, 1))
-    share = flagged(fit(case, X), X).mean()
+    # The GEV's curve grows too slowly in so heavy a tail to rank its values.
+    blind = case.family == "gev" and case.params["xi"] >= 1
+    with pytest.warns(RMXWarning, match="cannot rank") if blind else nullcontext():
+        share = flagged(fit(case, X), X).mean()
     assert 0 < share <= 0.01 if case.discrete else 0.007 < share < 0.013
 
 

@@ -61,7 +61,7 @@ def folded_normal_margins(est, level, eps):
     return errors * stats.foldnorm.ppf(level, bias / errors)
 
 
-@pytest.mark.parametrize("case", cases("normal", "gumbel", "exponential"), ids=str)
+@pytest.mark.parametrize("case", cases("normal", "gumbel", "laplace"), ids=str)
 @pytest.mark.parametrize("eps", [0.002, 0.05])
 def test_bias_is_allowed_for_by_the_folded_normal(case, eps):
     est = fit(case, case.draw(400))
@@ -69,14 +69,22 @@ def test_bias_is_allowed_for_by_the_folded_normal(case, eps):
     assert_allclose(margins(est.conf_int(0.9, eps=eps)), expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("case", cases("gamma", "gev", "poisson"), ids=str)
-def test_a_free_shape_widens_the_folded_normal_interval(case):
-    # Errors also move the shape, on which the bias depends.
+@pytest.mark.parametrize(
+    "case", cases("gamma", "gev", "poisson", "exponential"), ids=str
+)
+def test_other_models_widen_the_folded_normal_interval(case):
+    # Errors also move the parameters on which the bias depends.
     est = fit(case, case.draw(400))
     table = est.conf_int(0.9, eps=0.05)
     distances = table[["lower", "upper"]].sub(table["estimate"], axis=0).abs()
     ratios = distances.to_numpy().T / folded_normal_margins(est, 0.9, 0.05)
     assert 1 < ratios.min() <= ratios.max() < 2
+
+
+@pytest.mark.parametrize("case", cases("gamma", "poisson", "exponential"), ids=str)
+def test_a_vanishing_share_gives_the_plain_interval(case):
+    est = fit(case, case.draw(50))
+    assert_allclose(est.conf_int(eps=1e-9), est.conf_int(), rtol=1e-6)
 
 
 def test_bias_of_a_quantile():
