@@ -29,6 +29,7 @@ _ROUGHNESS = _TO_SERIES[:, -2:]
 _TO_ENDS = _TO_SERIES @ legendre.legvander([-1, 1], _ORDER - 1).T
 _EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.4, 5.5, 6.7, 8.2, 11, 14, 17, 20])
 _QUARTERS = np.array([0.25, 0.5, 0.75])
+_ABOUT_KINK = np.array([-0.004, 0.0, 0.004])  # in widths of its panel
 
 _LATTICE_TAIL = 1e-15
 _LATTICE_NODES = 2**14
@@ -142,16 +143,16 @@ class ProbitRule:
         left, right = self.position[row, node], self.position[row, node + 1]
         t = left + kinks.share * (right - left)
         panel = node // _ORDER
-        offset = np.minimum(abs(t - edges[row, panel]), abs(t - edges[row, panel + 1]))
+        first, last, spacing = edges[row, panel], edges[row, panel + 1], right - left
+        offset = np.minimum(abs(t - first), abs(t - last))
         # The polygon misplaces a kink by about this, even if that puts it on an edge.
-        doubt = (right - left) ** 2 / 8
-        weight, bend = (
-            self._density[row, node] * kinks.stake,
-            kinks.bend / (right - left),
-        )
+        doubt = spacing**2 / 8
+        weight, bend = self._density[row, node] * kinks.stake, kinks.bend / spacing
+        # Between two nodes, a kink costs no more than at this distance from an edge.
+        slip = np.minimum(offset, 0.4 * spacing)
         astray, vague = (
             weight * distance * np.minimum(distance * bend, 1.0) > _KINK_TOLERANCE
-            for distance in (offset, doubt)
+            for distance in (slip, doubt)
         )
         vague &= offset < doubt
         missed = astray | vague
@@ -162,11 +163,12 @@ class ProbitRule:
         settled: Any = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
         if settled.all():
             return self, settled
-        cuts = (
-            [np.where(vague, end, t) for end in (left, right)] if vague.any() else [t]
-        )
-        places = [pack_rows(kinks.found, cut[missed], edges[:, -1:]) for cut in cuts]
-        return self._cut(rough, np.concatenate(places, axis=1)), settled
+        # The kink will move a little. Narrow panels on both sides save another round.
+        cuts = t[:, None] + (last - first)[:, None] * _ABOUT_KINK
+        cuts[vague, 0], cuts[vague, -1] = left[vague], right[vague]
+        found = kinks.found.repeat(len(_ABOUT_KINK), axis=-1)
+        places = pack_rows(found, cuts[missed].ravel(), edges[:, -1:])
+        return self._cut(rough, places), settled
 
     def _rough(self, values: Array) -> Array:
         """Tell for each panel whether it fails to resolve any of the functions."""
