@@ -102,9 +102,12 @@ def open_sample(
         return open_dask(X, sample_weight, model.discrete, runner)
     check_reading(X, model.discrete)
     values, labels = table = read_table(X)
+    if is_dask(sample_weight):
+        sample_weight = sample_weight.compute()  # No longer than the data in memory.
+    weights = read_weights(sample_weight, len(values))
     if model.discrete:
-        check_counts(table)
-    return ArraySample(values, read_weights(sample_weight, len(values)), runner), labels
+        check_counts(table, weights)
+    return ArraySample(values, weights, runner), labels
 
 
 @quiet

@@ -118,10 +118,11 @@ def read_weights(sample_weight: Any, rows: int) -> Array | None:
     return weights
 
 
-def check_counts(table: Table) -> None:
+def check_counts(table: Table, weights: Array | None = None) -> None:
     """Refuse integers whose digits would be lost. As floats they are gross errors."""
     if table.values.dtype.kind in "iu":
-        largest = table.values.max(axis=0, initial=0).astype(np.uint64)
+        seen = True if weights is None else weights[:, None] > 0
+        largest = table.values.max(axis=0, initial=0, where=seen).astype(np.uint64)
         if (huge := largest > np.uint64(LARGEST_COUNT)).any():
             raise huge_counts_error(table.labels, huge)
 

@@ -81,7 +81,10 @@ def report(model: Model, labels: Labels, fit: Fit) -> None:
     lacking = np.isnan(fit.params).any(axis=1)
     if (lacking & (fit.doubts & Doubt.IRREGULAR > 0)).all():
         at = _values(model, fit.start[0])
-        raise ValueError(f"For the {model.family.name} family at {at}, {IRREGULAR}")
+        raise ValueError(
+            f"For the {model.family.name} family at {at}, {IRREGULAR} If those values "
+            "are far off, give better ones as start."
+        )
     unconverged = fit.doubts & (Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED)
     category = RMXConvergenceWarning if unconverged.any() else RMXWarning
     warn("\n".join(explain(model, labels, fit)), category)
@@ -108,11 +111,17 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         support = (
             f"{support} or its part at the estimate" if bounded else "at the estimate"
         )
+    shifted = ""
+    if labels.names and fit.size[-1] == 0:
+        shifted = (
+            " If the rows of a file end in a separator but its header does not, pandas "
+            "shifts all data one column to the left: pass index_col=False to read_csv."
+        )
     texts: dict[int, tuple[Callable[[int], str] | None, str]] = {
         Doubt.TOO_FEW: (
             lambda j: f"{_count(fit.size[j])} values, {_count(fit.missing[j])} missing",
             f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so "
-            "the estimates are NaN. Drop such columns.",
+            f"the estimates are NaN. Drop such columns.{shifted}",
         ),
         Doubt.CONSTANT: (
             lambda j: f"{_count(fit.size[j])} times {fit.constant[j]:g}",

@@ -172,13 +172,17 @@ class Model:
     def support(self, params: Array) -> Array:
         """Return the lowest and the highest possible value of the data, ``(p, 2)``.
 
-        An end at which the score is not finite, such as the gamma's 0, is left out.
+        An end at which the score or the log density is not finite, such as the gamma's
+        0, is left out.
         """
         ends = self.ends(params)
         if not np.isfinite(ends).any():
             return ends
         safe = np.where(np.isfinite(ends), ends, 0.0)
-        excluded = np.isfinite(ends) & ~_tame(self._score(safe, params))
+        terms = self._score(safe, params)
+        if not self.discrete:  # A count's mass may merely have underflowed.
+            terms.append(self.family.logpdf(safe, *self.standard(params)))
+        excluded = np.isfinite(ends) & ~_tame(terms)
         ends = self.restore(ends, params)
         return np.where(excluded, np.nextafter(ends, _INWARDS), ends)
 

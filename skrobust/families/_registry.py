@@ -127,10 +127,13 @@ def make_model(family: Any, fixed: Any = None) -> Model:
             given[parameter.name] = float(parameter.known)
             parameter._check(np.asarray(given[parameter.name]), "its declaration")
     if len(given) == len(family.parameters):
+        reason = (
+            " (A parameter that sets an end of the support is always fixed: the model "
+            "is not smooth in it.)"
+        ) * any(parameter.known is not False for parameter in family.parameters)
         raise ValueError(
             f"The {family.name} family has nothing left to estimate, since {given} are "
-            "fixed. (A parameter that sets an end of the support is always fixed: the "
-            "model is not smooth in it.)"
+            f"fixed.{reason}"
         )
     return Model(family, given)
 

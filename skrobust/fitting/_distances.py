@@ -26,6 +26,8 @@ _TOLERANCE = 4e-7
 # Gross errors make the Kolmogorov distance all but flat, and a pull to the start then
 # decides. The distance's usual minimum is a corner, which such a pull does not move.
 _PULL = 0.03
+# A cdf that is flat across the data has a distance of 1/12 or more.
+_LOST = 0.06
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
@@ -135,6 +137,22 @@ def cramer_von_mises(
         point = trial
     result[rows], converged[rows] = point.params, False
     return result, converged
+
+
+def search_again(
+    model: Model, data: Empirical, found: Array, converged: Array, second: Array
+) -> tuple[Array, Array]:
+    """Search from a second guess too, and keep the better result.
+
+    One that is far from the data all the same does not count as converged.
+    """
+    comparison = AtValues.create(data)
+    other, other_converged = cramer_von_mises(model, comparison, second)
+    old, new = (comparison.distance(model, p).value for p in (found, other))
+    better = (new < old * (1 - 1e-4)) | np.isnan(old)
+    near = np.fmin(old, new) < _LOST
+    found = np.where(better[:, None], other, found)
+    return found, np.where(better, other_converged, converged) & near
 
 
 def leave_singular_points(model: Model, data: Empirical, params: Array) -> Array:

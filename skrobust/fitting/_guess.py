@@ -20,6 +20,7 @@ _LEVELS = (np.arange(15) + 0.5) / 15
 _COUNT_LEVELS = (np.arange(128) + 0.5) / 128
 _ZOOMS = 7
 _REACH = 3.5
+_MOST_CANDIDATES = 20_000
 
 Loss = Callable[[Array], Array]
 
@@ -34,6 +35,32 @@ def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
     for j in model.shapes:
         params[:, j] = np.clip(params[:, j], *model.parameters[j]._range)
     return _place(model, params, _marks(model, data)), False
+
+
+def guess_by_size(model: Model, data: Empirical) -> Array:
+    """Return the best parameters among sizes that can be formed from the data's own.
+
+    Without a declared scale, a shape may be a mean, a variance or a rate in the data's
+    unit. A grid that knows nothing of that unit can miss them.
+    """
+    k, m, s = len(model.shapes), data.median, 1.5 * data.spread
+    # The likeliest come first, since many shapes leave room for few sizes.
+    sizes = [m, s, 1 + 0 * m, 4 + 0 * m, s**2, 1 / s, (m / s) ** 2, m / s**2, s**2 / m]
+    sizes += [np.log(abs(m)), s / m, m / s, 1 / s**2]
+    count = min(len(sizes), int(_MOST_CANDIDATES ** (1 / k)))
+    choices = np.array(list(product(range(count), repeat=k))).T
+    table, quantiles, best = np.hstack(sizes), data.quantile(_LEVELS), []
+    for rows in slices(len(data), _MOST_CANDIDATES // count**k):
+        values = {
+            model.names[j]: np.clip(table[rows, choice], *model.parameters[j]._range)
+            for j, choice in zip(model.shapes, choices, strict=True)
+        }
+        x = np.repeat(quantiles[rows], count**k, axis=0)
+        params = model.assemble(values, len(x))
+        gaps = model.cdf(model.standardize(x, params), params) - _LEVELS
+        losses = np.nan_to_num(abs(gaps).mean(axis=1), nan=np.inf).reshape(-1, count**k)
+        best.append(params[np.arange(len(losses)) * count**k + losses.argmin(axis=1)])
+    return np.concatenate(best)
 
 
 def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
@@ -120,8 +147,10 @@ def _search(model: Model, data: Empirical) -> Array:
         losses = np.nan_to_num(misfit(params), nan=np.inf, posinf=np.inf)
         best = losses.reshape(len(data), -1).argmin(axis=1)
         if marks:
-            # With mostly ties, the outliers alone would choose the shapes.
-            best[data.tied] = len(offsets) // 2
+            # With mostly ties, the outliers alone would choose the shapes. Take the
+            # simpler family at the top of the grid if there is one, or else the middle.
+            simplest = len(offsets) - 1 if model.family._plateau else len(offsets) // 2
+            best[data.tied] = simplest
         reach = (high - low) / 4 / 3**zoom
         links = np.clip(links[row, best, None] + reach * offsets, low, high)
     return params[row * len(offsets) + best]

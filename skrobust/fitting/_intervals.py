@@ -82,8 +82,16 @@ def quantile_intervals(
 
 
 def _first_order(model: Model) -> bool:
-    """Tell whether a first-order bias will do, as for location and scale."""
-    return not model.shapes and model.location in model.free
+    """Tell whether a first-order bias will do: for a location with light tails.
+
+    There far errors do the most harm, and the scale that they inflate makes up for the
+    terms of second order.
+    """
+    if model.shapes or model.location not in model.free:
+        return False
+    far = model.family._from_line(np.array([[-30.0, 30.0]]))
+    pull = model.score(far, model.assemble({}, 1))[model.free.index(model.location)]
+    return bool((abs(pull) > 10).all())
 
 
 def _is_constant(fit: Fit) -> Array:
@@ -129,19 +137,23 @@ def _margins(
         # Errors can move the estimate to where the margin is smaller. So take each
         # margin also towards its own bound, but not far past what errors can reach.
         curves, size = curves[known], size[known]
-        slopes = gradient(curves)
-        step = (curves.solution.covariance @ slopes[..., None])[..., 0]
-        step *= (np.minimum(margin, 3 * bias)[known] / (slopes * step).sum(axis=1))[
-            :, None
-        ]
-        step /= model.link_units(curves.params)
-        step /= np.maximum(abs(step).max(axis=1, keepdims=True), 1.0)
+        step = _likeliest_move(curves, gradient, np.minimum(margin, 3 * bias)[known])
         for side, row in zip(sides, margins, strict=True):
             params = model.move(curves.params, side * step)
             there = optimal_curves(problem, params, curves.solution.radius)
             other = _margin(there, gradient, size, level, eps)[0] * unit(params)
             row[known] = np.fmax(row[known], other)
     return sides * margins
+
+
+def _likeliest_move(curves: Curves, gradient: Gradient, change: Array) -> Array:
+    """Return the move of fewest standard errors that changes a quantity by so much."""
+    slopes = gradient(curves)
+    step = (curves.solution.covariance @ slopes[..., None])[..., 0]
+    step *= (change / (slopes * step).sum(axis=1))[:, None]
+    step /= curves.model.link_units(curves.params)
+    # Past a unit move, the linearization says nothing.
+    return step / np.maximum(abs(step).max(axis=1, keepdims=True), 1.0)
 
 
 def _margin(

@@ -17,10 +17,11 @@ from skrobust.fitting._distances import (
     kolmogorov,
     leave_singular_points,
     minimize,
+    search_again,
 )
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
-from skrobust.fitting._guess import guess
+from skrobust.fitting._guess import guess, guess_by_size
 from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
 from skrobust.fitting._thinning import MOST_VALUES
 
@@ -120,6 +121,9 @@ def _estimate(
     if rows.any():
         data = data if rows.all() else data[rows]
         found, converged = minimize(cramer_von_mises, model, data, params[rows])
+        if searched and model.scale is None and not model.discrete:
+            second = guess_by_size(model, data)
+            found, converged = search_again(model, data, found, converged, second)
         if searched and len(model.free) > 1 and not model.discrete:
             found = leave_singular_points(model, data, found)
         if method == "kolmogorov":

@@ -35,7 +35,7 @@ class InfluenceCurve:
 
     The curve of a table holds one for each of ``p`` columns. Its attributes then have
     a leading column axis, its methods take ``(n, p)`` data, and ``curve[j]`` is the
-    curve of column ``j``.
+    curve of column ``j``. Columns go by position, not by name.
 
     Risks are asymptotic, are measured in the curve's ``norm``, and are multiplied by
     the sample size; a bias is multiplied by its root.
@@ -88,7 +88,9 @@ class InfluenceCurve:
             raise TypeError("The curve of a single sample has no columns to select.")
         if not isinstance(column, int | np.integer):
             raise TypeError(f"Select a column by its position; got {column!r}.")
-        column = range(len(self._curves))[column]
+        if not -(count := len(self._curves)) <= column < count:
+            raise IndexError(f"There is no column {column} in a curve of {count}.")
+        column %= count
         return self._wrap(self._curves[column : column + 1], single=True)
 
     def __call__(self, x: ArrayLike) -> Array:
@@ -300,6 +302,8 @@ class InfluenceCurve:
 
     @quiet
     def _evaluate(self, function: Callable[[Array], Array], x: Any) -> Array:
+        if hasattr(x, "iloc"):  # NumPy cannot convert pandas' NA.
+            x = x.to_numpy(float, na_value=np.nan)
         x = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
         if self._single:
             values = function(x.reshape(1, -1))[0]
@@ -340,7 +344,7 @@ def optimal_influence_curve(
     radius : float or pair of float
         The size of the neighborhood, which is ``sqrt(n)`` times the share of gross
         errors. 0 gives the classical curve, and infinity that of least bias. A pair
-        gives the radius-minimax curve for that interval.
+        gives the radius-minimax curve for that interval. All columns share it.
     neighborhood : {"contamination", "total_variation"}, default="contamination"
         Total variation is exact for one free parameter, and else reduced to
         contamination at twice the radius.

@@ -100,7 +100,11 @@ class _SizeLaw:
         low, high = np.where(outer, places[0, [0, -1]], ends)
         if model.discrete:
             low, high = np.ceil(low), np.floor(high)
-        return np.array([low, high]), bool(places.size > outer.sum())
+        count = places.size
+        if not model.discrete:
+            # The law's own grid is finer, and sees narrow holes.
+            count = max(count, int(np.diff(self.sizes > level).sum()))
+        return np.array([low, high]), bool(count > outer.sum())
 
 
 class _Key:

@@ -1,6 +1,7 @@
 """Unusual but valid use, where a result could go wrong without a sign."""
 
 import dask.array as da
+import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
@@ -129,8 +130,60 @@ def test_more_steps_do_not_hide_a_first_one_that_blew_up():
         rmx(x[:, errors.argmax()], "gev", eps=0, steps=5)
 
 
-def test_the_interval_of_a_lone_scale_allows_for_errors_that_shrink_it():
-    x = R(0).exponential(2, (500, 400))
+@pytest.mark.parametrize(
+    ("family", "truth"),
+    [("exponential", stats.expon(0, 2)), ("cauchy", stats.cauchy(0, 2))],
+)
+def test_the_interval_of_a_scale_allows_for_errors_that_shrink_it(family, truth):
+    x = truth.rvs((500, 400), random_state=R(0))
     x[R(1).random(x.shape) < 0.05] = 1e-9
-    bounds = RMXEstimator("exponential").fit(x).conf_int(eps=0.05)
+    bounds = RMXEstimator(family).fit(x).conf_int(eps=0.05).xs("scale", level=-1)
     assert ((bounds["lower"] <= 2) & (bounds["upper"] >= 2)).mean() >= 0.92
+
+
+@pytest.mark.parametrize("family", ["gamma", "weibull"])
+def test_fixing_a_shape_does_not_put_zero_on_the_support(family):
+    options = {"family": family, "fixed": {"shape": 2}}
+    with pytest.warns(RMXWarning, match=r"\(1 of 601\) lie off the support"):
+        rmx(np.r_[X[:, 0], 0], **options)
+    assert RMXOutlierDetector(**options).fit(X[:, :1]).predict([[0.0]]) == -1
+
+
+def test_more_steps_do_not_shrink_the_scale_of_tied_data_away():
+    x = [5] * 8 + [6, 900]
+    with pytest.warns(RMXWarning, match="tied"):
+        assert_array_equal(rmx(x, steps=50), rmx(x))
+
+
+def test_steps_still_bring_a_far_start_to_tied_data():
+    with pytest.warns(RMXWarning, match="tied"):
+        loc, _ = rmx([5] * 8 + [6, 900], start={"loc": 0, "scale": 1}, steps=20)
+    assert loc == pytest.approx(5, abs=1)
+
+
+def test_dask_weights_for_data_in_memory():
+    weights = R(1).integers(0, 4, len(X))
+    lazy = dd.from_pandas(pd.Series(weights), npartitions=3)
+    assert_array_equal(rmx(X, sample_weight=lazy), rmx(X, sample_weight=weights))
+
+
+def test_a_huge_count_of_weight_zero_is_ignored():
+    counts = np.array([1, 2, 3, 4, 9, 2**60])
+    found = rmx(counts, "poisson", sample_weight=[1] * 5 + [0])
+    assert_allclose(found, rmx(counts[:5], "poisson"))
+
+
+def test_the_curve_takes_the_nullable_table_that_it_was_fitted_to():
+    gappy = np.where(X > 12, np.nan, X)
+    table = pd.DataFrame(gappy).astype("Float64")
+    curve = RMXEstimator().fit(table).influence_curve_
+    assert_array_equal(curve(table), curve(gappy))
+
+
+def test_a_narrow_stretch_of_flagged_central_values_is_reported():
+    x = stats.t(4).rvs((3000, 1), random_state=R(72))
+    options = {"fixed": {"loc": 0, "scale": 1}, "neighborhood": "total_variation"}
+    with pytest.warns(RMXWarning, match="central values"):
+        detector = RMXOutlierDetector("student_t", alpha=0.02, **options).fit(x)
+    assert detector.bounds_[0, 1] > 1
+    assert detector.predict([[1.0]]) == -1

@@ -177,10 +177,11 @@ def test_the_score_is_the_smallest_log_pvalue_that_is_present():
     assert detector.predict([[np.nan] * 3]).tolist() == [1]
 
 
-def test_an_outlier_among_ties_is_flagged():
+@pytest.mark.parametrize("family", ["normal", "student_t", "gamma", "gev", "lognormal"])
+def test_an_outlier_among_ties_is_flagged(family):
     X = np.c_[[5] * 8 + [6, 900]]
     with pytest.warns(RMXWarning, match="tied"):
-        labels = RMXOutlierDetector().fit_predict(X)
+        labels = RMXOutlierDetector(family).fit_predict(X)
     assert labels[-1] == -1
     assert (labels[:8] == 1).all()
 

@@ -101,6 +101,13 @@ def test_trailing_separator_adds_an_empty_column():
     assert_frame_equal(params.iloc[:2], fitted(TABLE))
 
 
+def test_trailing_separator_below_the_header_is_named():
+    text = saved().replace("\n", ",\n").replace(",\n", "\n", 1)
+    with one_warning("index_col=False"):
+        fitted(read(text))
+    assert_frame_equal(fitted(read(text, index_col=False)), fitted(TABLE))
+
+
 ONE_COLUMN = {
     "ordinary": TABLE["mass"],
     "sorted": TABLE["mass"].sort_values(),

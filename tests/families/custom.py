@@ -20,6 +20,18 @@ class LogLogistic(Family):
         return special.expit(shape * np.log(x / scale))
 
 
+class MeanAndVariance(Family):
+    """The normal, with neither parameter declared to carry the data's unit."""
+
+    parameters = (Parameter("mean"), Parameter("variance", lower=0))
+
+    def logpdf(self, x, mean, variance):
+        return -((x - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+
+    def cdf(self, x, mean, variance):
+        return special.ndtr((x - mean) / np.sqrt(variance))
+
+
 class Kumaraswamy(Family):
     parameters = (Parameter("a", lower=0), Parameter("b", lower=0))
 

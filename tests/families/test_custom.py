@@ -8,12 +8,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from sklearn.base import clone
 
-from skrobust import Family, Parameter, RMXEstimator, optimal_influence_curve
+from skrobust import (
+    Family,
+    Parameter,
+    RMXEstimator,
+    RMXWarning,
+    optimal_influence_curve,
+)
 from tests.cases import Case
 from tests.families.custom import (
     Geometric,
     Kumaraswamy,
     LogLogistic,
+    MeanAndVariance,
     SkewLogistic,
     Stretched,
 )
@@ -101,6 +108,26 @@ def test_declared_scale_makes_the_fit_equivariant():
     x = LOG_LOGISTIC.draw(200)
     expected = fit(LOG_LOGISTIC, x).params_ * [1, 1e-12]
     assert_allclose(fit(LOG_LOGISTIC, 1e-12 * x).params_, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd"), [(0, 1e-5), (1000, 0.1), (1013, 8), (-1e5, 3), (1e6, 1e4)]
+)
+@pytest.mark.parametrize("errors", [0, 30])
+def test_undeclared_location_and_scale_are_found_in_any_unit(mean, sd, errors):
+    x = np.random.default_rng(3).normal(mean, sd, 300)
+    x[:errors] = mean + 1e4 * sd
+    loc, scale = RMXEstimator().fit(x).start_params_
+    est = RMXEstimator(MeanAndVariance()).fit(x)
+    for found, slack in ((est.start_params_, 1e-3), (est.params_, 0.2)):
+        assert abs(found["mean"] - loc) < slack * sd
+        assert abs(np.sqrt(found["variance"]) - scale) < slack * sd
+
+
+def test_a_start_that_never_reaches_the_data_is_reported():
+    x = np.random.default_rng(0).normal(0, 1e-9, 300)  # Past the variance's limit.
+    with pytest.warns(RMXWarning, match="start did not converge.*given values"):
+        RMXEstimator(MeanAndVariance()).fit(x)
 
 
 def test_a_score_in_closed_form_is_used():

@@ -61,7 +61,7 @@ def folded_normal_margins(est, level, eps):
     return errors * stats.foldnorm.ppf(level, bias / errors)
 
 
-@pytest.mark.parametrize("case", cases("normal", "gumbel", "laplace"), ids=str)
+@pytest.mark.parametrize("case", cases("normal", "lognormal"), ids=str)
 @pytest.mark.parametrize("eps", [0.002, 0.05])
 def test_bias_is_allowed_for_by_the_folded_normal(case, eps):
     est = fit(case, case.draw(400))
@@ -70,7 +70,9 @@ def test_bias_is_allowed_for_by_the_folded_normal(case, eps):
 
 
 @pytest.mark.parametrize(
-    "case", cases("gamma", "gev", "poisson", "exponential"), ids=str
+    "case",
+    cases("gamma", "gev", "poisson", "exponential", "gumbel", "laplace"),
+    ids=str,
 )
 def test_other_models_widen_the_folded_normal_interval(case):
     # Errors also move the parameters on which the bias depends.
