@@ -112,8 +112,9 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
         limit = np.where((new <= low) | (new >= high), new, np.nan)
         wanted = np.clip(limit - old, -abs(step[:, i]), abs(step[:, i]))
         if model.names[j] == model.family._plateau:
-            # The model is smooth in the reciprocal. Where that cannot be told from 0,
-            # the estimate itself is noise.
+            # The model is smooth in the reciprocal. Where that is within two standard
+            # errors of 0, the estimate is noise. The cap spares small samples, in which
+            # nearly any value is that close.
             noise = np.minimum(2 / np.sqrt(size), 0.05) * np.sqrt(covariance[:, i, i])
             flat = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
             limit = np.where(flat, high, limit)

@@ -115,8 +115,13 @@ class Solution(NamedTuple):
     @classmethod
     def empty(cls, k: int) -> "Solution":
         """Return a solution without rows."""
-        number, flag, matrix = np.empty(0), np.empty(0, dtype=bool), np.empty((0, k, k))
-        return cls(
-            *(np.empty((0, k, k + 1)), matrix, number, number, matrix, matrix),
-            *(number, number, number, number, np.empty((0, 2)), flag, flag),
+        matrix, flag = np.empty((0, k, k)), np.empty(0, dtype=bool)
+        return cls._make([np.empty(0)] * len(cls._fields))._replace(
+            coefficients=np.empty((0, k, k + 1)),
+            basis=matrix,
+            classical=matrix,
+            covariance=matrix,
+            cniper=np.empty((0, 2)),
+            converged=flag,
+            regular=flag,
         )

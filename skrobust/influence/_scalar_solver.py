@@ -98,6 +98,7 @@ class ScalarSolver:
         left, left_slope, _, _ = self._sides(centre - 1e-9)
         _, _, right, right_slope = self._sides(centre + 1e-9)
         left, right = left + 1e-9 * left_slope, right - 1e-9 * right_slope
+        # They change by equal amounts, until one end of the window meets a neighbour.
         widths = (centre - low) * (1 + abs(left_slope / right_slope))
         others = (high - centre) * (1 + abs(right_slope / left_slope))
         width = np.fmin(widths, others)
