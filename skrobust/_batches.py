@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
@@ -85,6 +86,11 @@ def similar_rows(widths: Array, cells: int) -> list[Array]:
     return groups
 
 
+@quiet
+def _quietly(task: Callable[[Any], R], item: Any) -> R:
+    return task(item)
+
+
 @dataclass(frozen=True)
 class Runner:
     """Runs independent tasks. The tasks never depend on ``n_jobs``, nor do results."""
@@ -94,7 +100,7 @@ class Runner:
 
     def map(self, task: Callable[[Any], R], items: Sequence[Any], name: str) -> list[R]:
         """Return ``task(item)`` for each item, and show progress under ``name``."""
-        task = quiet(task)
+        task = partial(_quietly, task)
         if len(items) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
             # NumPy releases the GIL, and threads share the data and the results.
             pool = joblib.Parallel(

@@ -100,20 +100,18 @@ def row_search(table: Array) -> Callable[[Array], Array]:
     """Return a function that counts, in each sorted row, the entries up to queries."""
     if len(table) == 1:
         return partial(table[0].searchsorted, side="right")
-    row, width = np.arange(len(table))[:, None], table.shape[1]
+    flat, first = table.ravel(), table.shape[1] * np.arange(len(table))[:, None]
 
-    def keyed(values: Array) -> Array:
-        # Complex numbers sort by real part first, so one search serves all rows.
-        keys = np.empty((len(table), values.shape[1]), dtype=complex)
-        keys.real, keys.imag = row, values
-        return keys
+    def search(queries: Array) -> Array:
+        """Bisect all rows at once."""
+        queries = np.fmin(queries, np.inf)  # NaN comes last, as for searchsorted.
+        place, width = first, table.shape[1]
+        while half := width // 2:
+            place = place + half * (flat[half:].take(place) <= queries)
+            width -= half
+        return place - first + (flat.take(place) <= queries)
 
-    keys = keyed(table).ravel()
-    if np.isnan(table).any():
-        keys.imag[np.isnan(keys.imag)] = np.inf  # NaN would sort past the next rows.
-    return lambda queries: np.minimum(
-        keys.searchsorted(keyed(queries), side="right") - row * width, width
-    )
+    return search
 
 
 def pack_rows(mask: Array, values: Array, fill: Array | float) -> Array:

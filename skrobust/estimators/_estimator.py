@@ -163,7 +163,8 @@ class RMXEstimator(DensityMixin, Base):
 
     @property
     def _curves(self) -> Curves:
-        check_is_fitted(self)
+        if not hasattr(self, "influence_curve_"):
+            check_is_fitted(self)
         return self.influence_curve_._curves
 
     @property

@@ -255,7 +255,7 @@ class Model:
         Off the support, and where it would overflow, it keeps its last value.
         """
         low, high = self.family.support(*self.standard(params))
-        if np.isfinite(low).any() or np.isfinite(high).any():
+        if (np.isfinite(low) | np.isfinite(high)).any():
             if not self.discrete:
                 low, high = np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
             z = np.clip(z, low, high)

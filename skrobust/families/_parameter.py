@@ -11,6 +11,7 @@ from skrobust._persistence import public
 from skrobust._typing import Array
 
 _DEFAULT_REACH = 1e12
+_LARGEST = float(np.finfo(float).max)
 
 
 @public()
@@ -78,8 +79,7 @@ class Parameter:
     def _range(self) -> tuple[float, float]:
         """The closed range of allowed values."""
         if self.role != "shape":
-            largest = float(np.finfo(float).max)
-            return (5e-324 if self.role == "scale" else -largest), largest
+            return (5e-324 if self.role == "scale" else -_LARGEST), _LARGEST
         if self.limits is not None:
             return self.limits
         low, high = (

@@ -68,7 +68,7 @@ def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
 
 def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
     """Return the best step within the reach and the limits of every parameter."""
-    identity, reach = np.identity(len(model.free)), reach[:, None]
+    identity, reach = np.eye(len(model.free)), reach[:, None]
     # The ridge keeps a flat direction from spoiling the others.
     curvature = point.curvature + (1e-12 * point.curvature + 1e-200) * identity
     target = -solve_each(curvature, point.gradient)
@@ -94,7 +94,7 @@ def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
     """Add the curvature that Gauss-Newton misses along the last step, as BFGS does."""
     change = point.gradient - earlier
     expected = (point.curvature @ step[..., None])[..., 0]
-    found, assumed = (v[:, None] @ step[..., None] for v in (change, expected))
+    found, assumed = np.array([change, expected])[:, :, None] @ step[..., None]
     # With several parameters, a small correction is mostly out of date.
     surprise = abs(np.log(found / assumed))
     credible = (surprise < 3) & (surprise >= 0.12 * (step.shape[1] > 1))
@@ -130,8 +130,9 @@ def cramer_von_mises(
             point, comparison = take(point, going), take(comparison, going)
         trial = _corrected(_evaluate(model, comparison, moved), step, point.gradient)
         better = trial.distance < point.distance
-        reach = np.where(better, np.minimum(2 * reach, 1.0), abs(step).max(axis=1) / 4)
+        reach = np.minimum(2 * reach, 1.0)
         if not better.all():
+            reach = np.where(better, reach, abs(step).max(axis=1) / 4)
             for new, old in zip(trial, point, strict=True):
                 new[~better] = old[~better]
         point = trial

@@ -56,17 +56,12 @@ class Empirical:
     @property
     def mass(self) -> Array:
         """The weight of each value."""
-        if self.weights is None:
-            return np.broadcast_to(1.0, self.values.shape)
-        return self.weights
+        return np.ones(self.values.shape) if self.weights is None else self.weights
 
     @cached_property
     def cumulative(self) -> Array:
         """The weight up to and including each value."""
-        if self.weights is None:
-            ranks = np.arange(1.0, self.values.shape[1] + 1)
-            return np.broadcast_to(ranks, self.values.shape)
-        return np.cumsum(self.weights, axis=1)
+        return self.mass.cumsum(axis=1)
 
     @property
     def total(self) -> Array:

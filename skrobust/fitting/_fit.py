@@ -112,13 +112,11 @@ def estimate(
 
 def _valid(model: Model, params: Array) -> Array:
     """Blank the free parameters of columns where one has overflowed or vanished."""
-    valid = np.ones(len(params), dtype=bool)
-    for j in model.free:
-        low, high = model.parameters[j]._range
-        valid &= (low <= params[:, j]) & (params[:, j] <= high)
+    low, high = np.array([parameter._range for parameter in model.parameters]).T
+    valid = (low <= params) & (params <= high)
     if valid.all():
         return params
-    return np.where(valid[:, None], params, model.assemble({}, 1))
+    return np.where(valid.all(axis=1, keepdims=True), params, model.assemble({}, 1))
 
 
 def _curve_doubts(curves: Curves) -> Array:
