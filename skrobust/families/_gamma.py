@@ -47,7 +47,10 @@ class Gamma(Family):
 
     def score(self, x: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
         z = x / scale
-        return np.log(z) - special.digamma(shape), (z - shape) / scale
+        # At a large shape the scores are nearly collinear, and every digit counts.
+        mean = np.maximum(shape, 1.0)
+        offset = np.log(mean) - special.digamma(shape)
+        return np.log(z / mean) + offset, (z - shape) / scale
 
     def distribution(self, shape: Array, scale: Array) -> Any:
         return stats.gamma(shape, scale=scale)

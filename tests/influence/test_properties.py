@@ -84,7 +84,7 @@ def test_lattice_curve_has_its_form_at_every_count_up_to_the_largest_radius(case
 @pytest.mark.parametrize(
     ("case", "radius"),
     [
-        (gamma(1e4), 1000),
+        *((gamma(1e4), radius) for radius in (1000, 2000, 5000, 7000, 9000)),
         (student_t(200), 20),
         (student_t(200), 300),
         (weibull(0.2), 20),
