@@ -13,6 +13,7 @@ from skrobust._typing import Array
 from skrobust.estimators._input import (
     check_counts,
     check_shape,
+    check_weights_shape,
     read_table,
     read_weights,
 )
@@ -107,11 +108,7 @@ def _split_weights(sample_weight: Any, lengths: tuple[int, ...]) -> list[Any]:
             sample_weight = sample_weight.astype(float).to_dask_array(lengths=True)
         elif np.isnan(sample_weight.shape).any():
             sample_weight = sample_weight.copy().compute_chunk_sizes()
-        if sample_weight.shape != (sum(lengths),):
-            raise ValueError(
-                f"sample_weight must have one entry for each of the {sum(lengths)} "
-                f"rows, but its shape is {sample_weight.shape}."
-            )
+        check_weights_shape(sample_weight.shape, sum(lengths))
         # Dask does not rechunk reliably to or from empty chunks.
         filled = da.concatenate(
             [b for b in sample_weight.blocks.ravel() if b.size] or [[]]

@@ -105,5 +105,5 @@ class RMXOutlierDetector(OutlierMixin, Step):
         self.offset_ = float(np.log(rate))
 
     def _cells(self, columns: slice, x: Array) -> Array:
-        logs = log_pvalues(self.estimator_.influence_curve_._curves[columns], x)
+        logs = log_pvalues(self.estimator_._curves[columns], x)
         return self._unusual(columns, x, 0.0, np.log(SMALLEST_PVALUE), logs)

@@ -21,6 +21,11 @@ _TIMES = (
     pd.Period,
 )
 
+WEIGHTS_ARE_COUNTS = (
+    "Weights count how often each row was seen: they must not all be zero, nor be "
+    "normalized to sum to 1."
+)
+
 
 class Table(NamedTuple):
     """Numbers ``(n, p)`` of any real dtype. They may be the caller's own memory."""
@@ -103,11 +108,8 @@ def read_weights(sample_weight: Any, rows: int) -> Array | None:
     if sample_weight is None:
         return None
     weights = as_array(sample_weight)
-    if weights.shape not in ((), (rows,)):
-        raise ValueError(
-            f"sample_weight must have one entry for each of the {rows} rows, but its "
-            f"shape is {weights.shape}."
-        )
+    if weights.shape:
+        check_weights_shape(weights.shape, rows)
     weights = _numbers(_unmasked(weights).ravel(), "sample_weight")
     weights = np.broadcast_to(weights.astype(float, copy=False), rows)
     if not (valid := (weights >= 0) & (weights < np.inf)).all():
@@ -116,6 +118,15 @@ def read_weights(sample_weight: Any, rows: int) -> Array | None:
             f"and not negative; got {weights[~valid][0]:g}."
         )
     return weights
+
+
+def check_weights_shape(shape: tuple[int, ...], rows: int) -> None:
+    """Refuse weights that are not one for each row."""
+    if shape != (rows,):
+        raise ValueError(
+            f"sample_weight must have one entry for each of the {rows} rows, but its "
+            f"shape is {shape}."
+        )
 
 
 def check_counts(table: Table, weights: Array | None = None) -> None:

@@ -7,7 +7,11 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
-from skrobust.estimators._input import huge_counts_error, infinity_error
+from skrobust.estimators._input import (
+    WEIGHTS_ARE_COUNTS,
+    huge_counts_error,
+    infinity_error,
+)
 from skrobust.estimators._labels import Labels
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._model import Model
@@ -60,9 +64,8 @@ def refuse(
         where = labels.name(0) if labels.width == 1 else "the fullest column"
         if weighted:
             raise ValueError(
-                f"{needed}, but sample_weight sums to {size} in {where}. Weights count "
-                "how often each row was seen: they must not all be zero, nor be "
-                "normalized to sum to 1."
+                f"{needed}, but sample_weight sums to {size} in {where}. "
+                f"{WEIGHTS_ARE_COUNTS}"
             )
         missing = (
             f" and {_count(census.missing.max())} missing"

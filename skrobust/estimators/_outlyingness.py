@@ -99,7 +99,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         return self._map(self._cells, table, depth=depth, keep_float32=True)
 
     def _cells(self, columns: slice, x: Array) -> Array:
-        curves = self.estimator_.influence_curve_._curves[columns]
+        curves = self.estimator_._curves[columns]
         if self.output == "outlyingness":
             return self._unusual(
                 columns, x, 0.0, _OFF_THE_POINT, curves.outlyingness(x)

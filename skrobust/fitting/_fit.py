@@ -80,12 +80,12 @@ def estimate(
     far = np.zeros(len(params), dtype=bool)
     for number in range(1, settings.steps + 1):
         doubts |= _curve_doubts(curves)
-        # With mostly ties, more steps would only shrink the spread towards 0.
-        held = (doubts & Doubt.TIED > 0) & ~far if number > 1 else None
-        new, far = take_step(sample, curves, census.size, far, f"step {number}")
-        if held is not None:
-            new[held], far[held] = params[held], False
-        params = _valid(model, new)
+        new, long = take_step(sample, curves, census.size, far, f"step {number}")
+        if number > 1:
+            # With mostly ties, more steps would only shrink the spread towards 0.
+            held = (doubts & Doubt.TIED > 0) & ~far
+            new[held], long[held] = params[held], False
+        params, far = _valid(model, new), long
         if number < settings.steps or diagnose:
             curves = moved(last=number == settings.steps)
     doubts |= _curve_doubts(curves) | far * Doubt.FAR_START

@@ -172,7 +172,7 @@ def _margin(
 
     variance, reach = curves.per_distinct(variance_and_reach, 2).T
     share = eps
-    if not _first_order(curves.model):
+    if eps and not _first_order(curves.model):
         # Terms of second order, which matter here: only the good data pull the estimate
         # back, and the number of errors is random.
         share = eps / (1 - eps)

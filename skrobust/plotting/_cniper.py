@@ -8,7 +8,7 @@ import numpy as np
 from skrobust._numerics import quiet
 from skrobust._persistence import public
 from skrobust._typing import Array
-from skrobust.influence._curves import combine, length
+from skrobust.influence._cniper import classical_size
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting._column import Column
 
@@ -100,7 +100,7 @@ class CniperDisplay:
         grid = np.r_[fit.grid((low, high)), np.linspace(low, high, 401), points]
         grid = np.unique(np.clip(grid, low, high))
 
-        size = length(combine(curves.solution.classical, fit.scores(grid)))[0]
+        size = classical_size(curves, fit.standardize(grid))[0]
         bias = curve.radius * curves.problem.stretch * size
         classical = (curves.solution.ideal + bias**2) * curves.norm_unit**2
         return cls(

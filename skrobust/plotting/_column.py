@@ -119,10 +119,9 @@ class Column:
         params = self.curves.params if params is None else params
         return self.model.cdf(self.model.standardize(x[None], params), params)[0]
 
-    def scores(self, x: Array) -> list[Array]:
-        """Return the score in standard units, each component ``(1, n)``."""
-        params = self.curves.params
-        return self.model.score(self.model.standardize(x[None], params), params)
+    def standardize(self, x: Array) -> Array:
+        """Return ``z`` under the fit, ``(1, n)``."""
+        return self.model.standardize(x[None], self.curves.params)
 
     def window(self, x: Array) -> tuple[float, float]:
         """Return the range to show: most of the model, and the data that are near it.

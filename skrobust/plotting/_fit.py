@@ -10,7 +10,7 @@ from scipy import special, stats
 from skrobust._numerics import quiet
 from skrobust._persistence import public
 from skrobust._typing import Array
-from skrobust.estimators._input import read_weights
+from skrobust.estimators._input import WEIGHTS_ARE_COUNTS, read_weights
 from skrobust.fitting._intervals import check_level
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting._column import Column
@@ -246,9 +246,7 @@ def _tally(x: Array, sample_weight: Any) -> tuple[Array, Array]:
     seen = ~np.isnan(x) & (weights > 0)
     if weights[seen].sum() <= 1 + 1e-9 and sample_weight is not None:
         raise ValueError(
-            f"sample_weight sums to {weights[seen].sum():g}. Weights count how often "
-            "each row was seen: they must not all be zero, nor be normalized to sum "
-            "to 1."
+            f"sample_weight sums to {weights[seen].sum():g}. {WEIGHTS_ARE_COUNTS}"
         )
     values, places = np.unique(x[seen], return_inverse=True)
     return values, np.bincount(places, weights[seen])

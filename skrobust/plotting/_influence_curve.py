@@ -82,7 +82,8 @@ class InfluenceCurveDisplay:
         values, solution = fit.present(X), fit.curves.solution
         limits = fit.window(values)
         grid = fit.grid(limits)
-        classical = combine(solution.basis @ solution.classical, fit.scores(grid))
+        scores = fit.model.score(fit.standardize(grid), fit.curves.params)
+        classical = combine(solution.basis @ solution.classical, scores)
         units = fit.model.units(fit.curves.params)
         return cls(
             grid=grid,

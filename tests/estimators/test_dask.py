@@ -8,7 +8,6 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 from sklearn.base import clone
@@ -22,6 +21,7 @@ from skrobust import (
     RMXScaler,
     rmx,
 )
+from tests.cluster import local_client
 
 every_method = pytest.mark.parametrize(
     ("estimator", "method"),
@@ -41,15 +41,7 @@ every_method = pytest.mark.parametrize(
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
-    cluster = LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
-    with cluster, Client(cluster) as client:
+    with local_client(n_workers=1) as client:
         yield client
 
 

@@ -8,11 +8,12 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import get_task_stream
 from numpy.testing import assert_allclose
 
 from skrobust import RMXEstimator, RMXWarning
 from tests.cases import ORDINARY
+from tests.cluster import local_client
 
 CASES = {case.family: case for case in ORDINARY}
 # Long enough that the summaries of the partitions are thinned when they are merged.
@@ -21,15 +22,7 @@ N = 40_000
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
-    with cluster, Client(cluster) as client:
+    with local_client(n_workers=2) as client:
         yield client
 
 
