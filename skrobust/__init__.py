@@ -1,15 +1,16 @@
 """Optimally robust fits of distributions to dirty data, for scikit-learn."""
 
 from skrobust import datasets
-from skrobust.estimators._clipper import OutlierClipper
-from skrobust.estimators._detector import RMXOutlierDetector
+from skrobust._persistence import _restore as _restore
 from skrobust.estimators._estimator import RMXEstimator
-from skrobust.estimators._outlyingness import OutlyingnessTransformer
 from skrobust.estimators._rmx import rmx
-from skrobust.estimators._scaler import RMXScaler
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families import Family, Parameter
 from skrobust.influence import InfluenceCurve, optimal_influence_curve
+from skrobust.outliers._clipper import OutlierClipper
+from skrobust.outliers._detector import RMXOutlierDetector
+from skrobust.outliers._outlyingness import OutlyingnessTransformer
+from skrobust.outliers._scaler import RMXScaler
 
 __version__ = "0.1.0"
 

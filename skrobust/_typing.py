@@ -1,9 +1,27 @@
 """Type aliases shared by all layers."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
 
 # Left without a dtype: NumPy's stubs lose track of it in most expressions.
 Array: TypeAlias = NDArray[Any]
-Rows: TypeAlias = slice | NDArray[Any]
+Rows: TypeAlias = slice | Array
+# Results whose type follows the input. As unions, every use of them would need a cast.
+PerColumn: TypeAlias = Any  # a float for one sample, and an array for a table
+PerRow: TypeAlias = Any  # an array, a data frame by set_output, or lazy for Dask
+
+ScipyDistribution: TypeAlias = stats.rv_continuous | stats.rv_discrete
+Frozen: TypeAlias = stats.distributions.rv_frozen
+
+Eps: TypeAlias = float | tuple[float, float]
+Fixed: TypeAlias = Mapping[str, float] | None
+Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+StartLike: TypeAlias = (
+    Literal["cvm", "kolmogorov", "quantile"]
+    | Mapping[str, ArrayLike]
+    | Callable[[Array], Mapping[str, float]]
+)

@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+import typing
 from pathlib import Path
 
 import matplotlib
@@ -85,7 +86,6 @@ def test_examples_in_page(page, run_examples):
     run_examples(re.sub(r"(?m)^ *```.*$", "", read(page)), page.name)
 
 
-# --doctest-modules would miss the public classes, whose __module__ is not their file's.
 @each_name
 def test_examples_in_docstrings(name, run_examples):
     value = PUBLIC[name]
@@ -140,3 +140,13 @@ def test_relative_links_resolve(page):
 def test_readme_links_to_every_page():
     readme = read(ROOT / "README.md")
     assert not [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme]
+
+
+@each_name
+def test_tools_can_read_the_source_and_the_types(name):
+    value = PUBLIC[name]
+    assert re.search(rf"(class|def) {name}\b", inspect.getsource(value))
+    for member in (value, *members(value).values()):
+        typing.get_type_hints(getattr(member, "fget", member))
+    if inspect.isclass(value):
+        typing.get_type_hints(value.__init__)

@@ -13,7 +13,10 @@ from skrobust.families._registry import FAMILIES
 
 ROOT = Path(skrobust.__file__).parent
 # From the bottom up. The modules at the top of the package lie below all of these.
-LAYERS = ["datasets", "families", "influence", "fitting", "estimators", "plotting"]
+LAYERS = [
+    *("datasets", "families", "influence", "fitting", "inference", "inputs"),
+    *("reporting", "estimators", "outliers", "plotting"),
+]
 TREES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))
     for path in sorted(ROOT.rglob("*.py"))
@@ -62,9 +65,9 @@ def test_imports_point_down():
     ("library", "allowed"),
     [
         ("matplotlib", {"plotting"}),
-        ("dask", {"estimators", "fitting"}),
-        ("pandas", {"estimators", "plotting"}),
-        ("sklearn", {"estimators", "plotting", "exceptions.py"}),
+        ("dask", {"inputs", "fitting"}),
+        ("pandas", {"inputs", "reporting", "estimators", "outliers", "plotting"}),
+        ("sklearn", {"estimators", "outliers", "plotting", "exceptions.py"}),
     ],
 )
 def test_library_stays_in_its_layer(library, allowed):
@@ -146,3 +149,17 @@ def test_nothing_private_is_taken_from_a_library():
         and is_private(node.attr)
         and ast.unparse(node).split(".")[0] in modules
     ]
+
+
+def test_few_underscored_members_of_other_objects_are_used():
+    named_tuples = {"_replace", "_asdict", "_fields", "_make"}
+    uses = [
+        (file, ast.unparse(node))
+        for file, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and is_private(node.attr)
+        and node.attr not in named_tuples
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert len(uses) < 12, uses

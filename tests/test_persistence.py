@@ -77,7 +77,7 @@ def foreign_names(stored):
     # Up to protocol 3, one opcode holds both the module and the name.
     opcodes = pickletools.genops(pickle.dumps(stored, protocol=3))
     names = {name for opcode, name, _ in opcodes if opcode.name == "GLOBAL"}
-    public = {f"skrobust {name}" for name in skrobust.__all__}
+    public = {f"skrobust {name}" for name in [*skrobust.__all__, "_restore"]}
     assert names & public
     return {name for name in names - public if not name.startswith("numpy")}
 

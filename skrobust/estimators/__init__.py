@@ -1,1 +1,1 @@
-"""The scikit-learn and pandas face: validation, labels and messages."""
+"""The estimators, and the one path from their arguments to a fit."""

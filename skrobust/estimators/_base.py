@@ -8,9 +8,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skrobust._persistence import open_state, seal_state
-from skrobust.estimators._labels import Labels
+from skrobust._persistence import State, Stored, open_state, seal_state
 from skrobust.families._registry import restore_family, store_family
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import TableLike
 
 
 def _plain(values: Any) -> Any:
@@ -21,7 +22,7 @@ def _plain(values: Any) -> Any:
     return {"pandas.DataFrame": {"data": values.to_dict("list"), "index": index}}
 
 
-def _header(X: Any, labels: Labels) -> Any:
+def _header(X: TableLike, labels: Labels) -> Any:
     """Return a table with these columns that every version of scikit-learn can read."""
     if isinstance(X, pd.DataFrame):
         return X
@@ -29,7 +30,7 @@ def _header(X: Any, labels: Labels) -> Any:
     return pd.DataFrame(row, columns=labels.columns) if labels.names else row
 
 
-class Base(BaseEstimator):
+class Base(Stored, BaseEstimator):
     """An estimator of independent columns, which may have missing values."""
 
     n_features_in_: int
@@ -39,21 +40,21 @@ class Base(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         state = dict(super().__getstate__())
         state["family"] = store_family(state["family"])
         return seal_state(
             state | {name: _plain(state[name]) for name in ("start", "fixed")}
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: State) -> None:
         state = open_state(state, self)
         state["family"] = restore_family(state["family"])
         if isinstance(state["start"], dict) and "pandas.DataFrame" in state["start"]:
             state["start"] = pd.DataFrame(**state["start"]["pandas.DataFrame"])
         super().__setstate__(state)
 
-    def _record_columns(self, X: Any, labels: Labels) -> None:
+    def _record_columns(self, X: TableLike, labels: Labels) -> None:
         """Set ``n_features_in_`` and ``feature_names_in_``."""
         if labels.names and not labels.single:
             validate_data(self, _header(X, labels), skip_check_array=True)
@@ -61,7 +62,7 @@ class Base(BaseEstimator):
             del self.feature_names_in_
         self.n_features_in_ = labels.width
 
-    def _check_columns(self, X: Any, labels: Labels) -> None:
+    def _check_columns(self, X: TableLike, labels: Labels) -> None:
         """Refuse new data whose columns are not those of the fit."""
         check_is_fitted(self)
         if labels.single and self.n_features_in_ > 1:

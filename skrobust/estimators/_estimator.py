@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any, Self
 
@@ -15,30 +14,40 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._batches import SERIAL
 from skrobust._numerics import quiet
-from skrobust._persistence import public
-from skrobust._typing import Array
+from skrobust._persistence import State, store
+from skrobust._typing import (
+    Array,
+    Eps,
+    Fixed,
+    Frozen,
+    PerColumn,
+    PerRow,
+    Seed,
+    StartLike,
+)
 from skrobust._warn import warn
 from skrobust.estimators._base import Base
-from skrobust.estimators._cells import reduce_cells
-from skrobust.estimators._dask import is_dask, lazily
-from skrobust.estimators._fitting import (
+from skrobust.estimators._path import (
     LARGEST_EPS,
+    Result,
     fit_columns,
     is_integer,
     open_sample,
     read_settings,
 )
-from skrobust.estimators._input import infinity_error, read_table
-from skrobust.estimators._labels import Labels
-from skrobust.estimators._summary import summarize
-from skrobust.fitting import _intervals
-from skrobust.fitting._divergence import divergence_scores
+from skrobust.families._registry import FamilyLike
 from skrobust.fitting._fit import Fit, atoms
+from skrobust.inference import _intervals
+from skrobust.inference._divergence import divergence_scores
 from skrobust.influence._curves import Curves
-from skrobust.influence._influence_curve import InfluenceCurve
+from skrobust.influence._influence_curve import wrap
+from skrobust.inputs._cells import reduce_cells
+from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import TableLike, Weights, infinity_error, read_table
+from skrobust.reporting._summary import summarize
 
 
-@public()
 class RMXEstimator(DensityMixin, Base):
     """Fit a distribution to data with gross errors, with the least worst-case error.
 
@@ -112,14 +121,14 @@ class RMXEstimator(DensityMixin, Base):
 
     def __init__(
         self,
-        family: Any = "normal",
+        family: FamilyLike = "normal",
         *,
-        eps: float | tuple[float, float] = (0.0, 0.5),
+        eps: Eps = (0.0, 0.5),
         neighborhood: str = "contamination",
-        start: Any = "cvm",
+        start: StartLike = "cvm",
         steps: int = 1,
         norm: str = "auto",
-        fixed: Mapping[str, float] | None = None,
+        fixed: Fixed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -133,7 +142,9 @@ class RMXEstimator(DensityMixin, Base):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: TableLike, y: object = None, sample_weight: Weights = None
+    ) -> Self:
         """Fit a sample, or each column of a table.
 
         Parameters
@@ -156,7 +167,7 @@ class RMXEstimator(DensityMixin, Base):
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
         self._method = f"eps={self.eps}, {start} start, {steps}"
         self._fit, self._labels = fit, labels
-        self.influence_curve_ = InfluenceCurve._wrap(curves, labels.single)
+        self.influence_curve_ = wrap(curves, labels.single)
         return self
 
     # The attributes are labelled on access, since that costs more than a small fit.
@@ -196,19 +207,19 @@ class RMXEstimator(DensityMixin, Base):
 
     @property
     @quiet
-    def distribution_(self) -> Any:
+    def distribution_(self) -> Frozen:
         """The fitted model, as a frozen SciPy distribution."""
         family = self._curves.model.family
         return family.distribution(*map(self._labels.shaped, self._fit.params.T))
 
     @property
-    def radius_(self) -> Any:
+    def radius_(self) -> PerColumn:
         """The least favorable radius."""
         check_is_fitted(self)
         return self.influence_curve_.radius
 
     @property
-    def max_inefficiency_(self) -> Any:
+    def max_inefficiency_(self) -> PerColumn:
         """The worst MSE over the range of ``eps``, relative to the best possible."""
         check_is_fitted(self)
         return self.influence_curve_.max_inefficiency
@@ -219,7 +230,7 @@ class RMXEstimator(DensityMixin, Base):
         check_is_fitted(self)
         return self.influence_curve_.cniper_points
 
-    def score_samples(self, X: Any) -> Any:
+    def score_samples(self, X: TableLike) -> PerRow:
         """Return the log density of each row, summed over its values that are present.
 
         Columns without an ordinary fit are left out. A row with nothing left is NaN.
@@ -239,7 +250,9 @@ class RMXEstimator(DensityMixin, Base):
         return reduce_cells(cells, total, table, self.n_jobs)
 
     @quiet
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: TableLike, y: object = None, sample_weight: Weights = None
+    ) -> float:
         """Return the gamma-divergence score, summed over columns. Higher is better.
 
         With ``g = 0.25``, it is ``log(mean(f(x)**g)) / g - log(E f(X)**g) / (1 + g)``.
@@ -259,7 +272,7 @@ class RMXEstimator(DensityMixin, Base):
         return float(np.nansum(scores))
 
     @quiet
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Draw from the fitted model, in the layout of the training data.
 
         Parameters
@@ -278,9 +291,9 @@ class RMXEstimator(DensityMixin, Base):
             raise ValueError(
                 f"n_samples must be a whole number, 0 or more; got {n_samples!r}."
             )
-        if not isinstance(random_state, np.random.Generator):
-            random_state = check_random_state(random_state)
-        levels = random_state.uniform(2.0**-54, 1.0, (known.sum(), n_samples))
+        modern = isinstance(random_state, np.random.Generator)
+        rng: Any = random_state if modern else check_random_state(random_state)
+        levels = rng.uniform(2.0**-54, 1.0, (known.sum(), n_samples))
         params = self._curves.params[known]
         draws = np.tile(atoms(self._fit, model)[:, None], n_samples)
         draws[known] = model.restore(model.ppf(levels, params), params)
@@ -355,7 +368,7 @@ class RMXEstimator(DensityMixin, Base):
         curves = self._checked(level, eps)
         return summarize(self._fit, curves, self._labels, self._method, level, eps)
 
-    def _checked(self, level: Any, eps: Any) -> Curves:
+    def _checked(self, level: float, eps: float) -> Curves:
         """Check the arguments of an interval, and return the curves."""
         curves = self._curves
         _intervals.check_level(level)
@@ -370,13 +383,17 @@ class RMXEstimator(DensityMixin, Base):
             )
         return curves
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         state = super().__getstate__()
-        return state | {
-            key: state[key]._asdict() for key in ("_fit", "_labels") if key in state
-        }
+        records = {f"_{kind}": kind for kind in ("fit", "labels")}
+        return state | {k: store(records[k], state[k]) for k in records if k in state}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: State) -> None:
         super().__setstate__(state)
         if "_fit" in state:
             self._fit, self._labels = Fit(**state["_fit"]), Labels(**state["_labels"])
+
+
+def result_of(estimator: RMXEstimator) -> Result:
+    """Return what the steps and the displays may know of a fitted estimator."""
+    return Result(estimator._fit, estimator._curves, estimator._labels)

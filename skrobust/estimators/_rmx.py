@@ -1,30 +1,29 @@
 """The estimator as a function of arrays."""
 
-from collections.abc import Mapping
 from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from skrobust._typing import Array
-from skrobust.estimators._dask import is_dask
-from skrobust.estimators._fitting import fit_columns, is_integer, read_settings
-from skrobust.estimators._input import as_array
+from skrobust._typing import Array, Eps, Fixed, StartLike
+from skrobust.estimators._path import fit_columns, is_integer, read_settings
+from skrobust.families._registry import FamilyLike
+from skrobust.inputs._dask import is_dask
+from skrobust.inputs._tables import TableLike, Weights, as_array
 
 
 def rmx(
-    x: ArrayLike,
-    family: Any = "normal",
+    x: TableLike,
+    family: FamilyLike = "normal",
     *,
     axis: int | None = 0,
-    eps: float | tuple[float, float] = (0.0, 0.5),
+    eps: Eps = (0.0, 0.5),
     neighborhood: str = "contamination",
-    start: Any = "cvm",
+    start: StartLike = "cvm",
     steps: int = 1,
     norm: str = "auto",
-    fixed: Mapping[str, float] | None = None,
-    sample_weight: ArrayLike | None = None,
+    fixed: Fixed = None,
+    sample_weight: Weights = None,
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> Array:

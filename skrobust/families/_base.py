@@ -1,16 +1,14 @@
 """The base class of all families."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from skrobust._numerics import last_float
-from skrobust._persistence import public
-from skrobust._typing import Array
+from skrobust._typing import Array, Frozen
+from skrobust.families._axis import Axis
 from skrobust.families._frozen import freeze
 from skrobust.families._parameter import Parameter
 
@@ -20,20 +18,6 @@ LARGEST_COUNT = 2.0**53
 _DIFFERENCE_STEP = 4e-6
 
 
-class Data(Protocol):
-    """What a family may ask of samples to guess its shapes. Results are ``(p, 1)``."""
-
-    @property
-    def median(self) -> Array: ...
-    @property
-    def spread(self) -> Array: ...
-    def cdf(self, x: Array) -> Array: ...
-    def tamed(self) -> Data: ...
-    def mean(self, function: Callable[[Array], Array]) -> Array: ...
-    def map(self, increasing: Callable[[Array], Array]) -> Data: ...
-
-
-@public()
 class Family(ABC):
     """A smoothly parametrized family of univariate distributions.
 
@@ -76,15 +60,6 @@ class Family(ABC):
 
     parameters: Sequence[Parameter]
     discrete: bool = False
-
-    # The smallest tail probability at which `_quantile_score` is accurate.
-    _tail = 1e-16
-    # A shape at whose infinite value the family turns into a simpler one.
-    _plateau: str | None = None
-    # Whether `_guess_shapes` is off even on perfect data.
-    _rough_guess = False
-    # What to do about an estimate at a limit.
-    _limit_advice = "Try another family, or fix that parameter."
 
     @property
     def name(self) -> str:
@@ -152,9 +127,14 @@ class Family(ABC):
             ]
         return self._differences(x, params)
 
-    def distribution(self, *params: Any, **_: Any) -> Any:
+    def distribution(self, *params: Any, **_: Any) -> Frozen:
         """Return the member with these parameters, as a frozen SciPy distribution."""
-        return freeze(self, params)
+        methods = self.support, self.logpdf, self.cdf, self.ppf, self.isf
+        return freeze(self.name, self.discrete, self.parameters, methods)(*params)
+
+    def _rough_ppf(self, q: Array, *params: Any, **_: Any) -> Array | float:
+        """Return a count from which to search for a quantile."""
+        return 0.0
 
     def _differences(self, x: Array, params: Sequence[Any]) -> list[Array | None]:
         scores: list[Array | None] = []
@@ -162,7 +142,7 @@ class Family(ABC):
             if parameter.known is not False:
                 scores.append(None)
                 continue
-            step = _DIFFERENCE_STEP * parameter._unit(params[j])
+            step = _DIFFERENCE_STEP * Axis(parameter).unit(params[j])
             up, down = params[j] + step, params[j] - step
             above = self.logpdf(x, *params[:j], up, *params[j + 1 :])
             rise = above - self.logpdf(x, *params[:j], down, *params[j + 1 :])
@@ -170,54 +150,3 @@ class Family(ABC):
             lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
             scores.append(np.where(lost, np.nan, rise / (up - down)))
         return scores
-
-    # The hooks below let a built-in family declare what is special about it.
-
-    def _identity(self) -> Hashable:
-        """Return what determines the family, so that its curves can be cached."""
-        return type(self) if type(self).__module__.startswith("skrobust.") else None
-
-    def _to_line(self, x: Array) -> Array:
-        """Map data to the axis on which the location and the scale act."""
-        return x
-
-    def _from_line(self, x: Array) -> Array:
-        return x
-
-    def _line_slope(self, x: Array) -> Array | float:
-        """Return the change of the data for a unit change on that axis."""
-        return 1.0
-
-    def _quantile_score(
-        self, below: Array, above: Array, *params: Any, **_: Any
-    ) -> Sequence[Array | None] | None:
-        """Return the score at given tail probabilities, if that beats going by x."""
-        return None
-
-    def _rough_ppf(self, q: Array, *params: Any, **_: Any) -> Array | float:
-        """Return a count from which to search for a quantile."""
-        return 0.0
-
-    def _span(self, tail: float, *params: Any, **_: Any) -> tuple[Array, Array]:
-        """Return counts, each ``(p, 1)``, beyond which about ``tail`` is left."""
-        median = self.ppf(np.array([[0.5]]), *params)
-        low, high = self.support(*params)
-        distance = np.ceil(2.0 ** np.arange(1.5, 53.5, 0.25))
-        ends = []
-        for side in (-1, 1):
-            x = np.clip(median + side * distance, low, high)
-            # The mass beyond a point is at most about its own times its distance.
-            heavy = self.logpdf(x, *params) + np.log(distance) > np.log(tail)
-            last = (heavy * np.arange(1, len(distance) + 1)).max(axis=1, keepdims=True)
-            ends.append(np.take_along_axis(x, np.minimum(last, len(distance) - 1), 1))
-        return ends[0], ends[1]
-
-    def _guess_shapes(
-        self, data: Data, fixed: Mapping[str, float]
-    ) -> Mapping[str, Array] | None:
-        """Return rough but robust shapes, or None to have them searched for."""
-        return None
-
-    def _point_mass(self, x: Array, fixed: Mapping[str, float]) -> Mapping[str, Array]:
-        """Return shapes that put all mass on ``x``, with NaN where there are none."""
-        return {}

@@ -1,16 +1,15 @@
 """The beta family on the unit interval."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from skrobust._numerics import find_root
-from skrobust._typing import Array
-from skrobust.families._base import Data, Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._gamma import gamma_shape, log_positive
 from skrobust.families._parameter import Parameter
+from skrobust.families._shortcuts import BuiltIn, Data
 
 _LIMITS = (0.02, 1e6)
 
@@ -25,10 +24,10 @@ def _partner(median: Array, a: Array | float) -> Array:
     return np.exp(find_root(excess, low, high, 0 * median, tolerance=1e-9).x)
 
 
-class Beta(Family):
+class Beta(BuiltIn):
     name = "beta"
     parameters = (Parameter("a", 0, limits=_LIMITS), Parameter("b", 0, limits=_LIMITS))
-    _rough_guess = True
+    rough_guess = True
 
     def support(self, a: Array, b: Array) -> tuple[float, float]:
         return 0.0, 1.0
@@ -48,7 +47,7 @@ class Beta(Family):
     def score(self, x: Array, a: Array, b: Array) -> tuple[Array, Array]:
         return self._log_score(np.log(x), np.log1p(-x), a, b)
 
-    def distribution(self, a: Array, b: Array) -> Any:
+    def distribution(self, a: Array, b: Array) -> Frozen:
         return stats.beta(a, b)
 
     def _log_score(
@@ -59,7 +58,7 @@ class Beta(Family):
             both - special.digamma(b)
         )
 
-    def _quantile_score(
+    def quantile_score(
         self, below: Array, above: Array, a: Array, b: Array
     ) -> tuple[Array, Array]:
         # With a small b, much of the mass is closer to 1 than a float can say, so
@@ -77,7 +76,7 @@ class Beta(Family):
         logs = np.where(power < -100, power, np.log(small)), np.log1p(-small)
         return self._log_score(np.where(flip, *logs[::-1]), np.where(flip, *logs), a, b)
 
-    def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         median = data.median
         if "a" in fixed:
             return {"b": _partner(median, fixed["a"])}

@@ -1,14 +1,13 @@
 """The Poisson, binomial and negative binomial families."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Data, Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import Parameter
+from skrobust.families._shortcuts import BuiltIn, Data
 
 
 def _log1p_minus(u: Array) -> Array:
@@ -26,7 +25,7 @@ def _log_factorial(x: Array) -> Array:
     return special.gammaln(x + 1)
 
 
-def _log_pmf(distribution: Any, x: Array, *args: Array) -> Array:
+def _log_pmf(distribution: stats.rv_discrete, x: Array, *args: Array) -> Array:
     """SciPy's pmf keeps its digits at large counts, and its logpmf in the far tails."""
     mass = distribution.pmf(np.minimum(x, 2.0**53), *args)
     if (mass > 1e-300).all():
@@ -52,7 +51,7 @@ def _at_zero(x: Array) -> Array:
     return np.where(x == 0, 0.0, np.nan)
 
 
-class Poisson(Family):
+class Poisson(BuiltIn):
     name = "poisson"
     parameters = (Parameter("mean", 0, limits=(1e-10, 1e15)),)
     discrete = True
@@ -71,28 +70,28 @@ class Poisson(Family):
     def score(self, x: Array, mean: Array) -> tuple[Array]:
         return ((x - mean) / mean,)
 
-    def distribution(self, mean: Array) -> Any:
+    def distribution(self, mean: Array) -> Frozen:
         return stats.poisson(mean)
 
     def _rough_ppf(self, q: Array, mean: Array) -> Array:
         return _normal_count(q, mean, mean)
 
-    def _span(self, tail: float, mean: Array) -> tuple[Array, Array]:
+    def span(self, tail: float, mean: Array) -> tuple[Array, Array]:
         # Bernstein's inequalities.
         depth = -np.log(tail)
         reach = np.sqrt(2 * depth * mean)
         low = np.maximum(np.floor(mean - reach), 0.0)
         return low, np.ceil(mean + np.hypot(reach, depth / 3) + depth / 3)
 
-    def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         count, share = _central_cut(data)
         return {"mean": special.gammainccinv(count + 1, share)}
 
-    def _point_mass(self, x: Array, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def point_mass(self, x: Array, fixed: Mapping[str, float]) -> dict[str, Array]:
         return {"mean": _at_zero(x)}
 
 
-class Binomial(Family):
+class Binomial(BuiltIn):
     name = "binomial"
     parameters = (
         Parameter("p", 0, 1, limits=(1e-10, 1 - 1e-10)),
@@ -112,23 +111,23 @@ class Binomial(Family):
     def score(self, x: Array, p: Array, trials: Array) -> tuple[Array, None]:
         return x / p - (trials - x) / (1 - p), None
 
-    def distribution(self, p: Array, trials: Array) -> Any:
+    def distribution(self, p: Array, trials: Array) -> Frozen:
         return stats.binom(np.asarray(trials).astype(np.int64)[()], p)
 
     def _rough_ppf(self, q: Array, p: Array, trials: Array) -> Array:
         return _normal_count(q, trials * p, trials * p * (1 - p))
 
-    def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         trials = fixed["trials"]
         count, share = _central_cut(data.map(lambda x: np.clip(x, 0, trials)))
         count = np.minimum(count, trials - 1)
         return {"p": special.betainccinv(count + 1, trials - count, share)}
 
-    def _point_mass(self, x: Array, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def point_mass(self, x: Array, fixed: Mapping[str, float]) -> dict[str, Array]:
         return {"p": np.where(x == fixed["trials"], 1.0, _at_zero(x))}
 
 
-class NegativeBinomial(Family):
+class NegativeBinomial(BuiltIn):
     """Counts with variance ``mean + mean**2 / size``."""
 
     name = "negative_binomial"
@@ -137,9 +136,9 @@ class NegativeBinomial(Family):
         Parameter("size", 0, limits=(0.01, 1e6)),
     )
     discrete = True
-    _plateau = "size"
-    _rough_guess = True
-    _limit_advice = (
+    plateau = "size"
+    rough_guess = True
+    limit_advice = (
         "At the upper limit of size the counts are not overdispersed: "
         "use family='poisson'."
     )
@@ -161,19 +160,19 @@ class NegativeBinomial(Family):
         series = (x * a * b) * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
         return u * size / mean, np.where(size > 100, series, exact) + bend
 
-    def distribution(self, mean: Array, size: Array) -> Any:
+    def distribution(self, mean: Array, size: Array) -> Frozen:
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.
         return stats.nbinom(size, size / (size + mean))
 
     def _rough_ppf(self, q: Array, mean: Array, size: Array) -> Array:
         return _normal_count(q, mean, mean + mean**2 / size)
 
-    def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         tamed = data.map(lambda x: np.maximum(x, 0.0)).tamed()
         mean = tamed.mean(np.positive)
         variance = tamed.mean(lambda x: (x - mean) ** 2)
         excess = np.maximum(variance - mean, mean / 10)
         return {"mean": mean, "size": mean**2 / excess}
 
-    def _point_mass(self, x: Array, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def point_mass(self, x: Array, fixed: Mapping[str, float]) -> dict[str, Array]:
         return {"mean": _at_zero(x)}

@@ -4,14 +4,12 @@ Both are written in the reduced variate ``h = log(1 + xi z) / xi``, which is Gum
 exponential whatever ``xi`` is, and smooth through ``xi = 0``.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import special, stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import LOCATION, SCALE, Parameter
+from skrobust.families._shortcuts import BuiltIn
 
 # The Fisher information is infinite from -0.5 down.
 _XI = Parameter("xi", limits=(-0.45, 5.0))
@@ -39,10 +37,10 @@ def _score(h: Array, descent: Array, scale: Array, xi: Array) -> list[Array]:
     ]
 
 
-class _Extreme(Family):
+class _Extreme(BuiltIn):
     # Near the lower limit of xi, the information lies far out in the tail.
-    _tail = 1e-90
-    _limit_advice = (
+    tail = 1e-90
+    limit_advice = (
         "Below xi = -0.5 the data end too abruptly for a smooth model: "
         "fix xi, or try family='beta' on rescaled data."
     )
@@ -76,10 +74,10 @@ class GEV(_Extreme):
         h = _reduce(x, loc, scale, xi)
         return _score(h, xi - np.expm1(-h), scale, xi)
 
-    def distribution(self, loc: Array, scale: Array, xi: Array) -> Any:
+    def distribution(self, loc: Array, scale: Array, xi: Array) -> Frozen:
         return stats.genextreme(-xi, loc=loc, scale=scale)
 
-    def _quantile_score(
+    def quantile_score(
         self, below: Array, above: Array, loc: Array, scale: Array, xi: Array
     ) -> list[Array]:
         rate = -np.where(below < 0.5, np.log(below), np.log1p(-above))
@@ -109,10 +107,10 @@ class GPD(_Extreme):
     def score(self, x: Array, loc: Array, scale: Array, xi: Array) -> list[Array]:
         return _score(_reduce(x, loc, scale, xi), 1 + xi, scale, xi)
 
-    def distribution(self, loc: Array, scale: Array, xi: Array) -> Any:
+    def distribution(self, loc: Array, scale: Array, xi: Array) -> Frozen:
         return stats.genpareto(xi, loc=loc, scale=scale)
 
-    def _quantile_score(
+    def quantile_score(
         self, below: Array, above: Array, loc: Array, scale: Array, xi: Array
     ) -> list[Array]:
         return _score(-np.log(above), 1 + xi, scale, xi)

@@ -1,43 +1,38 @@
 """Present a family that SciPy does not know as a SciPy distribution."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from skrobust._numerics import quiet
+from skrobust._typing import Array, ScipyDistribution
+from skrobust.families._parameter import Parameter
 
-if TYPE_CHECKING:
-    from skrobust.families._base import Family
 
+def freeze(
+    name: str,
+    discrete: bool,
+    parameters: Sequence[Parameter],
+    methods: Sequence[Callable[..., object]],
+) -> ScipyDistribution:
+    """Build a distribution through SciPy's documented subclassing hooks.
 
-def freeze(family: Family, params: Sequence[Any]) -> Any:
-    """Build a frozen distribution through SciPy's documented subclassing hooks."""
+    ``methods`` are ``support``, ``logpdf``, ``cdf``, ``ppf`` and ``isf``.
+    """
 
-    def valid(*values: Any) -> Any:
-        inside = np.True_
-        for parameter, value in zip(family.parameters, values, strict=True):
-            inside = inside & (parameter.lower < value) & (value < parameter.upper)
-        return inside
+    def valid(*values: Array) -> Array:
+        pairs = zip(parameters, np.broadcast_arrays(*values), strict=True)
+        return np.all([(p.lower < v) & (v < p.upper) for p, v in pairs], axis=0)
 
-    def density(x: Any, *values: Any) -> Any:
-        return np.exp(family.logpdf(x, *values))
-
-    mass = "pmf" if family.discrete else "pdf"
-    hooks: dict[str, Any] = {
-        "_argcheck": valid,
-        "_get_support": family.support,
-        f"_{mass}": density,
-        f"_log{mass}": family.logpdf,
-        "_cdf": family.cdf,
-        "_ppf": family.ppf,
-        "_isf": family.isf,
-    }
-    base = stats.rv_discrete if family.discrete else stats.rv_continuous
-    methods = {name: staticmethod(quiet(hook)) for name, hook in hooks.items()}
+    mass = "pmf" if discrete else "pdf"
+    names = ["_get_support", f"_log{mass}", "_cdf", "_ppf", "_isf"]
+    hooks: dict[str, Callable[..., Any]] = dict(zip(names, methods, strict=True))
+    hooks["_argcheck"] = valid
+    hooks[f"_{mass}"] = lambda *args: np.exp(hooks[f"_log{mass}"](*args))
+    base = stats.rv_discrete if discrete else stats.rv_continuous
+    members = {key: staticmethod(quiet(hook)) for key, hook in hooks.items()}
     # SciPy reserves the names "loc" and "scale", so the shapes are numbered.
-    shapes = ", ".join(f"p{j}" for j in range(len(params)))
-    return type(family.name, (base,), methods)(name=family.name, shapes=shapes)(*params)
+    shapes = ", ".join(f"p{j}" for j in range(len(parameters)))
+    return type(name, (base,), members)(name=name, shapes=shapes)

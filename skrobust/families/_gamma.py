@@ -1,14 +1,13 @@
 """The gamma family and its special case, the exponential."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Data, Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import SCALE, Parameter
+from skrobust.families._shortcuts import Data, Positive
 
 
 def log_positive(x: Array) -> Array:
@@ -23,14 +22,11 @@ def gamma_shape(log_spread: Array) -> Array:
     return (0.455 + np.sqrt(0.455**2 + 4 * 0.232 * square)) / (2 * square)
 
 
-class Gamma(Family):
+class Gamma(Positive):
     name = "gamma"
     parameters = (Parameter("shape", 0, limits=(0.02, 1e6)), SCALE)
-    _rough_guess = True
-    _limit_advice = "Try family='normal' at the upper limit, 'lognormal' at the lower."
-
-    def support(self, shape: Array, scale: Array) -> tuple[float, float]:
-        return 0.0, np.inf
+    rough_guess = True
+    limit_advice = "Try family='normal' at the upper limit, 'lognormal' at the lower."
 
     def logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
         log_z = np.log(x) - np.log(scale)  # The ratio itself may underflow.
@@ -52,10 +48,10 @@ class Gamma(Family):
         offset = np.log(mean) - special.digamma(shape)
         return np.log(z / mean) + offset, (z - shape) / scale
 
-    def distribution(self, shape: Array, scale: Array) -> Any:
+    def distribution(self, shape: Array, scale: Array) -> Frozen:
         return stats.gamma(shape, scale=scale)
 
-    def _guess_shapes(
+    def guess_shapes(
         self, data: Data, fixed: Mapping[str, float]
     ) -> dict[str, Array] | None:
         if "scale" in fixed:
@@ -63,12 +59,9 @@ class Gamma(Family):
         return {"shape": gamma_shape(data.map(log_positive).spread)}
 
 
-class Exponential(Family):
+class Exponential(Positive):
     name = "exponential"
     parameters = (SCALE,)
-
-    def support(self, scale: Array) -> tuple[float, float]:
-        return 0.0, np.inf
 
     def logpdf(self, x: Array, scale: Array) -> Array:
         return -x / scale - np.log(scale)
@@ -85,5 +78,5 @@ class Exponential(Family):
     def score(self, x: Array, scale: Array) -> tuple[Array]:
         return ((x / scale - 1) / scale,)
 
-    def distribution(self, scale: Array) -> Any:
+    def distribution(self, scale: Array) -> Frozen:
         return stats.expon(scale=scale)

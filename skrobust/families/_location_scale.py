@@ -1,21 +1,20 @@
 """Families that shift and stretch one density."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import LOCATION, SCALE, Parameter
+from skrobust.families._shortcuts import BuiltIn, Positive
 
 
-class LocationScale(Family):
+class LocationScale(BuiltIn):
     """A family given by its member with location 0 and scale 1."""
 
     parameters = (LOCATION, SCALE)
-    _scipy: Any
+    _scipy: stats.rv_continuous
 
     @abstractmethod
     def _logpdf(self, z: Array) -> Array: ...
@@ -51,7 +50,7 @@ class LocationScale(Family):
         shift = self._descent(z) * rate
         return shift, z * shift - rate
 
-    def distribution(self, loc: Array, scale: Array) -> Any:
+    def distribution(self, loc: Array, scale: Array) -> Frozen:
         return self._scipy(loc=loc, scale=scale)
 
 
@@ -146,7 +145,7 @@ class Gumbel(LocationScale):
         return -np.log(-np.log1p(-q))
 
 
-class Lognormal(Normal):
+class Lognormal(Normal, Positive):
     """The normal family on the logarithms."""
 
     name = "lognormal"
@@ -154,9 +153,6 @@ class Lognormal(Normal):
         Parameter("meanlog", role="location"),
         Parameter("sdlog", role="scale"),
     )
-
-    def support(self, loc: Array, scale: Array) -> tuple[float, float]:
-        return 0.0, np.inf
 
     def logpdf(self, x: Array, loc: Array, scale: Array) -> Array:
         return super().logpdf(np.log(x), loc, scale) - np.log(x)
@@ -173,14 +169,14 @@ class Lognormal(Normal):
     def score(self, x: Array, loc: Array, scale: Array) -> tuple[Array, Array]:
         return super().score(np.log(x), loc, scale)
 
-    def distribution(self, loc: Array, scale: Array) -> Any:
+    def distribution(self, loc: Array, scale: Array) -> Frozen:
         return stats.lognorm(scale, scale=np.exp(loc))
 
-    def _to_line(self, x: Array) -> Array:
+    def to_line(self, x: Array) -> Array:
         return np.log(np.maximum(x, 0.0))
 
-    def _from_line(self, x: Array) -> Array:
+    def from_line(self, x: Array) -> Array:
         return np.exp(x)
 
-    def _line_slope(self, x: Array) -> Array:
+    def line_slope(self, x: Array) -> Array:
         return x

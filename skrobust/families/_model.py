@@ -5,11 +5,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from skrobust._numerics import last_float, quiet
 from skrobust._typing import Array
+from skrobust.families._axis import Axis
 from skrobust.families._base import Family
+from skrobust.families._shortcuts import Shortcuts
 
 # Scores are held below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
@@ -31,9 +34,12 @@ class Model:
 
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
         self.family = family
+        self.name = family.name
+        self.shortcuts = family if isinstance(family, Shortcuts) else Shortcuts()
         self.fixed = dict(fixed)
         self.discrete = family.discrete
         self.parameters = tuple(family.parameters)
+        self.axes = [Axis(parameter) for parameter in self.parameters]
         self.names = [parameter.name for parameter in self.parameters]
         self.free = [j for j, name in enumerate(self.names) if name not in fixed]
         self.free_names = [self.names[j] for j in self.free]
@@ -42,7 +48,7 @@ class Model:
         self.scale = roles.index("scale") if "scale" in roles else None
         self.shapes = [j for j in self.free if roles[j] == "shape"]
         # A user's family may have any state, so it shares no cache entry.
-        identity = family._identity()
+        identity = self.shortcuts.identity()
         self._key: Hashable = (identity or object(), *fixed.items())
 
     def __hash__(self) -> int:
@@ -53,7 +59,7 @@ class Model:
 
     # Parameters
 
-    def assemble(self, values: Mapping[str, Any], count: int) -> Array:
+    def assemble(self, values: Mapping[str, ArrayLike], count: int) -> Array:
         """Return ``params`` with these values and the fixed ones, and NaN elsewhere."""
         params = np.full((count, len(self.names)), np.nan)
         for name, value in {**values, **self.fixed}.items():
@@ -89,21 +95,21 @@ class Model:
         """Return the change, in :meth:`units`, for a unit :meth:`move`."""
         rates = np.ones((len(params), len(self.free)))
         for j in self.shapes:
-            rates[:, self.free.index(j)] = self.parameters[j]._unit(params[:, j])
+            rates[:, self.free.index(j)] = self.axes[j].unit(params[:, j])
         return rates
 
     def move(self, params: Array, step: Array) -> Array:
         """Move the free parameters on unit-free, unbounded axes, up to the limits."""
         moved = params.copy()
         for i, j in enumerate(self.free):
-            parameter, value = self.parameters[j], params[:, j]
+            axis, value = self.axes[j], params[:, j]
             if j == self.location:
                 moved[:, j] = value + self.scale_of(params) * step[:, i]
             elif j == self.scale:
                 moved[:, j] = value * np.exp(step[:, i])
             else:
-                new = parameter._unlink(parameter._link(value) + step[:, i])
-                low, high = parameter._range
+                new = axis.unlink(axis.link(value) + step[:, i])
+                low, high = axis.range
                 new = np.minimum(np.maximum(new, low), high)
                 moved[:, j] = np.where(step[:, i] == 0, value, new)
         return moved
@@ -113,7 +119,7 @@ class Model:
         # The slack makes up for rounding, so that such a move ends on the limit itself.
         room = _INWARDS[::-1, None, None] * np.ones((len(params), len(self.free)))
         for j in self.shapes:
-            link, ends = self.parameters[j]._link, np.array(self.parameters[j]._range)
+            link, ends = self.axes[j].link, np.array(self.axes[j].range)
             gaps = (
                 link(ends)[:, None] + np.array([[-1e-12], [1e-12]]) - link(params[:, j])
             )
@@ -124,7 +130,7 @@ class Model:
         self, function: Callable[[Array], Array], params: Array, j: int, value: Array
     ) -> Array:
         """Differentiate a function with this ``value`` along a shape's :meth:`move`."""
-        unit, nearby = self.parameters[j]._unit(params[:, j]), params.copy()
+        unit, nearby = self.axes[j].unit(params[:, j]), params.copy()
         nearby[:, j] += np.maximum(
             _DIFFERENCE_STEP * unit, np.spacing(abs(params[:, j]))
         )
@@ -132,7 +138,7 @@ class Model:
             :, None
         ]
 
-    def standard(self, params: Array) -> list[Any]:
+    def standard(self, params: Array) -> list[Array | float]:
         """Return the family's arguments at location 0 and scale 1."""
         return [
             0.0
@@ -147,21 +153,21 @@ class Model:
 
     def standardize(self, x: Array, params: Array) -> Array:
         """Return ``z``."""
-        x = self.family._to_line(x)
+        x = self.shortcuts.to_line(x)
         if self.location is not None:
             x = x - params[:, self.location, None]
         if self.scale is not None:
             x = x / params[:, self.scale, None]
-        return self.family._from_line(x)
+        return self.shortcuts.from_line(x)
 
     def restore(self, z: Array, params: Array) -> Array:
         """Invert :meth:`standardize`."""
-        z = self.family._to_line(z)
+        z = self.shortcuts.to_line(z)
         if self.scale is not None:
             z = z * params[:, self.scale, None]
         if self.location is not None:
             z = z + params[:, self.location, None]
-        return self.family._from_line(z)
+        return self.shortcuts.from_line(z)
 
     def ends(self, params: Array) -> Array:
         """Return the ends of the support of ``z``, ``(p, 2)``."""
@@ -179,7 +185,7 @@ class Model:
         if not np.isfinite(ends).any():
             return ends
         safe = np.where(np.isfinite(ends), ends, 0.0)
-        terms = self._score(safe, params)
+        terms = self.raw_score(safe, params)
         if not self.discrete:  # A count's mass may merely have underflowed.
             terms.append(self.family.logpdf(safe, *self.standard(params)))
         excluded = np.isfinite(ends) & ~_tame(terms)
@@ -208,6 +214,26 @@ class Model:
         unknown = np.isnan(x) | np.isnan(params).any(axis=1, keepdims=True)
         return np.where(unknown, np.nan, np.where(impossible, -np.inf, density))
 
+    def density(self, z: Array, params: Array) -> Array:
+        """Return the density, or the probability of a count, at possible ``z``."""
+        return np.exp(self.family.logpdf(z, *self.standard(params)))
+
+    def span(self, params: Array, tail: float = 1e-15) -> Array:
+        """Return counts ``(p, 2)`` beyond which about ``tail`` is left on each side."""
+        args = self.standard(params)
+        if known := self.shortcuts.span(tail, *args):
+            return np.concatenate(known, axis=1)
+        median, (low, high) = self.ppf(0.5, params), self.ends(params).T[..., None]
+        distance = np.ceil(2.0 ** np.arange(1.5, 53.5, 0.25))
+        ends = []
+        for side in (-1, 1):
+            x = np.clip(median + side * distance, low, high)
+            # The mass beyond a point is at most about its own times its distance.
+            heavy = self.density(x, params) * distance > tail
+            last = (heavy * np.arange(1, len(distance) + 1)).max(axis=1, keepdims=True)
+            ends.append(np.take_along_axis(x, np.minimum(last, len(distance) - 1), 1))
+        return np.concatenate(ends, axis=1)
+
     def cdf(self, z: Array, params: Array) -> Array:
         """Return the cdf at any ``z``."""
         args = self.standard(params)
@@ -235,9 +261,8 @@ class Model:
         """
         z = self.ppf(q, params)
         if self.discrete:
-            mass = np.exp(self.family.logpdf(z, *self.standard(params)))
-            z = z - np.clip((self.cdf(z, params) - q) / mass, 0.0, 1.0)
-        return self.family._to_line(z)
+            z = z - np.clip((self.cdf(z, params) - q) / self.density(z, params), 0, 1)
+        return self.shortcuts.to_line(z)
 
     def probit_quantile(self, t: Array, params: Array) -> Array:
         """Return the ``z`` whose cdf is ``ndtr(t)``, accurately in both tails."""
@@ -259,7 +284,7 @@ class Model:
             if not self.discrete:
                 low, high = np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
             z = np.clip(z, low, high)
-        scores = self._score(z, params)
+        scores = self.raw_score(z, params)
         if not z.size or all(max(s.max(), -s.min()) < _LARGEST_SCORE for s in scores):
             return scores
         wild = ~_tame(scores) & ~np.isnan(z)
@@ -267,7 +292,7 @@ class Model:
         if len(rows):
             median, *ends = _tame_range(self, params[rows].tobytes()).T[..., None]
             z = np.broadcast_to(z, wild.shape)[rows]
-            held = self._score(np.where(z < median, *ends), params[rows])
+            held = self.raw_score(np.where(z < median, *ends), params[rows])
             scores = [np.array(score) for score in scores]
             for score, patch in zip(scores, held, strict=True):
                 score[rows] = np.where(wild[rows], patch, score[rows])
@@ -276,12 +301,13 @@ class Model:
     def probit_score(self, t: Array, params: Array) -> list[Array]:
         """Return the score at :meth:`probit_quantile`."""
         args = self.standard(params)
-        scores = self.family._quantile_score(special.ndtr(t), special.ndtr(-t), *args)
+        scores = self.shortcuts.quantile_score(special.ndtr(t), special.ndtr(-t), *args)
         if scores is None:
             return self.score(self.probit_quantile(t, params), params)
         return self._select(scores)
 
-    def _score(self, z: Array, params: Array) -> list[Array]:
+    def raw_score(self, z: Array, params: Array) -> list[Array]:
+        """Return the score on the support, where it may overflow."""
         return self._select(self.family.score(z, *self.standard(params)))
 
     def _select(self, scores: Sequence[Any]) -> list[Array]:
@@ -301,7 +327,7 @@ def _tame_range(model: Model, packed: bytes) -> Array:
     params = np.frombuffer(packed).reshape(-1, len(model.names))
 
     def tame(z: Array) -> Array:
-        return _tame(model._score(np.trunc(z) if model.discrete else z, params))
+        return _tame(model.raw_score(np.trunc(z) if model.discrete else z, params))
 
     median = model.ppf(0.5, params)
     reach = last_float(tame, median, model.ends(params))
@@ -317,8 +343,7 @@ def _compare_supports(model: Model) -> tuple[float, float, bool]:
     links = np.array([-0.37, 0.23, 1.11])
     # Each parameter gets its own values, or ratios of them would seem constant.
     values = {
-        model.names[j]: model.parameters[j]._unlink(links * np.sqrt(j + 1))
-        for j in model.free
+        model.names[j]: model.axes[j].unlink(links * np.sqrt(j + 1)) for j in model.free
     }
     supports = model.support(model.assemble(values, len(links)))
     supports = supports[~np.isnan(supports).any(axis=1)]

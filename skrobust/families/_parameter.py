@@ -5,18 +5,15 @@ from math import inf, isfinite
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
-from skrobust._persistence import public
-from skrobust._typing import Array
+from skrobust._persistence import Stored
 
 _DEFAULT_REACH = 1e12
 _LARGEST = float(np.finfo(float).max)
 
 
-@public()
 @dataclass(frozen=True)
-class Parameter:
+class Parameter(Stored):
     """One parameter of a :class:`Family`.
 
     Parameters
@@ -64,7 +61,7 @@ class Parameter:
             )
         if self.role == "scale":
             object.__setattr__(self, "lower", 0.0)
-        low, high = self._range
+        low, high = allowed_range(self)
         if not self.lower < low < high < self.upper:
             raise ValueError(
                 f"The parameter {self.name!r} needs lower < limits[0] < limits[1] < "
@@ -75,64 +72,20 @@ class Parameter:
                 f"The integer parameter {self.name!r} has no score. Declare it known."
             )
 
-    @property
-    def _range(self) -> tuple[float, float]:
-        """The closed range of allowed values."""
-        if self.role != "shape":
-            return (5e-324 if self.role == "scale" else -_LARGEST), _LARGEST
-        if self.limits is not None:
-            return self.limits
-        low, high = (
-            end + side * max(1.0, abs(end)) / _DEFAULT_REACH
-            if isfinite(end)
-            else -side * _DEFAULT_REACH
-            for end, side in ((self.lower, 1), (self.upper, -1))
-        )
-        return low, high
 
-    def _check(self, value: Array, source: str) -> None:
-        """Refuse values outside the range, naming the argument that gave them."""
-        low, high = self._range
-        valid = (low <= value) & (value <= high)
-        if self.integer:
-            valid &= value == np.floor(value)
-        if not valid.all():
-            kind = "a whole number" if self.integer else "a number"
-            wanted = {
-                "location": "a whole number" if self.integer else "a finite number",
-                "scale": "a positive, finite number",
-                "shape": f"{kind} within the family's limits, {low:g} to {high:g}",
-            }[self.role]
-            got = np.extract(~valid, value)[0]
-            raise ValueError(
-                f"{self.name!r} in {source} must be {wanted}; got {got:g}."
-            )
-
-    def _link(self, value: Array) -> Array:
-        """Map the domain onto the real line."""
-        if isfinite(self.lower) and isfinite(self.upper):
-            return special.logit((value - self.lower) / (self.upper - self.lower))
-        if isfinite(self.lower):
-            return np.log(value - self.lower)
-        if isfinite(self.upper):
-            return -np.log(self.upper - value)
-        return np.arcsinh(value)
-
-    def _unlink(self, link: Array) -> Array:
-        """Invert :meth:`_link`."""
-        if isfinite(self.lower) and isfinite(self.upper):
-            return self.lower + (self.upper - self.lower) * special.expit(link)
-        if isfinite(self.lower):
-            return self.lower + np.exp(link)
-        if isfinite(self.upper):
-            return self.upper - np.exp(-link)
-        return np.sinh(link)
-
-    def _unit(self, value: Array) -> Array:
-        """Return the change of the value for a unit change of its link."""
-        if isfinite(self.lower) or isfinite(self.upper):
-            return 1 / (1 / (value - self.lower) + 1 / (self.upper - value))
-        return np.hypot(1.0, value)
+def allowed_range(parameter: Parameter) -> tuple[float, float]:
+    """Return the closed range of allowed values."""
+    if parameter.role != "shape":
+        return (5e-324 if parameter.role == "scale" else -_LARGEST), _LARGEST
+    if parameter.limits is not None:
+        return parameter.limits
+    low, high = (
+        end + side * max(1.0, abs(end)) / _DEFAULT_REACH
+        if isfinite(end)
+        else -side * _DEFAULT_REACH
+        for end, side in ((parameter.lower, 1), (parameter.upper, -1))
+    )
+    return low, high
 
 
 LOCATION = Parameter("loc", role="location")

@@ -1,17 +1,16 @@
 """The Pareto family above a known threshold."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Data, Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import Parameter
+from skrobust.families._shortcuts import BuiltIn, Data
 
 
-class Pareto(Family):
+class Pareto(BuiltIn):
     name = "pareto"
     # The density jumps at the scale, so the model is not smooth in it.
     parameters = (
@@ -37,10 +36,10 @@ class Pareto(Family):
     def score(self, x: Array, shape: Array, scale: Array) -> tuple[Array, None]:
         return 1 / shape - np.log(x / scale), None
 
-    def distribution(self, shape: Array, scale: Array) -> Any:
+    def distribution(self, shape: Array, scale: Array) -> Frozen:
         return stats.pareto(shape, scale=scale)
 
-    def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         excess = data.map(lambda x: np.log(np.maximum(x / fixed["scale"], 1.0)))
         typical = np.where(excess.median > 0, excess.median, excess.spread)
         return {"shape": np.log(2) / typical}

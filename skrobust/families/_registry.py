@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import stats
 
-from skrobust._typing import Array
+from skrobust._typing import Array, Fixed, ScipyDistribution
+from skrobust.families._axis import Axis
 from skrobust.families._base import Family
 from skrobust.families._beta import Beta
 from skrobust.families._counts import Binomial, NegativeBinomial, Poisson
@@ -27,6 +28,8 @@ from skrobust.families._pareto import Pareto
 from skrobust.families._scipy import ScipyFamily, is_scipy_distribution
 from skrobust.families._student_t import StudentT
 from skrobust.families._weibull import Weibull
+
+FamilyLike: TypeAlias = str | Family | ScipyDistribution
 
 FAMILIES: Mapping[str, Family] = {
     family.name: family
@@ -53,7 +56,7 @@ def read_values(values: Any, source: str) -> dict[str, Array]:
     return {name: array.astype(float) for name, array in arrays.items()}
 
 
-def _check_names(family: Family, given: Mapping[str, Any], source: str) -> None:
+def _check_names(family: Family, given: Mapping[str, object], source: str) -> None:
     names = [parameter.name for parameter in family.parameters]
     if unknown := [name for name in given if name not in names]:
         raise ValueError(
@@ -83,7 +86,7 @@ def _check_declaration(family: Family) -> None:
         )
 
 
-def _find_family(family: Any, fixed: Mapping[str, float]) -> Family:
+def _find_family(family: FamilyLike, fixed: Mapping[str, float]) -> Family:
     if isinstance(family, str) and family in FAMILIES:
         return FAMILIES[family]
     if isinstance(family, Family):
@@ -106,7 +109,7 @@ def _find_family(family: Any, fixed: Mapping[str, float]) -> Family:
     )
 
 
-def make_model(family: Any, fixed: Any = None) -> Model:
+def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
     """Check the ``family`` and ``fixed`` arguments, and bind them."""
     given = {}
     for name, value in read_values({} if fixed is None else fixed, "fixed").items():
@@ -117,7 +120,7 @@ def make_model(family: Any, fixed: Any = None) -> Model:
     _check_names(family, given, "fixed")
     for parameter in family.parameters:
         if parameter.name in given:
-            parameter._check(np.asarray(given[parameter.name]), "fixed")
+            Axis(parameter).check(np.asarray(given[parameter.name]), "fixed")
         elif parameter.known is True:
             raise ValueError(
                 f"The {family.name} family cannot estimate {parameter.name!r}. "
@@ -125,7 +128,7 @@ def make_model(family: Any, fixed: Any = None) -> Model:
             )
         elif parameter.known is not False:
             given[parameter.name] = float(parameter.known)
-            parameter._check(np.asarray(given[parameter.name]), "its declaration")
+            Axis(parameter).check(np.asarray(given[parameter.name]), "its declaration")
     if len(given) == len(family.parameters):
         reason = (
             " (A parameter that sets an end of the support is always fixed: the model "
@@ -150,7 +153,7 @@ def read_params(model: Model, values: Any, source: str) -> Array:
         if (value := given.get(parameter.name)) is None:
             continue
         if parameter.name not in model.fixed:
-            parameter._check(value, source)
+            Axis(parameter).check(value, source)
         elif np.any(value != model.fixed[parameter.name]):
             raise ValueError(
                 f"{source} sets {parameter.name!r} to {value}, but it is fixed at "
@@ -162,7 +165,7 @@ def read_params(model: Model, values: Any, source: str) -> Array:
     return model.assemble(given, shapes.pop()[0] if shapes else 1)
 
 
-def store_family(family: Any) -> Any:
+def store_family(family: FamilyLike) -> object:
     """Replace a built-in or SciPy family by its name, which stays valid in a pickle."""
     if isinstance(family, ScipyFamily):
         return store_family(family.scipy)
@@ -173,7 +176,7 @@ def store_family(family: Any) -> Any:
     return name if type(FAMILIES.get(name, 0)) is type(family) and name else family
 
 
-def restore_family(stored: Any) -> Any:
+def restore_family(stored: object) -> FamilyLike:
     """Invert :func:`store_family`."""
     if isinstance(stored, dict) and "scipy.stats" in stored:
         return getattr(stats, stored["scipy.stats"])

@@ -11,9 +11,11 @@ import numpy as np
 from scipy import stats
 
 from skrobust._numerics import last_float
-from skrobust._typing import Array
-from skrobust.families._base import Family
+from skrobust._typing import Array, Frozen, ScipyDistribution
 from skrobust.families._parameter import Parameter
+from skrobust.families._shortcuts import BuiltIn
+
+Method = Callable[..., Array]
 
 _FILTERS = threading.RLock()
 _TRIAL_SHAPES = (0.7, 2.6, 3.0, 20.0, -0.3)
@@ -22,7 +24,7 @@ _USUAL_ENDS = (-1.0, 0.0, 1.0, 2.0)
 
 def is_scipy_distribution(candidate: object) -> bool:
     """Tell whether this is a distribution such as ``scipy.stats.fisk``, not frozen."""
-    return isinstance(candidate, stats.rv_continuous | stats.rv_discrete)
+    return isinstance(candidate, ScipyDistribution)
 
 
 @contextmanager
@@ -34,7 +36,7 @@ def _silence() -> Iterator[None]:
         yield
 
 
-def _call(method: Callable[..., Array], *args: Any) -> Array:
+def _call(method: Method, *args: Any) -> Array:
     """Call a SciPy method, with NaN for the rows at which its numerics give up."""
     try:
         with _silence():
@@ -47,11 +49,13 @@ def _call(method: Callable[..., Array], *args: Any) -> Array:
     return np.concatenate([_call(method, *half) for half in halves])
 
 
-def _probe_shapes(distribution: Any, fixed: Mapping[str, float]) -> list[Parameter]:
+def _probe_shapes(
+    distribution: ScipyDistribution, fixed: Mapping[str, float]
+) -> list[Parameter]:
     """Find the shapes' domains, which SciPy only reveals by answering NaN."""
     names = (distribution.shapes or "").replace(",", " ").split()
 
-    def valid(shapes: Any) -> Array:
+    def valid(shapes: tuple[float, ...]) -> Array:
         with _silence():
             return ~np.isnan(distribution.support(*shapes)[0])
 
@@ -88,10 +92,12 @@ def _probe_shapes(distribution: Any, fixed: Mapping[str, float]) -> list[Paramet
     return parameters
 
 
-class ScipyFamily(Family):
+class ScipyFamily(BuiltIn):
     """A SciPy distribution under SciPy's names, with numerical scores."""
 
-    def __init__(self, distribution: Any, fixed: Mapping[str, float]) -> None:
+    def __init__(
+        self, distribution: ScipyDistribution, fixed: Mapping[str, float]
+    ) -> None:
         self.scipy = distribution
         self.discrete = isinstance(distribution, stats.rv_discrete)
         # Moving an end of the support, or a lattice, is not a smooth change.
@@ -116,7 +122,7 @@ class ScipyFamily(Family):
     def name(self) -> str:
         return str(self.scipy.name)
 
-    def _identity(self) -> Hashable:
+    def identity(self) -> Hashable:
         return self.scipy if self.scipy is getattr(stats, self.name, None) else None
 
     def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
@@ -144,7 +150,12 @@ class ScipyFamily(Family):
         return self._invert(self.scipy.isf, self.scipy.sf, 1, q, params)
 
     def _invert(
-        self, inverse: Any, tail: Any, side: int, q: Array, params: tuple[Any, ...]
+        self,
+        inverse: Method,
+        tail: Method,
+        side: int,
+        q: Array,
+        params: tuple[Any, ...],
     ) -> Array:
         """Return SciPy's quantiles, mended where they are far off, deep in a tail."""
         if self._searches:
@@ -164,7 +175,7 @@ class ScipyFamily(Family):
             x[wrong] = last_float(lambda v: _call(tail, v, *own) >= q, median, end)
         return x
 
-    def distribution(self, *params: Any, **_: Any) -> Any:
+    def distribution(self, *params: Any, **_: Any) -> Frozen:
         names = [parameter.name for parameter in self.parameters]
         first = names.index("loc")
         keywords = dict(zip(names[first:], params[first:], strict=True))

@@ -1,13 +1,11 @@
 """Student's t with location, scale and degrees of freedom."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special, stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import LOCATION, SCALE, Parameter
+from skrobust.families._shortcuts import BuiltIn
 
 
 def _log1p_square(z: Array) -> Array:
@@ -15,11 +13,11 @@ def _log1p_square(z: Array) -> Array:
     return np.where(abs(z) < 1e100, np.log1p(z * z), 2 * np.log(abs(z)))
 
 
-class StudentT(Family):
+class StudentT(BuiltIn):
     name = "student_t"
     parameters = (LOCATION, SCALE, Parameter("df", 0, limits=(0.2, 1e3)))
-    _plateau = "df"
-    _limit_advice = "At the upper limit the tails are not heavy: use family='normal'."
+    plateau = "df"
+    limit_advice = "At the upper limit the tails are not heavy: use family='normal'."
 
     def logpdf(self, x: Array, loc: Array, scale: Array, df: Array) -> Array:
         decay = (df + 1) / 2 * _log1p_square((x - loc) / scale / np.sqrt(df))
@@ -46,5 +44,5 @@ class StudentT(Family):
         tail = constant - _log1p_square(z / np.sqrt(df)) + stretch / df
         return [descent / scale, stretch / scale, tail / 2]
 
-    def distribution(self, loc: Array, scale: Array, df: Array) -> Any:
+    def distribution(self, loc: Array, scale: Array, df: Array) -> Frozen:
         return stats.t(df, loc=loc, scale=scale)

@@ -1,26 +1,22 @@
 """The Weibull family."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from skrobust._typing import Array
-from skrobust.families._base import Data, Family
+from skrobust._typing import Array, Frozen
 from skrobust.families._gamma import log_positive
 from skrobust.families._parameter import SCALE, Parameter
+from skrobust.families._shortcuts import Data, Positive
 
 # The median absolute deviation of the logarithm of an exponential variable.
 _LOG_SPREAD = 0.767049
 
 
-class Weibull(Family):
+class Weibull(Positive):
     name = "weibull"
     parameters = (Parameter("shape", 0, limits=(0.05, 1e6)), SCALE)
-
-    def support(self, shape: Array, scale: Array) -> tuple[float, float]:
-        return 0.0, np.inf
 
     def logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
         log_hazard = shape * (np.log(x) - np.log(scale))
@@ -40,8 +36,8 @@ class Weibull(Family):
         excess = np.expm1(shape * log_z)
         return 1 / shape - log_z * excess, excess * (shape / scale)
 
-    def distribution(self, shape: Array, scale: Array) -> Any:
+    def distribution(self, shape: Array, scale: Array) -> Frozen:
         return stats.weibull_min(shape, scale=scale)
 
-    def _guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
+    def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         return {"shape": _LOG_SPREAD / data.map(log_positive).spread}

@@ -1,1 +1,1 @@
-"""Samples, starting estimators and the step. Arrays go in, and arrays come out."""
+"""From samples to estimates: the start and the steps. Arrays in, arrays out."""

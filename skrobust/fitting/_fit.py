@@ -1,8 +1,9 @@
 """From the start to the finished fit."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from skrobust.families._model import Model
 from skrobust.fitting._census import Census
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._sample import Sample, weighted_sums
-from skrobust.fitting._start import Method, Start, point_mass
 from skrobust.fitting._step import take_step
+from skrobust.fitting.starts._start import Method, Start, point_mass
 from skrobust.influence._curves import Curves
 from skrobust.influence._dispatch import Interval, optimal_curves
 from skrobust.influence._problem import Problem
@@ -28,11 +29,13 @@ class Settings:
     start: Method
     steps: int
     runner: Runner
-    start_names: list[Any] | None  # the column that each row of a given start is for
+    start_names: (
+        list[Hashable] | None
+    )  # the column that each row of a given start is for
 
 
 class Fit(NamedTuple):
-    """The result for each column. Pickles hold these fields by name."""
+    """The result for each column."""
 
     params: Array
     start: Array
@@ -90,7 +93,7 @@ def estimate(
             curves = moved(last=number == settings.steps)
     doubts |= _curve_doubts(curves) | far * Doubt.FAR_START
     for j in model.shapes:
-        doubts |= np.isin(params[:, j], model.parameters[j]._range) * Doubt.AT_LIMIT
+        doubts |= np.isin(params[:, j], model.axes[j].range) * Doubt.AT_LIMIT
     unexplained = doubts & (Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.IRREGULAR) == 0
     doubts |= (np.isnan(params[:, model.free[0]]) & unexplained) * Doubt.FAILED
 
@@ -112,7 +115,7 @@ def estimate(
 
 def _valid(model: Model, params: Array) -> Array:
     """Blank the free parameters of columns where one has overflowed or vanished."""
-    low, high = np.array([parameter._range for parameter in model.parameters]).T
+    low, high = np.array([axis.range for axis in model.axes]).T
     valid = (low <= params) & (params <= high)
     if valid.all():
         return params

@@ -12,11 +12,22 @@ from skrobust.families._model import Model
 from skrobust.fitting._sample import Sample, weighted_sums
 from skrobust.influence._curves import Curves, combine, length
 
+# A mean curve this close to its bound, or so many of the curve's standard deviations
+# long, says that most data are seen as errors.
+_SATURATION, _USUAL_DEVIATIONS = 0.7, 2.0
+# In standard errors: a longer step is not chance, and a shorter one has settled.
+_SIGNIFICANT, _SETTLED = 3.0, 0.5
+# A step goes straight for this share of the way to an edge of the parameter space.
+_STRAIGHT = 0.5
+# A plateau shape goes to its limit if its reciprocal is within two standard errors of
+# 0. In small samples nearly any value is, so they count as being of this size.
+_PLATEAU_ERRORS, _PLATEAU_SIZE = 2.0, 1600
+# To first order, a step moves the cdf by at most half its length in the information
+# norm. It may do a little more, plus a share of the sampling error, up to a limit.
+_CDF_PER_LENGTH, _CDF_NOISE, _LARGEST_CDF_CHANGE = 0.6, 0.2, 0.4
+# A step that does more is cut to this move, and then halved up to so many times.
+_LONGEST_MOVE, _MAX_HALVINGS = 4.0, 8
 _QUARTILES = np.array([0.25, 0.5, 0.75])
-_MAX_HALVINGS = 8
-_LARGEST_CDF_CHANGE = 0.4
-# A mean curve this close to its bound says that most data are seen as errors.
-_SATURATION = 0.7
 
 
 def take_step(
@@ -34,33 +45,36 @@ def take_step(
     if not model.shapes:
         return _add(model, curves.params, step), far
     step, pinned = _stop_at_limits(curves, step, size)
-
-    def pin(params: Array) -> Array:
-        params[:, model.free] = np.where(
-            np.isnan(pinned), params[:, model.free], pinned
-        )
-        return params
-
-    params = pin(_add(model, curves.params, step))
+    params = _add(model, curves.params, step)
+    params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
     if len(model.free) == 1:
         return params, far
-    # Parameters can trade off along a bent ridge, as the gamma's do at a large shape.
-    # A straight step leaves it, and one on the unbounded axes usually does not.
+    params, shortened = _keep_to_ridge(curves, step, params, size)
+    return params, far | shortened
+
+
+def _keep_to_ridge(
+    curves: Curves, step: Array, params: Array, size: Array
+) -> tuple[Array, Array]:
+    """Mend steps that changed the cdf too much. Also tell which were shortened.
+
+    Parameters can trade off along a bent ridge, as the gamma's do at a large shape.
+    A straight step leaves it, and one on the unbounded axes usually does not.
+    """
+    model, old, solution = curves.model, curves.params, curves.solution
     information_step = solve_each(solution.basis @ solution.classical, step)
-    allowed = 0.6 * np.sqrt((step * information_step).sum(axis=1)) + 0.2 / np.sqrt(size)
-    allowed = np.minimum(allowed, _LARGEST_CDF_CHANGE)
-    link_step = step / model.link_units(curves.params)
-    link_step /= np.maximum(abs(link_step).max(axis=1, keepdims=True) / 4, 1.0)
-    rows = np.flatnonzero(np.isfinite(allowed))
+    allowed = _CDF_PER_LENGTH * np.sqrt((step * information_step).sum(axis=1))
+    allowed = np.minimum(allowed + _CDF_NOISE / np.sqrt(size), _LARGEST_CDF_CHANGE)
+    move = step / model.link_units(old)
+    move /= np.maximum(abs(move).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
+    rows, shortened = np.flatnonzero(np.isfinite(allowed)), np.zeros(len(old), bool)
     for halvings in range(_MAX_HALVINGS):
-        rows = rows[
-            ~(_cdf_change(model, curves.params[rows], params[rows]) <= allowed[rows])
-        ]
+        rows = rows[~(_cdf_change(model, old[rows], params[rows]) <= allowed[rows])]
         if not len(rows):
             break
-        params[rows] = model.move(curves.params[rows], link_step[rows] / 2**halvings)
-        far[rows] |= halvings > 0
-    return params, far
+        params[rows] = model.move(old[rows], move[rows] / 2**halvings)
+        shortened[rows] = halvings > 0
+    return params, shortened
 
 
 def _is_far(
@@ -68,13 +82,14 @@ def _is_far(
 ) -> Array:
     """Tell where most data pull the same way, which hides how far off they are."""
     model, variance = curves.model, curves.solution.variance
-    usual = np.minimum(_SATURATION * curves.solution.upper, 2 * np.sqrt(variance))
+    usual = np.minimum(
+        _SATURATION * curves.solution.upper, _USUAL_DEVIATIONS * np.sqrt(variance)
+    )
     far = curves.size(mean)[:, 0] > usual
-    # The squared length of the step in standard errors. In a small sample, tied counts
-    # or a shrinking scale can be chance.
-    statistic = length(mean)[:, 0] ** 2 * size / variance
-    significant = statistic > 9
-    far |= before & (statistic > 0.25)
+    # In a small sample, tied counts or a shrinking scale can be chance.
+    errors = length(mean)[:, 0] * np.sqrt(size / variance)
+    significant = errors > _SIGNIFICANT
+    far |= before & (errors > _SETTLED)
     if model.discrete:
         return far & significant
     if model.scale in model.free:
@@ -87,14 +102,15 @@ def _add(model: Model, params: Array, step: Array) -> Array:
     """Add a step in standard units. Past half way to an edge, it slows down."""
     params, units = params.copy(), model.units(params)
     for i, j in enumerate(model.free):
-        parameter, old = model.parameters[j], params[:, j]
+        axis, old = model.axes[j], params[:, j]
         new = old + units[:, i] * step[:, i]
-        for edge in (parameter.lower, parameter.upper):
+        for edge in (axis.lower, axis.upper):
             if np.isfinite(edge):
                 share = step[:, i] * (units[:, i] / (edge - old))
-                if (near := share > 0.5).any():
-                    new = np.where(near, edge + (old - edge) / (1.5 + share), new)
-        params[:, j] = np.clip(new, *parameter._range) if j in model.shapes else new
+                if (near := share > _STRAIGHT).any():
+                    left = 1 / (1 / (1 - _STRAIGHT) + share - _STRAIGHT)
+                    new = np.where(near, edge + (old - edge) * left, new)
+        params[:, j] = np.clip(new, *axis.range) if j in model.shapes else new
     return params
 
 
@@ -107,15 +123,14 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
     pinned = np.full(step.shape, np.nan)
     for j in model.shapes:
         i, old = model.free.index(j), curves.params[:, j]
-        low, high = model.parameters[j]._range
+        low, high = model.axes[j].range
         new = _add(model, curves.params, step)[:, j]
         limit = np.where((new <= low) | (new >= high), new, np.nan)
         wanted = np.clip(limit - old, -abs(step[:, i]), abs(step[:, i]))
-        if model.names[j] == model.family._plateau:
-            # The model is smooth in the reciprocal. Where that is within two standard
-            # errors of 0, the estimate is noise. The cap spares small samples, in which
-            # nearly any value is that close.
-            noise = np.minimum(2 / np.sqrt(size), 0.05) * np.sqrt(covariance[:, i, i])
+        if model.names[j] == model.shortcuts.plateau:
+            # The model is smooth in the reciprocal, and near 0 that is noise.
+            variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)
+            noise = _PLATEAU_ERRORS * np.sqrt(variance)
             flat = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
             limit = np.where(flat, high, limit)
             wanted = np.where(flat, old * (1 - old / high), wanted)
@@ -126,10 +141,7 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
 
 
 def _cdf_change(model: Model, old: Array, new: Array) -> Array:
-    """Return how far the cdf moves at the quartiles.
-
-    To first order, that is at most half the step's length in the information norm.
-    """
+    """Return how far the cdf moves at the quartiles."""
     z = model.ppf(_QUARTILES, old)
     moved = model.standardize(model.restore(z, old), new)
     return abs(model.cdf(moved, new) - model.cdf(z, old)).max(axis=1)

@@ -19,6 +19,7 @@ from skrobust._batches import (
     take,
 )
 from skrobust._typing import Array
+from skrobust.families._axis import Axis
 from skrobust.families._parameter import Parameter
 from skrobust.influence._cniper import cniper_points
 from skrobust.influence._curves import Curves
@@ -29,7 +30,7 @@ from skrobust.influence._solve import solve
 
 Interval = tuple[float, float]
 
-_SIZE = Parameter("size", role="scale")
+_SIZE = Axis(Parameter("size", role="scale"))
 
 
 def optimal_curves(
@@ -125,15 +126,15 @@ def _solve_all(
         and not problem.model.discrete
         and 0 < sizes.min() <= sizes.max() < np.inf
     ):
-        axes = [*problem.model.parameters, _SIZE]
+        axes = [*problem.model.axes, _SIZE]
 
         def solve_at(points: Array) -> Solution:
             trial = np.repeat(keys[:1], len(points), axis=0)
             for j, links in zip(varying, points.T, strict=True):
-                trial[:, j] = axes[j]._unlink(links)
+                trial[:, j] = axes[j].unlink(links)
             return _solve_directly(problem, interval, Runner(runner.n_jobs), trial)
 
-        points = np.stack([axes[j]._link(keys[:, j]) for j in varying], axis=1)
+        points = np.stack([axes[j].link(keys[:, j]) for j in varying], axis=1)
         solution = solve_smoothly(points, solve_at, lambda rows: directly(keys[rows]))
         if interval[0] == interval[1]:
             solution = solution._replace(radius=sizes * interval[0])

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._numerics import quiet
-from skrobust._persistence import open_state, public, seal_state
-from skrobust._typing import Array
+from skrobust._persistence import State, Stored, open_state, seal_state
+from skrobust._typing import Array, Fixed, PerColumn
 from skrobust._warn import warn
 from skrobust.exceptions import RMXConvergenceWarning
-from skrobust.families._registry import make_model, read_params
+from skrobust.families._registry import FamilyLike, make_model, read_params
 from skrobust.influence._cniper import cniper_region, probability_between
 from skrobust.influence._curves import Curves, length
 from skrobust.influence._dispatch import extrapolated, optimal_curves
@@ -23,8 +23,7 @@ from skrobust.influence._solve import lower_case_radius
 from skrobust.influence._storage import restore_curves, store_curves
 
 
-@public()
-class InfluenceCurve:
+class InfluenceCurve(Stored):
     """The influence curve with the least worst-case mean squared error.
 
     Get one from :func:`optimal_influence_curve`, or as the ``influence_curve_`` of a
@@ -60,23 +59,17 @@ class InfluenceCurve:
             "Use optimal_influence_curve, or the influence_curve_ of a fit."
         )
 
-    @classmethod
-    def _wrap(cls, curves: Curves, single: bool) -> InfluenceCurve:
-        curve = cls.__new__(cls)
-        curve._curves, curve._single = curves, single
-        return curve
-
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         return seal_state(
             {"curves": store_curves(self._curves), "single": self._single}
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: State) -> None:
         state = open_state(state, self)
         self._curves, self._single = restore_curves(state["curves"]), state["single"]
 
     def __repr__(self) -> str:
-        name = self._curves.model.family.name
+        name = self._curves.model.name
         if not self._single:
             return f"<InfluenceCurve of {name} for {len(self._curves)} columns>"
         values = ", ".join(f"{key}={value:.4g}" for key, value in self.params.items())
@@ -91,7 +84,7 @@ class InfluenceCurve:
         if not -(count := len(self._curves)) <= column < count:
             raise IndexError(f"There is no column {column} in a curve of {count}.")
         column %= count
-        return self._wrap(self._curves[column : column + 1], single=True)
+        return wrap(self._curves[column : column + 1], single=True)
 
     def __call__(self, x: ArrayLike) -> Array:
         """Evaluate the curve. The result has a last axis for the free parameters."""
@@ -106,23 +99,25 @@ class InfluenceCurve:
         return self._evaluate(lambda v: extrapolated(self._curves).outlyingness(v), x)
 
     @quiet
-    def mse(self, radius: ArrayLike | None = None) -> Any:
+    def mse(self, radius: ArrayLike | None = None) -> PerColumn:
         """Return the largest mean squared error at ``radius``, by default its own."""
         return self._shaped(self._risk(self._radii(radius)) * self._unit**2, radius)
 
     @quiet
-    def relative_mse(self, radius: ArrayLike) -> Any:
+    def relative_mse(self, radius: ArrayLike) -> PerColumn:
         """Return :meth:`mse` over that of the best curve for ``radius``."""
         radii = self._radii(radius)
         curves = self._curves
         params = np.broadcast_to(curves.params, (len(radii), curves.params.shape[1]))
-        best = self._wrap(optimal_curves(curves.problem, params, radii), single=False)
-        best._warn_if_unconverged()
+        best = optimal_curves(curves.problem, params, radii)
+        _warn_if_unconverged(best)
         finite = np.minimum(radii, 1e100)
-        return self._shaped(self._risk(finite) / best._risk(finite), radius)
+        return self._shaped(
+            self._risk(finite) / wrap(best, single=False)._risk(finite), radius
+        )
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, PerColumn]:
         """The parameters at which the curve was solved, fixed ones included."""
         columns = map(self._result, self._curves.params.T)
         return dict(zip(self._curves.model.names, columns, strict=True))
@@ -143,12 +138,12 @@ class InfluenceCurve:
         return self._curves.problem.norm
 
     @property
-    def radius(self) -> Any:
+    def radius(self) -> PerColumn:
         """The radius at which the curve is optimal."""
         return self._result(self._curves.solution.radius)
 
     @property
-    def max_inefficiency(self) -> Any:
+    def max_inefficiency(self) -> PerColumn:
         """The largest relative MSE on the interval for which the radius was chosen."""
         return self._result(self._curves.solution.inefficiency)
 
@@ -170,14 +165,14 @@ class InfluenceCurve:
 
     @property
     @quiet
-    def b(self) -> Any:
+    def b(self) -> PerColumn:
         """The bound on the norm, or under exact total variation on the range."""
         return self._result(
             self._sensitivity() / self._curves.problem.stretch * self._unit
         )
 
     @property
-    def c(self) -> Any:
+    def c(self) -> PerColumn:
         """The lower clipping point under exact total variation, and else ``-b``."""
         return self._result(-self._curves.solution.lower * self._unit)
 
@@ -190,20 +185,20 @@ class InfluenceCurve:
         return self._result(units[:, :, None] * covariance * units[:, None])
 
     @property
-    def efficiency(self) -> Any:
+    def efficiency(self) -> PerColumn:
         """The classical curve's variance over this one's, under the model."""
         solution = self._curves.solution
         return self._result(solution.ideal / solution.variance)
 
     @property
     @quiet
-    def bias(self) -> Any:
+    def bias(self) -> PerColumn:
         """The largest bias at the curve's radius."""
         return self._result(self._bias(self._curves.solution.radius) * self._unit)
 
     @property
     @quiet
-    def lower_case_radius(self) -> Any:
+    def lower_case_radius(self) -> PerColumn:
         """The radius from which a one-parameter lattice curve stops changing.
 
         It is infinite for other models.
@@ -227,7 +222,7 @@ class InfluenceCurve:
 
     @property
     @quiet
-    def cniper_region(self) -> Any:
+    def cniper_region(self) -> PerColumn:
         """The intervals, ``(m, 2)``, where errors make the classical estimator worse.
 
         For a table, a list with those of each column.
@@ -239,7 +234,7 @@ class InfluenceCurve:
 
     @property
     @quiet
-    def cniper_probability(self) -> Any:
+    def cniper_probability(self) -> PerColumn:
         """The model's probability of the cniper region."""
         shares = [
             probability_between(curve, z[None, :, 0], z[None, :, 1]).sum()
@@ -251,17 +246,17 @@ class InfluenceCurve:
     def _unit(self) -> Array:
         return self._curves.norm_unit
 
-    def _result(self, values: Array) -> Any:
+    def _result(self, values: Array) -> PerColumn:
         if self._single and values.ndim == 1:
             return float(values[0])
         return np.array(values[0] if self._single else values)
 
-    def _shaped(self, values: Array, radius: Any) -> Any:
-        if self._single and np.ndim(radius):
+    def _shaped(self, values: Array, radius: ArrayLike | None) -> PerColumn:
+        if self._single and radius is not None and np.ndim(radius):
             return values.reshape(np.shape(radius))
         return self._result(values)
 
-    def _radii(self, radius: Any) -> Array:
+    def _radii(self, radius: ArrayLike | None) -> Array:
         if radius is None:
             return self._curves.solution.radius
         radii = np.asarray(radius, dtype=float)
@@ -315,22 +310,30 @@ class InfluenceCurve:
             )
         return function(x.T).swapaxes(0, 1)
 
-    def _warn_if_unconverged(self) -> None:
-        solution = self._curves.solution
-        if (solution.regular & ~solution.converged).any():
-            message = f"For this {self._curves.model.family.name} model, {UNCONVERGED}"
-            warn(message, RMXConvergenceWarning)
+
+def wrap(curves: Curves, single: bool) -> InfluenceCurve:
+    """Present solved curves to the user."""
+    curve = InfluenceCurve.__new__(InfluenceCurve)
+    vars(curve).update(_curves=curves, _single=single)
+    return curve
+
+
+def _warn_if_unconverged(curves: Curves) -> None:
+    if (curves.solution.regular & ~curves.solution.converged).any():
+        warn(
+            f"For this {curves.model.name} model, {UNCONVERGED}", RMXConvergenceWarning
+        )
 
 
 @quiet
 def optimal_influence_curve(
-    family: Any,
+    family: FamilyLike,
     params: Mapping[str, float],
     radius: float | Sequence[float | None],
     *,
     neighborhood: str = "contamination",
     norm: str = "auto",
-    fixed: Mapping[str, float] | None = None,
+    fixed: Fixed = None,
 ) -> InfluenceCurve:
     """Solve for the influence curve with the least worst-case mean squared error.
 
@@ -371,8 +374,7 @@ def optimal_influence_curve(
         problem, values, np.ones(len(values)), interval, cniper=True
     )
     if not curves.solution.regular.all():
-        raise ValueError(f"For the {problem.model.family.name} family, {IRREGULAR}")
+        raise ValueError(f"For the {problem.model.name} family, {IRREGULAR}")
     single = all(np.ndim(value) == 0 for _, value in params.items())
-    curve = InfluenceCurve._wrap(curves, single)
-    curve._warn_if_unconverged()
-    return curve
+    _warn_if_unconverged(curves)
+    return wrap(curves, single)

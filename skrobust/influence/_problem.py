@@ -27,7 +27,7 @@ UNCONVERGED = (
 )
 
 
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     """Refuse an argument that is not among its choices."""
     if not (isinstance(value, str) and value in choices):
         raise ValueError(f"{name} must be one of {list(choices)}; got {value!r}.")
@@ -60,7 +60,7 @@ class Problem:
     norm: str
 
     @classmethod
-    def create(cls, model: Model, neighborhood: Any, norm: Any) -> "Problem":
+    def create(cls, model: Model, neighborhood: str, norm: str) -> "Problem":
         """Check the arguments, and resolve ``norm="auto"``."""
         check_choice("neighborhood", neighborhood, NEIGHBORHOODS)
         check_choice("norm", norm, NORMS)
@@ -95,7 +95,6 @@ class Solution(NamedTuple):
 
     With ``V = coefficients @ (score, 1)``, the curve is ``basis @ V`` times the weight
     ``min(1, upper / |V|)``. The length of ``V`` is the norm of the unclipped curve.
-    Pickles hold these fields by name, so a change here needs a new format version.
     """
 
     coefficients: Array  # (k, k + 1)

@@ -31,7 +31,6 @@ _EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.4, 5.5, 6.7, 8.2, 11, 14, 1
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 _ABOUT_KINK = np.array([-0.004, 0.0, 0.004])  # in widths of its panel
 
-_LATTICE_TAIL = 1e-15
 _LATTICE_NODES = 2**14
 _CELLS = 2**15
 
@@ -89,7 +88,7 @@ class ProbitRule:
         parent: ProbitRule | None = None,
     ) -> None:
         if edges is None:
-            right = _EDGES[special.ndtr(-_EDGES) > model.family._tail]
+            right = _EDGES[special.ndtr(-_EDGES) > model.shortcuts.tail]
             edges = np.concatenate([-right[::-1], [0], right]) + np.zeros(
                 (len(params), 1)
             )
@@ -196,11 +195,6 @@ class ProbitRule:
         return ProbitRule(self.model, self.params, edges, self)
 
 
-def lattice_span(model: Model, params: Array, tail: float = _LATTICE_TAIL) -> Array:
-    """Return the first and last count that carry mass, ``(p, 2)``."""
-    return np.concatenate(model.family._span(tail, *model.standard(params)), axis=1)
-
-
 def lattice_nodes(model: Model, params: Array, span: Array, most: int) -> Array:
     """Return all counts of the span, or ``most`` of them. Short rows repeat their end.
 
@@ -228,10 +222,10 @@ class LatticeRule:
 
     def __init__(self, model: Model, params: Array, nodes: Array | None = None) -> None:
         if nodes is None:
-            span = lattice_span(model, params)
+            span = model.span(params)
             nodes = lattice_nodes(model, params, span, _LATTICE_NODES)
         self.model, self.params, self.position = model, params, nodes
-        self._mass = np.exp(model.family.logpdf(nodes, *model.standard(params)))
+        self._mass = model.density(nodes, params)
         self.weights = self._mass * lattice_counts(nodes)
         self.weights /= self.weights.sum(axis=1, keepdims=True)
         self.scores = np.stack(model.score(nodes, params), axis=1)
@@ -277,7 +271,7 @@ def rule_groups(model: Model, params: Array) -> list[Array]:
     rows = np.arange(len(params))
     if len(rows) == 1 or not model.discrete:
         return [rows[part] for part in slices(len(rows), 48)]
-    spans = [lattice_span(model, params[part]) for part in slices(len(rows), 2048)]
+    spans = [model.span(params[part]) for part in slices(len(rows), 2048)]
     widths = np.diff(np.concatenate(spans), axis=1)[:, 0] + 1
     return similar_rows(
         np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free) ** 2

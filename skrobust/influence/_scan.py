@@ -8,7 +8,6 @@ from skrobust._numerics import find_root, pack_rows
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
-from skrobust.influence._quadrature import lattice_span
 
 # The probit of the smallest tail probability that a float next to 1 can tell.
 DEEPEST_PROBIT = 8.2
@@ -28,7 +27,7 @@ def probes(model: Model, params: Array, count: int, fill: int = 1) -> Array:
     if not model.discrete:
         return model.probit_quantile(DEEPEST_PROBIT * stretch, params)
     median = model.ppf(0.5, params)
-    reach = abs(lattice_span(model, params) - median)
+    reach = abs(model.span(params) - median)
     reach = np.where(stretch < 0, reach[:, :1], reach[:, 1:])
     return median + np.sign(stretch) * np.expm1(abs(stretch) * np.log1p(reach))
 

@@ -1,10 +1,10 @@
 """Plots of a fit. Drawing needs matplotlib: ``pip install "skrobust[plot]"``."""
 
-from skrobust.plotting._cniper import CniperDisplay
-from skrobust.plotting._fit import FitDisplay
-from skrobust.plotting._influence_curve import InfluenceCurveDisplay
-from skrobust.plotting._outlyingness import OutlyingnessDisplay
-from skrobust.plotting._relative_mse import RelativeMSEDisplay
+from skrobust.plotting._cniper_display import CniperDisplay
+from skrobust.plotting._curve_display import InfluenceCurveDisplay
+from skrobust.plotting._fit_display import FitDisplay
+from skrobust.plotting._mse_display import RelativeMSEDisplay
+from skrobust.plotting._outlyingness_display import OutlyingnessDisplay
 
 __all__ = [
     "CniperDisplay",

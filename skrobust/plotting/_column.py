@@ -2,22 +2,25 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._typing import Array
-from skrobust.estimators._dask import is_dask
-from skrobust.estimators._estimator import RMXEstimator
-from skrobust.estimators._fitting import is_integer
-from skrobust.estimators._input import infinity_error, read_table
-from skrobust.estimators._labels import Labels
-from skrobust.estimators._messages import explain
-from skrobust.estimators._step import Step
+from skrobust.estimators._estimator import RMXEstimator, result_of
+from skrobust.estimators._path import Result, is_integer
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
-from skrobust.influence._influence_curve import InfluenceCurve
+from skrobust.influence._influence_curve import InfluenceCurve, wrap
+from skrobust.inputs._dask import is_dask
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import TableLike, infinity_error, read_table
+from skrobust.outliers._pipeline_step import Step
+from skrobust.reporting._messages import explain
+
+Fitted: TypeAlias = RMXEstimator | Step
 
 # Values more than this many interquartile ranges past a quartile go to the edge.
 _REACH = 5
@@ -29,11 +32,12 @@ class Column:
     """One fitted column."""
 
     estimator: RMXEstimator
+    result: Result
     position: int
     curves: Curves
 
     @classmethod
-    def select(cls, estimator: Any, column: Any) -> "Column":
+    def select(cls, estimator: Fitted, column: Hashable) -> "Column":
         """Check the arguments that all displays share."""
         if not isinstance(estimator, RMXEstimator | Step):
             raise TypeError(
@@ -44,14 +48,14 @@ class Column:
         check_is_fitted(estimator)
         if isinstance(estimator, Step):
             estimator = estimator.estimator_
-        labels, fit = estimator._labels, estimator._fit
+        fit, curves, labels = result = result_of(estimator)
         j = _position(labels, column)
-        curves = estimator._curves[j : j + 1]
+        curves = curves[j : j + 1]
         if not curves.solution.regular[0]:
             own = fit._replace(doubts=fit.doubts * (np.arange(labels.width) == j))
             reasons = " ".join(explain(curves.model, labels, own))
             raise ValueError(f"There is no fit of {labels.name(j)} to plot. {reasons}")
-        return cls(estimator, j, curves)
+        return cls(estimator, result, j, curves)
 
     @property
     def model(self) -> Model:
@@ -61,12 +65,12 @@ class Column:
     @property
     def curve(self) -> InfluenceCurve:
         """The influence curve at the estimate."""
-        return InfluenceCurve._wrap(self.curves, single=True)
+        return wrap(self.curves, single=True)
 
     @property
     def name(self) -> str:
         """The label of the data's axis."""
-        labels = self.estimator._labels
+        labels = self.result.labels
         if labels.names is not None:
             return str(labels.names[self.position])
         return "value" if labels.width == 1 else f"column {self.position}"
@@ -79,7 +83,7 @@ class Column:
                 "Fit with eps above 0."
             )
 
-    def read(self, X: Any) -> Array:
+    def read(self, X: TableLike) -> Array:
         """Return the column's value in each row of ``X``, with NaN for missing ones."""
         if is_dask(X):
             raise TypeError(
@@ -88,7 +92,7 @@ class Column:
             )
         values, labels = read_table(X)
         j = 0 if labels.single else self.position
-        name, fitted = (labels.names or [None])[0], self.estimator._labels.names or []
+        name, fitted = (labels.names or [None])[0], self.result.labels.names or []
         if not labels.single:
             self.estimator._check_columns(X, labels)
         elif name in fitted and name != fitted[self.position]:
@@ -103,12 +107,12 @@ class Column:
             raise ValueError(f"X has no values to plot in {labels.name(j)}.")
         return x
 
-    def present(self, X: Any) -> Array:
+    def present(self, X: TableLike) -> Array:
         """Return the values that are not missing, and none if ``X`` is None."""
         x = np.empty(0) if X is None else self.read(X)
         return x[~np.isnan(x)]
 
-    def quantiles(self, q: Any, params: Array | None = None) -> Array:
+    def quantiles(self, q: ArrayLike, params: Array | None = None) -> Array:
         """Return quantiles of the fit, or of the member with other ``params``."""
         params = self.curves.params if params is None else params
         z = self.model.ppf(np.asarray(q, dtype=float), params)
@@ -153,7 +157,7 @@ class Column:
         return np.unique(np.round(grid) if self.model.discrete else grid)
 
 
-def _position(labels: Labels, column: Any) -> int:
+def _position(labels: Labels, column: Hashable) -> int:
     """Find a column. A name goes before a position, where names are integers."""
     if column is None and labels.width == 1:
         return 0

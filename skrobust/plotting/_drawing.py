@@ -1,11 +1,15 @@
 """What the displays draw alike. Only here is matplotlib imported."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from skrobust._typing import Array
 
+# matplotlib is optional, so its classes cannot be named when annotations are evaluated.
+Axes: TypeAlias = Any
+Panels: TypeAlias = Axes | Sequence[Axes] | None
 Limits = tuple[float, float]
 
 ROBUST: dict[str, Any] = {"color": "C0", "linewidth": 2}
@@ -21,11 +25,10 @@ NOTE: dict[str, Any] = {
 }
 
 
-def panels(ax: Any, count: int) -> tuple[Any, Array]:
+def panels(ax: Panels, count: int) -> tuple[Any, Array]:
     """Return a figure and ``count`` axes: the caller's, or new ones in a row."""
     try:
         from matplotlib import pyplot
-        from matplotlib.axes import Axes
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib. Install skrobust with its 'plot' extra: "
@@ -35,7 +38,7 @@ def panels(ax: Any, count: int) -> tuple[Any, Array]:
         size = (5.5 if count == 1 else 3.8 * count, 3.6)
         _, ax = pyplot.subplots(1, count, figsize=size, layout="constrained")
     axes = np.asarray(ax, dtype=object).ravel()
-    if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
+    if len(axes) != count or not all(isinstance(one, pyplot.Axes) for one in axes):
         raise ValueError(
             f"ax must hold {count} matplotlib Axes, one for each panel; got {ax!r}."
         )
@@ -48,7 +51,7 @@ def padded(limits: Limits, share: float = 0.05) -> Limits:
     return limits[0] - margin, limits[1] + margin
 
 
-def data_axis(ax: Any, limits: Limits, name: str, discrete: bool) -> None:
+def data_axis(ax: Axes, limits: Limits, name: str, discrete: bool) -> None:
     """Make the horizontal axis that of the data."""
     ax.set_xlim(padded(limits))
     # A column's name may hold dollar signs, which would be read as a formula.
@@ -56,7 +59,7 @@ def data_axis(ax: Any, limits: Limits, name: str, discrete: bool) -> None:
     ax.locator_params(axis="x", nbins=6, integer=discrete)
 
 
-def line(ax: Any, x: Array, y: Array, **style: Any) -> None:
+def line(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     """Draw a line within limits already set, which huge values cannot overflow."""
     x, y = (
         np.clip(values, *padded(limits, 1e3))
@@ -65,7 +68,7 @@ def line(ax: Any, x: Array, y: Array, **style: Any) -> None:
     ax.plot(x, y, **style)
 
 
-def points(ax: Any, x: Array, y: Array, **style: Any) -> None:
+def points(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     """Draw data. Those past the limits become triangles at the edge, pointing out."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     known = ~np.isnan(y)
@@ -87,7 +90,7 @@ def number(value: float, limits: Limits) -> str:
     return f"{value:.{4 + int(np.log10(1 + offset))}g}"
 
 
-def mark_far(ax: Any, x: Array, weights: Array, shown: Any) -> None:
+def mark_far(ax: Axes, x: Array, weights: Array, shown: Any) -> None:
     """Mark the values past either end of the range ``shown``, and say what they are."""
     left, right = shown
     for far, edge, sign in ((x < left, 0, -1), (x > right, 1, 1)):
@@ -112,7 +115,7 @@ def mark_far(ax: Any, x: Array, weights: Array, shown: Any) -> None:
         )
 
 
-def rug(ax: Any, x: Array, limits: Limits) -> None:
+def rug(ax: Axes, x: Array, limits: Limits) -> None:
     """Draw a tick for each value at the foot of the data's axis."""
     if not len(x):
         return
@@ -134,7 +137,7 @@ def rug(ax: Any, x: Array, limits: Limits) -> None:
     mark_far(ax, x, np.ones(len(x)), limits)
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Axes) -> None:
     """Add a legend as one row along the top, where the displays leave room for it."""
     spacing = {"handlelength": 1.5, "handletextpad": 0.4, "columnspacing": 1}
     ax.legend(

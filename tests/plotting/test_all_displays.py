@@ -70,7 +70,7 @@ def test_plot_draws_on_given_axes_after_a_pickle(Display):
     assert copy.figure_ is figure
     assert axes_of(copy) == list(axes[1:])
     assert [bool(ax.lines) for ax in axes] == [False] + [True] * count
-    assert Display.__module__ == "skrobust.plotting"
+    assert b"skrobust.plotting._" not in pickle.dumps(dataclasses.replace(shown))
     with pytest.raises(ValueError, match=f"ax must hold {count} "):
         copy.plot(axes)
 

@@ -1,18 +1,15 @@
 """Pull outlying cells in, or blank them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
 from skrobust._numerics import quiet
-from skrobust._persistence import public
-from skrobust._typing import Array
-from skrobust.estimators._input import Table
-from skrobust.estimators._limits import fit_bounds
-from skrobust.estimators._step import Transformer, check_alpha
+from skrobust._typing import Array, Eps, Fixed, StartLike
+from skrobust.families._registry import FamilyLike
 from skrobust.influence._problem import check_choice
+from skrobust.inputs._tables import Table
+from skrobust.outliers._bounds import fit_bounds
+from skrobust.outliers._pipeline_step import Transformer, check_alpha
 
 
 @quiet
@@ -26,7 +23,6 @@ def _inward_float32(bounds: Array) -> Array:
     return np.where(narrowed[:, :1] <= narrowed[:, 1:], narrowed, rounded)
 
 
-@public()
 class OutlierClipper(OneToOneFeatureMixin, Transformer):
     """Pull cells in to the range that their column's fitted model allows.
 
@@ -64,16 +60,16 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
 
     def __init__(
         self,
-        family: Any = "normal",
+        family: FamilyLike = "normal",
         *,
         alpha: float = 0.01,
         strategy: str = "clip",
-        eps: float | tuple[float, float] = (0.0, 0.5),
+        eps: Eps = (0.0, 0.5),
         neighborhood: str = "contamination",
-        start: Any = "cvm",
+        start: StartLike = "cvm",
         steps: int = 1,
         norm: str = "auto",
-        fixed: Mapping[str, float] | None = None,
+        fixed: Fixed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -84,7 +80,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
         check_choice("strategy", self.strategy, ("clip", "nan"))
 
     def _finish(self) -> None:
-        self.bounds_ = fit_bounds(self.estimator_, self.alpha)
+        self.bounds_ = fit_bounds(self._result, self.alpha)
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()

@@ -3,48 +3,51 @@
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from skrobust._batches import Runner
 from skrobust._typing import Array
-from skrobust.estimators._input import (
+from skrobust.fitting._distributed import DaskSample, Strip
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import (
     check_counts,
     check_shape,
     check_weights_shape,
     read_table,
     read_weights,
 )
-from skrobust.estimators._labels import Labels
-from skrobust.fitting._distributed import DaskSample, Strip
+
+# A Dask collection. Dask is optional, so its classes cannot be named.
+Lazy: TypeAlias = Any
 
 
-def is_dask(X: Any) -> bool:
+def is_dask(X: object) -> TypeGuard[Lazy]:
     """Tell whether this is a Dask array, Series or DataFrame."""
     return hasattr(X, "__dask_graph__") and hasattr(type(X), "ndim")
 
 
-def _is_frame(X: Any) -> bool:
+def _is_frame(X: Lazy) -> bool:
     return hasattr(X, "map_partitions")
 
 
-def _shape(X: Any) -> tuple[Any, ...]:
+def _shape(X: Lazy) -> tuple[Any, ...]:
     """Return the shape without computing anything, with NaN for an unknown length."""
     if not _is_frame(X):
         return tuple(X.shape)
     return (np.nan,) if X.ndim == 1 else (np.nan, len(X.columns))
 
 
-def read_labels(X: Any) -> Labels:
+def read_labels(X: Lazy) -> Labels:
     """Check the shape, and return the labels."""
     shape = _shape(X)
     check_shape(shape)
     return Labels.of(X, shape)
 
 
-def _stand_in(X: Any) -> Any:
+def _stand_in(X: Lazy) -> Any:
     """Return data in memory with the same columns and dtypes, and one row of zeros."""
     if not _is_frame(X):
         return np.zeros((1, *X.shape[1:]), dtype=X.dtype)
@@ -55,7 +58,7 @@ def _stand_in(X: Any) -> Any:
 
 
 def open_dask(
-    X: Any, sample_weight: Any, discrete: bool, runner: Runner
+    X: Lazy, sample_weight: Lazy, discrete: bool, runner: Runner
 ) -> tuple[DaskSample, Labels]:
     """Return a sample that reads each partition where it lives."""
     import dask
@@ -87,7 +90,7 @@ def _read_values(labels: Labels, discrete: bool, block: Any) -> Array:
     return table.values
 
 
-def _lengths(X: Any) -> tuple[int, ...]:
+def _lengths(X: Lazy) -> tuple[int, ...]:
     """Return the number of rows in each partition, counting them if need be."""
     if _is_frame(X):
         return tuple(int(n) for n in X.map_partitions(len).compute())
@@ -95,7 +98,7 @@ def _lengths(X: Any) -> tuple[int, ...]:
     return tuple(known.chunks[0])
 
 
-def _split_weights(sample_weight: Any, lengths: tuple[int, ...]) -> list[Any]:
+def _split_weights(sample_weight: Lazy, lengths: tuple[int, ...]) -> list[Any]:
     """Cut the weights at the same rows as the data."""
     import dask
     import dask.array as da
@@ -125,7 +128,7 @@ def _split_weights(sample_weight: Any, lengths: tuple[int, ...]) -> list[Any]:
 def lazily(
     estimator: Any,
     method: Callable[[Any, Any], Array],
-    X: Any,
+    X: Lazy,
     names: Callable[[], Sequence[Any]] | None = None,
 ) -> Any:
     """Apply a method to each partition, and return a collection like ``X``.

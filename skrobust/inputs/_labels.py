@@ -1,6 +1,6 @@
 """The names of a table's columns, in results and in messages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -19,12 +19,12 @@ def _index(names: tuple[str, ...]) -> pd.Index:
 
 
 class Labels(NamedTuple):
-    """The layout of the input. Pickles hold these fields by name."""
+    """The layout of the input."""
 
     width: int
     single: bool  # one sample, not a table
-    names: list[Any] | None = None
-    levels: list[Any] | None = None  # the names of a pandas column index
+    names: list[Hashable] | None = None
+    levels: list[Hashable] | None = None  # the names of a pandas column index
 
     @classmethod
     def of(cls, X: Any, shape: Sequence[int]) -> "Labels":
@@ -55,7 +55,7 @@ class Labels(NamedTuple):
             return f"column {self.names[j]!r}"
         return "the sample" if self.single else f"column {j}"
 
-    def listing(self, mask: Array, details: Any = None) -> str:
+    def listing(self, mask: Array, details: Callable[[int], str] | None = None) -> str:
         """Name the first few columns of a mask, each with ``details(j)`` if given."""
         columns = np.flatnonzero(mask)
         parts = [

@@ -1,6 +1,8 @@
 """The base of the pipeline steps: a fit of each column, applied to new cells."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import unwrap
 from numbers import Real
 from typing import Any, Self
 
@@ -10,19 +12,23 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._numerics import quiet
-from skrobust._typing import Array
+from skrobust._typing import Array, PerRow
 from skrobust.estimators._base import Base
-from skrobust.estimators._cells import CellFunction, map_cells
-from skrobust.estimators._dask import is_dask, lazily
-from skrobust.estimators._estimator import RMXEstimator
-from skrobust.estimators._fitting import ARGUMENTS
-from skrobust.estimators._input import Table, as_array, read_table
+from skrobust.estimators._estimator import RMXEstimator, result_of
+from skrobust.estimators._path import ARGUMENTS, Result
+from skrobust.inputs._cells import CellFunction, map_cells
+from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._tables import Table, TableLike, Weights, as_array, read_table
 
 
 class Step(Base):
     """Holds an :class:`RMXEstimator` as ``estimator_``."""
 
     n_jobs: int | None
+
+    @property
+    def _result(self) -> Result:
+        return result_of(self.estimator_)
 
     def _keep(self, arguments: Mapping[str, Any]) -> None:
         """Store the arguments of ``__init__``, which scikit-learn wants spelled out."""
@@ -37,7 +43,9 @@ class Step(Base):
         """Derive the step's own attributes from ``estimator_``."""
 
     @quiet
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: TableLike, y: object = None, sample_weight: Weights = None
+    ) -> Self:
         """Fit the family to each column.
 
         Parameters
@@ -57,18 +65,18 @@ class Step(Base):
         self._require_table(X)
         estimator = RMXEstimator(**{name: getattr(self, name) for name in ARGUMENTS})
         self.estimator_ = estimator.fit(X, sample_weight=sample_weight)
-        self._record_columns(X, estimator._labels)
+        self._record_columns(X, self._result.labels)
         self._finish()
         return self
 
-    def _require_table(self, X: Any) -> None:
+    def _require_table(self, X: TableLike) -> None:
         if (X.ndim if is_dask(X) else len(as_array(X).shape)) == 1:
             raise ValueError(
                 f"{type(self).__name__} takes a 2-D table, but X is 1-D. Reshape your "
                 "data with X.reshape(-1, 1) or X.to_frame() if it is one column."
             )
 
-    def _read(self, X: Any) -> Table:
+    def _read(self, X: TableLike) -> Table:
         check_is_fitted(self)
         self._require_table(X)
         table = read_table(X)
@@ -82,35 +90,23 @@ class Step(Base):
         self, columns: slice, x: Array, usual: float, other: float, rest: Array
     ) -> Array:
         """Fill in constant columns' results, for their own value and for others."""
-        constant = self.estimator_._fit.constant[columns, None]
+        constant = self._result.fit.constant[columns, None]
         if np.isnan(constant).all():
             return rest
         filled = np.where(x == constant, usual, other)
         return np.where(np.isnan(constant) | np.isnan(x), rest, filled)
 
 
-class _EagerTransformer(TransformerMixin, Step):
-    """scikit-learn wraps these methods for ``set_output``."""
+class Transformer(TransformerMixin, Step):
+    """A step that maps each cell to one or more numbers."""
 
     def _transform(self, table: Table) -> Array:
         raise NotImplementedError
 
-    def transform(self, X: Any) -> Any:
-        return self._plain_transform(X)
-
-    def _plain_transform(self, X: Any) -> Array:
+    def _transform_in_memory(self, X: TableLike) -> Array:
         return self._transform(self._read(X))
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
-
-class _LazyTransformer:
-    """Stands outside the wrapping for ``set_output``, which would gather the rows."""
-
-    def transform(self: Any, X: Any) -> Any:
+    def transform(self, X: TableLike) -> PerRow:
         """Transform each cell. Missing values stay missing, and float32 stays float32.
 
         Parameters
@@ -124,21 +120,33 @@ class _LazyTransformer:
             For a Dask collection, a lazy one of the same kind.
         """
         if is_dask(X):
-            return lazily(
-                self, type(self)._plain_transform, X, self.get_feature_names_out
-            )
-        return _EagerTransformer.transform(self, X)
+            method = Transformer._transform_in_memory
+            return lazily(self, method, X, self.get_feature_names_out)
+        return self._transform_in_memory(X)
 
-    def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Any:
-        """Call :meth:`fit`, with ``sample_weight`` if given, and :meth:`transform`."""
-        return self.fit(X, y, **fit_params).transform(X)
-
-
-class Transformer(_LazyTransformer, _EagerTransformer):
-    """A step that maps each cell to one or more numbers."""
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
 
 
-def check_alpha(alpha: Any) -> None:
+def _bare_for_dask(wrapped: Callable[..., TableLike]) -> Callable[..., TableLike]:
+    """Keep Dask data out of the wrapper for ``set_output``, which would gather them."""
+
+    @wraps(wrapped)
+    def method(
+        self: Transformer, X: TableLike, *args: object, **kwargs: object
+    ) -> PerRow:
+        return (unwrap(wrapped) if is_dask(X) else wrapped)(self, X, *args, **kwargs)
+
+    return method
+
+
+for _name in ("transform", "fit_transform"):
+    setattr(Transformer, _name, _bare_for_dask(getattr(Transformer, _name)))
+
+
+def check_alpha(alpha: float) -> None:
     """Refuse a false-alarm rate outside the range in which limits are accurate."""
     if not (isinstance(alpha, Real) and 1e-10 <= float(alpha) < 1):
         raise ValueError(

@@ -1,27 +1,26 @@
 """Turn the doubts about each column into one error or one warning."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
-from skrobust.estimators._input import (
-    WEIGHTS_ARE_COUNTS,
-    huge_counts_error,
-    infinity_error,
-)
-from skrobust.estimators._labels import Labels
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._model import Model
 from skrobust.fitting._census import Census
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Fit
 from skrobust.influence._problem import IRREGULAR, UNCONVERGED
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import (
+    WEIGHTS_ARE_COUNTS,
+    huge_counts_error,
+    infinity_error,
+)
 
 
-def _count(value: Any) -> str:
+def _count(value: float) -> str:
     return f"{value:.12g}" if value == round(value) else f"{value:.4g}"
 
 
@@ -54,12 +53,12 @@ def refuse(
         )
         raise ValueError(
             f"Half or more of the values in {where} lie off the support of the "
-            f"{model.family.name} family, {describe_support(model)}. Choose a family "
+            f"{model.name} family, {describe_support(model)}. Choose a family "
             "whose support holds the data, or shift or rescale them."
         )
     if (mask := doubts & Doubt.TOO_FEW > 0).all():
         least = len(model.free) + 1
-        needed = f"The {model.family.name} family needs at least {least} values"
+        needed = f"The {model.name} family needs at least {least} values"
         size = _count(census.size.max())
         where = labels.name(0) if labels.width == 1 else "the fullest column"
         if weighted:
@@ -85,7 +84,7 @@ def report(model: Model, labels: Labels, fit: Fit) -> None:
     if (lacking & (fit.doubts & Doubt.IRREGULAR > 0)).all():
         at = _values(model, fit.start[0])
         raise ValueError(
-            f"For the {model.family.name} family at {at}, {IRREGULAR} If those values "
+            f"For the {model.name} family at {at}, {IRREGULAR} If those values "
             "are far off, give better ones as start."
         )
     unconverged = fit.doubts & (Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED)
@@ -99,13 +98,13 @@ def _values(model: Model, params: Array) -> str:
 
 def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
     """Return a paragraph for each kind of doubt: the columns, the cause, the remedy."""
-    name = model.family.name
+    name = model.name
 
     def share(counts: Array) -> Callable[[int], str]:
         return lambda j: f"{_count(counts[j])} of {_count(fit.size[j])}"
 
     def limits(j: int) -> str:
-        at = [i for i in model.shapes if fit.params[j, i] in model.parameters[i]._range]
+        at = [i for i in model.shapes if fit.params[j, i] in model.axes[i].range]
         return ", ".join(f"{model.names[i]}={fit.params[j, i]:.12g}" for i in at)
 
     support = describe_support(model)
@@ -159,7 +158,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         Doubt.AT_LIMIT: (
             limits,
             f"The estimate for {{}} is at a limit of the {name} family, where standard "
-            f"errors do not hold. {model.family._limit_advice}",
+            f"errors do not hold. {model.shortcuts.limit_advice}",
         ),
         Doubt.FAR_START: (
             None,

@@ -1,26 +1,24 @@
 """Outlyingness as features."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
-from skrobust._persistence import public
-from skrobust._typing import Array
-from skrobust.estimators._fitting import LARGEST_EPS
-from skrobust.estimators._input import Table
-from skrobust.estimators._limits import warn_if_blind
-from skrobust.estimators._step import Transformer
+from skrobust._typing import Array, Eps, Fixed, StartLike
+from skrobust.estimators._path import LARGEST_EPS
+from skrobust.families._registry import FamilyLike
 from skrobust.influence._problem import check_choice, read_interval
 from skrobust.influence._ranking import log_pvalues
+from skrobust.inputs._tables import Table
+from skrobust.outliers._bounds import warn_if_blind
+from skrobust.outliers._pipeline_step import Transformer
 
 _OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
 # Stands for infinity off a point mass, and can still be squared as a float32.
 _OFF_THE_POINT = 1e15
 
 
-@public()
 class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     """Replace each cell by how much of an outlier it is under its column's fit.
 
@@ -52,19 +50,19 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     """
 
     output: str
-    eps: float | tuple[float, float]
+    eps: Eps
 
     def __init__(
         self,
-        family: Any = "normal",
+        family: FamilyLike = "normal",
         *,
         output: str = "outlyingness",
-        eps: float | tuple[float, float] = (0.0, 0.5),
+        eps: Eps = (0.0, 0.5),
         neighborhood: str = "contamination",
-        start: Any = "cvm",
+        start: StartLike = "cvm",
         steps: int = 1,
         norm: str = "auto",
-        fixed: Mapping[str, float] | None = None,
+        fixed: Fixed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -75,7 +73,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         names = super().get_feature_names_out(input_features)
         if self.output != "influence":
             return names
-        parameters = self.estimator_._curves.model.free_names
+        parameters = self._result.curves.model.free_names
         return np.array([f"{a}_{b}" for a in names for b in parameters], dtype=object)
 
     def _check_arguments(self) -> None:
@@ -89,17 +87,15 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     def _finish(self) -> None:
         if self.output != "influence":
-            warn_if_blind(self.estimator_)
+            warn_if_blind(self._result)
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()
-        depth = (
-            len(self.estimator_._curves.model.free) if self.output == "influence" else 1
-        )
+        depth = len(self._result.curves.model.free) if self.output == "influence" else 1
         return self._map(self._cells, table, depth=depth, keep_float32=True)
 
     def _cells(self, columns: slice, x: Array) -> Array:
-        curves = self.estimator_._curves[columns]
+        curves = self._result.curves[columns]
         if self.output == "outlyingness":
             return self._unusual(
                 columns, x, 0.0, _OFF_THE_POINT, curves.outlyingness(x)

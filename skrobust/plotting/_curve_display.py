@@ -1,21 +1,23 @@
 """The influence curve beside the classical one."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from skrobust._numerics import quiet
-from skrobust._persistence import public
+from skrobust._persistence import Stored
 from skrobust._typing import Array
 from skrobust.influence._curves import combine
+from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
-from skrobust.plotting._column import Column
+from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._drawing import Panels
 
 
-@public("skrobust.plotting")
 @dataclass(kw_only=True, eq=False, repr=False)
-class InfluenceCurveDisplay:
+class InfluenceCurveDisplay(Stored):
     """How far one value moves each estimate, beside its effect on maximum likelihood.
 
     Make one with :meth:`from_estimator`. Both curves are those at the robust estimate.
@@ -59,7 +61,12 @@ class InfluenceCurveDisplay:
     @classmethod
     @quiet
     def from_estimator(
-        cls, estimator: Any, X: Any = None, *, column: Any = None, ax: Any = None
+        cls,
+        estimator: Fitted,
+        X: TableLike | None = None,
+        *,
+        column: Hashable = None,
+        ax: Panels = None,
     ) -> Self:
         """Evaluate the curves of a fit, and draw them.
 
@@ -96,7 +103,7 @@ class InfluenceCurveDisplay:
             discrete=fit.model.discrete,
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Panels = None) -> Self:
         """Draw again, with ``ax`` as for :meth:`from_estimator`."""
         self.figure_, self.axes_ = draw.panels(ax, len(self.param_names))
         dots = draw.dots(self.grid, self.discrete)

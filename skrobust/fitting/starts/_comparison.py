@@ -16,6 +16,9 @@ from skrobust.fitting._empirical import Empirical
 from skrobust.influence._quadrature import lattice_counts, lattice_nodes
 
 LATTICE_NODES = 1024
+# The probit's second derivative over its squared first is about this times
+# (2 F - 1) / (F (1 - F)). It may change a term's curvature by the second factor.
+_PROBIT_BEND, _MOST_BEND = 0.85, 10.0
 
 
 class Expansion(NamedTuple):
@@ -58,11 +61,11 @@ class AtValues(NamedTuple):
 
     def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         """Return the model's cdf less ``level``, and its slopes."""
-        family, z = model.family, model.standardize(self.x, params)
+        family, z = model.shortcuts, model.standardize(self.x, params)
         cdf, slopes = model.cdf(z, params), []
         if len(model.shapes) < len(model.free):
-            density = np.exp(family.logpdf(z, *model.standard(params)))
-            shift, line = -density * family._line_slope(z), family._to_line(z)
+            density = model.density(z, params)
+            shift, line = -density * family.line_slope(z), family.to_line(z)
             # Where the cdf is flat, the density may be undefined or overflow.
             alive = (cdf * (1 - cdf) > 0) & np.isfinite(shift * line)
         for j in model.free:
@@ -79,8 +82,8 @@ class AtValues(NamedTuple):
         # Gauss-Newton takes the cdf for linear in the parameters. Its probit is far
         # nearer to that, and allowing for the probit's bend saves half the steps.
         cdf = gaps + self.level
-        bend = 0.85 * (2 * cdf - 1) / (cdf * (1 - cdf))
-        stiffness = np.fmin(np.fmax(1 - gaps * bend, 0.1), 10.0)
+        bend = _PROBIT_BEND * (2 * cdf - 1) / (cdf * (1 - cdf))
+        stiffness = np.fmin(np.fmax(1 - gaps * bend, 1 / _MOST_BEND), _MOST_BEND)
         return _expand(gaps, slopes, self.weight, self.weight * stiffness)
 
 
@@ -126,7 +129,7 @@ class OnLattice(NamedTuple):
         return _expand(gaps, terms, weights, weights)
 
     def _mass(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
-        mass = np.exp(model.family.logpdf(self.x, *model.standard(params)))
+        mass = model.density(self.x, params)
         rates = model.link_units(params).T[..., None]
         scores = model.score(self.x, params)
         return mass, [rate * score for rate, score in zip(rates, scores, strict=True)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from skrobust._batches import Runner, slices
 from skrobust._typing import Array
-from skrobust.estimators._input import Table, infinity_error
+from skrobust.inputs._tables import Table, infinity_error
 
 _BLOCK_CELLS = 2**17
 _BAND_CELLS = 2**21

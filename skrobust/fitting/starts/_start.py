@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +12,23 @@ from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
 from skrobust.families._registry import read_params
 from skrobust.fitting._census import Census, Digest, digest, merge_digests
-from skrobust.fitting._distances import (
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._empirical import Empirical
+from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
+from skrobust.fitting._thinning import MOST_VALUES
+from skrobust.fitting.starts._distances import (
+    beside_singular_points,
     cramer_von_mises,
     kolmogorov,
-    leave_singular_points,
     minimize,
     search_again,
 )
-from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._empirical import Empirical
-from skrobust.fitting._guess import guess, guess_by_size
-from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
-from skrobust.fitting._thinning import MOST_VALUES
+from skrobust.fitting.starts._guess import guess, guess_by_size
 
 METHODS = ("cvm", "kolmogorov", "quantile")
 
 # The name of a method, parameters (p, K), or a function from a sample to a mapping.
-Method = str | Array | Callable[[Array], Any]
+Method = str | Array | Callable[[Array], object]
 
 _MATCHED_LEVELS = (np.arange(63) + 0.5) / 63
 
@@ -57,9 +57,9 @@ def find_start(sample: Sample, model: Model, method: Method) -> tuple[Census, St
 
 def point_mass(model: Model, x: Array) -> Array:
     """Return the parameters that put all mass on each ``x``, or NaN if none do."""
-    values = dict(model.family._point_mass(x, model.fixed))
+    values = dict(model.shortcuts.point_mass(x, model.fixed))
     if model.scale in model.free:
-        place, origin = model.family._to_line(x), np.asarray(model.origin)
+        place, origin = model.shortcuts.to_line(x), np.asarray(model.origin)
         if model.location in model.free:
             values[model.names[model.location]] = origin = place
         values[model.names[model.scale]] = np.where(place == origin, 0.0, np.nan)
@@ -71,7 +71,7 @@ def point_mass(model: Model, x: Array) -> Array:
 def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start]:
     census, data = summary
     few = census.size < len(model.free) + 1 - 1e-9
-    doubts: Any = few * Doubt.TOO_FEW
+    doubts: Array = few * Doubt.TOO_FEW
     doubts |= (census.infinite > 0) * Doubt.INFINITE
     doubts |= (~few & (2 * census.outside >= census.size)) * Doubt.MOSTLY_OUTSIDE
     if model.discrete:
@@ -111,7 +111,7 @@ def _estimate(
     if model.discrete:
         data = data.map(np.round)
     params, searched = guess(model, data)
-    rough = searched or (model.shapes and model.family._rough_guess)
+    rough = searched or (model.shapes and model.shortcuts.rough_guess)
     if method == "quantile" and not rough:
         return params, doubts
     if method == "quantile" and not model.discrete:
@@ -121,11 +121,11 @@ def _estimate(
     if rows.any():
         data = data if rows.all() else data[rows]
         found, converged = minimize(cramer_von_mises, model, data, params[rows])
-        if searched and model.scale is None and not model.discrete:
-            second = guess_by_size(model, data)
-            found, converged = search_again(model, data, found, converged, second)
-        if searched and len(model.free) > 1 and not model.discrete:
-            found = leave_singular_points(model, data, found)
+        if searched and not model.discrete:
+            guesses = beside_singular_points(model, data, found)
+            if model.scale is None:
+                guesses.append(guess_by_size(model, data))
+            found, converged = search_again(model, data, found, converged, guesses)
         if method == "kolmogorov":
             found = minimize(kolmogorov, model, data, found)[0]
         params[rows] = found
@@ -133,7 +133,9 @@ def _estimate(
     return params, doubts
 
 
-def _call(model: Model, function: Callable[[Array], Any], column: Empirical) -> Array:
+def _call(
+    model: Model, function: Callable[[Array], object], column: Empirical
+) -> Array:
     """Call a user's start on one column, with its weights turned into repeats."""
     mass, size = column.mass[0], column.total[0, 0]
     if size <= MOST_VALUES and (mass == np.round(mass)).all():

@@ -1,19 +1,16 @@
 """Standardization by a robust fit."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy import special
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skrobust._persistence import public
-from skrobust._typing import Array
-from skrobust.estimators._dask import is_dask, lazily
-from skrobust.estimators._input import Table, read_table
-from skrobust.estimators._step import Transformer
+from skrobust._typing import Array, Eps, Fixed, PerRow, StartLike
+from skrobust.families._registry import FamilyLike
 from skrobust.influence._curves import Curves
+from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._tables import Table, TableLike, read_table
+from skrobust.outliers._pipeline_step import Transformer
 
 _QUARTILES = np.array([0.25, 0.75])
 
@@ -27,7 +24,6 @@ def _median_and_width(curves: Curves) -> Array:
     return np.concatenate([model.ppf(0.5, params), width], axis=1)
 
 
-@public()
 class RMXScaler(OneToOneFeatureMixin, Transformer):
     """Center and scale each column by a robust fit, in place of ``StandardScaler``.
 
@@ -60,20 +56,20 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
 
     def __init__(
         self,
-        family: Any = "normal",
+        family: FamilyLike = "normal",
         *,
-        eps: float | tuple[float, float] = (0.0, 0.5),
+        eps: Eps = (0.0, 0.5),
         neighborhood: str = "contamination",
-        start: Any = "quantile",
+        start: StartLike = "quantile",
         steps: int = 1,
         norm: str = "auto",
-        fixed: Mapping[str, float] | None = None,
+        fixed: Fixed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self._keep(locals())
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: TableLike) -> PerRow:
         """Return scaled data to their own units."""
         check_is_fitted(self)
         if is_dask(X):
@@ -94,11 +90,11 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
         )
 
     def _finish(self) -> None:
-        curves, constant = self.estimator_._curves, self.estimator_._fit.constant
+        curves, constant = self._result.curves, self._result.fit.constant
         model, params = curves.model, curves.params
         median, width = curves.per_distinct(_median_and_width, 2).T
         center = model.restore(median[:, None], params)[:, 0]
-        scale = width * model.scale_of(params) * model.family._line_slope(center)
+        scale = width * model.scale_of(params) * model.shortcuts.line_slope(center)
         fitted = (scale > 0) & (scale < np.inf)
         self.center_ = np.where(fitted, center, np.nan_to_num(constant))
         self.scale_ = np.where(fitted, scale, 1.0)

@@ -1,22 +1,24 @@
 """The price of not knowing the share of gross errors."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from skrobust._numerics import quiet
-from skrobust._persistence import public
+from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._fitting import LARGEST_EPS
+from skrobust.estimators._path import LARGEST_EPS
 from skrobust.influence._problem import read_interval
+from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
-from skrobust.plotting._column import Column
+from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._drawing import Panels
 
 
-@public("skrobust.plotting")
 @dataclass(kw_only=True, eq=False, repr=False)
-class RelativeMSEDisplay:
+class RelativeMSEDisplay(Stored):
     """The fit's worst MSE over that of the best curve for each radius.
 
     Make one with :meth:`from_estimator`. The ratio is 1 at the fit's own radius, and a
@@ -53,7 +55,12 @@ class RelativeMSEDisplay:
     @classmethod
     @quiet
     def from_estimator(
-        cls, estimator: Any, X: Any = None, *, column: Any = None, ax: Any = None
+        cls,
+        estimator: Fitted,
+        X: TableLike | None = None,
+        *,
+        column: Hashable = None,
+        ax: Panels = None,
     ) -> Self:
         """Solve for the best curve at many radii, and draw the fit's MSE over theirs.
 
@@ -74,7 +81,7 @@ class RelativeMSEDisplay:
         """
         fit = Column.select(estimator, column)
         fit.require_robust("relative MSE")
-        size, radius = float(fit.estimator._fit.size[fit.position]), fit.curve.radius
+        size, radius = float(fit.result.fit.size[fit.position]), fit.curve.radius
         eps = read_interval("eps", fit.estimator.eps, LARGEST_EPS)
         low, high = (size**0.5 * share for share in eps)
         # Even steps on the axis, which is linear up to the radius and then logarithmic.
@@ -89,7 +96,7 @@ class RelativeMSEDisplay:
             n_samples=size,
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Panels = None) -> Self:
         """Draw again, with ``ax`` as for :meth:`from_estimator`."""
         self.figure_, (self.ax_,) = draw.panels(ax, 1)
         ax, (low, high), last = self.ax_, self.interval, self.radii[-1]

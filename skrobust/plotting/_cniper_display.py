@@ -1,21 +1,23 @@
 """The places at which gross errors make the classical estimator the worse one."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from skrobust._numerics import quiet
-from skrobust._persistence import public
+from skrobust._persistence import Stored
 from skrobust._typing import Array
 from skrobust.influence._cniper import classical_size
+from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
-from skrobust.plotting._column import Column
+from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._drawing import Panels
 
 
-@public("skrobust.plotting")
 @dataclass(kw_only=True, eq=False, repr=False)
-class CniperDisplay:
+class CniperDisplay(Stored):
     """The classical estimator's risk minus ours, against the place of the errors.
 
     Make one with :meth:`from_estimator`. The classical risk is that with all errors at
@@ -61,7 +63,12 @@ class CniperDisplay:
     @classmethod
     @quiet
     def from_estimator(
-        cls, estimator: Any, X: Any = None, *, column: Any = None, ax: Any = None
+        cls,
+        estimator: Fitted,
+        X: TableLike | None = None,
+        *,
+        column: Hashable = None,
+        ax: Panels = None,
     ) -> Self:
         """Compare the risks at a fit, and draw their difference.
 
@@ -114,7 +121,7 @@ class CniperDisplay:
             discrete=fit.model.discrete,
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Panels = None) -> Self:
         """Draw again, with ``ax`` as for :meth:`from_estimator`."""
         self.figure_, (self.ax_,) = draw.panels(ax, 1)
         ax, difference = self.ax_, self.risk_difference

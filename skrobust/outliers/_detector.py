@@ -1,22 +1,20 @@
 """Outlier detection at a false-alarm rate."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 from sklearn.base import OutlierMixin
 
-from skrobust._persistence import public
-from skrobust._typing import Array
-from skrobust.estimators._cells import reduce_cells
-from skrobust.estimators._dask import is_dask, lazily
-from skrobust.estimators._limits import fit_bounds
-from skrobust.estimators._step import Step, check_alpha
+from skrobust._typing import Array, Eps, Fixed, PerRow, StartLike
+from skrobust.families._registry import FamilyLike
 from skrobust.influence._ranking import SMALLEST_PVALUE, log_pvalues
+from skrobust.inputs._cells import reduce_cells
+from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._tables import TableLike
+from skrobust.outliers._bounds import fit_bounds
+from skrobust.outliers._pipeline_step import Step, check_alpha
 
 
-@public()
 class RMXOutlierDetector(OutlierMixin, Step):
     """Flag rows that hold a value which its column's fitted model makes too unlikely.
 
@@ -59,21 +57,21 @@ class RMXOutlierDetector(OutlierMixin, Step):
 
     def __init__(
         self,
-        family: Any = "normal",
+        family: FamilyLike = "normal",
         *,
         alpha: float = 0.01,
-        eps: float | tuple[float, float] = (0.0, 0.5),
+        eps: Eps = (0.0, 0.5),
         neighborhood: str = "contamination",
-        start: Any = "cvm",
+        start: StartLike = "cvm",
         steps: int = 1,
         norm: str = "auto",
-        fixed: Mapping[str, float] | None = None,
+        fixed: Fixed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self._keep(locals())
 
-    def score_samples(self, X: Any) -> Any:
+    def score_samples(self, X: TableLike) -> PerRow:
         """Return the smallest log p-value in each row. Lower is more abnormal.
 
         Missing values are passed over. Below about -46, scores are no longer p-values
@@ -84,11 +82,11 @@ class RMXOutlierDetector(OutlierMixin, Step):
         smallest = partial(np.fmin.reduce, axis=1, initial=0.0)
         return reduce_cells(self._cells, smallest, self._read(X), self.n_jobs)
 
-    def decision_function(self, X: Any) -> Any:
+    def decision_function(self, X: TableLike) -> PerRow:
         """Return :meth:`score_samples` less ``offset_``: negative for outliers."""
         return self.score_samples(X) - self.offset_
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: TableLike) -> PerRow:
         """Return -1 for each flagged row, and 1 for the others."""
         if is_dask(X):
             return lazily(self, type(self).predict, X)
@@ -99,11 +97,11 @@ class RMXOutlierDetector(OutlierMixin, Step):
         check_alpha(self.alpha)
 
     def _finish(self) -> None:
-        columns = max(self.estimator_._curves.solution.regular.sum(), 1)
+        columns = max(self._result.curves.solution.regular.sum(), 1)
         rate = -np.expm1(np.log1p(-self.alpha) / columns)
-        self.bounds_ = fit_bounds(self.estimator_, rate)
+        self.bounds_ = fit_bounds(self._result, rate)
         self.offset_ = float(np.log(rate))
 
     def _cells(self, columns: slice, x: Array) -> Array:
-        logs = log_pvalues(self.estimator_._curves[columns], x)
+        logs = log_pvalues(self._result.curves[columns], x)
         return self._unusual(columns, x, 0.0, np.log(SMALLEST_PVALUE), logs)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,7 +19,7 @@ from skrobust.influence._scan import peak
 Gradient = Callable[[Curves], Array]
 
 
-def check_level(level: Any) -> None:
+def check_level(level: float) -> None:
     """Refuse a confidence level that is not a probability."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise ValueError(
@@ -73,7 +72,7 @@ def quantile_intervals(
         + (margins / model.scale_of(curves.params)).T
     )
     # Adding 0 turns the -0.0 that rounding up can give into 0.0.
-    ends = np.ceil(ends) + 0.0 if model.discrete else model.family._from_line(ends)
+    ends = np.ceil(ends) + 0.0 if model.discrete else model.shortcuts.from_line(ends)
     z = np.concatenate([model.ppf(levels, curves.params), ends], axis=1)
     # An excluded end at 0 is held as the float next to it.
     low, high = (end if abs(end) > 5e-324 else 0.0 for end in model.outer_support)
@@ -89,7 +88,7 @@ def _first_order(model: Model) -> bool:
     """
     if model.shapes or model.location not in model.free:
         return False
-    far = model.family._from_line(np.array([[-30.0, 30.0]]))
+    far = model.shortcuts.from_line(np.array([[-30.0, 30.0]]))
     pull = model.score(far, model.assemble({}, 1))[model.free.index(model.location)]
     return bool((abs(pull) > 10).all())
 

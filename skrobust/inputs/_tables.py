@@ -2,15 +2,27 @@
 
 import datetime
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skrobust._typing import Array
-from skrobust.estimators._labels import Labels
 from skrobust.families._base import LARGEST_COUNT
+from skrobust.inputs._labels import Labels
+
+
+class Collection(Protocol):
+    """A data frame, a series or a lazy array, as of pandas, polars or Dask."""
+
+    @property
+    def shape(self) -> tuple[object, ...]: ...
+
+
+TableLike: TypeAlias = ArrayLike | pd.DataFrame | pd.Series | Collection
+Weights: TypeAlias = TableLike | None
 
 _TIMES = (
     datetime.date,
@@ -81,7 +93,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
         )
 
 
-def read_table(X: Any, labels: Labels | None = None) -> Table:
+def read_table(X: TableLike, labels: Labels | None = None) -> Table:
     """Read a sample or a table. Messages use ``labels`` in place of its own."""
     data = as_array(X)
     check_shape(data.shape)
@@ -103,7 +115,7 @@ def read_table(X: Any, labels: Labels | None = None) -> Table:
     return Table(np.stack(parts).T, labels)
 
 
-def read_weights(sample_weight: Any, rows: int) -> Array | None:
+def read_weights(sample_weight: Weights, rows: int) -> Array | None:
     """Read frequency weights, one for each row."""
     if sample_weight is None:
         return None
@@ -155,7 +167,7 @@ def infinity_error(labels: Labels, mask: Array) -> ValueError:
     )
 
 
-def _is_real(dtype: Any) -> bool:
+def _is_real(dtype: object) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 

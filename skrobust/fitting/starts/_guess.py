@@ -27,13 +27,13 @@ Loss = Callable[[Array], Array]
 
 def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
     """Return parameters, and whether they are only the best of a grid."""
-    shapes = model.family._guess_shapes(data, model.fixed) if model.shapes else {}
+    shapes = model.shortcuts.guess_shapes(data, model.fixed) if model.shapes else {}
     if shapes is None:
         parts = [_search(model, data[rows]) for rows in slices(len(data), 64)]
         return np.concatenate(parts), True
     params = model.assemble(shapes, len(data))
     for j in model.shapes:
-        params[:, j] = np.clip(params[:, j], *model.parameters[j]._range)
+        params[:, j] = np.clip(params[:, j], *model.axes[j].range)
     return _place(model, params, _marks(model, data)), False
 
 
@@ -52,7 +52,7 @@ def guess_by_size(model: Model, data: Empirical) -> Array:
     table, quantiles, best = np.hstack(sizes), data.quantile(_LEVELS), []
     for rows in slices(len(data), _MOST_CANDIDATES // count**k):
         values = {
-            model.names[j]: np.clip(table[rows, choice], *model.parameters[j]._range)
+            model.names[j]: np.clip(table[rows, choice], *model.axes[j].range)
             for j, choice in zip(model.shapes, choices, strict=True)
         }
         x = np.repeat(quantiles[rows], count**k, axis=0)
@@ -67,29 +67,29 @@ def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
     """Return the centre and the width that location and scale are to match."""
     if len(model.shapes) == len(model.free):
         return None
-    line = data.map(model.family._to_line)
+    line = data.map(model.shortcuts.to_line)
     if model.location in model.free:
         return line.median, line.spread
     centre = np.full((len(data), 1), model.origin)
     # Values off the support must not be mirrored into it.
-    ends = model.family._to_line(np.array(model.outer_support))
+    ends = model.shortcuts.to_line(np.array(model.outer_support))
     return centre, line.map(lambda x: np.clip(x, *ends)).deviation(centre)[0]
 
 
 def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
     """Return :func:`_marks` for the model at location 0 and scale 1."""
-    family = model.family
-    low, median, high = family._to_line(
+    family = model.shortcuts
+    low, median, high = family.to_line(
         model.ppf(np.array([0.25, 0.5, 0.75]), params)
     ).T[..., None]
     centre = median if model.location in model.free else np.zeros_like(median)
-    if (family._to_line(model.ends(params)[:, :1]) >= centre).all():
+    if (family.to_line(model.ends(params)[:, :1]) >= centre).all():
         return centre, median - centre
     widest = np.maximum(high - centre, centre - low)
 
     def excess(share: Array) -> Array:
         ends = centre + share * widest * np.array([-1.0, 1.0])
-        return np.diff(model.cdf(family._from_line(ends), params), axis=1) - 0.5
+        return np.diff(model.cdf(family.from_line(ends), params), axis=1) - 0.5
 
     first = (high - low) / 2 / widest
     return centre, widest * find_root(
@@ -120,8 +120,8 @@ def _place(model: Model, params: Array, marks: tuple[Array, Array] | None) -> Ar
 
 def _search(model: Model, data: Empirical) -> Array:
     """Return the best parameters on a grid of shapes, on their unbounded axes."""
-    shapes = [model.parameters[j] for j in model.shapes]
-    low, high = np.array([shape._link(np.array(shape._range)) for shape in shapes]).T
+    shapes = [model.axes[j] for j in model.shapes]
+    low, high = np.array([shape.link(np.array(shape.range)) for shape in shapes]).T
     rungs = {1: 17, 2: 9}.get(len(shapes), 5)
     # Densest in the middle, where most shapes are found.
     ladder = np.sinh(2 * np.linspace(-1, 1, rungs)) / np.sinh(2)
@@ -139,7 +139,7 @@ def _search(model: Model, data: Empirical) -> Array:
     # Where shapes alone must find the data, a coarse grid can miss them entirely.
     for zoom in range(1 if marks else _ZOOMS):
         values = {
-            shape.name: np.clip(shape._unlink(links[..., i]), *shape._range)
+            shape.name: np.clip(shape.unlink(links[..., i]), *shape.range)
             for i, shape in enumerate(shapes)
         }
         params = model.assemble(values, len(each))
@@ -149,7 +149,9 @@ def _search(model: Model, data: Empirical) -> Array:
         if marks:
             # With mostly ties, the outliers alone would choose the shapes. Take the
             # simpler family at the top of the grid if there is one, or else the middle.
-            simplest = len(offsets) - 1 if model.family._plateau else len(offsets) // 2
+            simplest = (
+                len(offsets) - 1 if model.shortcuts.plateau else len(offsets) // 2
+            )
             best[data.tied] = simplest
         reach = (high - low) / 4 / 3**zoom
         links = np.clip(links[row, best, None] + reach * offsets, low, high)

@@ -1,6 +1,6 @@
 """The fit against the data."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,22 +8,22 @@ import numpy as np
 from scipy import special, stats
 
 from skrobust._numerics import quiet
-from skrobust._persistence import public
+from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._input import WEIGHTS_ARE_COUNTS, read_weights
-from skrobust.fitting._intervals import check_level
+from skrobust.inference._intervals import check_level
+from skrobust.inference._likelihood import maximum_likelihood
+from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS, TableLike, Weights, read_weights
 from skrobust.plotting import _drawing as draw
-from skrobust.plotting._column import Column
-from skrobust.plotting._likelihood import maximum_likelihood
+from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._drawing import Axes, Panels
 
 _KINDS = ("density", "qq", "pp")
 _MOST_BINS = 60
 _MOST_RANKS = 1000
 
 
-@public("skrobust.plotting")
 @dataclass(kw_only=True, eq=False, repr=False)
-class FitDisplay:
+class FitDisplay(Stored):
     """The fit against the data, beside maximum likelihood: density, Q-Q and P-P plot.
 
     Make one with :meth:`from_estimator`. Arrays with a last axis of 3 hold the data,
@@ -88,14 +88,14 @@ class FitDisplay:
     @quiet
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
+        estimator: Fitted,
+        X: TableLike,
         *,
-        column: Any = None,
-        sample_weight: Any = None,
+        column: Hashable = None,
+        sample_weight: Weights = None,
         level: float = 0.95,
         kind: str | Sequence[str] = _KINDS,
-        ax: Any = None,
+        ax: Panels = None,
     ) -> Self:
         """Compare a fit with data, and draw the result.
 
@@ -174,7 +174,7 @@ class FitDisplay:
             discrete=model.discrete,
         ).plot(ax, kind=kind)
 
-    def plot(self, ax: Any = None, *, kind: str | Sequence[str] = _KINDS) -> Self:
+    def plot(self, ax: Panels = None, *, kind: str | Sequence[str] = _KINDS) -> Self:
         """Draw again, with ``ax`` and ``kind`` as for :meth:`from_estimator`."""
         kinds = list(kind) if isinstance(kind, list | tuple) else [kind]
         if not (kinds and all(one in _KINDS for one in kinds)):
@@ -188,13 +188,15 @@ class FitDisplay:
         draw.legend(self.axes_[0])
         return self
 
-    def _fits(self, ax: Any, x: Array, robust: Array, other: Array, **how: Any) -> None:
+    def _fits(
+        self, ax: Axes, x: Array, robust: Array, other: Array, **how: Any
+    ) -> None:
         draw.line(ax, x, robust, label="rmx", **draw.ROBUST, **how)
         found = not np.isnan(other).all()
         label = "maximum likelihood" + ("" if found else " (not found)")
         draw.line(ax, x, other, label=label, **draw.CLASSICAL, **how)
 
-    def _density(self, ax: Any) -> None:
+    def _density(self, ax: Axes) -> None:
         draw.data_axis(ax, self.limits, self.name, self.discrete)
         # A pole of the density must not flatten the histogram.
         tallest, peak = self.histogram.max(), np.nanmax(self.densities)
@@ -216,7 +218,7 @@ class FitDisplay:
         self._fits(ax, self.grid, *self.densities.T, **dots)
         draw.mark_far(ax, self.values, self.counts, self.bin_edges[[0, -1]])
 
-    def _qq(self, ax: Any) -> None:
+    def _qq(self, ax: Axes) -> None:
         data, robust, classical = self.quantiles.T
         draw.data_axis(ax, self.limits, "quantile of the fit", self.discrete)
         ax.set_ylim(ax.get_xlim())
@@ -230,7 +232,7 @@ class FitDisplay:
         self._fits(ax, robust, robust, classical)
         draw.points(ax, robust, data, label="data")
 
-    def _pp(self, ax: Any) -> None:
+    def _pp(self, ax: Axes) -> None:
         data, robust, classical = self.probabilities.T
         ax.set(xlim=(-0.03, 1.03), xlabel="cdf of the fit")
         ax.set(ylim=(-0.03, 1.03), ylabel="share of the data")
@@ -239,7 +241,7 @@ class FitDisplay:
         draw.points(ax, robust, data, label="data")
 
 
-def _tally(x: Array, sample_weight: Any) -> tuple[Array, Array]:
+def _tally(x: Array, sample_weight: Weights) -> tuple[Array, Array]:
     """Return the distinct values, and their total weights."""
     weights = read_weights(sample_weight, len(x))
     weights = np.ones(len(x)) if weights is None else weights

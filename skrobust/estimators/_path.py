@@ -2,25 +2,32 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from skrobust._batches import Runner
 from skrobust._numerics import quiet
-from skrobust.estimators._dask import is_dask, open_dask
-from skrobust.estimators._input import check_counts, read_table, read_weights
-from skrobust.estimators._labels import Labels
-from skrobust.estimators._messages import refuse, report
-from skrobust.estimators._misread import check_reading
+from skrobust._typing import StartLike
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
 from skrobust.fitting._fit import Fit, Settings, estimate
 from skrobust.fitting._sample import ArraySample, Sample
-from skrobust.fitting._start import METHODS, Method, find_start
+from skrobust.fitting.starts._start import METHODS, Method, find_start
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import Problem, read_interval
+from skrobust.inputs._dask import is_dask, open_dask
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._misread import check_reading
+from skrobust.inputs._tables import (
+    TableLike,
+    Weights,
+    check_counts,
+    read_table,
+    read_weights,
+)
+from skrobust.reporting._messages import refuse, report
 
 ARGUMENTS = (
     "family",
@@ -38,7 +45,7 @@ MOST_STEPS = 100
 LARGEST_EPS = 0.5
 
 
-def is_integer(value: Any) -> bool:
+def is_integer(value: object) -> TypeGuard[int]:
     """Tell whether this is an integer, and not a boolean."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
@@ -66,7 +73,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
     return Settings(problem, eps, _read_start(model, start), steps, runner, names)
 
 
-def _read_start(model: Model, start: Any) -> Method:
+def _read_start(model: Model, start: StartLike) -> Method:
     if hasattr(start, "items"):
         return read_params(model, start, "start")
     if callable(start) or (isinstance(start, str) and start in METHODS):
@@ -95,7 +102,7 @@ def _start_by_column(settings: Settings, labels: Labels) -> Method:
 
 
 def open_sample(
-    X: Any, sample_weight: Any, model: Model, runner: Runner
+    X: TableLike, sample_weight: Weights, model: Model, runner: Runner
 ) -> tuple[Sample, Labels]:
     """Read data in memory or in Dask."""
     if is_dask(X):
@@ -110,10 +117,18 @@ def open_sample(
     return ArraySample(values, weights, runner), labels
 
 
+class Result(NamedTuple):
+    """All that a fit knows."""
+
+    fit: Fit
+    curves: Curves
+    labels: Labels
+
+
 @quiet
 def fit_columns(
-    X: Any, sample_weight: Any, settings: Settings, *, diagnose: bool
-) -> tuple[Fit, Curves, Labels]:
+    X: TableLike, sample_weight: Weights, settings: Settings, *, diagnose: bool
+) -> Result:
     """Fit each column, and raise or warn as the data call for."""
     model = settings.problem.model
     sample, labels = open_sample(X, sample_weight, model, settings.runner)
@@ -121,4 +136,4 @@ def fit_columns(
     refuse(model, labels, census, first.doubts, weighted=sample_weight is not None)
     fit, curves = estimate(sample, settings, census, first, diagnose=diagnose)
     report(model, labels, fit)
-    return fit, curves, labels
+    return Result(fit, curves, labels)

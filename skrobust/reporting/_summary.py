@@ -10,13 +10,13 @@ import pandas as pd
 
 from skrobust._batches import take
 from skrobust._typing import Array
-from skrobust.estimators._labels import Labels
-from skrobust.estimators._messages import explain
 from skrobust.fitting._fit import Fit
-from skrobust.fitting._intervals import parameter_intervals, standard_errors
+from skrobust.inference._intervals import parameter_intervals, standard_errors
 from skrobust.influence._cniper import probability_between
 from skrobust.influence._curves import Curves
-from skrobust.influence._influence_curve import InfluenceCurve
+from skrobust.influence._influence_curve import wrap
+from skrobust.inputs._labels import Labels
+from skrobust.reporting._messages import explain
 
 _MOST_COLUMNS = 4
 _NAME_LENGTH = 24
@@ -46,7 +46,7 @@ def summarize(
     names = [_short(name) for name in labels.columns[shown]]
     part, own = take(fit, shown), curves[shown]
     heading = [
-        f"Radius-minimax fit of the {model.family.name} family"
+        f"Radius-minimax fit of the {model.name} family"
         + (
             ""
             if labels.single
@@ -130,7 +130,7 @@ def _estimates(fit: Fit, curves: Curves, level: float, eps: float) -> pd.DataFra
 
 
 def _diagnostics(fit: Fit, curves: Curves) -> pd.DataFrame:
-    curve, root = InfluenceCurve._wrap(curves, single=False), np.sqrt(fit.size)
+    curve, root = wrap(curves, single=False), np.sqrt(fit.size)
     expected, known = np.full(len(curves), np.nan), curves.solution.regular
     lower, upper = curves.solution.cniper[known].T[..., None]
     if known.any():

@@ -14,10 +14,14 @@ from skrobust._batches import similar_rows, slices, take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.families._model import Model
-from skrobust.fitting._comparison import LATTICE_NODES, AtValues, Comparison, OnLattice
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._sample import CACHED_CELLS
-from skrobust.influence._quadrature import lattice_span
+from skrobust.fitting.starts._comparison import (
+    LATTICE_NODES,
+    AtValues,
+    Comparison,
+    OnLattice,
+)
 
 _MAX_ITERATIONS = 200
 _MAX_SPANS = 8
@@ -28,6 +32,17 @@ _TOLERANCE = 4e-7
 _PULL = 0.03
 # A cdf that is flat across the data has a distance of 1/12 or more.
 _LOST = 0.06
+# A new search must gain this share of the distance, or rounding would pick the result.
+_GAIN = 1e-4
+# An eigenvalue of the slopes' correlations below this says that two of them coincide.
+_SINGULAR = 1e-6
+# The nodes of a lattice leave out this tail, and are laid anew once it is the second.
+_NODE_TAIL, _WORN_TAIL = 1e-8, 1e-5
+# Below this move, Gauss-Newton converges at a steady rate, of at best the second.
+_SHORT, _BEST_RATE = 1e-2, 4e-4
+# The log ratio of found to assumed curvature is worth a correction in this range. With
+# several parameters a smaller one is mostly out of date, and a larger one is a kink.
+_SURPRISE = (0.12, 3.0)
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
@@ -48,14 +63,14 @@ def minimize(
     params, converged = params.copy(), np.ones(len(params), dtype=bool)
     rows = np.arange(len(params))
     for _ in range(_MAX_SPANS):
-        span = lattice_span(model, params[rows], 1e-8)
+        span = model.span(params[rows], _NODE_TAIL)
         widths = np.minimum(span[:, 1] - span[:, 0] + 1, LATTICE_NODES)
         for group in similar_rows(widths, CACHED_CELLS):
             part = rows[group]
             nodes = OnLattice.create(model, data[part], params[part], span[group])
             params[part], converged[part] = search(model, nodes, params[part])
         # Search again where the model has moved towards an end of its nodes.
-        needed = lattice_span(model, params[rows], 1e-5)
+        needed = model.span(params[rows], _WORN_TAIL)
         rows = rows[(needed[:, 0] < span[:, 0]) | (needed[:, 1] > span[:, 1])]
         if not len(rows):
             break
@@ -95,9 +110,10 @@ def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
     change = point.gradient - earlier
     expected = (point.curvature @ step[..., None])[..., 0]
     found, assumed = np.array([change, expected])[:, :, None] @ step[..., None]
-    # With several parameters, a small correction is mostly out of date.
     surprise = abs(np.log(found / assumed))
-    credible = (surprise < 3) & (surprise >= 0.12 * (step.shape[1] > 1))
+    credible = (surprise < _SURPRISE[1]) & (
+        surprise >= _SURPRISE[0] * (step.shape[1] > 1)
+    )
     if not credible.any():
         return point
     update = change[:, None] * change[..., None] / found
@@ -116,9 +132,9 @@ def cramer_von_mises(
         step = _newton_step(model, point, reach)
         moved = model.move(point.params, step)
         change = -(step * point.gradient).sum(axis=1)
-        short = abs(step).max(axis=1) < 1e-2
+        short = abs(step).max(axis=1) < _SHORT
         # A short step leaves an error as much below it as it is below the last one.
-        left = change * np.fmin(np.maximum(change / (short * before), 4e-4), 1.0)
+        left = change * np.fmin(np.maximum(change / (short * before), _BEST_RATE), 1.0)
         going, before = left > _TOLERANCE**2, change
         if not going.all():
             # A long step that changes nothing is noise along a flat direction.
@@ -141,48 +157,36 @@ def cramer_von_mises(
 
 
 def search_again(
-    model: Model, data: Empirical, found: Array, converged: Array, second: Array
+    model: Model, data: Empirical, found: Array, converged: Array, guesses: list[Array]
 ) -> tuple[Array, Array]:
-    """Search from a second guess too, and keep the better result.
+    """Search from more guesses, and keep the best result. A guess of NaN is none."""
+    comparison, found, converged = AtValues.create(data), found.copy(), converged.copy()
+    least = comparison.distance(model, found).value
+    for guess in guesses:
+        if len(rows := np.flatnonzero(np.isfinite(guess).all(axis=1))):
+            nearby = take(comparison, rows)
+            other, settled = cramer_von_mises(model, nearby, guess[rows])
+            distance = nearby.distance(model, other).value
+            better = (distance < least[rows] * (1 - _GAIN)) | np.isnan(least[rows])
+            rows = rows[better]
+            found[rows], least[rows] = other[better], distance[better]
+            converged[rows] = settled[better]
+    return found, converged & (least < _LOST)
 
-    One that is far from the data all the same does not count as converged.
-    """
-    comparison = AtValues.create(data)
-    other, other_converged = cramer_von_mises(model, comparison, second)
-    old, new = (comparison.distance(model, p).value for p in (found, other))
-    better = (new < old * (1 - 1e-4)) | np.isnan(old)
-    near = np.fmin(old, new) < _LOST
-    found = np.where(better[:, None], other, found)
-    return found, np.where(better, other_converged, converged) & near
 
-
-def leave_singular_points(model: Model, data: Empirical, params: Array) -> Array:
-    """Search again on both sides of points where two parameters have the same effect.
+def beside_singular_points(model: Model, data: Empirical, params: Array) -> list[Array]:
+    """Return guesses on both sides of points where two parameters have the same effect.
 
     The distance is stationary there whatever the data, as for the skew normal without
     skewness, so a search can end there by mistake.
     """
-    comparison, params = AtValues.create(data), params.copy()
-    best, _, curvature = comparison.distance(model, params)
+    curvature = AtValues.create(data).distance(model, params).curvature
     spread = np.sqrt(np.einsum("pjj->pj", curvature))
-    values, vectors = np.linalg.eigh(
-        np.nan_to_num(
-            curvature / spread[:, None] / spread[..., None], posinf=0, neginf=0
-        )
-    )
-    rows = np.flatnonzero(values[:, 0] < 1e-6)
-    if len(rows):
-        origin, nearby = params[rows], take(comparison, rows)
-        flat = vectors[rows, :, 0] / spread[rows]
-        for side in (-1, 1):
-            moved = model.move(
-                origin, side * flat / abs(flat).max(axis=1, keepdims=True)
-            )
-            found, converged = cramer_von_mises(model, nearby, moved)
-            distance = nearby.distance(model, found).value
-            better = converged & (distance < best[rows] * (1 - 1e-4))
-            params[rows[better]], best[rows[better]] = found[better], distance[better]
-    return params
+    correlation = curvature / spread[:, None] / spread[..., None]
+    values, vectors = np.linalg.eigh(np.nan_to_num(correlation, posinf=0, neginf=0))
+    flat = np.where(values[:, :1] < _SINGULAR, vectors[..., 0] / spread, np.nan)
+    flat /= abs(flat).max(axis=1, keepdims=True)
+    return [model.move(params, side * flat) for side in (-1, 1)]
 
 
 def kolmogorov(

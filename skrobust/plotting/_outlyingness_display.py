@@ -1,26 +1,28 @@
 """What the fit makes of each observation."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from skrobust._numerics import quiet
-from skrobust._persistence import public
+from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._fitting import is_integer
+from skrobust.estimators._path import is_integer
+from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
-from skrobust.plotting._column import Column
+from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._drawing import Axes, Panels
 
 # The logarithmic axis reaches this factor past the typical outlyingness, and past 1.
 _REACH = 100
 _LEADER = {"arrowstyle": "-", "color": "C3", "linewidth": 0.6}
 
 
-@public("skrobust.plotting")
 @dataclass(kw_only=True, eq=False, repr=False)
-class OutlyingnessDisplay:
+class OutlyingnessDisplay(Stored):
     """The outlyingness and the weight of each row, and the parameter that it informs.
 
     Make one with :meth:`from_estimator`. The entries of a row whose value is missing
@@ -71,12 +73,12 @@ class OutlyingnessDisplay:
     @quiet
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
+        estimator: Fitted,
+        X: TableLike,
         *,
-        column: Any = None,
+        column: Hashable = None,
         n_labels: int = 3,
-        ax: Any = None,
+        ax: Panels = None,
     ) -> Self:
         """Judge each row by a fit, and draw the result.
 
@@ -103,7 +105,7 @@ class OutlyingnessDisplay:
         values, curve = fit.read(X), fit.curve
         limits = fit.window(values)
         grid = fit.grid(limits)
-        labelled = isinstance(X, pd.Series | pd.DataFrame)
+        index = X.axes[0] if hasattr(X, "axes") else None
         return cls(
             values=values,
             outlyingness=curve.outlyingness(values),
@@ -112,13 +114,13 @@ class OutlyingnessDisplay:
             grid=grid,
             share_curves=_information_shares(fit, grid),
             param_names=curve.param_names,
-            index=X.index if labelled else pd.RangeIndex(len(values)),
+            index=pd.RangeIndex(len(values)) if index is None else index,
             limits=limits,
             name=fit.name,
             discrete=fit.model.discrete,
         ).plot(ax, n_labels=n_labels)
 
-    def plot(self, ax: Any = None, *, n_labels: int = 3) -> Self:
+    def plot(self, ax: Panels = None, *, n_labels: int = 3) -> Self:
         """Draw again, with ``ax`` and ``n_labels`` as for :meth:`from_estimator`."""
         if not (is_integer(n_labels) and n_labels >= 0):
             raise ValueError(
@@ -142,7 +144,7 @@ class OutlyingnessDisplay:
             self._shares(panel)
         return self
 
-    def _label(self, ax: Any, count: int) -> None:
+    def _label(self, ax: Axes, count: int) -> None:
         worst = np.argsort(-self.outlyingness, kind="stable")[:count]
         least, most = np.nanmin(self.outlyingness), np.nanmax(self.outlyingness)
         if most < least * (1 + 1e-6):
@@ -170,7 +172,7 @@ class OutlyingnessDisplay:
                 **draw.NOTE,
             )
 
-    def _shares(self, ax: Any) -> None:
+    def _shares(self, ax: Axes) -> None:
         draw.data_axis(ax, self.limits, self.name, self.discrete)
         # The room above 1 is for the legend.
         ax.set(ylim=(-0.05, 1.2), yticks=np.linspace(0, 1, 5))

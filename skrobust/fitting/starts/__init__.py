@@ -1,0 +1,1 @@
+"""Robust starting estimates, from the empirical distribution alone."""

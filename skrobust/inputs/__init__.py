@@ -1,0 +1,1 @@
+"""NumPy, pandas, polars and Dask in; arrays and labels out."""

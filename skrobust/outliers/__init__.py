@@ -1,0 +1,1 @@
+"""The pipeline steps, which put a fit to work on each cell."""

@@ -1,0 +1,1 @@
+"""The texts of warnings and errors, and summaries."""
