@@ -52,6 +52,17 @@ def scatter(record: Record, present: Array) -> Record:
     return apply(spread, record)
 
 
+def replaced(record: Record, rows: Array, new: Record) -> Record:
+    """Return a copy of a record, with new values in some rows."""
+
+    def merge(old: Array, values: Array) -> Array:
+        merged = np.array(old)
+        merged[rows] = values
+        return merged
+
+    return apply(merge, record, new)
+
+
 def slices(length: int, size: int) -> list[slice]:
     """Cut a range into pieces of at most ``size``. An empty range is one piece."""
     size = max(size, 1)

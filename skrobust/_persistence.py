@@ -11,16 +11,20 @@ from importlib import import_module
 from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval")
 
-# An estimator holds its arguments, its public attributes, and these records. Curves
-# hold "family", "fixed", "neighborhood", "norm", "params" and a "solution".
+# An estimator holds its arguments, its public attributes, and a "_result": "labels",
+# "fences" and "parts", each with "columns", a "fit" and "curves". Curves hold "family",
+# "fixed", "neighborhood", "norm", "params" and a "solution".
 ENTRIES = {
     "labels": "width single names levels",
-    "fit": "params start constant doubts size missing outside fractional beyond",
+    "fit": "params start constant doubts size missing outside fractional beyond "
+    "rejected evident distance tails",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
 }
@@ -30,8 +34,47 @@ def store(kind: str, record: object) -> State:
     """Return the stored entries of a working record."""
     values = {name: getattr(record, name) for name in ENTRIES[kind].split()}
     return {
-        k: np.array(v) if isinstance(v, np.ndarray) else v for k, v in values.items()
+        k: np.array(v) if isinstance(v, np.ndarray) else to_plain(v)
+        for k, v in values.items()
     }
+
+
+def to_plain(value: Any) -> Any:
+    """Replace pandas objects, whose own pickles depend on the version of pandas."""
+    if type(value) in (list, tuple):
+        return type(value)(map(to_plain, value))
+    if type(value) is dict:
+        return {key: to_plain(item) for key, item in value.items()}
+    if isinstance(value, pd.DataFrame | pd.Series):
+        index = None if isinstance(value.index, pd.RangeIndex) else value.index.tolist()
+        data = (
+            value.to_dict("list") if isinstance(value, pd.DataFrame) else value.tolist()
+        )
+        arguments = {"data": data, "index": index}
+    elif isinstance(value, pd.Timestamp):
+        zone = getattr(value.tz, "key", None) or getattr(value.tz, "zone", None)
+        arguments = {"ts_input": value.isoformat(), "tz": zone}
+    elif isinstance(value, pd.Timedelta):
+        arguments = {"value": value.to_timedelta64()}
+    elif isinstance(value, pd.Period):
+        arguments = {"value": str(value.start_time), "freq": value.freqstr}
+    elif isinstance(value, pd.Interval):
+        arguments = {"left": value.left, "right": value.right, "closed": value.closed}
+    else:
+        return value
+    kind = next(kind for kind in _PANDAS if isinstance(value, getattr(pd, kind)))
+    return {f"pandas.{kind}": to_plain(arguments)}
+
+
+def from_plain(value: Any) -> Any:
+    """Invert :func:`to_plain`."""
+    if type(value) in (list, tuple):
+        return type(value)(map(from_plain, value))
+    if type(value) is not dict:
+        return value
+    value = {key: from_plain(item) for key, item in value.items()}
+    kind = next((kind for kind in _PANDAS if f"pandas.{kind}" in value), None)
+    return getattr(pd, kind)(**value[f"pandas.{kind}"]) if kind else value
 
 
 def _restore(path: str) -> object:
@@ -69,4 +112,27 @@ def open_state(state: State, owner: object) -> State:
             f"this release of skrobust reads versions up to {FORMAT_VERSION}. Upgrade "
             "skrobust, or fit again."
         )
+    return _from_version_1(state) if version == 1 else state
+
+
+def _from_version_1(state: State) -> State:
+    """Version 1 had one family for all columns, and neither rejection nor checks."""
+    if "family" in state:
+        state["reject"] = False
+    if "_fit" in state:
+        fit = state.pop("_fit")
+        count = len(fit["size"])
+        fit |= {
+            "rejected": np.zeros(count),
+            "evident": np.full((count, 2), np.nan),
+            "distance": np.full(count, np.nan),
+            "tails": np.zeros((count, 2, 12), dtype=np.float32),
+        }
+        curves = state.pop("influence_curve_").__getstate__()["curves"]
+        part = {"columns": np.arange(count), "fit": fit, "curves": curves}
+        state["_result"] = {
+            "parts": [part],
+            "labels": state.pop("_labels"),
+            "fences": None,
+        }
     return state

@@ -8,18 +8,20 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skrobust._persistence import State, Stored, open_state, seal_state
+from skrobust._persistence import (
+    State,
+    Stored,
+    from_plain,
+    open_state,
+    seal_state,
+    to_plain,
+)
 from skrobust.families._registry import restore_family, store_family
 from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import TableLike
 
-
-def _plain(values: Any) -> Any:
-    """Replace a pandas object, whose own pickle depends on the version of pandas."""
-    if not isinstance(values, pd.DataFrame):
-        return values.to_dict() if isinstance(values, pd.Series) else values
-    index = None if isinstance(values.index, pd.RangeIndex) else values.index.tolist()
-    return {"pandas.DataFrame": {"data": values.to_dict("list"), "index": index}}
+# The arguments that may hold pandas objects.
+_NESTED = ("family", "start", "fixed")
 
 
 def _header(X: TableLike, labels: Labels) -> Any:
@@ -44,14 +46,13 @@ class Base(Stored, BaseEstimator):
         state = dict(super().__getstate__())
         state["family"] = store_family(state["family"])
         return seal_state(
-            state | {name: _plain(state[name]) for name in ("start", "fixed")}
+            state | {k: to_plain(state[k]) for k in _NESTED if k in state}
         )
 
     def __setstate__(self, state: State) -> None:
         state = open_state(state, self)
+        state |= {name: from_plain(state[name]) for name in _NESTED if name in state}
         state["family"] = restore_family(state["family"])
-        if isinstance(state["start"], dict) and "pandas.DataFrame" in state["start"]:
-            state["start"] = pd.DataFrame(**state["start"]["pandas.DataFrame"])
         super().__setstate__(state)
 
     def _record_columns(self, X: TableLike, labels: Labels) -> None:

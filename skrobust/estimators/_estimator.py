@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
@@ -10,45 +11,34 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
-from skrobust._batches import SERIAL
 from skrobust._numerics import quiet
-from skrobust._persistence import State, store
 from skrobust._typing import (
     Array,
     Eps,
     Fixed,
-    Frozen,
-    PerColumn,
     PerRow,
     Seed,
     StartLike,
 )
 from skrobust._warn import warn
-from skrobust.estimators._base import Base
-from skrobust.estimators._path import (
-    LARGEST_EPS,
-    Result,
-    fit_columns,
-    is_integer,
-    open_sample,
-    read_settings,
-)
+from skrobust.estimators._arguments import LARGEST_EPS, is_integer, read_runner
+from skrobust.estimators._attributes import FittedAttributes
+from skrobust.estimators._path import fit_columns, open_sample
 from skrobust.families._registry import FamilyLike
-from skrobust.fitting._fit import Fit, atoms
+from skrobust.fitting._fit import atoms
 from skrobust.inference import _intervals
 from skrobust.inference._divergence import divergence_scores
-from skrobust.influence._curves import Curves
-from skrobust.influence._influence_curve import wrap
+from skrobust.inference._functions import Function, function_intervals
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import TableLike, Weights, infinity_error, read_table
+from skrobust.reporting._misfit_messages import check_quantiles
+from skrobust.reporting._result import Part, Result
 from skrobust.reporting._summary import summarize
 
 
-class RMXEstimator(DensityMixin, Base):
+class RMXEstimator(DensityMixin, FittedAttributes):
     """Fit a distribution to data with gross errors, with the least worst-case error.
 
     It takes a robust start, solves for the influence curve with the least worst-case
@@ -65,6 +55,10 @@ class RMXEstimator(DensityMixin, Base):
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, up to 0.5. A pair gives the curve that loses least
         over that range, and a number the best curve for it. 0 is the classical curve.
+    reject : bool or float, default=False
+        Whether to set evident errors aside and fit the rest. Use it where errors may be
+        absurd. A number is the chance that a clean sample loses any value, and True
+        stands for 0.001.
     neighborhood : {"contamination", "total_variation"}, default="contamination"
         Whether errors are added to the data, or may also take mass away. Total
         variation is exact for one free parameter, and else reduced to contamination at
@@ -91,6 +85,8 @@ class RMXEstimator(DensityMixin, Base):
     params_, start_params_, standard_errors_ : Series or DataFrame
         By parameter name, fixed ones included. For a table, every attribute has a
         leading axis with an entry for each column.
+    n_rejected_ : int
+        How many values were set aside. With weights, their sum.
     covariance_ : ndarray of shape (k, k)
         Of the estimates of the ``k`` free parameters.
     distribution_ : frozen scipy.stats distribution
@@ -124,6 +120,7 @@ class RMXEstimator(DensityMixin, Base):
         family: FamilyLike = "normal",
         *,
         eps: Eps = (0.0, 0.5),
+        reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",
         steps: int = 1,
@@ -134,6 +131,7 @@ class RMXEstimator(DensityMixin, Base):
     ) -> None:
         self.family = family
         self.eps = eps
+        self.reject = reject
         self.neighborhood = neighborhood
         self.start = start
         self.steps = steps
@@ -160,94 +158,32 @@ class RMXEstimator(DensityMixin, Base):
         -------
         self
         """
-        settings = read_settings(vars(self))
-        fit, curves, labels = fit_columns(X, sample_weight, settings, diagnose=True)
-        self._record_columns(X, labels)
+        result = fit_columns(X, sample_weight, vars(self), diagnose=True)
+        self._record_columns(X, result.labels)
         start = self.start if isinstance(self.start, str) else "given"
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
         self._method = f"eps={self.eps}, {start} start, {steps}"
-        self._fit, self._labels = fit, labels
-        self.influence_curve_ = wrap(curves, labels.single)
+        self._keep(result)
         return self
-
-    # The attributes are labelled on access, since that costs more than a small fit.
-
-    @property
-    def _curves(self) -> Curves:
-        if not hasattr(self, "influence_curve_"):
-            check_is_fitted(self)
-        return self.influence_curve_._curves
-
-    @property
-    def params_(self) -> pd.Series | pd.DataFrame:
-        """The estimates."""
-        names = self._curves.model.names
-        return self._labels.by_parameter(self._fit.params, names)
-
-    @property
-    def start_params_(self) -> pd.Series | pd.DataFrame:
-        """The starting estimates."""
-        names = self._curves.model.names
-        return self._labels.by_parameter(self._fit.start, names)
-
-    @property
-    @quiet
-    def standard_errors_(self) -> pd.Series | pd.DataFrame:
-        """The standard errors under the fitted model, with 0 for fixed parameters."""
-        curves = self._curves
-        errors = _intervals.standard_errors(self._fit, curves)
-        return self._labels.by_parameter(errors, curves.model.names)
-
-    @property
-    @quiet
-    def covariance_(self) -> Array:
-        """The covariance of the free parameters' estimates under the fitted model."""
-        curves = self._curves
-        return self._labels.shaped(_intervals.covariance(self._fit, curves))
-
-    @property
-    @quiet
-    def distribution_(self) -> Frozen:
-        """The fitted model, as a frozen SciPy distribution."""
-        family = self._curves.model.family
-        return family.distribution(*map(self._labels.shaped, self._fit.params.T))
-
-    @property
-    def radius_(self) -> PerColumn:
-        """The least favorable radius."""
-        check_is_fitted(self)
-        return self.influence_curve_.radius
-
-    @property
-    def max_inefficiency_(self) -> PerColumn:
-        """The worst MSE over the range of ``eps``, relative to the best possible."""
-        check_is_fitted(self)
-        return self.influence_curve_.max_inefficiency
-
-    @property
-    def cniper_points_(self) -> Array:
-        """The boundary of the cniper region nearest the median on each side."""
-        check_is_fitted(self)
-        return self.influence_curve_.cniper_points
 
     def score_samples(self, X: TableLike) -> PerRow:
         """Return the log density of each row, summed over its values that are present.
 
         Columns without an ordinary fit are left out. A row with nothing left is NaN.
         """
-        curves = self._curves
+        result = self._fitted
         if is_dask(X):
             return lazily(self, type(self).score_samples, X)
         table = read_table(X)
         self._check_columns(X, table.labels)
 
-        def cells(columns: slice, x: Array) -> Array:
-            return curves.model.logpdf(x, curves.params[columns])
+        def logpdf(part: Part, x: Array) -> Array:
+            return part.curves.model.logpdf(x, part.curves.params)
 
         def total(logs: Array) -> Array:
             return np.where(np.isnan(logs).all(axis=1), np.nan, np.nansum(logs, axis=1))
 
-        return reduce_cells(cells, total, table, self.n_jobs)
+        return reduce_cells(partial(result.cells, logpdf), total, table, self.n_jobs)
 
     @quiet
     def score(
@@ -260,10 +196,19 @@ class RMXEstimator(DensityMixin, Base):
         likelihood. Columns without data or without an ordinary fit are left out. It has
         no meaning for a density with a pole as steep as a gamma's of shape 0.2 or less.
         """
-        curves = self._curves
-        sample, labels = open_sample(X, sample_weight, curves.model, SERIAL)
+        result = self._fitted
+        discrete = result.uniform and result.parts[0].curves.model.discrete
+        sample, labels = open_sample(
+            X, sample_weight, discrete, read_runner(self.n_jobs)
+        )
         self._check_columns(X, labels)
-        scores, infinite = divergence_scores(sample, curves.model, curves.params)
+        scores, infinite = result.gather(
+            lambda part: divergence_scores(
+                sample.select(part.columns), part.curves.model, part.curves.params
+            ),
+            2,
+        ).T
+        infinite = infinite > 0
         if infinite.any():
             raise infinity_error(labels, infinite)
         if np.isnan(scores).all():
@@ -286,20 +231,27 @@ class RMXEstimator(DensityMixin, Base):
         -------
         ndarray of shape (n_samples,) or (n_samples, p)
         """
-        model, known = self._curves.model, self._curves.solution.regular
+        result = self._fitted
         if not (is_integer(n_samples) and n_samples >= 0):
             raise ValueError(
                 f"n_samples must be a whole number, 0 or more; got {n_samples!r}."
             )
         modern = isinstance(random_state, np.random.Generator)
         rng: Any = random_state if modern else check_random_state(random_state)
-        levels = rng.uniform(2.0**-54, 1.0, (known.sum(), n_samples))
-        params = self._curves.params[known]
-        draws = np.tile(atoms(self._fit, model)[:, None], n_samples)
-        draws[known] = model.restore(model.ppf(levels, params), params)
-        if model.discrete and (draws == np.floor(draws)).all():
+
+        def draw(part: Part) -> Array:
+            model, known = part.curves.model, part.curves.solution.regular
+            levels = rng.uniform(2.0**-54, 1.0, (known.sum(), n_samples))
+            params = part.curves.params[known]
+            draws = np.tile(atoms(part.fit, model)[:, None], n_samples)
+            draws[known] = model.restore(model.ppf(levels, params), params)
+            return draws
+
+        draws = result.gather(draw, n_samples)
+        counts = all(part.curves.model.discrete for part in result.parts)
+        if counts and (draws == np.floor(draws)).all() and (abs(draws) < 2.0**63).all():
             draws = draws.astype(np.int64)
-        return draws[0] if self._labels.single else draws.T
+        return draws[0] if result.labels.single else draws.T
 
     @quiet
     def conf_int(self, level: float = 0.95, *, eps: float = 0.0) -> pd.DataFrame:
@@ -319,11 +271,14 @@ class RMXEstimator(DensityMixin, Base):
             With the columns ``estimate``, ``lower`` and ``upper``, and a row for each
             parameter, or for each column and parameter.
         """
-        curves = self._checked(level, eps)
-        values = _intervals.parameter_intervals(self._fit, curves, level, eps)
-        return self._labels.intervals(
-            values, pd.Index(curves.model.names, name="parameter")
+        result = self._checked(level, eps)
+        values = result.by_parameter(
+            lambda part: _intervals.parameter_intervals(
+                part.fit, part.curves, level, eps
+            ).swapaxes(0, 1),
+            3,
         )
+        return result.labels.intervals(values, pd.Index(result.names, name="parameter"))
 
     @quiet
     def quantile(
@@ -344,19 +299,67 @@ class RMXEstimator(DensityMixin, Base):
         DataFrame
             As for :meth:`conf_int`, with a row for each ``q``.
         """
-        curves, levels = self._checked(level, eps), np.atleast_1d(q)
+        result, levels = self._checked(level, eps), np.atleast_1d(q)
         numeric = levels.ndim == 1 and levels.size and levels.dtype.kind == "f"
         if not (numeric and ((levels > 0) & (levels < 1)).all()):
             raise ValueError(
                 f"q must hold probabilities between 0 and 1, exclusive; got {q!r}."
             )
-        values = [
-            _intervals.quantile_intervals(self._fit, curves, float(one), level, eps)
-            for one in levels
-        ]
-        return self._labels.intervals(
-            np.stack(values, axis=-1), pd.Index(levels, name="q")
+
+        def intervals(part: Part) -> Array:
+            each = partial(_intervals.quantile_intervals, part.fit, part.curves)
+            return np.array([each(float(one), level, eps) for one in levels]).T
+
+        values = result.gather(intervals, 3, len(levels))
+        check_quantiles(result, levels)
+        return result.labels.intervals(values, pd.Index(levels, name="q"))
+
+    @quiet
+    def estimate(
+        self, function: Function, *, level: float = 0.95, eps: float = 0.0
+    ) -> pd.DataFrame:
+        """Return any function of the fitted distribution, with its confidence interval.
+
+        Parameters
+        ----------
+        function : callable
+            From a frozen SciPy distribution to a number, or to a 1-D array of them.
+        level, eps : float
+            As for :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            As for :meth:`conf_int`, with a row for each number. It is NaN for a column
+            without an ordinary fit.
+
+        Examples
+        --------
+        >>> from skrobust import RMXEstimator
+        >>> from skrobust.datasets import load_copper
+        >>> est = RMXEstimator().fit(load_copper())
+        >>> est.estimate(lambda d: d.sf(4.0)).round(2)
+                  estimate  lower  upper
+        quantity
+        0             0.13   0.03    0.3
+        """
+        result = self._checked(level, eps)
+        if not callable(function):
+            raise ValueError(
+                "function must take a frozen distribution, as lambda d: d.mean() "
+                f"does; got {function!r}."
+            )
+        found = {
+            part.columns[0]: function_intervals(
+                part.fit, part.curves, function, level, eps
+            )
+            for part in result.parts
+        }
+        count = max((values.shape[-1] for values in found.values()), default=1)
+        values = result.gather(
+            lambda part: found[part.columns[0]].swapaxes(0, 1), 3, count
         )
+        return result.labels.intervals(values, pd.RangeIndex(count, name="quantity"))
 
     @quiet
     def summary(self, level: float = 0.95, *, eps: float = 0.0) -> str:
@@ -365,35 +368,19 @@ class RMXEstimator(DensityMixin, Base):
         ``level`` and ``eps`` are those of :meth:`conf_int`. Of a wide table, it shows
         the first few columns.
         """
-        curves = self._checked(level, eps)
-        return summarize(self._fit, curves, self._labels, self._method, level, eps)
+        return summarize(self._checked(level, eps), self._method, level, eps)
 
-    def _checked(self, level: float, eps: float) -> Curves:
-        """Check the arguments of an interval, and return the curves."""
-        curves = self._curves
+    def _checked(self, level: float, eps: float) -> Result:
+        """Check the arguments of an interval, and return the result."""
+        result = self._fitted
         _intervals.check_level(level)
         if not (isinstance(eps, Real) and 0 <= float(eps) <= LARGEST_EPS):
             raise ValueError(
                 f"eps must be one number from 0 to {LARGEST_EPS}; got {eps!r}."
             )
-        if eps and (curves.solution.radius == 0).any():
+        if eps and any((p.curves.solution.radius == 0).any() for p in result.parts):
             warn(
                 "This fit has eps=0, so gross errors may move it without bound and the "
                 "intervals may be infinite. Fit with eps above 0."
             )
-        return curves
-
-    def __getstate__(self) -> State:
-        state = super().__getstate__()
-        records = {f"_{kind}": kind for kind in ("fit", "labels")}
-        return state | {k: store(records[k], state[k]) for k in records if k in state}
-
-    def __setstate__(self, state: State) -> None:
-        super().__setstate__(state)
-        if "_fit" in state:
-            self._fit, self._labels = Fit(**state["_fit"]), Labels(**state["_labels"])
-
-
-def result_of(estimator: RMXEstimator) -> Result:
-    """Return what the steps and the displays may know of a fitted estimator."""
-    return Result(estimator._fit, estimator._curves, estimator._labels)
+        return result

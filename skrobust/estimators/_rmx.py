@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from skrobust._typing import Array, Eps, Fixed, StartLike
-from skrobust.estimators._path import fit_columns, is_integer, read_settings
+from skrobust.estimators._arguments import is_integer
+from skrobust.estimators._path import fit_columns
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._tables import TableLike, Weights, as_array
@@ -18,6 +19,7 @@ def rmx(
     *,
     axis: int | None = 0,
     eps: Eps = (0.0, 0.5),
+    reject: bool | float = False,
     neighborhood: str = "contamination",
     start: StartLike = "cvm",
     steps: int = 1,
@@ -40,7 +42,7 @@ def rmx(
         The ideal model.
     axis : int or None, default=0
         The axis along which each sample lies. None takes all values as one sample.
-    eps, neighborhood, start, steps, norm, fixed
+    eps, reject, neighborhood, start, steps, norm, fixed
         As for :class:`RMXEstimator`.
     sample_weight : array-like of shape (x.shape[axis],), optional
         How often each value along the axis was seen.
@@ -63,7 +65,7 @@ def rmx(
     >>> rmx(stack, "gamma", axis=-1).shape
     (2, 4, 5)
     """
-    settings = read_settings(locals())
+    given = dict(locals())
     data: Any = x if is_dask(x) else as_array(x)
     ndim = data.ndim if is_dask(data) else len(data.shape)
     if ndim and axis is not None and not (is_integer(axis) and -ndim <= axis < ndim):
@@ -85,6 +87,7 @@ def rmx(
             data = data.reshape(len(data), prod(others))
     else:
         data = x  # Its labels serve the messages.
-    fit, _, labels = fit_columns(data, sample_weight, settings, diagnose=False)
-    estimates = fit.params[0] if labels.single else np.ascontiguousarray(fit.params.T)
+    result = fit_columns(data, sample_weight, given, diagnose=False)
+    params = result.parts[0].fit.params
+    estimates = params[0] if result.labels.single else np.ascontiguousarray(params.T)
     return estimates if others is None else estimates.reshape(-1, *others)

@@ -55,6 +55,7 @@ class Poisson(BuiltIn):
     name = "poisson"
     parameters = (Parameter("mean", 0, limits=(1e-10, 1e15)),)
     discrete = True
+    wider = "negative_binomial"
 
     def logpdf(self, x: Array, mean: Array) -> Array:
         direct = x * np.log(mean) - mean - _log_factorial(x)
@@ -98,6 +99,7 @@ class Binomial(BuiltIn):
         Parameter("trials", 0, limits=(1, 1e12), known=True, integer=True),
     )
     discrete = True
+    wider = "negative_binomial"
 
     def support(self, p: Array, trials: Array) -> tuple[float, Array]:
         return 0.0, trials
@@ -163,6 +165,9 @@ class NegativeBinomial(BuiltIn):
     def distribution(self, mean: Array, size: Array) -> Frozen:
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.
         return stats.nbinom(size, size / (size + mean))
+
+    def plateau_offset(self, mean: Array, size: Array) -> Array:
+        return 1 / mean
 
     def _rough_ppf(self, q: Array, mean: Array, size: Array) -> Array:
         return _normal_count(q, mean, mean + mean**2 / size)

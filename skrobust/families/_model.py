@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from skrobust._numerics import last_float, quiet
-from skrobust._typing import Array
+from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.families._axis import Axis
 from skrobust.families._base import Family
 from skrobust.families._shortcuts import Shortcuts
@@ -38,6 +38,7 @@ class Model:
         self.shortcuts = family if isinstance(family, Shortcuts) else Shortcuts()
         self.fixed = dict(fixed)
         self.discrete = family.discrete
+        self.has_atoms = family.discrete
         self.parameters = tuple(family.parameters)
         self.axes = [Axis(parameter) for parameter in self.parameters]
         self.names = [parameter.name for parameter in self.parameters]
@@ -47,6 +48,8 @@ class Model:
         self.location = roles.index("location") if "location" in roles else None
         self.scale = roles.index("scale") if "scale" in roles else None
         self.shapes = [j for j in self.free if roles[j] == "shape"]
+        # The parameters on which a curve in standard units depends.
+        self.forming = self.shapes
         # A user's family may have any state, so it shares no cache entry.
         identity = self.shortcuts.identity()
         self._key: Hashable = (identity or object(), *fixed.items())
@@ -56,6 +59,11 @@ class Model:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key == other._key
+
+    @property
+    def truth(self) -> "Model":
+        """The model of the quantity itself, before it was recorded."""
+        return self
 
     # Parameters
 
@@ -114,6 +122,17 @@ class Model:
                 moved[:, j] = np.where(step[:, i] == 0, value, new)
         return moved
 
+    def displace(self, params: Array, step: Array) -> Array:
+        """Take a step in :meth:`units`, on axes where errors are about constant."""
+        moved = self.move(params, step / self.link_units(params))
+        if (name := self.shortcuts.plateau) in self.free_names:
+            j, i = self.names.index(name), self.free_names.index(name)
+            offset = self.shortcuts.plateau_offset(*params.T)
+            old = 1 / params[:, j] + offset
+            new = old * np.exp(-step[:, i] / params[:, j] ** 2 / old) - offset
+            moved[:, j] = np.clip(1 / np.maximum(new, 0.0), *self.axes[j].range)
+        return moved
+
     def room(self, params: Array) -> Array:
         """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
         # The slack makes up for rounding, so that such a move ends on the limit itself.
@@ -137,6 +156,14 @@ class Model:
         return (function(nearby) - value) * (unit / (nearby[:, j] - params[:, j]))[
             :, None
         ]
+
+    def standard_params(self, params: Array) -> Array:
+        """Return a copy of the parameters for which the data are ``z``."""
+        params = params.copy()
+        for j, value in ((self.location, 0.0), (self.scale, 1.0)):
+            if j is not None:
+                params[:, j] = value
+        return params
 
     def standard(self, params: Array) -> list[Array | float]:
         """Return the family's arguments at location 0 and scale 1."""
@@ -204,6 +231,10 @@ class Model:
 
     # The distribution
 
+    def distribution(self, *params: PerColumn) -> Frozen:
+        """Return the distribution of the quantity itself, frozen for SciPy."""
+        return self.family.distribution(*params)
+
     def logpdf(self, x: Array, params: Array) -> Array:
         """Return the log density of data, with -inf at impossible values."""
         low, high = self.support(params).T[..., None]
@@ -246,6 +277,16 @@ class Model:
         filler = np.clip(1.0, low, high)
         value = self.family.cdf(np.where(inside, z, filler), *args)
         return np.where(inside, value, np.where(np.isnan(z), np.nan, z >= high))
+
+    def below(self, z: Array, params: Array) -> Array:
+        """Return the probability of a value less than ``z``."""
+        return self.cdf(np.ceil(z) - 1 if self.discrete else z, params)
+
+    def cdf_limits(self, x: Array, params: Array) -> tuple[Array, Array]:
+        """Return the cdf just before and at data. They differ at an atom."""
+        z = self.standardize(x, params)
+        at = self.cdf(z, params)
+        return (self.below(z, params) if self.has_atoms else at), at
 
     def ppf(self, q: Array | float, params: Array) -> Array:
         """Return quantiles of ``z``, ``(p, n)``."""

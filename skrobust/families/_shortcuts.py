@@ -36,6 +36,12 @@ class Shortcuts:
     rough_guess = False
     # What to do about an estimate at a limit.
     limit_advice = "Try another family, or fix that parameter."
+    # What to try for counts that are more spread out than the family allows.
+    wider: str | None = None
+
+    def plateau_offset(self, *params: Any, **_: Any) -> Array | float:
+        """Return c, for which the error of 1 / plateau grows as 1 / plateau + c."""
+        return 0.0
 
     def identity(self) -> Hashable:
         """Return what determines the family, so that its curves can be cached."""

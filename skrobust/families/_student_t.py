@@ -44,5 +44,8 @@ class StudentT(BuiltIn):
         tail = constant - _log1p_square(z / np.sqrt(df)) + stretch / df
         return [descent / scale, stretch / scale, tail / 2]
 
+    def plateau_offset(self, loc: Array, scale: Array, df: Array) -> float:
+        return 1.6
+
     def distribution(self, loc: Array, scale: Array, df: Array) -> Frozen:
         return stats.t(df, loc=loc, scale=scale)

@@ -9,7 +9,7 @@ from skrobust._batches import apply
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._empirical import Empirical
-from skrobust.fitting._thinning import merge, summarize
+from skrobust.fitting._thinning import MOST_VALUES, merge, summarize
 
 
 class Census(NamedTuple):
@@ -27,6 +27,7 @@ class Digest(NamedTuple):
 
     census: Census
     data: Empirical
+    extremes: Array  # (p, 2), which a long column's distribution leaves out
 
 
 def digest(model: Model, x: Array, weights: Array | None) -> Digest:
@@ -49,7 +50,13 @@ def digest(model: Model, x: Array, weights: Array | None) -> Digest:
     if model.discrete:
         fractional = count(x > np.floor(x))
     census = Census(size, missing, infinite, outside, fractional)
-    return Digest(census, summarize(x, weights))
+    data = summarize(x, weights)
+    extremes = data.values[:, [0, -1]]
+    if x.shape[1] > MOST_VALUES:
+        extremes = np.array([[smallest, largest]])
+        if len(x) > 1 or np.isnan(smallest):
+            extremes = np.stack([f.reduce(x, axis=1) for f in (np.fmin, np.fmax)], 1)
+    return Digest(census, data, extremes)
 
 
 def merge_digests(parts: Sequence[Digest]) -> Digest:
@@ -57,4 +64,6 @@ def merge_digests(parts: Sequence[Digest]) -> Digest:
     census = apply(
         lambda *counts: np.sum(counts, axis=0), *(part.census for part in parts)
     )
-    return Digest(census, merge([part.data for part in parts]))
+    lows, highs = np.array([part.extremes for part in parts]).T
+    extremes = np.stack([np.fmin.reduce(lows, 1), np.fmax.reduce(highs, 1)], axis=1)
+    return Digest(census, merge([part.data for part in parts]), extremes)

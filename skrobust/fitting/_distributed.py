@@ -61,6 +61,20 @@ class DaskSample:
             lambda graph: list(dask.compute(*graph)), [results], name
         )[0]
 
+    def select(self, columns: Array) -> "DaskSample":
+        """Return the sample of some columns, given in rising order."""
+        import dask
+
+        strips, first = [], 0
+        for strip in self.strips:
+            own = columns[(columns >= first) & (columns < first + strip.width)] - first
+            pick = dask.delayed(lambda b, own=own: b[:, own])
+            strips += [Strip(len(own), [pick(b) for b in strip.blocks])] * bool(
+                len(own)
+            )
+            first += strip.width
+        return DaskSample(strips, self.weights, self.rows, self.runner)
+
 
 class _Job:
     """A reduction as Dask's tasks."""

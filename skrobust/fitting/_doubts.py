@@ -9,9 +9,9 @@ class Doubt:
 
     # These refuse the whole fit.
     INFINITE = 1 << 0
-    MOSTLY_OUTSIDE = 1 << 1
     HUGE_COUNTS = 1 << 2
     # These leave a column without an ordinary estimate.
+    MOSTLY_OUTSIDE = 1 << 1
     TOO_FEW = 1 << 3
     CONSTANT = 1 << 4
     IRREGULAR = 1 << 5
@@ -24,3 +24,14 @@ class Doubt:
     FAR_START = 1 << 11
     START_UNCONVERGED = 1 << 12
     CURVE_UNCONVERGED = 1 << 13
+    NOISY = 1 << 14  # constant up to rounding
+    # The family does not describe the data, and then perhaps the likely cause.
+    MISFIT = 1 << 15
+    EXCESS_ZEROS = 1 << 16
+    PILED_LOW = 1 << 17
+    PILED_HIGH = 1 << 18
+    LATE_START = 1 << 19
+    OVERDISPERSED = 1 << 20
+    COARSE = 1 << 21
+    # No doubt: the evident errors lie far from the other values.
+    APART = 1 << 22

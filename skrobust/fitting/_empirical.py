@@ -13,6 +13,13 @@ from skrobust._numerics import row_search
 from skrobust._typing import Array, Rows
 
 _ROUNDING = 4 * np.finfo(float).eps
+_OCTILES = np.arange(1, 8) / 8
+# Beside ties, the spread is this quantile of the other values' distances: a low one,
+# so that most of them may be errors.
+_OF_THE_UNTIED = 1 / 3
+# It takes over by degrees as it exceeds the median distance by these factors. Rounded
+# data stay below the first.
+_TOO_SMALL = (1.5, 2.5)
 
 
 @dataclass(frozen=True)
@@ -118,10 +125,10 @@ class Empirical:
         return self._about_median[1]
 
     def deviation(self, centre: Array) -> tuple[Array, Array]:
-        """Return the median distance from ``centre``, and where ties made that 0.
+        """Return the median distance from ``centre``, and where ties make that 0.
 
-        There, the lower quartile of the other distances stands in, rescaled as for
-        normal data. So the result is positive unless all values equal ``centre``.
+        Where ties make it far too small, a higher quantile of the distances stands in,
+        rescaled as for normal data. So it is positive unless all values are ``centre``.
         """
         distances = self.values - centre
         np.abs(distances, out=distances)
@@ -132,12 +139,52 @@ class Empirical:
             others = Empirical.of(distances, self.weights)
         typical, noise = others.median, _ROUNDING * abs(centre)
         tied = (typical <= noise)[:, 0]
-        if tied.any():
-            others = others[tied]
-            level = (3 * others.cdf(noise[tied]) + 1) / 4
+        # A value that holds over a quarter of the weight is two adjacent octiles.
+        total = self.values.shape[1] if self.weights is None else self.total
+        octiles = self.at_rank(_OCTILES * total)
+        rows = tied | (octiles[:, 1:] == octiles[:, :-1]).any(axis=1)
+        if rows.any():
+            central = abs(octiles - centre)[rows] <= typical[rows] * (1 + _ROUNDING)
+            heaviest = (self[rows].share_at(octiles[rows]) * central).max(axis=1)
+            others, old = others[rows], typical[rows]
+            ties = np.maximum(heaviest[:, None], others.cdf(noise[rows]))
+            level = np.maximum(ties + (1 - ties) * _OF_THE_UNTIED, 0.5)
             factor = special.ndtri(0.75) / special.ndtri((1 + level) / 2)
-            typical[tied] = factor * others.at_rank(level * others.total * (1 - 1e-13))
+            new = factor * others.at_rank(level * others.total * (1 - 1e-13))
+            blend = np.interp(
+                new / np.maximum(old, new / 1e3 + 5e-324), _TOO_SMALL, [0.0, 1.0]
+            )
+            typical[rows] = np.where(blend > 0, old + blend * (new - old), old)
         return typical, tied
+
+    def share_at(self, x: Array) -> Array:
+        """Return the share of values equal to each ``x``, ``(p, c)``."""
+        return self.cdf(x) - self.cdf(np.nextafter(x, -np.inf))
+
+    def jumps(self) -> tuple[Array, Array]:
+        """Return the cdf just before and at each value. Tied values share them."""
+        after = self.cumulative / self.total
+        before = after - self.mass / self.total
+        if (repeats := self.values[:, 1:] == self.values[:, :-1]).any():
+            before[:, 1:][repeats], after[:, :-1][repeats] = 0.0, 1.0
+            before = np.maximum.accumulate(before, axis=1)
+            after = np.minimum.accumulate(after[:, ::-1], axis=1)[:, ::-1]
+        return before, after
+
+    def spacing(self) -> Array:
+        """Return the distance from each value to the nearest other one."""
+        x, edge = self.values, np.full((len(self), 1), np.inf)
+        rises = x[:, 1:] > x[:, :-1]
+        lower = np.hstack([-edge, np.where(rises, x[:, :-1], -np.inf)])
+        higher = np.hstack([np.where(rises, x[:, 1:], np.inf), edge])
+        lower = np.maximum.accumulate(lower, axis=1)
+        higher = np.minimum.accumulate(higher[:, ::-1], axis=1)[:, ::-1]
+        return np.minimum(x - lower, higher - x)
+
+    def within(self, window: Array) -> Empirical:
+        """Return the distribution of the values in each closed window, ``(p, 2)``."""
+        inside = (self.values >= window[:, :1]) & (self.values <= window[:, 1:])
+        return Empirical.of(self.values, self.mass * inside)
 
     def tamed(self) -> Empirical:
         """Pull far counts in towards the median, so that moments can be taken."""

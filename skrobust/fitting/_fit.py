@@ -1,6 +1,5 @@
 """From the start to the finished fit."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -12,12 +11,17 @@ from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._census import Census
 from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._sample import Sample, weighted_sums
+from skrobust.fitting._sample import Sample, count_beyond
 from skrobust.fitting._step import take_step
 from skrobust.fitting.starts._start import Method, Start, point_mass
 from skrobust.influence._curves import Curves
 from skrobust.influence._dispatch import Interval, optimal_curves
 from skrobust.influence._problem import Problem
+
+# The model's tail probabilities, in steps of half a decade.
+TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
+_NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE
+_OUTWARDS = np.array([-np.inf, np.inf])
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,7 @@ class Settings:
     start: Method
     steps: int
     runner: Runner
-    start_names: (
-        list[Hashable] | None
-    )  # the column that each row of a given start is for
+    rate: float  # at which evident errors are rejected, or 0
 
 
 class Fit(NamedTuple):
@@ -46,6 +48,11 @@ class Fit(NamedTuple):
     outside: Array  # the weight of values that the fitted model rules out
     fractional: Array
     beyond: Array  # (2,): the weight of values beyond each cniper point
+    rejected: Array  # the weight that was set aside, which `size` leaves out
+    # The checks fill these in.
+    evident: Array  # (2,): the weight of evident errors on each side, rejected or not
+    distance: Array  # from the data, where it is not plainly small, and else NaN
+    tails: Array  # (2, TAIL_LEVELS): the weight beyond those, where it is notable
 
 
 def atoms(fit: Fit, model: Model) -> Array:
@@ -65,7 +72,7 @@ def estimate(
     problem, model = settings.problem, settings.problem.model
     solve = partial(optimal_curves, problem, runner=settings.runner)
     # Without free shapes, the curve in standard units is the same at every estimate.
-    constant_curve = not model.shapes
+    constant_curve = not model.forming
     params, doubts = _valid(model, start.params), start.doubts.copy()
     curves = solve(
         params, np.sqrt(census.size), settings.eps, cniper=diagnose and constant_curve
@@ -88,29 +95,56 @@ def estimate(
             # With mostly ties, more steps would only shrink the spread towards 0.
             held = (doubts & Doubt.TIED > 0) & ~far
             new[held], long[held] = params[held], False
+        if number == settings.steps and len(rows := _left_limit(model, params, new)):
+            there = solve(new[rows], chosen.radius[rows])
+            again = sample.select(rows), there, census.size[rows], far[rows]
+            new[rows], long[rows] = take_step(*again, f"step {number + 1}")
         params, far = _valid(model, new), long
         if number < settings.steps or diagnose:
             curves = moved(last=number == settings.steps)
     doubts |= _curve_doubts(curves) | far * Doubt.FAR_START
     for j in model.shapes:
         doubts |= np.isin(params[:, j], model.axes[j].range) * Doubt.AT_LIMIT
-    unexplained = doubts & (Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.IRREGULAR) == 0
+    unexplained = (doubts & Doubt.IRREGULAR == 0) & (start.doubts & _NO_START == 0)
     doubts |= (np.isnan(params[:, model.free[0]]) & unexplained) * Doubt.FAILED
 
     outside, beyond = census.outside, np.full((len(params), 2), np.nan)
     if diagnose:
-        beyond = _count_beyond(sample, curves.cniper_points)
+        beyond = count_beyond(sample, np.nextafter(curves.cniper_points, -_OUTWARDS))
     if model.moving_support:
-        ends = np.nextafter(model.support(params), [-np.inf, np.inf])
-        outside = np.maximum(_count_beyond(sample, ends).sum(axis=1), outside)
+        outside = np.maximum(
+            count_beyond(sample, model.support(params)).sum(axis=1), outside
+        )
     flat = ~np.isnan(start.constant)
-    doubts |= ((outside > 0) & ~flat) * Doubt.OUTSIDE
+    doubts |= ((outside > 0) & (doubts & _NO_START == 0)) * Doubt.OUTSIDE
     doubts |= (census.fractional > 0) * Doubt.FRACTIONAL
     if flat.any():
         params = params.copy()
         params[flat] = point_mass(model, start.constant[flat])
     counts = census.size, census.missing, outside, census.fractional, beyond
-    return Fit(params, start.params, start.constant, doubts, *counts), curves
+    first = params, start.params, start.constant, doubts
+    return Fit(*first, *counts, *unchecked(len(params))), curves
+
+
+def unchecked(count: int) -> tuple[Array, Array, Array, Array]:
+    """Return the last fields of a fit in which nothing was rejected or noticed."""
+    tails = np.zeros((count, 2, len(TAIL_LEVELS)), dtype=np.float32)
+    return np.zeros(count), np.zeros((count, 2)), np.full(count, np.nan), tails
+
+
+def _left_limit(model: Model, old: Array, new: Array) -> Array:
+    """Return the columns whose step left a limit, and so needs a second one.
+
+    A model is barely smooth at a limit other than a plateau. The curve there is steep,
+    and its step overshoots.
+    """
+    left = np.zeros(len(old), dtype=bool)
+    for j in model.shapes:
+        if model.names[j] != model.shortcuts.plateau:
+            low, high = model.axes[j].range
+            inside = (low < new[:, j]) & (new[:, j] < high)
+            left |= inside & ((old[:, j] == low) | (old[:, j] == high))
+    return np.flatnonzero(left)
 
 
 def _valid(model: Model, params: Array) -> Array:
@@ -127,13 +161,3 @@ def _curve_doubts(curves: Curves) -> Array:
     irregular = asked & ~solution.regular
     unconverged = solution.regular & ~solution.converged
     return irregular * Doubt.IRREGULAR | unconverged * Doubt.CURVE_UNCONVERGED
-
-
-def _beyond(points: Array, x: Array) -> list[Array]:
-    return [x <= points[:, :1], x >= points[:, 1:]]
-
-
-def _count_beyond(sample: Sample, points: Array) -> Array:
-    return weighted_sums(
-        sample, lambda columns: partial(_beyond, points[columns]), "counts"
-    )

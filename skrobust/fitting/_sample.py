@@ -15,11 +15,13 @@ CACHED_CELLS = 2**15
 MOST_ROWS = 2**19
 _MOST_PARTS = 32
 
+Read = Callable[[Array, Array | None], Any]
+
 
 class Reduction(NamedTuple):
     """What to compute for some columns."""
 
-    read: Callable[[Array, Array | None], Any]  # from data (p, n) and weights (n,)
+    read: Read  # from data (p, n) and weights (n,)
     merge: Callable[[Sequence[Any]], Any]  # joins such results, in any grouping
     finish: Callable[[Any], Any] | None = None
 
@@ -43,6 +45,9 @@ class Sample(Protocol):
     ) -> list[Any]:
         """Run ``plan(columns)`` for consecutive groups of about ``cells`` cells."""
 
+    def select(self, columns: Array) -> "Sample":
+        """Return the sample of some columns, given in rising order."""
+
 
 @dataclass(frozen=True)
 class ArraySample:
@@ -64,6 +69,57 @@ class ArraySample:
 
         n, p = self.values.shape
         return self.runner.map(task, slices(p, cells // max(n, 1)), name)
+
+    def select(self, columns: Array) -> "ArraySample":
+        """Return the sample of some columns, given in rising order."""
+        adjacent = columns[-1] - columns[0] + 1 == len(columns)
+        chosen = slice(columns[0], columns[-1] + 1) if adjacent else columns
+        return ArraySample(self.values[:, chosen], self.weights, self.runner)
+
+
+@dataclass(frozen=True)
+class Windowed:
+    """A sample in which the values outside each column's window are missing."""
+
+    sample: Sample
+    window: Array  # (p, 2), closed
+
+    def reduce(
+        self, plan: Callable[[slice], Reduction], cells: int, name: str
+    ) -> list[Any]:
+        """Run ``plan(columns)`` for consecutive groups of about ``cells`` cells."""
+
+        def narrowed(columns: slice) -> Reduction:
+            reduction, window = plan(columns), self.window[columns]
+            if np.isinf(window).all():
+                return reduction
+            return reduction._replace(
+                read=partial(_read_within, reduction.read, window)
+            )
+
+        return self.sample.reduce(narrowed, cells, name)
+
+    def select(self, columns: Array) -> "Windowed":
+        """Return the sample of some columns, given in rising order."""
+        return Windowed(self.sample.select(columns), self.window[columns])
+
+
+def _read_within(read: Read, window: Array, x: Array, weights: Array | None) -> object:
+    outside = np.logical_or(*beyond(window, x))
+    if len(x) > 1:
+        return read(np.where(outside, np.nan, x), weights)
+    kept = ~outside[0]
+    return read(x[0][kept][None], None if weights is None else weights[kept])
+
+
+def beyond(window: Array, x: Array) -> list[Array]:
+    """Tell which values lie below a window ``(p, 2)``, and which above."""
+    return [x < window[:, :1], x > window[:, 1:]]
+
+
+def count_beyond(sample: Sample, window: Array) -> Array:
+    """Return the weight below and above each column's window, ``(p, 2)``."""
+    return weighted_sums(sample, lambda rows: partial(beyond, window[rows]), "counts")
 
 
 Terms = Callable[[Array], Sequence[Array]]
@@ -88,6 +144,8 @@ def _sum(terms: Terms, x: Array, weights: Array | None) -> Array:
     x = np.asarray(x, dtype=float)
 
     def add(components: Sequence[Array]) -> Array:
+        if weights is None and len(x) == 1 and components[0].dtype == bool:
+            return np.array([[np.count_nonzero(c) for c in components]], dtype=float)
         weighted = components if weights is None else [c * weights for c in components]
         return np.array([component.sum(axis=1) for component in weighted]).T
 

@@ -12,6 +12,9 @@ from skrobust._typing import Array
 from skrobust.fitting._empirical import Empirical
 
 MOST_VALUES = 2**14
+SKETCH_VALUES = 512
+# Its cells hold 0.3% of the values in the middle, and 0.001% at the ends.
+_SKETCH_EDGES = np.sin(np.linspace(0, np.pi / 2, SKETCH_VALUES + 1)) ** 2
 
 _BINS = 2**15
 _PILOT = 2**11
@@ -35,6 +38,15 @@ def merge(parts: Sequence[Empirical]) -> Empirical:
     if values.shape[1] <= MOST_VALUES:
         return data
     return _thinned([data[j : j + 1] for j in range(len(data))])
+
+
+def sketch(data: Empirical) -> Empirical:
+    """Return a distribution small enough to keep for the checks after a fit."""
+    if data.values.shape[1] <= SKETCH_VALUES:
+        return Empirical(data.values, data.weights)
+    middles = (_SKETCH_EDGES[1:] + _SKETCH_EDGES[:-1]) / 2
+    values = data.at_rank(middles * data.total)
+    return Empirical(values, np.diff(_SKETCH_EDGES) * data.total)
 
 
 def _thinned(columns: Sequence[Empirical]) -> Empirical:

@@ -12,10 +12,8 @@ from skrobust.influence._quadrature import make_rule, rule_groups
 _POWER = 0.25
 
 
-def divergence_scores(
-    sample: Sample, model: Model, params: Array
-) -> tuple[Array, Array]:
-    """Return each column's score, and whether it holds an infinity.
+def divergence_scores(sample: Sample, model: Model, params: Array) -> Array:
+    """Return each column's score, and its weight of infinities, ``(p, 2)``.
 
     The score is ``log(mean f^g) / g - log(E f^g) / (1 + g)``. It is NaN for a
     column without data or without a fit.
@@ -27,7 +25,7 @@ def divergence_scores(
     powers, size, infinite = weighted_sums(
         sample, lambda columns: partial(_terms, model, params[columns]), "score"
     ).T
-    return np.log(powers / size) / _POWER - np.log(norm) / (1 + _POWER), infinite > 0
+    return np.c_[np.log(powers / size) / _POWER - np.log(norm) / (1 + _POWER), infinite]
 
 
 def _terms(model: Model, params: Array, x: Array) -> list[Array]:

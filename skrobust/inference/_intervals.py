@@ -1,4 +1,9 @@
-"""Confidence intervals that allow for the bias from a share of gross errors."""
+"""Confidence intervals for any function of the parameters.
+
+An interval runs from the least to the greatest value of the quantity on the estimates'
+confidence ellipsoid. That lies on unbounded axes, so intervals are skewed as the
+uncertainty is, and stay in the parameter space.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,16 +12,25 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import find_root
+from skrobust._batches import slices
+from skrobust._numerics import find_root, solve_each
 from skrobust._typing import Array
-from skrobust.families._model import Model
 from skrobust.fitting._fit import Fit, atoms
+from skrobust.fitting._prediction import effective_size
 from skrobust.influence._curves import Curves, combine
 from skrobust.influence._dispatch import optimal_curves
 from skrobust.influence._scan import peak
 
-# The derivative of a quantity in the free parameters, in standard units, (p, k).
-Gradient = Callable[[Curves], Array]
+# From parameters (p, K) to a number for each row.
+Quantity = Callable[[Array], Array]
+
+# The radius is a quantile of Student's t, with so many degrees of freedom for each
+# value: a robust spread has about half of them. A lone parameter has no spread to
+# estimate beside it, and needs less. Set by benchmarks/interval_coverage.py.
+_FREEDOM, _LONE_FREEDOM = 0.5, 2.0
+# The step of a difference quotient, in standard errors.
+_PROBE = 0.05
+_CLIMBS = 4
 
 
 def check_level(level: float) -> None:
@@ -48,137 +62,166 @@ def covariance(fit: Fit, curves: Curves) -> Array:
 
 def parameter_intervals(fit: Fit, curves: Curves, level: float, eps: float) -> Array:
     """Return all parameters with their lower and upper bounds, ``(3, p, K)``."""
-    model, result = curves.model, np.stack([fit.params] * 3)
+    model, result, known = (
+        curves.model,
+        np.stack([fit.params] * 3),
+        curves.solution.regular,
+    )
     for i, j in enumerate(model.free):
-        gradient = partial(_parameter_gradient, i)
-        margins = _margins(
-            curves, gradient, fit.size, level, eps, scaled=j not in model.shapes
+        ends = bounds(
+            partial(np.take, indices=j, axis=1),
+            curves[known],
+            fit.size[known],
+            level,
+            eps,
         )
-        ends = fit.params[:, j] + np.where(_is_constant(fit).T, 0.0, margins)
-        result[1:, :, j] = np.clip(ends, *model.domain[:, i])
+        result[1:, known, j] = np.clip(ends, *model.domain[:, i])
     return result
 
 
 def quantile_intervals(
     fit: Fit, curves: Curves, q: float, level: float, eps: float
 ) -> Array:
-    """Return a quantile with its bounds by the delta method, ``(3, p)``."""
-    model, levels, known = curves.model, np.array([[q]]), curves.solution.regular
+    """Return a quantile with its bounds, ``(3, p)``."""
+    model, levels, known = curves.model.truth, np.array([[q]]), curves.solution.regular
     curves, result = curves[known], np.tile(atoms(fit, model), (3, 1))
-    gradient = partial(_quantile_gradient, levels)
-    margins = _margins(curves, gradient, fit.size[known], level, eps, scaled=True)
-    ends = (
-        model.line_ppf(levels, curves.params)
-        + (margins / model.scale_of(curves.params)).T
-    )
+
+    def smooth(params: Array) -> Array:
+        z = model.shortcuts.from_line(model.line_ppf(levels, params))
+        return model.restore(z, params)[:, 0]
+
+    ends = bounds(smooth, curves, fit.size[known], level, eps)
     # Adding 0 turns the -0.0 that rounding up can give into 0.0.
-    ends = np.ceil(ends) + 0.0 if model.discrete else model.shortcuts.from_line(ends)
-    z = np.concatenate([model.ppf(levels, curves.params), ends], axis=1)
+    ends = np.ceil(ends) + 0.0 if model.discrete else ends
+    value = model.restore(model.ppf(levels, curves.params), curves.params)
     # An excluded end at 0 is held as the float next to it.
     low, high = (end if abs(end) > 5e-324 else 0.0 for end in model.outer_support)
-    result[:, known] = np.clip(model.restore(z, curves.params), low, high).T
+    result[:, known] = np.clip(np.vstack([value.T, ends]), low, high)
     return result
 
 
-def _first_order(model: Model) -> bool:
-    """Tell whether a first-order bias will do: for a location with light tails.
+def bounds(
+    quantity: Quantity, curves: Curves, size: Array, level: float, eps: float
+) -> Array:
+    """Return the lower and the upper bound of a quantity, ``(2, p)``.
 
-    There far errors do the most harm, and the scale that they inflate makes up for the
-    terms of second order.
+    With ``eps``, errors can move the estimate to where it seems more precise than it
+    is. So each bound is also found with the curve at that bound, and the farther holds.
     """
-    if model.shapes or model.location not in model.free:
-        return False
-    far = model.shortcuts.from_line(np.array([[-30.0, 30.0]]))
-    pull = model.score(far, model.assemble({}, 1))[model.free.index(model.location)]
-    return bool((abs(pull) > 10).all())
+    model, ends = curves.model, np.empty((2, len(curves)))
+    if not len(curves):
+        return ends
+    ellipsoid = _Ellipsoid(quantity, curves, curves, size)
+    radius = ellipsoid.radius(level, eps)
+    for side, sign in enumerate((-1.0, 1.0)):
+        ends[side] = ellipsoid.climb(sign, radius)
+        if eps and model.forming and np.isfinite(radius).all():
+            bias = radius - ellipsoid.radius(level, 0.0)
+            params = ellipsoid.place(sign * bias[:, None] * ellipsoid.uphill)
+            there = optimal_curves(curves.problem, params, curves.solution.radius)
+            other = _Ellipsoid(quantity, curves, there, size)
+            far = sign * other.climb(sign, other.radius(level, eps))
+            ends[side] = sign * np.fmax(sign * ends[side], far)
+    return ends
+
+
+def t_radius(level: float, size: Array, count: int) -> Array:
+    """Return the radius, in standard errors, with ``count`` free parameters."""
+    freedom = effective_size(size, count) * (_FREEDOM if count > 1 else _LONE_FREEDOM)
+    distinct, place = np.unique(freedom, return_inverse=True)
+    return special.stdtrit(distinct, (1 + level) / 2)[place]
+
+
+class _Ellipsoid:
+    """A quantity near the estimate ``centre``, on axes of one standard error.
+
+    Those are the errors of the curves in ``errors``.
+    """
+
+    def __init__(
+        self, quantity: Quantity, centre: Curves, errors: Curves, size: Array
+    ) -> None:
+        self.quantity, self.centre, self.errors, self.size = (
+            quantity,
+            centre,
+            errors,
+            size,
+        )
+        model, covariance = centre.model, errors.solution.covariance
+        spread = np.sqrt(np.einsum("pjj->pj", covariance))
+        correlation = np.nan_to_num(covariance / spread[:, None] / spread[..., None])
+        values, vectors = np.linalg.eigh(correlation)
+        self.root = (
+            spread[..., None] * vectors * np.sqrt(abs(values) / size[:, None])[:, None]
+        )
+        self.rates = model.link_units(centre.params) / model.link_units(errors.params)
+        self.value = quantity(centre.params)
+        origin = np.zeros(spread.shape)
+        self.uphill = self._direction(origin, _PROBE)
+        if not (found := self.uphill.any(axis=1, keepdims=True)).all():
+            # A function with steps, such as a quantile of counts, shows from afar.
+            self.uphill = np.where(found, self.uphill, self._direction(origin, 2.0))
+
+    def place(self, point: Array) -> Array:
+        """Return the parameters at a point."""
+        step = (self.root @ point[..., None])[..., 0] * self.rates
+        return self.centre.model.displace(self.centre.params, step)
+
+    def radius(self, level: float, eps: float) -> Array:
+        """Return the radius that allows for chance, and for a share of gross errors."""
+        chance = t_radius(level, self.size, self.root.shape[1])
+        if not eps:
+            return chance
+        # The largest influence of one value, in standard errors.
+        slopes = solve_each(self.root.swapaxes(1, 2), self.uphill)
+        directions = slopes[:, None] @ self.errors.solution.basis
+        reach = np.concatenate(
+            [
+                peak(self.errors[rows], partial(_size_along, directions[rows]))
+                for rows in slices(len(slopes), 64)
+            ]
+        )
+        # Terms of second order: only the good data pull the estimate back, less so as
+        # it leaves them, and the number of errors is random.
+        share = eps / (1 - eps) ** 2
+        error = np.sqrt((1 + share * reach**2 / self.size) / (1 - eps))
+        excess = _folded_excess(level, np.nan_to_num(share * reach / error))
+        return share * reach + error * excess * chance / special.ndtri((1 + level) / 2)
+
+    def climb(self, sign: float, radius: Array) -> Array:
+        """Return the greatest value within a radius, or for a sign of -1 the least."""
+        best, heading = sign * self.value, sign * self.uphill
+        reach = np.where(radius < np.inf, radius, 0.0)[:, None]
+        for number in range(_CLIMBS if heading.shape[1] > 1 else 1):
+            if number:
+                # Going half way keeps a climb from swinging across a ridge.
+                heading = _unit(
+                    heading + sign * self._direction(reach * heading, _PROBE)
+                )
+            best = np.fmax(best, sign * self.quantity(self.place(reach * heading)))
+        return sign * np.where(radius < np.inf, best, radius)
+
+    def _direction(self, point: Array, probe: float) -> Array:
+        rises = [
+            self.quantity(self.place(point + step))
+            - self.quantity(self.place(point - step))
+            for step in probe * np.eye(point.shape[1])
+        ]
+        return _unit(np.nan_to_num(np.stack(rises, axis=1)))
+
+
+def _unit(vectors: Array) -> Array:
+    """Scale rows to length 1 without overflow. Zeros stay."""
+    vectors = vectors / abs(vectors).max(axis=1, keepdims=True)
+    return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _size_along(direction: Array, clipped: list[Array]) -> Array:
+    return abs(combine(direction, clipped)[0])
 
 
 def _is_constant(fit: Fit) -> Array:
     return ~np.isnan(fit.constant)[:, None]
-
-
-def _parameter_gradient(i: int, curves: Curves) -> Array:
-    return np.tile(np.eye(len(curves.model.free))[i], (len(curves), 1))
-
-
-def _quantile_gradient(q: Array, curves: Curves) -> Array:
-    model, params = curves.model, curves.params
-    z, slopes = model.line_ppf(q, params), []
-    for j in model.free:
-        if j in model.shapes:
-            slopes.append(model.shape_slope(partial(model.line_ppf, q), params, j, z))
-        else:
-            slopes.append(z if j == model.scale else np.ones_like(z))
-    return np.concatenate(slopes, axis=1) / model.link_units(params)
-
-
-def _margins(
-    curves: Curves,
-    gradient: Gradient,
-    size: Array,
-    level: float,
-    eps: float,
-    *,
-    scaled: bool,
-) -> Array:
-    """Return the signed distance to each bound, ``(2, p)``.
-
-    ``scaled`` says whether the quantity's unit is the scale.
-    """
-    model, problem, sides = curves.model, curves.problem, np.array([[-1.0], [1.0]])
-
-    def unit(params: Array) -> Array | float:
-        return model.scale_of(params) if scaled else 1.0
-
-    margin, bias = _margin(curves, gradient, size, level, eps)
-    margins = np.tile(margin * unit(curves.params), (2, 1))
-    if eps and not _first_order(model) and (known := np.isfinite(margin)).any():
-        # Errors can move the estimate to where the margin is smaller. So take each
-        # margin also towards its own bound, but not far past what errors can reach.
-        curves, size = curves[known], size[known]
-        step = _likeliest_move(curves, gradient, np.minimum(margin, 3 * bias)[known])
-        for side, row in zip(sides, margins, strict=True):
-            params = model.move(curves.params, side * step)
-            there = optimal_curves(problem, params, curves.solution.radius)
-            other = _margin(there, gradient, size, level, eps)[0] * unit(params)
-            row[known] = np.fmax(row[known], other)
-    return sides * margins
-
-
-def _likeliest_move(curves: Curves, gradient: Gradient, change: Array) -> Array:
-    """Return the move of fewest standard errors that changes a quantity by so much."""
-    slopes = gradient(curves)
-    step = (curves.solution.covariance @ slopes[..., None])[..., 0]
-    step *= (change / (slopes * step).sum(axis=1))[:, None]
-    step /= curves.model.link_units(curves.params)
-    # Past a unit move, the linearization says nothing.
-    return step / np.maximum(abs(step).max(axis=1, keepdims=True), 1.0)
-
-
-def _margin(
-    curves: Curves, gradient: Gradient, size: Array, level: float, eps: float
-) -> tuple[Array, Array]:
-    """Return half the interval's width and the largest bias, in standard units."""
-
-    def variance_and_reach(distinct: Curves) -> Array:
-        slopes, solution = gradient(distinct)[:, None], distinct.solution
-        variance = (slopes @ solution.covariance @ slopes.swapaxes(1, 2))[:, 0, 0]
-        reach = np.zeros(len(distinct))
-        if eps:
-            direction = slopes @ solution.basis
-            reach = peak(distinct, lambda v: abs(combine(direction, v)[0]))
-        return np.stack([variance, reach], axis=1)
-
-    variance, reach = curves.per_distinct(variance_and_reach, 2).T
-    share = eps
-    if eps and not _first_order(curves.model):
-        # Terms of second order, which matter here: only the good data pull the estimate
-        # back, and the number of errors is random.
-        share = eps / (1 - eps)
-        variance = (variance + share * reach**2) / (1 - eps)
-    error, bias = np.sqrt(variance / size), share * reach
-    excess = _folded_excess(level, np.nan_to_num(bias / error, nan=0.0))
-    return bias + error * excess, bias
 
 
 def _folded_excess(level: float, shift: Array) -> Array:

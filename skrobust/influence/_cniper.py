@@ -50,5 +50,4 @@ def cniper_region(curves: Curves) -> Array:
 def probability_between(curves: Curves, lower: Array, upper: Array) -> Array:
     """Return the model's probability of closed intervals of ``z``."""
     model, params = curves.model, curves.params
-    before = np.ceil(lower) - 1 if model.discrete else lower
-    return model.cdf(upper, params) - model.cdf(before, params)
+    return model.cdf(upper, params) - model.below(lower, params)

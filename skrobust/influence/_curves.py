@@ -128,7 +128,7 @@ class Curves:
         rows = np.flatnonzero(self.solution.regular)
         coefficients = self.solution.coefficients[rows]
         features = [
-            self.params[rows][:, self.model.shapes],
+            self.params[rows][:, self.model.forming],
             *coefficients.swapaxes(0, 1),
         ]
         first, inverse = distinct_rows(np.concatenate(features, axis=1))

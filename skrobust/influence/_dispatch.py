@@ -49,18 +49,13 @@ def optimal_curves(
     """
     model = problem.model
     # A key is a row of standard parameters, and the size.
-    keys = np.concatenate([params, size[:, None]], axis=1)
-    present = np.ones(len(keys), dtype=bool)
-    if np.isnan(keys).any():
-        present = ~np.isnan(keys).any(axis=1)
+    keys = np.concatenate([model.standard_params(params), size[:, None]], axis=1)
+    mixed_units = 0 < len(model.shapes) < len(model.free)
+    if problem.norm == "euclidean" and mixed_units and model.scale is not None:
+        keys[:, model.scale] = params[:, model.scale]
+    present = ~(np.isnan(params).any(axis=1) | np.isnan(size))
+    if not present.all():
         keys = keys[present]
-    if model.location is not None:
-        keys[:, model.location] = 0.0
-    mixed_units = problem.norm == "euclidean" and 0 < len(model.shapes) < len(
-        model.free
-    )
-    if model.scale is not None and not mixed_units:
-        keys[:, model.scale] = 1.0
 
     first, inverse = distinct_rows(keys)
     if len(first) == 0:

@@ -70,8 +70,7 @@ class _SizeLaw:
         else:
             # SciPy may sum a pmf all the way up to a count.
             near = np.clip(z, *self.span) if model.discrete else z
-            before = np.ceil(near) - 1 if model.discrete else z
-            tail = np.minimum(model.cdf(near, params), 1 - model.cdf(before, params))
+            tail = np.minimum(model.cdf(near, params), 1 - model.below(near, params))
             tail = np.where(near == z, tail, 0.0)
             pvalue = np.minimum(2 * tail, 1.0)
             beyond = np.where(tail > SMALLEST_PVALUE, 1.0, np.minimum(abs(z), 1e300))
@@ -111,7 +110,7 @@ class _Key:
     """A column's curve, equal to all that have the same law."""
 
     def __init__(self, curve: Curves) -> None:
-        solution, shapes = curve.solution, curve.params[:, curve.model.shapes]
+        solution, shapes = curve.solution, curve.params[:, curve.model.forming]
         numbers = shapes, solution.coefficients, solution.upper, solution.lower
         self.curve, self.key = curve, (curve.problem, *(a.tobytes() for a in numbers))
 

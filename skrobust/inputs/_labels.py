@@ -49,6 +49,13 @@ class Labels(NamedTuple):
             else index
         )
 
+    def select(self, columns: Array) -> "Labels":
+        """Return the labels of some columns, which keep their names in messages."""
+        if len(columns) == self.width:
+            return self
+        names = self.names or range(self.width)
+        return Labels(len(columns), False, [names[j] for j in columns], self.levels)
+
     def name(self, j: int) -> str:
         """Return what a message calls one column."""
         if self.names is not None:
@@ -81,7 +88,7 @@ class Labels(NamedTuple):
         return pd.DataFrame(values, index=self.columns, columns=index, copy=True)
 
     def intervals(self, values: Array, keys: pd.Index) -> pd.DataFrame:
-        """Label estimates with their bounds, ``(3, p, len(keys))``."""
+        """Label estimates with their bounds, ``(p, 3, len(keys))``."""
         index = keys
         if not self.single:
             outer = self.columns.repeat(len(keys))
@@ -91,5 +98,5 @@ class Labels(NamedTuple):
                 [*levels, np.tile(keys, self.width)], names=[*names, keys.name]
             )
         return pd.DataFrame(
-            values.reshape(3, -1).T, index, ["estimate", "lower", "upper"]
+            values.swapaxes(1, 2).reshape(-1, 3), index, ["estimate", "lower", "upper"]
         )

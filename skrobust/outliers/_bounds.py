@@ -1,38 +1,136 @@
 """The limits of cells, for the steps that flag or clip them."""
 
-import numpy as np
+from functools import partial
 
+import numpy as np
+from scipy import special
+
+from skrobust._batches import SERIAL
 from skrobust._typing import Array
 from skrobust._warn import warn
-from skrobust.estimators._path import Result
+from skrobust.estimators._path import open_sample
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._prediction import prediction_limits
+from skrobust.fitting._sample import count_beyond
+from skrobust.inference._misfit import crowded_tail
 from skrobust.influence._ranking import blind_curves, limits
+from skrobust.inputs._tables import TableLike, Weights
+from skrobust.reporting._misfit_messages import CHOOSE
+from skrobust.reporting._result import Part, Result
+
+_OUTWARDS = np.array([-1.0, 1.0])
+# Between these sample sizes the allowance for the fit's error fades out. It has then
+# long stopped to matter.
+_FADING = (1000, 2000)
+# A crowded tail is worth a warning once it exceeds the usual share of errors.
+_USUAL_ERRORS = 0.05
 
 
-def fit_bounds(result: Result, rate: float) -> Array:
+def fit_bounds(result: Result, rate: float) -> tuple[Array, Array]:
     """Return the range of values that pass at a rate for each cell, ``(p, 2)``.
 
-    A constant column passes its own value only, and one without a fit passes all.
+    Also return the narrower one that would hold if the fit had no error. A constant
+    column passes its own value only, and one without a fit passes all.
     """
-    bounds, holes = limits(result.curves, rate)
+    found = result.gather(partial(_bounds, rate=rate), 5)
     warn_if_blind(result)
-    if holes.any():
+    ranges = result.ranges
+    if (holes := (found[:, -1] > 0) & np.isnan(ranges[:, 0])).any():
         warn(
             f"At this alpha, some central values of {result.labels.listing(holes)} "
             "are as outlying as those beyond bounds_. The detector flags them, and the "
             "clipper keeps them. Lower alpha to single out the tails alone."
         )
-    constant = result.fit.constant[:, None]
-    bounds = np.where(np.isnan(constant), bounds, constant)
-    return np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+    bounds = np.where(np.isnan(ranges), found[:, :2], ranges)
+    return np.where(np.isnan(bounds), _OUTWARDS * np.inf, bounds), found[:, 2:4]
+
+
+def _bounds(part: Part, rate: float) -> Array:
+    _, fit, curves = part
+    model, (exact, holes) = curves.model, limits(curves, rate)
+    wider, rows = (
+        exact.copy(),
+        np.flatnonzero((fit.size < _FADING[1]) & curves.solution.regular),
+    )
+    if len(rows):
+        own, ends = curves[rows], exact[rows]
+        below, at = model.cdf_limits(ends, own.params)
+        tails = np.c_[below[:, 0], 1 - at[:, 1]]
+        # The tails beyond counts hold less than the rate, which leaves some room.
+        if model.has_atoms:
+            tails *= np.maximum(rate / tails.sum(axis=1, keepdims=True), 1.0)
+        probits = -_OUTWARDS * special.ndtri(tails)
+        far = prediction_limits(own, fit.size[rows], np.where(tails > 0, probits, 0.0))
+        gain = np.where(tails > 0, np.fmax((far - ends) * _OUTWARDS, 0.0), 0.0)
+        gain *= np.interp(fit.size[rows], _FADING, [1.0, 0.0])[:, None]
+        far = ends + _OUTWARDS * (np.round(gain) if model.discrete else gain)
+        wider[rows] = np.clip(far, *model.outer_support)
+    return np.c_[wider, exact, holes]
+
+
+def pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
+    """Map data piecewise linearly, so that ``bounds`` fall on the ``exact`` ones.
+
+    P-values of the result allow for the error of the fit as the bounds do.
+    """
+    model, params = part.curves.model, part.curves.params
+    for side, end in enumerate(model.outer_support):
+        old, new = bounds[:, side, None], exact[:, side, None]
+        if not (moved := abs(old - new) > 0).any():
+            continue
+        sign, median = _OUTWARDS[side], model.restore(model.ppf(0.5, params), params)
+        pivot = median if np.isinf(end) else np.where(sign * (x - old) > 0, end, median)
+        mapped = new + (x - old) * np.nan_to_num(
+            (new - pivot) / (old - pivot), nan=1.0, posinf=1.0, neginf=1.0
+        )
+        if model.discrete:
+            mapped = sign * np.ceil(sign * mapped)
+        x = np.where(
+            moved & (sign * (x - median) > 0) & (sign * (end - x) >= 0), mapped, x
+        )
+    return x
+
+
+def warn_if_wholesale(
+    result: Result,
+    bounds: Array,
+    rate: float,
+    X: TableLike,
+    weights: Weights,
+    verb: str,
+) -> None:
+    """Give the share of values past the bounds, where a misfit inflates it."""
+
+    def excused(part: Part) -> Array:
+        crowded = sum(crowded_tail(part.fit, side, max(rate, 1e-3)) for side in (0, 1))
+        doubtful = part.fit.doubts & (Doubt.MISFIT | Doubt.TIED) > 0
+        return np.select([doubtful, crowded > 0], [0.0, _USUAL_ERRORS], np.nan)
+
+    allowed = 2 * rate + result.gather(excused)
+    if not len(
+        columns := np.flatnonzero(~np.isnan(allowed) & np.isnan(result.ranges[:, 0]))
+    ):
+        return
+    sample = open_sample(X, weights, False, SERIAL)[0].select(columns)
+    shares = np.zeros(len(bounds))
+    shares[columns] = count_beyond(sample, bounds[columns]).sum(axis=1)
+    shares /= result.gather(lambda part: part.fit.size + part.fit.rejected)
+    if (many := shares > allowed).any():
+        where = result.labels.listing(many, lambda j: f"{shares[j]:.0%}")
+        warn(
+            f"This would {verb} far too large a share of the values in {where}, since "
+            f"the family does not fit them. {CHOOSE}"
+        )
 
 
 def warn_if_blind(result: Result) -> None:
     """Say so where outlyingness does not single out far values."""
-    if (blind := blind_curves(result.curves)).any():
-        warn(
-            f"The influence curve of the {result.curves.model.name} family "
-            f"cannot rank the values of {result.labels.listing(blind)}: far ones "
-            "are hardly more outlying than others. P-values and limits use the model's "
-            "two-sided tail probability instead. To rank by the curve, try another "
-            "family, or fix fewer parameters."
-        )
+    for columns, _, curves in result.parts:
+        if (blind := blind_curves(curves) & np.isnan(result.ranges[columns, 0])).any():
+            warn(
+                f"The influence curve of the {curves.model.name} family cannot rank "
+                f"the values of {result.labels.select(columns).listing(blind)}: far "
+                "ones are hardly more outlying than others. P-values and limits use "
+                "the model's two-sided tail probability instead. To rank by the curve, "
+                "try another family, or fix fewer parameters."
+            )

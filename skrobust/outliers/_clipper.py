@@ -7,8 +7,8 @@ from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.families._registry import FamilyLike
 from skrobust.influence._problem import check_choice
-from skrobust.inputs._tables import Table
-from skrobust.outliers._bounds import fit_bounds
+from skrobust.inputs._tables import Table, TableLike, Weights
+from skrobust.outliers._bounds import fit_bounds, warn_if_wholesale
 from skrobust.outliers._pipeline_step import Transformer, check_alpha
 
 
@@ -36,7 +36,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
     strategy : {"clip", "nan"}, default="clip"
         Whether a cell outside the bounds is set to the nearer one, or to NaN for an
         imputer.
-    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
     Attributes
@@ -65,6 +65,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
         alpha: float = 0.01,
         strategy: str = "clip",
         eps: Eps = (0.0, 0.5),
+        reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",
         steps: int = 1,
@@ -79,8 +80,11 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
         check_alpha(self.alpha)
         check_choice("strategy", self.strategy, ("clip", "nan"))
 
-    def _finish(self) -> None:
-        self.bounds_ = fit_bounds(self._result, self.alpha)
+    def _finish(self, X: TableLike, sample_weight: Weights) -> None:
+        self.bounds_ = fit_bounds(self._result, self.alpha)[0]
+        warn_if_wholesale(
+            self._result, self.bounds_, self.alpha, X, sample_weight, "change"
+        )
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()

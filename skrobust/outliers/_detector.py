@@ -10,9 +10,10 @@ from skrobust.families._registry import FamilyLike
 from skrobust.influence._ranking import SMALLEST_PVALUE, log_pvalues
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._tables import TableLike
-from skrobust.outliers._bounds import fit_bounds
+from skrobust.inputs._tables import TableLike, Weights
+from skrobust.outliers._bounds import fit_bounds, pulled_in, warn_if_wholesale
 from skrobust.outliers._pipeline_step import Step, check_alpha
+from skrobust.reporting._result import Part
 
 
 class RMXOutlierDetector(OutlierMixin, Step):
@@ -28,7 +29,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
     alpha : float, default=0.01
         The probability of flagging a clean row, if its columns are independent. For
         counts, and for columns that go together, the rate is lower.
-    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
     Attributes
@@ -54,6 +55,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
     """
 
     alpha: float
+    _exact_bounds: Array | None = None  # A pickle of version 1 has none.
 
     def __init__(
         self,
@@ -61,6 +63,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
         *,
         alpha: float = 0.01,
         eps: Eps = (0.0, 0.5),
+        reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",
         steps: int = 1,
@@ -96,12 +99,20 @@ class RMXOutlierDetector(OutlierMixin, Step):
     def _check_arguments(self) -> None:
         check_alpha(self.alpha)
 
-    def _finish(self) -> None:
-        columns = max(self._result.curves.solution.regular.sum(), 1)
+    def _finish(self, X: TableLike, sample_weight: Weights) -> None:
+        result = self._result
+        columns = max(sum(p.curves.solution.regular.sum() for p in result.parts), 1)
         rate = -np.expm1(np.log1p(-self.alpha) / columns)
-        self.bounds_ = fit_bounds(self._result, rate)
+        self.bounds_, self._exact_bounds = fit_bounds(result, rate)
         self.offset_ = float(np.log(rate))
+        warn_if_wholesale(result, self.bounds_, rate, X, sample_weight, "flag")
 
     def _cells(self, columns: slice, x: Array) -> Array:
-        logs = log_pvalues(self._result.curves[columns], x)
-        return self._unusual(columns, x, 0.0, np.log(SMALLEST_PVALUE), logs)
+        def logs(part: Part, x: Array) -> Array:
+            if self._exact_bounds is not None:
+                ends = self.bounds_[part.columns], self._exact_bounds[part.columns]
+                x = pulled_in(part, x, *ends)
+            return log_pvalues(part.curves, x)
+
+        rest = self._result.cells(logs, columns, x)
+        return self._unusual(columns, x, 0.0, np.log(SMALLEST_PVALUE), rest)

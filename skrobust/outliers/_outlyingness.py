@@ -1,22 +1,31 @@
 """Outlyingness as features."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
 from skrobust._typing import Array, Eps, Fixed, StartLike
-from skrobust.estimators._path import LARGEST_EPS
+from skrobust.estimators._arguments import LARGEST_EPS
 from skrobust.families._registry import FamilyLike
+from skrobust.influence._curves import Curves
 from skrobust.influence._problem import check_choice, read_interval
 from skrobust.influence._ranking import log_pvalues
-from skrobust.inputs._tables import Table
+from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import warn_if_blind
 from skrobust.outliers._pipeline_step import Transformer
+from skrobust.reporting._result import Part
 
 _OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
 # Stands for infinity off a point mass, and can still be squared as a float32.
 _OFF_THE_POINT = 1e15
+# How each is computed, and its values inside and outside a column's range.
+_MEASURES: dict[str, tuple[Callable[[Curves, Array], Array], float, float]] = {
+    "outlyingness": (Curves.outlyingness, 0.0, _OFF_THE_POINT),
+    "weight": (Curves.weights, 1.0, 0.0),
+    "pvalue": (lambda curves, x: np.exp(log_pvalues(curves, x)), 1.0, 0.0),
+}
 
 
 class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
@@ -32,7 +41,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         "pvalue" the model's probability of an outlyingness at least as large; below
         1e-20 it only keeps the order. "influence" is the curve itself, with a column
         for each free parameter.
-    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
     Attributes
@@ -58,6 +67,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         *,
         output: str = "outlyingness",
         eps: Eps = (0.0, 0.5),
+        reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",
         steps: int = 1,
@@ -73,7 +83,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         names = super().get_feature_names_out(input_features)
         if self.output != "influence":
             return names
-        parameters = self._result.curves.model.free_names
+        parameters = self._result.free_names
         return np.array([f"{a}_{b}" for a in names for b in parameters], dtype=object)
 
     def _check_arguments(self) -> None:
@@ -85,26 +95,33 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
                 "the same. Use eps above 0, or output='pvalue'."
             )
 
-    def _finish(self) -> None:
+    def _finish(self, X: TableLike, sample_weight: Weights) -> None:
         if self.output != "influence":
             warn_if_blind(self._result)
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()
-        depth = len(self._result.curves.model.free) if self.output == "influence" else 1
+        depth = len(self._result.free_names) if self.output == "influence" else 1
         return self._map(self._cells, table, depth=depth, keep_float32=True)
 
     def _cells(self, columns: slice, x: Array) -> Array:
-        curves = self._result.curves[columns]
-        if self.output == "outlyingness":
-            return self._unusual(
-                columns, x, 0.0, _OFF_THE_POINT, curves.outlyingness(x)
+        names = self._result.free_names
+
+        def influence(part: Part, x: Array) -> Array:
+            values = np.zeros((*x.shape, len(names))) + 0 * x[..., None]
+            own = [names.index(name) for name in part.curves.model.free_names]
+            values[..., own] = np.stack(part.curves.influence(x), axis=-1)
+            return values
+
+        if self.output == "influence":
+            values = np.moveaxis(
+                self._result.cells(influence, columns, x, len(names)), -1, 0
             )
-        if self.output == "weight":
-            return self._unusual(columns, x, 1.0, 0.0, curves.weights(x))
-        if self.output == "pvalue":
-            return self._unusual(columns, x, 1.0, 0.0, np.exp(log_pvalues(curves, x)))
-        parts = [
-            self._unusual(columns, x, 0.0, 0.0, part) for part in curves.influence(x)
-        ]
-        return np.stack(parts, axis=-1)
+            return np.stack(
+                [self._unusual(columns, x, 0.0, 0.0, v) for v in values], -1
+            )
+        function, usual, other = _MEASURES[self.output]
+        values = self._result.cells(
+            lambda part, x: function(part.curves, x), columns, x
+        )
+        return self._unusual(columns, x, usual, other, values)

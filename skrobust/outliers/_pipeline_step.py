@@ -13,12 +13,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._numerics import quiet
 from skrobust._typing import Array, PerRow
+from skrobust._warn import one_warning
+from skrobust.estimators._arguments import ARGUMENTS
+from skrobust.estimators._attributes import result_of
 from skrobust.estimators._base import Base
-from skrobust.estimators._estimator import RMXEstimator, result_of
-from skrobust.estimators._path import ARGUMENTS, Result
+from skrobust.estimators._estimator import RMXEstimator
 from skrobust.inputs._cells import CellFunction, map_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import Table, TableLike, Weights, as_array, read_table
+from skrobust.reporting._result import Result
 
 
 class Step(Base):
@@ -39,7 +42,7 @@ class Step(Base):
     def _check_arguments(self) -> None:
         """Refuse bad values of the arguments that the step adds."""
 
-    def _finish(self) -> None:
+    def _finish(self, X: TableLike, sample_weight: Weights) -> None:
         """Derive the step's own attributes from ``estimator_``."""
 
     @quiet
@@ -64,9 +67,10 @@ class Step(Base):
         self._check_arguments()
         self._require_table(X)
         estimator = RMXEstimator(**{name: getattr(self, name) for name in ARGUMENTS})
-        self.estimator_ = estimator.fit(X, sample_weight=sample_weight)
-        self._record_columns(X, self._result.labels)
-        self._finish()
+        with one_warning():
+            self.estimator_ = estimator.fit(X, sample_weight=sample_weight)
+            self._record_columns(X, self._result.labels)
+            self._finish(X, sample_weight)
         return self
 
     def _require_table(self, X: TableLike) -> None:
@@ -87,14 +91,14 @@ class Step(Base):
         return map_cells(function, table, self.n_jobs, **options)
 
     def _unusual(
-        self, columns: slice, x: Array, usual: float, other: float, rest: Array
+        self, columns: slice, x: Array, usual: float, other: Array | float, rest: Array
     ) -> Array:
-        """Fill in constant columns' results, for their own value and for others."""
-        constant = self._result.fit.constant[columns, None]
-        if np.isnan(constant).all():
+        """Fill in the results of columns that have a range in place of a model."""
+        low, high = self._result.ranges[columns].T[..., None]
+        if np.isnan(low).all():
             return rest
-        filled = np.where(x == constant, usual, other)
-        return np.where(np.isnan(constant) | np.isnan(x), rest, filled)
+        filled = np.where((low <= x) & (x <= high), usual, other)
+        return np.where(np.isnan(low) | np.isnan(x), rest, filled)
 
 
 class Transformer(TransformerMixin, Step):

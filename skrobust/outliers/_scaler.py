@@ -9,8 +9,9 @@ from skrobust._typing import Array, Eps, Fixed, PerRow, StartLike
 from skrobust.families._registry import FamilyLike
 from skrobust.influence._curves import Curves
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._tables import Table, TableLike, read_table
+from skrobust.inputs._tables import Table, TableLike, Weights, read_table
 from skrobust.outliers._pipeline_step import Transformer
+from skrobust.reporting._result import Part
 
 _QUARTILES = np.array([0.25, 0.75])
 
@@ -24,6 +25,17 @@ def _median_and_width(curves: Curves) -> Array:
     return np.concatenate([model.ppf(0.5, params), width], axis=1)
 
 
+def _center_and_scale(part: Part) -> Array:
+    model, params = part.curves.model, part.curves.params
+    median, width = part.curves.per_distinct(_median_and_width, 2).T
+    center = model.restore(median[:, None], params)[:, 0]
+    scale = width * model.scale_of(params) * model.shortcuts.line_slope(center)
+    fitted = (scale > 0) & (scale < np.inf)
+    return np.c_[
+        np.where(fitted, center, part.fit.constant), np.where(fitted, scale, 1.0)
+    ]
+
+
 class RMXScaler(OneToOneFeatureMixin, Transformer):
     """Center and scale each column by a robust fit, in place of ``StandardScaler``.
 
@@ -31,7 +43,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
     ----------
     family : str, Family or scipy.stats distribution, default="normal"
         The model of each column, as for :class:`RMXEstimator`.
-    eps, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`, except that ``start`` is "quantile" by default.
 
     Attributes
@@ -59,6 +71,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
         family: FamilyLike = "normal",
         *,
         eps: Eps = (0.0, 0.5),
+        reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "quantile",
         steps: int = 1,
@@ -89,15 +102,9 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
             keep_float32=True,
         )
 
-    def _finish(self) -> None:
-        curves, constant = self._result.curves, self._result.fit.constant
-        model, params = curves.model, curves.params
-        median, width = curves.per_distinct(_median_and_width, 2).T
-        center = model.restore(median[:, None], params)[:, 0]
-        scale = width * model.scale_of(params) * model.shortcuts.line_slope(center)
-        fitted = (scale > 0) & (scale < np.inf)
-        self.center_ = np.where(fitted, center, np.nan_to_num(constant))
-        self.scale_ = np.where(fitted, scale, 1.0)
+    def _finish(self, X: TableLike, sample_weight: Weights) -> None:
+        center, scale = self._result.gather(_center_and_scale, 2).T
+        self.center_, self.scale_ = np.nan_to_num(center), np.nan_to_num(scale, nan=1.0)
 
     def _transform(self, table: Table) -> Array:
         return self._map(

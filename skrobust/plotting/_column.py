@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._typing import Array
-from skrobust.estimators._estimator import RMXEstimator, result_of
-from skrobust.estimators._path import Result, is_integer
+from skrobust.estimators._arguments import is_integer
+from skrobust.estimators._attributes import result_of
+from skrobust.estimators._estimator import RMXEstimator
 from skrobust.families._model import Model
+from skrobust.fitting._fit import Fit
 from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import InfluenceCurve, wrap
 from skrobust.inputs._dask import is_dask
@@ -19,6 +21,7 @@ from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import TableLike, infinity_error, read_table
 from skrobust.outliers._pipeline_step import Step
 from skrobust.reporting._messages import explain
+from skrobust.reporting._result import Result
 
 Fitted: TypeAlias = RMXEstimator | Step
 
@@ -34,6 +37,7 @@ class Column:
     estimator: RMXEstimator
     result: Result
     position: int
+    fit: Fit
     curves: Curves
 
     @classmethod
@@ -48,14 +52,16 @@ class Column:
         check_is_fitted(estimator)
         if isinstance(estimator, Step):
             estimator = estimator.estimator_
-        fit, curves, labels = result = result_of(estimator)
-        j = _position(labels, column)
-        curves = curves[j : j + 1]
-        if not curves.solution.regular[0]:
-            own = fit._replace(doubts=fit.doubts * (np.arange(labels.width) == j))
-            reasons = " ".join(explain(curves.model, labels, own))
-            raise ValueError(f"There is no fit of {labels.name(j)} to plot. {reasons}")
-        return cls(estimator, result, j, curves)
+        result = result_of(estimator)
+        labels, j = result.labels, _position(result.labels, column)
+        reasons = ["It holds codes."]
+        if part := result.column(j):
+            if part.curves.solution.regular[0]:
+                return cls(estimator, result, j, part.fit, part.curves)
+            reasons = explain(part.curves.model, labels.select(part.columns), part.fit)
+        raise ValueError(
+            f"There is no fit of {labels.name(j)} to plot. {' '.join(reasons)}"
+        )
 
     @property
     def model(self) -> Model:

@@ -9,7 +9,7 @@ import numpy as np
 from skrobust._numerics import quiet
 from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._path import LARGEST_EPS
+from skrobust.estimators._arguments import LARGEST_EPS
 from skrobust.influence._problem import read_interval
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
@@ -81,7 +81,7 @@ class RelativeMSEDisplay(Stored):
         """
         fit = Column.select(estimator, column)
         fit.require_robust("relative MSE")
-        size, radius = float(fit.result.fit.size[fit.position]), fit.curve.radius
+        size, radius = float(fit.fit.size[0]), fit.curve.radius
         eps = read_interval("eps", fit.estimator.eps, LARGEST_EPS)
         low, high = (size**0.5 * share for share in eps)
         # Even steps on the axis, which is linear up to the radius and then logarithmic.

@@ -10,7 +10,7 @@ import pandas as pd
 from skrobust._numerics import quiet
 from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._path import is_integer
+from skrobust.estimators._arguments import is_integer
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting._column import Column, Fitted

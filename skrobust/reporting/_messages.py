@@ -8,15 +8,22 @@ from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._model import Model
-from skrobust.fitting._census import Census
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Fit
+from skrobust.fitting.starts._start import Survey
 from skrobust.influence._problem import IRREGULAR, UNCONVERGED
 from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import (
     WEIGHTS_ARE_COUNTS,
     huge_counts_error,
     infinity_error,
+)
+from skrobust.reporting._misfit_messages import explain_misfit
+from skrobust.reporting._result import Result
+
+_OTHER_SUPPORT = (
+    "Choose a family whose support holds the data, such as ZeroInflated(...) if they "
+    "are zeros, or shift or rescale them."
 )
 
 
@@ -36,25 +43,26 @@ def describe_support(model: Model) -> str:
 
 
 def refuse(
-    model: Model, labels: Labels, census: Census, doubts: Array, weighted: bool
+    model: Model, labels: Labels, survey: Survey, *, weighted: bool, whole: bool = True
 ) -> None:
-    """Raise for data that cannot be fitted, before any step is taken."""
+    """Raise for data that cannot be fitted, which may be the ``whole`` table."""
+    census, doubts = survey.census, survey.start.doubts
     if not doubts.any():
         return
     if (mask := doubts & Doubt.INFINITE > 0).any():
         raise infinity_error(labels, mask)
     if (mask := doubts & Doubt.HUGE_COUNTS > 0).any():
         raise huge_counts_error(labels, mask)
-    # A constant column among others is passed over, wherever it lies.
+    if not whole:
+        return
     mask = doubts & Doubt.MOSTLY_OUTSIDE > 0
-    if mask.all() or (mask & (doubts & Doubt.CONSTANT == 0)).any():
+    if mask.any() and (doubts & (Doubt.MOSTLY_OUTSIDE | Doubt.TOO_FEW)).all():
         where = labels.listing(
             mask, lambda j: f"{_count(census.outside[j])} of {_count(census.size[j])}"
         )
         raise ValueError(
             f"Half or more of the values in {where} lie off the support of the "
-            f"{model.name} family, {describe_support(model)}. Choose a family "
-            "whose support holds the data, or shift or rescale them."
+            f"{model.name} family, {describe_support(model)}. {_OTHER_SUPPORT}"
         )
     if (mask := doubts & Doubt.TOO_FEW > 0).all():
         least = len(model.free) + 1
@@ -76,20 +84,34 @@ def refuse(
         )
 
 
-def report(model: Model, labels: Labels, fit: Fit) -> None:
+def report(result: Result) -> None:
     """Give one warning for all doubts, or raise if the model is nowhere smooth."""
-    if not fit.doubts.any():
-        return
-    lacking = np.isnan(fit.params).any(axis=1)
-    if (lacking & (fit.doubts & Doubt.IRREGULAR > 0)).all():
-        at = _values(model, fit.start[0])
-        raise ValueError(
-            f"For the {model.name} family at {at}, {IRREGULAR} If those values "
-            "are far off, give better ones as start."
+    doubtful = [part for part in result.parts if part.fit.doubts.any()]
+    if result.uniform and doubtful:
+        fit, model = doubtful[0].fit, doubtful[0].curves.model
+        if (
+            np.isnan(fit.params).any(axis=1) & (fit.doubts & Doubt.IRREGULAR > 0)
+        ).all():
+            raise ValueError(
+                f"For the {model.name} family at {_values(model, fit.start[0])}, "
+                f"{IRREGULAR} If those values are far off, give better ones as start."
+            )
+    if paragraphs := explain_all(result):
+        stopped = Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED
+        unconverged = any((part.fit.doubts & stopped).any() for part in doubtful)
+        warn(
+            "\n".join(paragraphs), RMXConvergenceWarning if unconverged else RMXWarning
         )
-    unconverged = fit.doubts & (Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED)
-    category = RMXConvergenceWarning if unconverged.any() else RMXWarning
-    warn("\n".join(explain(model, labels, fit)), category)
+
+
+def explain_all(result: Result) -> list[str]:
+    """Return the paragraphs of :func:`explain` for all parts."""
+    return [
+        paragraph
+        for columns, fit, curves in result.parts
+        if fit.doubts.any()
+        for paragraph in explain(curves.model, result.labels.select(columns), fit)
+    ]
 
 
 def _values(model: Model, params: Array) -> str:
@@ -98,10 +120,16 @@ def _values(model: Model, params: Array) -> str:
 
 def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
     """Return a paragraph for each kind of doubt: the columns, the cause, the remedy."""
-    name = model.name
+    name, total = model.name, fit.size + fit.rejected
 
     def share(counts: Array) -> Callable[[int], str]:
-        return lambda j: f"{_count(counts[j])} of {_count(fit.size[j])}"
+        return lambda j: f"{_count(counts[j])} of {_count(total[j])}"
+
+    def constant(j: int) -> str:
+        spikes = np.nansum(fit.evident[j])
+        text = f"{_count(total[j] - spikes)} times {fit.constant[j]:g}"
+        text += " up to rounding" * bool(fit.doubts[j] & Doubt.NOISY)
+        return text + f", beside {_count(spikes)} taken for errors" * bool(spikes)
 
     def limits(j: int) -> str:
         at = [i for i in model.shapes if fit.params[j, i] in model.axes[i].range]
@@ -125,8 +153,13 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so "
             f"the estimates are NaN. Drop such columns.{shifted}",
         ),
+        Doubt.MOSTLY_OUTSIDE: (
+            share(fit.outside),
+            f"Half or more of the values in {{}} lie off the support of the {name} "
+            f"family, {support}, so the estimates are NaN. {_OTHER_SUPPORT}",
+        ),
         Doubt.CONSTANT: (
-            lambda j: f"{_count(fit.size[j])} times {fit.constant[j]:g}",
+            constant,
             "The data are constant in {}. The estimate is the point mass if the "
             f"{name} family has one there, and else NaN. Drop such columns, or record "
             "more digits.",
@@ -153,7 +186,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             lambda j: f"{_count(fit.size[j])} values",
             "More than half of the values in {} are tied, so the median absolute "
             "deviation is 0 and the spread rests on the few others. Record more "
-            "digits, or use a family of counts.",
+            "digits, or use a family of counts, ZeroInflated(...) or family='auto'.",
         ),
         Doubt.AT_LIMIT: (
             limits,
@@ -173,8 +206,10 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         Doubt.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
     }
-    return [
+    # A constant column is passed over, wherever it lies.
+    doubts = fit.doubts & ~((fit.doubts & Doubt.CONSTANT > 0) * Doubt.MOSTLY_OUTSIDE)
+    return explain_misfit(model, labels, fit) + [
         text.replace("{}", labels.listing(mask, details), 1)
         for doubt, (details, text) in texts.items()
-        if (mask := fit.doubts & doubt > 0).any()
+        if (mask := doubts & doubt > 0).any()
     ]

@@ -8,18 +8,19 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from skrobust._batches import take
 from skrobust._typing import Array
-from skrobust.fitting._fit import Fit
+from skrobust.fitting._doubts import Doubt
 from skrobust.inference._intervals import parameter_intervals, standard_errors
+from skrobust.inference._misfit import crowded_tail
 from skrobust.influence._cniper import probability_between
-from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import wrap
-from skrobust.inputs._labels import Labels
-from skrobust.reporting._messages import explain
+from skrobust.reporting._messages import explain_all
+from skrobust.reporting._result import Part, Result
 
 _MOST_COLUMNS = 4
 _NAME_LENGTH = 24
+# In standard errors. A shift this large begins to cost an interval its coverage.
+_NOTABLE_PULL = 0.25
 
 
 class Summary(str):
@@ -37,43 +38,72 @@ class Summary(str):
         return self._html
 
 
-def summarize(
-    fit: Fit, curves: Curves, labels: Labels, method: str, level: float, eps: float
-) -> Summary:
+def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
     """Report on the first few columns, and on the counts and doubts of all."""
-    model, problem = curves.model, curves.problem
-    shown = slice(min(labels.width, _MOST_COLUMNS))
-    names = [_short(name) for name in labels.columns[shown]]
-    part, own = take(fit, shown), curves[shown]
-    heading = [
-        f"Radius-minimax fit of the {model.name} family"
-        + (
-            ""
-            if labels.single
-            else f" to {labels.width} column{'s' * (labels.width > 1)}"
-        ),
-        f"{method}, {problem.neighborhood} neighborhood, {problem.norm} norm",
+    labels = result.labels
+    count = min(labels.width, _MOST_COLUMNS)
+    shown = [
+        (_short(name), part)
+        for j, name in enumerate(labels.columns[:count])
+        if (part := result.column(j))
     ]
-    tables = [
-        _estimates(part, own, level, eps).set_axis(
-            model.names
-            if labels.single
-            else pd.MultiIndex.from_product([names, model.names])
-        ),
-        _diagnostics(part, own).set_axis([""] if labels.single else names, axis=1),
-    ]
+    title, tables = "a family for each column", []
+    if result.uniform:
+        problem = result.parts[0].curves.problem
+        title = f"the {problem.model.name} family"
+        method += f", {problem.neighborhood} neighborhood, {problem.norm} norm"
+    where = (
+        "" if labels.single else f" to {labels.width} column{'s' * (labels.width > 1)}"
+    )
+    if shown:
+        names, parts = zip(*shown, strict=True)
+        estimates = pd.concat(
+            [_estimates(part, level, eps) for part in parts], keys=names
+        )
+        checks = pd.concat(
+            [_diagnostics(part, not result.uniform) for part in parts], axis=1
+        )
+        tables = [
+            estimates.droplevel(0) if labels.single else estimates,
+            checks.set_axis([""] if labels.single else names, axis=1),
+        ]
+    notes = _notes(result, eps)
+    return render([f"Radius-minimax fit of {title}{where}", method], tables, notes)
+
+
+def _notes(result: Result, eps: float) -> list[str]:
+    labels = result.labels
     allowance = (
         f"allow for {eps:.3g} of the data being" if eps else "assume that there are no"
     )
     notes = [f"The intervals {allowance} gross errors."]
     if labels.width > _MOST_COLUMNS:
+        missing = sum(part.fit.missing.sum() for part in result.parts)
+        outside = sum(part.fit.outside.sum() for part in result.parts)
         notes.append(
             f"{labels.width - _MOST_COLUMNS} more columns are not shown. In all "
-            f"columns, {fit.missing.sum():.12g} values are missing and "
-            f"{fit.outside.sum():.12g} are off the support."
+            f"columns, {missing:.12g} values are missing and {outside:.12g} are off "
+            "the support."
         )
-    notes += explain(model, labels, fit)
+    if (swayed := result.gather(_pull) > _NOTABLE_PULL).any():
+        notes.append(
+            f"The evident errors in {labels.listing(swayed)} still pull the estimates. "
+            "Set them aside with reject=True."
+        )
+    if (codes := np.isnan(result.gather(lambda part: part.fit.size))).any():
+        notes.append(f"No family was fitted to the codes in {labels.listing(codes)}.")
+    return notes + explain_all(result)
 
+
+def _pull(part: Part) -> Array:
+    """Return how far the errors that were fitted can move a fit, in standard errors."""
+    fit, solution = part.fit, part.curves.solution
+    kept = fit.evident.sum(axis=1) - fit.rejected
+    return kept * solution.upper / np.sqrt(fit.size * solution.variance)
+
+
+def render(heading: list[str], tables: list[pd.DataFrame], notes: list[str]) -> Summary:
+    """Lay out two lines of heading, tables of text, and paragraphs."""
     texts = [table.to_string(header=list(table) != [""]) for table in tables]
     wrapped = [textwrap.fill(note, 80) for note in notes]
     summary = Summary("\n\n".join(["\n".join(heading), *texts, "\n".join(wrapped)]))
@@ -107,8 +137,8 @@ def _enough_digits(values: Array, differences: Array) -> str:
     return f"{{:.{int(np.clip(most + 3, 5, 15))}g}}"
 
 
-def _estimates(fit: Fit, curves: Curves, level: float, eps: float) -> pd.DataFrame:
-    model = curves.model
+def _estimates(part: Part, level: float, eps: float) -> pd.DataFrame:
+    fit, curves, model = part.fit, part.curves, part.curves.model
     estimates, lower, upper = parameter_intervals(fit, curves, level, eps).reshape(
         3, -1
     )
@@ -121,15 +151,27 @@ def _estimates(fit: Fit, curves: Curves, level: float, eps: float) -> pd.DataFra
             f"{100 * level:g}% lower": _format(spec, lower),
             f"{100 * level:g}% upper": _format(spec, upper),
             "start": _format(spec, fit.start.ravel()),
-        }
+        },
+        index=model.names,
     )
-    fixed = np.tile([name in model.fixed for name in model.names], len(curves))
+    fixed = np.isin(model.names, list(model.fixed))
     table.iloc[fixed, 1:] = ""
     table.iloc[fixed, 1] = "fixed"
     return table
 
 
-def _diagnostics(fit: Fit, curves: Curves) -> pd.DataFrame:
+def _verdict(part: Part) -> str:
+    fit = part.fit
+    if not part.curves.solution.regular[0] or np.isnan(fit.evident).any():
+        return "-"
+    if fit.doubts[0] & Doubt.MISFIT:
+        return f"no, by {fit.distance[0]:.2f}"
+    crowded = any(crowded_tail(fit, side, 0.01)[0] for side in (0, 1))
+    return "not the tail" if crowded else "yes"
+
+
+def _diagnostics(part: Part, named: bool) -> pd.DataFrame:
+    fit, curves = part.fit, part.curves
     curve, root = wrap(curves, single=False), np.sqrt(fit.size)
     expected, known = np.full(len(curves), np.nan), curves.solution.regular
     lower, upper = curves.solution.cniper[known].T[..., None]
@@ -140,7 +182,11 @@ def _diagnostics(fit: Fit, curves: Curves) -> pd.DataFrame:
     observed = np.where(known, fit.beyond.sum(axis=1) / fit.size, np.nan)
     points = curve.cniper_points
     spec = _enough_digits(points, np.diff(points))
-    rows = {
+    rows = {"family": [_short(curves.model.name)]} if named else {}
+    rows |= {
+        "the family fits": [_verdict(part)],
+        "evident errors": _format("{:.12g}", fit.evident.sum(axis=1)),
+        "  set aside": _format("{:.12g}", fit.rejected),
         "values used": _format("{:.12g}", fit.size),
         "missing": _format("{:.12g}", fit.missing),
         "off the support": _format("{:.12g}", fit.outside),

@@ -49,15 +49,10 @@ class AtValues(NamedTuple):
     @classmethod
     def create(cls, data: Empirical) -> AtValues:
         """Prepare the comparison."""
-        x, total = data.values, data.total
-        weight, after = data.mass / total, data.cumulative / total
-        before = after - weight
-        if (repeats := x[:, 1:] == x[:, :-1]).any():
-            # Then a search takes the same path for repeated rows as for weights.
-            before[:, 1:][repeats], after[:, :-1][repeats] = 0.0, 1.0
-            before = np.maximum.accumulate(before, axis=1)
-            after = np.minimum.accumulate(after[:, ::-1], axis=1)[:, ::-1]
-        return cls(x, (before + after) / 2, after - before, weight)
+        # With shared jumps, a search takes one path for repeated rows and for weights.
+        before, after = data.jumps()
+        weight = data.mass / data.total
+        return cls(data.values, (before + after) / 2, after - before, weight)
 
     def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         """Return the model's cdf less ``level``, and its slopes."""

@@ -1,13 +1,13 @@
 """The starting estimate of each column, and the columns that can have none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from skrobust._batches import concatenate
-from skrobust._typing import Array
+from skrobust._typing import Array, Rows
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
 from skrobust.families._registry import read_params
@@ -15,7 +15,7 @@ from skrobust.fitting._census import Census, Digest, digest, merge_digests
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
-from skrobust.fitting._thinning import MOST_VALUES
+from skrobust.fitting._thinning import MOST_VALUES, sketch
 from skrobust.fitting.starts._distances import (
     beside_singular_points,
     cramer_von_mises,
@@ -23,6 +23,7 @@ from skrobust.fitting.starts._distances import (
     minimize,
     search_again,
 )
+from skrobust.fitting.starts._flat import flat_columns
 from skrobust.fitting.starts._guess import guess, guess_by_size
 
 METHODS = ("cvm", "kolmogorov", "quantile")
@@ -41,18 +42,43 @@ class Start(NamedTuple):
     doubts: Array
 
 
-def find_start(sample: Sample, model: Model, method: Method) -> tuple[Census, Start]:
+class Sketch(NamedTuple):
+    """Adjacent columns in brief, with the model to which they can be compared."""
+
+    model: Model
+    data: Empirical
+    extremes: Array  # (p, 2)
+
+
+class Survey(NamedTuple):
+    """What one reading of a sample tells."""
+
+    census: Census
+    start: Start
+    sketches: list[Sketch]
+
+    def blocks(self) -> Iterator[tuple[slice, Sketch]]:
+        """Yield each sketch with its columns."""
+        first = 0
+        for block in self.sketches:
+            yield slice(first, first := first + len(block.data)), block
+
+
+def find_start(sample: Sample, model: Model, method: Method) -> Survey:
     """Read the sample once, and estimate from what that tells."""
 
     def plan(columns: slice) -> Reduction:
-        own = method[columns] if isinstance(method, np.ndarray) else method
-        return Reduction(
-            partial(digest, model), merge_digests, partial(_start, model, own)
-        )
+        finish = partial(_start, model, for_columns(method, columns))
+        return Reduction(partial(digest, model), merge_digests, finish)
 
     cells = CACHED_CELLS * (8 if model.discrete else 2)
-    counts, starts = zip(*sample.reduce(plan, cells, "start"), strict=True)
-    return concatenate(counts), concatenate(starts)
+    counts, starts, sketches = zip(*sample.reduce(plan, cells, "start"), strict=True)
+    return Survey(concatenate(counts), concatenate(starts), list(sketches))
+
+
+def for_columns(method: Method, columns: Rows) -> Method:
+    """Return the method for some of the columns."""
+    return method[columns] if isinstance(method, np.ndarray) else method
 
 
 def point_mass(model: Model, x: Array) -> Array:
@@ -68,8 +94,10 @@ def point_mass(model: Model, x: Array) -> Array:
     return np.where(possible, model.assemble(values, len(x)), model.assemble({}, 1))
 
 
-def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start]:
-    census, data = summary
+def _start(
+    model: Model, method: Method, summary: Digest
+) -> tuple[Census, Start, Sketch]:
+    census, data, extremes = summary
     few = census.size < len(model.free) + 1 - 1e-9
     doubts: Array = few * Doubt.TOO_FEW
     doubts |= (census.infinite > 0) * Doubt.INFINITE
@@ -79,8 +107,11 @@ def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start
     # A location alone can be estimated without any spread.
     needs_spread = model.free != [model.location]
     constant = (data.values[:, 0] == data.values[:, -1]) & needs_spread
+    noisy = constant & False
+    if needs_spread and not model.has_atoms:
+        constant, noisy = flat_columns(data)
     constant &= doubts & ~Doubt.MOSTLY_OUTSIDE == 0
-    doubts |= constant * Doubt.CONSTANT
+    doubts |= constant * Doubt.CONSTANT | (constant & noisy) * Doubt.NOISY
 
     usable = doubts == 0
     if usable.all():
@@ -88,18 +119,19 @@ def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start
     else:
         params = model.assemble({}, len(data))
         if usable.any():
-            own = method[usable] if isinstance(method, np.ndarray) else method
+            own = for_columns(method, usable)
             params[usable], doubts[usable] = _estimate(
                 model, own, data[usable], needs_spread
             )
-    return census, Start(params, np.where(constant, data.values[:, 0], np.nan), doubts)
+    start = Start(params, np.where(constant, data.median[:, 0], np.nan), doubts)
+    return census, start, Sketch(model, sketch(data), extremes)
 
 
 def _estimate(
     model: Model, method: Method, data: Empirical, needs_spread: bool
 ) -> tuple[Array, Array]:
     tied = np.zeros(len(data), dtype=bool)
-    if needs_spread and not model.discrete:
+    if needs_spread and not model.has_atoms:
         tied = data.tied
     doubts = tied * Doubt.TIED
     if isinstance(method, np.ndarray):

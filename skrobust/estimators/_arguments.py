@@ -1,0 +1,129 @@
+"""Checks of the arguments that the estimator, its function and the steps share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, TypeGuard
+
+import numpy as np
+import pandas as pd
+
+from skrobust._batches import Runner
+from skrobust._typing import StartLike
+from skrobust.families._model import Model
+from skrobust.families._registry import read_params
+from skrobust.fitting._fit import Settings
+from skrobust.fitting._rejection import USUAL_RATE
+from skrobust.fitting.starts._start import METHODS, Method
+from skrobust.influence._problem import Problem, read_interval
+from skrobust.inputs._labels import Labels
+
+ARGUMENTS = (
+    "family",
+    "eps",
+    "reject",
+    "neighborhood",
+    "start",
+    "steps",
+    "norm",
+    "fixed",
+    "n_jobs",
+    "verbose",
+)
+MOST_STEPS = 100
+# From half on, errors cannot be told from data.
+LARGEST_EPS = 0.5
+
+
+def is_integer(value: object) -> TypeGuard[int]:
+    """Tell whether this is an integer, and not a boolean."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def read_runner(n_jobs: int | None, verbose: object = False) -> Runner:
+    """Check ``n_jobs`` and ``verbose``."""
+    if n_jobs is not None and not (is_integer(n_jobs) and n_jobs != 0):
+        raise ValueError(
+            f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}."
+        )
+    if not isinstance(verbose, Integral | np.bool_):
+        raise ValueError(f"verbose must be True or False; got {verbose!r}.")
+    return Runner(n_jobs, bool(verbose))
+
+
+def read_rate(reject: object) -> float:
+    """Check ``reject``, and return its rate, with 0 for none."""
+    if isinstance(reject, bool | np.bool_):
+        return USUAL_RATE * bool(reject)
+    if not (isinstance(reject, Real) and 0 < float(reject) < 1):
+        raise ValueError(
+            "reject must be True, False or the chance that a clean sample loses a "
+            f"value, between 0 and 1 exclusive, such as 0.01; got {reject!r}."
+        )
+    return float(reject)
+
+
+def read_settings(model: Model, given: Mapping[str, Any]) -> Settings:
+    """Check the ``ARGUMENTS`` for one model."""
+    problem = Problem.create(model, given["neighborhood"], given["norm"])
+    if not (is_integer(steps := given["steps"]) and 1 <= steps <= MOST_STEPS):
+        raise ValueError(
+            f"steps must be a whole number from 1 to {MOST_STEPS}; got {steps!r}."
+        )
+    runner = read_runner(given["n_jobs"], given["verbose"])
+    eps = read_interval("eps", given["eps"], LARGEST_EPS)
+    start = _read_start(model, given["start"])
+    return Settings(problem, eps, start, steps, runner, read_rate(given["reject"]))
+
+
+def _read_start(model: Model, start: StartLike) -> Method:
+    if hasattr(start, "items"):
+        table = _by_label(start)
+        return read_params(model, start if table is None else table, "start")
+    if callable(start) or (isinstance(start, str) and start in METHODS):
+        return start
+    raise ValueError(
+        f"start must be one of {list(METHODS)}, a mapping of {model.free_names} to "
+        f"values, or a function from a sample to such a mapping; got {start!r}."
+    )
+
+
+def _by_label(start: Any) -> pd.DataFrame | None:
+    """Return given values as a table, if they say which column each one is for."""
+    indexes = [
+        values.index
+        for _, values in start.items()
+        if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
+    ]
+    if not indexes:
+        return None
+    if any(set(index) != set(indexes[0]) for index in indexes):
+        raise ValueError("The Series in start must have the same labels.")
+    return pd.DataFrame(
+        {
+            name: values.to_numpy()
+            if isinstance(getattr(values, "index", 0), pd.RangeIndex)
+            else values
+            for name, values in start.items()
+        },
+        index=indexes[0],
+    )
+
+
+def start_by_column(settings: Settings, given: StartLike, labels: Labels) -> Settings:
+    """Give each column its row of given values, by name where both sides have names."""
+    if not isinstance(start := settings.start, np.ndarray):
+        return settings
+    table = _by_label(given)
+    if table is not None and labels.names and table.index.tolist() != labels.names:
+        rows = {name: row for row, name in enumerate(table.index)}
+        if (lacking := np.array([name not in rows for name in labels.names])).any():
+            raise ValueError(f"start has no row for {labels.listing(lacking)}.")
+        start = start[[rows[name] for name in labels.names]]
+    if len(start) not in (1, labels.width):
+        raise ValueError(
+            f"start has values for {len(start)} columns, but X has {labels.width}."
+        )
+    return replace(
+        settings, start=np.broadcast_to(start, (labels.width, start.shape[1]))
+    )

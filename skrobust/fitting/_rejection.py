@@ -1,0 +1,152 @@
+"""The fit with evident errors set aside.
+
+An error is evident if a clean sample would hardly ever hold such a value. The limit
+moves out with the sample size, so at the model the influence curve is unchanged.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skrobust._batches import replaced, take
+from skrobust._typing import Array
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._fit import Fit, Settings, estimate
+from skrobust.fitting._prediction import prediction_limits
+from skrobust.fitting._sample import Sample, Windowed, count_beyond
+from skrobust.fitting.starts._flat import passing_range
+from skrobust.fitting.starts._start import Sketch, Survey, find_start, for_columns
+from skrobust.influence._curves import Curves
+
+USUAL_RATE = 0.001
+EVERYTHING = np.array([-np.inf, np.inf])
+
+# The set is mostly final after one round or two. One that swings stops here.
+_MAX_ROUNDS = 6
+# Many errors widen the start, and so hide each other. The first round therefore also
+# leaves out the k farthest values if the start expects under _SUSPECT * (k - _LONE)
+# there. That happens in one clean sample of twenty, and such values come back.
+_SUSPECT, _LONE = 0.1, 0.8
+
+
+class Outcome(NamedTuple):
+    """A fit, with what the checks need to know of its data."""
+
+    fit: Fit
+    curves: Curves
+    survey: Survey  # of all values
+    window: Array  # (p, 2): the range of the values that were fitted
+
+
+def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome:
+    """Fit each column, and with a rate repeat until the evident errors stand still."""
+    survey = find_start(sample, settings.problem.model, settings.start)
+    census, start = survey.census, survey.start
+    window = np.broadcast_to(EVERYTHING, (len(census.size), 2))
+    if not settings.rate:
+        fit, curves = estimate(sample, settings, census, start, diagnose=diagnose)
+        return Outcome(fit, curves, survey, window)
+
+    window = np.concatenate(
+        [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()]
+    )
+    extremes = np.concatenate([block.extremes for block in survey.sketches])
+    window, counts = _applied(sample, window, extremes, census.size)
+    rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
+    for number in range(_MAX_ROUNDS):
+        kept = Windowed(sample, window)
+        if len(changed):
+            method = for_columns(settings.start, changed)
+            again = find_start(kept.select(changed), settings.problem.model, method)
+            census = replaced(census, changed, again.census)
+            start = replaced(start, changed, again.start)
+        own = take(census, rows), take(start, rows)
+        part, solved = estimate(kept.select(rows), settings, *own, diagnose=True)
+        if len(rows) == len(window):
+            fit, curves = part, solved
+        else:
+            fit, curves = replaced(fit, rows, part), _merged(curves, rows, solved)
+
+        total = survey.census.size[rows]
+        limits = evident_window(part, solved, total, settings.rate)
+        limits = np.where(np.isnan(limits), window[rows], limits)
+        limits, found = _applied(sample.select(rows), limits, extremes[rows], total)
+        # A constant's spikes take no part in its fit anyway.
+        moved = (found != counts[rows]).any(axis=1) & np.isnan(part.constant)
+        final = ~moved if number == _MAX_ROUNDS - 1 else slice(None)
+        window[rows[final]], counts[rows[final]] = limits[final], found[final]
+        if not len(rows := (changed := rows[moved])):
+            break
+    return Outcome(_with_rejected(fit, survey, counts), curves, survey, window)
+
+
+def evident_window(fit: Fit, curves: Curves, total: Array, rate: float) -> Array:
+    """Return the range outside which a value is an evident error, or NaN."""
+    probits = special.ndtri(rate / 2 / total)[:, None] * np.array([1.0, -1.0])
+    limits = prediction_limits(curves, fit.size, probits)
+    limits = np.clip(limits, *curves.model.outer_support)
+    flat = passing_range(fit.constant, fit.doubts)
+    return np.where(np.isnan(flat), limits, flat)
+
+
+def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
+    """Return the weight below and above each window. Read only where there is any."""
+    counts = np.zeros(window.shape)
+    rows = np.flatnonzero((extremes * [1, -1] < window * [1, -1]).any(axis=1))
+    if len(rows):
+        counts[rows] = count_beyond(sample.select(rows), window[rows])
+    return counts
+
+
+def _applied(
+    sample: Sample, window: Array, extremes: Array, total: Array
+) -> tuple[Array, Array]:
+    """Count what a window leaves out. If that is half or more, open it instead."""
+    counts = count_outside(sample, window, extremes)
+    most = (2 * counts.sum(axis=1) >= total)[:, None]
+    return np.where(most, EVERYTHING, window), np.where(most, 0.0, counts)
+
+
+def _unsuspected(block: Sketch, params: Array) -> Array:
+    """Return the window of the first round."""
+    model, data, _ = block
+    x, total = data.values, data.total
+    (below, at), (before, after) = model.cdf_limits(x, params), data.jumps()
+    low = (at * total < _SUSPECT * (after * total - _LONE)) & (after < 0.5)
+    high = ((1 - below) * total < _SUSPECT * ((1 - before) * total - _LONE)) & (
+        before > 0.5
+    )
+    window = np.c_[
+        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
+        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
+    ]
+    # The sketch of a long column misses its rarest values.
+    rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
+    if len(rows):
+        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * np.array([1.0, -1.0])
+        ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
+        window[rows] = np.fmax(window[rows] * [1, -1], ends * [1, -1]) * [1, -1]
+    return window
+
+
+def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:
+    params = curves.params.copy()
+    params[rows] = new.params
+    solution = replaced(curves.solution, rows, new.solution)
+    return replace(curves, params=params, solution=solution)
+
+
+def _with_rejected(fit: Fit, survey: Survey, counts: Array) -> Fit:
+    """Tell the rejected values from the missing ones, for which they were taken."""
+    census, rejected = survey.census, counts.sum(axis=1)
+    outside = np.maximum(fit.outside, census.outside)
+    return fit._replace(
+        doubts=fit.doubts | ((outside > 0) & (rejected > 0)) * Doubt.OUTSIDE,
+        size=census.size - rejected,
+        missing=census.missing,
+        outside=outside,
+        rejected=rejected,
+        evident=counts,
+    )

@@ -1,0 +1,213 @@
+"""Whether the family describes the data, and if not, the likely cause.
+
+A glance at a few quantiles clears most columns. The others are compared value by value.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from skrobust._batches import take
+from skrobust._typing import Array
+from skrobust.families._model import Model
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._empirical import Empirical
+from skrobust.fitting._fit import TAIL_LEVELS, Fit, Settings
+from skrobust.fitting._rejection import (
+    USUAL_RATE,
+    Outcome,
+    count_outside,
+    evident_window,
+    fit_sample,
+)
+from skrobust.fitting._sample import Sample
+from skrobust.fitting.starts._start import Sketch, for_columns
+
+# Errors in this share of the values, anywhere, are no reason to doubt the family.
+TOLERATED = 0.1
+# Nor is chance, in units of 1 / sqrt(n): on top of those errors, and on its own. The
+# second is the Kolmogorov distance's upper 1% point.
+_CHANCE, _CHANCE_ALONE = 0.95, 1.63
+# More errors are excused if they stand apart: this share of the evident ones lies so
+# many times as far out as their limit. A heavy tail thins out by degrees instead.
+_MOSTLY, _APART = 0.8, 2.0
+# A tail is too heavy with this many times the expected values, at this significance.
+_TOO_MANY, _SIGNIFICANCE = 3.0, 1e-4
+# Fewer values than this never make a tail too heavy.
+_FEWEST = 5
+# A continuous family suits values poorly if one of them holds this share.
+_PILE = 0.1
+# No usual family of counts has this many zeros for each one.
+_ZEROS_PER_ONE = 10
+
+
+def largest_allowed(size: Array) -> Array:
+    """Return the largest distance that errors and chance can explain."""
+    root = np.sqrt(size)
+    return np.maximum(TOLERATED + _CHANCE / root, _CHANCE_ALONE / root)
+
+
+def distance(model: Model, data: Empirical, params: Array) -> Array:
+    """Return the largest gap between the cdfs, ``(p,)``.
+
+    Under a continuous model each value may have been rounded, by up to half the way
+    to its nearest neighbor.
+    """
+    x, (before, after) = data.values, data.jumps()
+    if model.discrete:
+        below, at = model.cdf_limits(np.round(x), params)
+    else:
+        half = np.nan_to_num(data.spacing() / 2, posinf=0.0)
+        below, at = (
+            model.cdf_limits(x - half, params)[0],
+            model.cdf_limits(x + half, params)[1],
+        )
+    return np.maximum(np.maximum(below - before, after - at).max(axis=1), 0.0)
+
+
+def assess(
+    sample: Sample, settings: Settings, outcome: Outcome, *, diagnose: bool
+) -> Fit:
+    """Return the fit with its checks. ``diagnose`` adds those of the tails."""
+    fit, curves, survey, window = outcome
+    total, notable = fit.size + fit.rejected, ~np.isnan(fit.constant) & diagnose
+    for some, block in survey.blocks():
+        own = np.flatnonzero(_glance(block, curves.params[some], total[some], diagnose))
+        if len(own):
+            _inspect(fit, some.start + own, block.model, block.data[own], window)
+            notable[some.start + own] = True
+    if diagnose and not settings.rate and len(rows := np.flatnonzero(notable)):
+        extremes = np.concatenate([block.extremes for block in survey.sketches])[rows]
+        limits = evident_window(take(fit, rows), curves[rows], total[rows], USUAL_RATE)
+        fit.evident[rows] = count_outside(sample.select(rows), limits, extremes)
+    if not settings.rate and len(rows := np.flatnonzero(fit.doubts & Doubt.MISFIT)):
+        # Many far errors pull the plain fit away from data that suit the family.
+        part, start = sample.select(rows), for_columns(settings.start, rows)
+        other = replace(settings, start=start, rate=USUAL_RATE)
+        second = assess(
+            part, other, fit_sample(part, other, diagnose=True), diagnose=True
+        )
+        excused = (second.doubts & Doubt.APART > 0) & (
+            second.doubts & Doubt.MISFIT == 0
+        )
+        rows = rows[excused]
+        fit.doubts[rows] = fit.doubts[rows] & ~Doubt.MISFIT | Doubt.APART
+        fit.evident[rows], fit.distance[rows] = (
+            second.evident[excused],
+            second.distance[excused],
+        )
+    return fit
+
+
+def crowded_tail(fit: Fit, side: int, tail: Array | float) -> Array:
+    """Return the share of ordinary values past a tail's quantile, if far too large.
+
+    Otherwise it is 0. Errors tend to lie in one place, so the fullest decade of tail
+    probabilities is not held against the family.
+    """
+    tail = np.reshape(tail, (-1, 1))
+    counts = np.maximum(fit.tails[:, side] - fit.evident[:, side, None], 0.0)
+    counts = np.minimum(
+        counts,
+        counts.max(
+            axis=1, keepdims=True, where=tail * (1 + 1e-9) >= TAIL_LEVELS, initial=0
+        ),
+    )
+    decades = counts - np.pad(counts[:, 2:], ((0, 0), (0, 2)))
+    found = counts[:, 0] - np.minimum(decades.max(axis=1), TOLERATED * fit.size)
+    expected = tail[:, 0] * fit.size
+    rare = special.gammainc(np.maximum(found, 1.0), expected) < _SIGNIFICANCE
+    crowded = rare & (found >= np.maximum(_TOO_MANY * expected, _FEWEST))
+    return np.where(crowded, counts[:, 0] / (fit.size + fit.rejected), 0.0)
+
+
+@lru_cache(maxsize=64)
+def _probes(size: int) -> tuple[Array, int]:
+    """Return the levels at which to glance, and how many of them are evenly spaced."""
+    count = min(max(size // 4, 6), 16)
+    tails = 2.0 ** -np.arange(3, 14)
+    tails = tails[tails * size >= _FEWEST]
+    return np.r_[(np.arange(count) + 0.5) / count, tails, 1 - tails], count
+
+
+def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
+    """Tell which columns may be far from their fit, or have notable tails."""
+    model, data, extremes = block
+    levels, count = _probes(int(size.max()))
+    total = data.values.shape[1] if data.weights is None else data.total
+    x = data.at_rank((levels if tails else levels[:count]) * total)
+    below, at = model.cdf_limits(np.hstack([x, extremes]) if tails else x, params)
+    even = levels[:count]
+    gap = np.maximum(below[:, :count] - even, even - at[:, :count]).max(axis=1)
+    # Between two probes, the gap can grow by their spacing.
+    notable = gap + 1 / count > largest_allowed(size)
+    if tails:
+        mass = np.minimum(at[:, count:], 1 - below[:, count:])
+        notable |= np.minimum(mass[:, -2], mass[:, -1]) * size < USUAL_RATE
+        if len(levels) > count:
+            seen = np.minimum(levels[count:], 1 - levels[count:])
+            notable |= (mass[:, :-2] * _TOO_MANY < seen).any(axis=1)
+    return notable
+
+
+def _inspect(
+    fit: Fit, rows: Array, model: Model, data: Empirical, window: Array
+) -> None:
+    """Fill in the tails, the distance and the doubts of some columns."""
+    params, window = fit.params[rows], window[rows]
+    below, at = model.cdf_limits(data.values, params)
+    for side, mass in enumerate((at, 1 - below)):
+        for i, level in enumerate(TAIL_LEVELS):
+            fit.tails[rows, side, i] = (data.mass * (mass < level)).sum(axis=1)
+    if fit.rejected[rows].any():
+        apart = _stand_apart(data, window)
+        fit.doubts[rows] |= apart * Doubt.APART
+        data = data.within(np.where(apart[:, None], window, [-np.inf, np.inf]))
+    fit.distance[rows] = gaps = distance(model, data, params)
+    if (far := gaps > largest_allowed(data.total[:, 0])).any():
+        causes = _causes(model, data[far], params[far], gaps[far])
+        fit.doubts[rows[far]] |= Doubt.MISFIT | causes
+
+
+def _stand_apart(data: Empirical, window: Array) -> Array:
+    """Tell where the values outside a window are mostly far outside it."""
+
+    def outside(limits: Array) -> Array:
+        return data.mean(lambda x: (x < limits[:, :1]) | (x > limits[:, 1:]))[:, 0]
+
+    # The distance is measured on both axes, so that values near 0 can stand apart too.
+    wide = data.median + _APART * (window - data.median)
+    ratio = (window / data.median) ** _APART
+    positive = (window[:, :1] >= 0) & (data.median > 0)
+    wide[:, :1] = np.where(positive, data.median * ratio[:, :1], wide[:, :1])
+    return outside(wide) > _MOSTLY * outside(window)
+
+
+def _causes(model: Model, data: Empirical, params: Array, gaps: Array) -> Array:
+    """Return the bit of the first cause that explains half of each misfit, or 0."""
+    places = np.c_[np.zeros(len(data)), data.values[:, [0, -1]]]
+    below, at = model.cdf_limits(places, params)
+    shares = data.share_at(places)
+    piles = shares - (at - below) > np.maximum(gaps[:, None] / 2, _PILE)
+    if model.discrete:  # A long tail may have bought the model its zeros.
+        ones = data.share_at(places[:, :1] + 1)[:, 0]
+        piles[:, 0] |= shares[:, 0] > np.maximum(_ZEROS_PER_ONE * ones, _PILE)
+    # Under rounding, the next values are piles too.
+    before, after = data.jumps()
+    piled = (data.mass * (after - before > _PILE / 2)).sum(axis=1) / data.total[:, 0]
+    coarse = (piled > shares.max(axis=1) + _PILE) & (not model.has_atoms)
+    quartiles = np.array([0.25, 0.75])
+    width = np.diff(model.restore(model.ppf(quartiles, params), params))
+    wide = (np.diff(data.quantile(quartiles)) > width)[:, 0] & model.discrete
+    spread_out = wide & bool(model.shortcuts.wider)
+    causes = {
+        Doubt.COARSE: coarse,
+        Doubt.EXCESS_ZEROS: piles[:, 0],
+        Doubt.OVERDISPERSED: spread_out,
+        Doubt.PILED_LOW: piles[:, 1],
+        Doubt.PILED_HIGH: piles[:, 2],
+        Doubt.LATE_START: (below[:, 1] > gaps / 2) & (model.outer_support[0] > -np.inf),
+    }
+    return np.select(list(causes.values()), list(causes))

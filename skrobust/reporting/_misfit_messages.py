@@ -1,0 +1,77 @@
+"""What to say when a family does not describe the data."""
+
+from functools import partial
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust._warn import warn
+from skrobust.families._model import Model
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._fit import Fit
+from skrobust.inference._misfit import crowded_tail
+from skrobust.inputs._labels import Labels
+from skrobust.reporting._result import Part, Result
+
+CHOOSE = "Try family='auto', or see compare_families."
+
+
+def _remedies(model: Model) -> dict[int, str]:
+    name = repr(model.truth.name) if model.truth.name.islower() else model.truth.name
+    known = [
+        n
+        for n, p in zip(model.names, model.parameters, strict=True)
+        if p.known is not False and p.role != "shape"
+    ]
+    threshold = f"fixed={{{known[0]!r}: ...}}, or " if known else ""
+    return {
+        Doubt.COARSE: f"A few values hold most of the data. If they were rounded, fit "
+        f"Rounded({name}, step=...).",
+        Doubt.EXCESS_ZEROS: f"There are too many zeros: fit ZeroInflated({name}).",
+        Doubt.OVERDISPERSED: "The counts vary too much: try "
+        f"family={model.shortcuts.wider!r}.",
+        Doubt.PILED_LOW: "Many values equal the smallest. If that is a detection "
+        f"limit, fit Censored({name}, lower=...).",
+        Doubt.PILED_HIGH: "Many values equal the largest. If that is a cap, fit "
+        f"Censored({name}, upper=...).",
+        Doubt.LATE_START: "The data begin well above the model. If they start at a "
+        f"threshold, give it with {threshold}Truncated({name}, lower=...).",
+    }
+
+
+def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
+    """Return a paragraph for each likely cause: the columns, the size, the remedy."""
+    left, paragraphs = fit.doubts & Doubt.MISFIT > 0, []
+    if not left.any():
+        return []
+    for cause, remedy in (_remedies(model) | {Doubt.MISFIT: ""}).items():
+        if (mask := left & (fit.doubts & cause > 0)).any():
+            left &= ~mask
+            where = labels.listing(mask, lambda j: f"distance {fit.distance[j]:.2f}")
+            paragraphs.append(
+                f"The {model.name} family does not fit {where}: the fitted and the "
+                f"observed cdf differ by that much. {f'{remedy} {CHOOSE}'.strip()}"
+            )
+    return paragraphs
+
+
+def _crowded(side: int, tail: float, part: Part) -> Array:
+    return crowded_tail(part.fit, side, tail)
+
+
+def check_quantiles(result: Result, levels: Array) -> None:
+    """Warn if far too many ordinary values lie beyond a fitted quantile."""
+    for q in levels[np.argsort(abs(levels - 0.5))]:
+        side, tail = int(q > 0.5), min(q, 1 - q)
+        shares = result.gather(partial(_crowded, side, tail))
+        if (crowded := shares > 0).any():
+            where = result.labels.listing(
+                crowded, [f"{s:.2%}" for s in shares].__getitem__
+            )
+            warn(
+                f"The fitted tail does not fit {where}: at least that share of the "
+                f"values lies {('below', 'above')[side]} the {q:g} quantile. If they "
+                "are real, it is too near the centre, and the data need a family with "
+                f"a heavier tail. {CHOOSE}"
+            )
+            return
