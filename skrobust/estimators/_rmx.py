@@ -8,8 +8,8 @@ import numpy as np
 from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.estimators._path import fit_columns, is_integer, read_settings
 from skrobust.families._registry import FamilyLike
-from skrobust.inputs._dask import is_dask
-from skrobust.inputs._tables import TableLike, Weights, as_array
+from skrobust.inputs._dask import is_dask, sized_array
+from skrobust.inputs._tables import TableLike, Weights, as_array, read_table
 
 
 def rmx(
@@ -73,16 +73,16 @@ def rmx(
         )
     others = None
     if ndim > 2 or (ndim == 2 and (axis is None or axis % 2)):
-        if hasattr(data, "columns"):
-            data = (
-                data.to_dask_array(lengths=True) if is_dask(data) else data.to_numpy()
-            )
+        if is_dask(data):
+            data = sized_array(data)
+        elif not isinstance(data, np.ndarray):
+            data = read_table(data).values
         if axis is None:
             data = data.ravel()
         else:
             data = np.moveaxis(data, axis, 0)
             others = data.shape[1:]
-            data = data.reshape(len(data), prod(others))
+            data = data.reshape(data.shape[0], prod(others))
     else:
         data = x  # Its labels serve the messages.
     fit, _, labels = fit_columns(data, sample_weight, settings, diagnose=False)

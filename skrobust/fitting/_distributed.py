@@ -1,8 +1,10 @@
 """A sample that lives in Dask. Only digests and sums leave the workers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from skrobust._batches import Runner, slices
 from skrobust._numerics import quiet
@@ -30,6 +32,20 @@ class DaskSample:
     weights: list[Any]
     rows: float  # NaN if not known
     runner: Runner
+
+    def select(self, columns: Array) -> "DaskSample":
+        """Return the sample of these columns, whose positions must rise."""
+        import dask
+
+        strips, first, take = [], 0, dask.delayed(np.take)
+        for strip in self.strips:
+            own = columns[(first <= columns) & (columns < first + strip.width)] - first
+            if len(own) == strip.width:
+                strips.append(strip)
+            elif len(own):
+                strips.append(Strip(len(own), [take(b, own, 1) for b in strip.blocks]))
+            first += strip.width
+        return replace(self, strips=strips)
 
     def reduce(
         self, plan: Callable[[slice], Reduction], cells: int, name: str

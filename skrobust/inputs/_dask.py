@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,44 +12,29 @@ from skrobust._batches import Runner
 from skrobust._typing import Array
 from skrobust.fitting._distributed import DaskSample, Strip
 from skrobust.inputs._labels import Labels
-from skrobust.inputs._tables import (
-    check_counts,
-    check_shape,
-    check_weights_shape,
-    read_table,
-    read_weights,
+from skrobust.inputs._partitions import (
+    Delayed,
+    Lazy,
+    align,
+    counted_partitions,
+    is_frame,
+    shape_of,
+    whole_rows,
 )
-
-# A Dask collection. Dask is optional, so its classes cannot be named.
-Lazy: TypeAlias = Any
-
-
-def is_dask(X: object) -> TypeGuard[Lazy]:
-    """Tell whether this is a Dask array, Series or DataFrame."""
-    return hasattr(X, "__dask_graph__") and hasattr(type(X), "ndim")
-
-
-def _is_frame(X: Lazy) -> bool:
-    return hasattr(X, "map_partitions")
-
-
-def _shape(X: Lazy) -> tuple[Any, ...]:
-    """Return the shape without computing anything, with NaN for an unknown length."""
-    if not _is_frame(X):
-        return tuple(X.shape)
-    return (np.nan,) if X.ndim == 1 else (np.nan, len(X.columns))
+from skrobust.inputs._partitions import is_dask as is_dask
+from skrobust.inputs._tables import check_counts, check_shape, read_table, read_weights
 
 
 def read_labels(X: Lazy) -> Labels:
     """Check the shape, and return the labels."""
-    shape = _shape(X)
+    shape = shape_of(X)
     check_shape(shape)
     return Labels.of(X, shape)
 
 
 def _stand_in(X: Lazy) -> Any:
     """Return data in memory with the same columns and dtypes, and one row of zeros."""
-    if not _is_frame(X):
+    if not is_frame(X):
         return np.zeros((1, *X.shape[1:]), dtype=X.dtype)
     dtypes = [X.dtype] if X.ndim == 1 else list(X.dtypes)
     narrow = all(dtype == np.float32 for dtype in dtypes)
@@ -64,23 +49,21 @@ def open_dask(
     import dask
 
     labels = read_labels(X)
-    if _is_frame(X):
-        widths, grid = [labels.width], [X.to_delayed()]
-    else:
-        X = X[:, None] if X.ndim == 1 else X
-        widths, grid = list(X.chunks[1]), X.to_delayed().T.tolist()
+    widths = [labels.width] if is_frame(X) or X.ndim == 1 else X.chunks[1]
+    grid, (pieces,) = align(X, {"sample_weight": sample_weight})
     strips, first = [], 0
-    for width, blocks in zip(widths, grid, strict=True):
+    for width, blocks in zip(widths, zip(*grid, strict=True), strict=True):
         own = labels
         if len(widths) > 1:
             own = Labels(width, False, list(range(first, first + width)))
         read = dask.delayed(partial(_read_values, own, discrete))
         strips += [Strip(width, [read(block) for block in blocks])] if width else []
         first += width
-    weights = [None] * len(grid[0])
-    if sample_weight is not None:
-        weights = _split_weights(sample_weight, _lengths(X))
-    return DaskSample(strips, weights, _shape(X)[0], runner), labels
+    weights = [
+        None if piece is None else dask.delayed(_read_weights)(piece)
+        for piece in pieces
+    ]
+    return DaskSample(strips, weights, shape_of(X)[0], runner), labels
 
 
 def _read_values(labels: Labels, discrete: bool, block: Any) -> Array:
@@ -90,39 +73,48 @@ def _read_values(labels: Labels, discrete: bool, block: Any) -> Array:
     return table.values
 
 
-def _lengths(X: Lazy) -> tuple[int, ...]:
-    """Return the number of rows in each partition, counting them if need be."""
-    if _is_frame(X):
-        return tuple(int(n) for n in X.map_partitions(len).compute())
-    known = X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
-    return tuple(known.chunks[0])
+def _read_weights(piece: Any) -> Array | None:
+    return read_weights(piece, len(piece))
 
 
-def _split_weights(sample_weight: Lazy, lengths: tuple[int, ...]) -> list[Any]:
-    """Cut the weights at the same rows as the data."""
+def aligned_partitions(
+    X: Lazy, *others: Any, names: Sequence[str] | None = None
+) -> list[Delayed]:
+    """Return for each partition a delayed tuple: its block, and the others' rows.
+
+    Each of the others is None, a number, or one value for each row, in Dask or in
+    memory. Their values are not converted. Messages call them by ``names``.
+    """
+    import dask
+
+    names = names or [f"argument {j + 2}" for j in range(len(others))]
+    grid, cuts = align(X, dict(zip(names, others, strict=True)))
+    return [
+        dask.delayed(tuple)([whole_rows(blocks), *pieces])
+        for blocks, *pieces in zip(grid, *cuts, strict=True)
+    ]
+
+
+def sized_array(X: Lazy) -> Lazy:
+    """Return a Dask array that can be reshaped: its chunks are known, and not empty."""
     import dask
     import dask.array as da
 
-    if not is_dask(sample_weight):
-        weights = read_weights(sample_weight, sum(lengths))
-        pieces: Any = np.split(np.asarray(weights), np.cumsum(lengths)[:-1])
-    else:
-        if _is_frame(sample_weight):
-            sample_weight = sample_weight.astype(float).to_dask_array(lengths=True)
-        elif np.isnan(sample_weight.shape).any():
-            sample_weight = sample_weight.copy().compute_chunk_sizes()
-        check_weights_shape(sample_weight.shape, sum(lengths))
-        # Dask does not rechunk reliably to or from empty chunks.
-        filled = da.concatenate(
-            [b for b in sample_weight.blocks.ravel() if b.size] or [[]]
-        )
-        blocks = iter(
-            filled.rechunk((tuple(n for n in lengths if n) or (0,),)).to_delayed()
-        )
-        pieces = [next(blocks) if n else np.empty(0) for n in lengths]
-    return [
-        dask.delayed(read_weights)(*pair) for pair in zip(pieces, lengths, strict=True)
-    ]
+    if is_frame(X):
+        labels = read_labels(X)
+        read = dask.delayed(partial(_read_values, labels, False))
+        parts = [
+            da.from_delayed(read(block), (n, labels.width), float)
+            for block, n in counted_partitions(X)
+            if n
+        ]
+        return da.concatenate(parts or [np.empty((0, labels.width))])
+    if np.isnan(X.shape).any():
+        X = X.copy().compute_chunk_sizes()
+    for axis, sizes in enumerate(X.chunks):
+        if any(sizes) and not all(sizes):
+            X = X.blocks[(slice(None),) * axis + (np.flatnonzero(sizes).tolist(),)]
+    return X
 
 
 def lazily(
@@ -140,7 +132,7 @@ def lazily(
     function = partial(method, copy.copy(estimator))
     # This also checks the columns now, rather than on a worker.
     example = function(_stand_in(X))
-    if _is_frame(X):
+    if is_frame(X):
         columns = None if example.ndim == 1 else names() if names else X.columns
         label = partial(_labelled, function, columns, example.dtype)
         return X.map_partitions(label, meta=_meta(example, columns))

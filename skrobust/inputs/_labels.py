@@ -10,6 +10,14 @@ import pandas as pd
 from skrobust._typing import Array
 
 _MOST_NAMED = 5
+# Enough to tell any real name, and few enough to keep a message readable.
+_MOST_CHARACTERS = 120
+
+
+def shown(value: object) -> str:
+    """Return the ``repr`` for a message, without the middle of a long one."""
+    text, half = repr(value), _MOST_CHARACTERS // 2
+    return text if len(text) <= _MOST_CHARACTERS else f"{text[:half]}...{text[-half:]}"
 
 
 @lru_cache(maxsize=64)
@@ -52,7 +60,7 @@ class Labels(NamedTuple):
     def name(self, j: int) -> str:
         """Return what a message calls one column."""
         if self.names is not None:
-            return f"column {self.names[j]!r}"
+            return f"column {shown(self.names[j])}"
         return "the sample" if self.single else f"column {j}"
 
     def listing(self, mask: Array, details: Callable[[int], str] | None = None) -> str:

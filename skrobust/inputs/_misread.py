@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skrobust._warn import warn
+from skrobust.inputs._labels import shown
 
 
 def check_reading(X: Any, discrete: bool) -> None:
@@ -26,9 +27,9 @@ def check_reading(X: Any, discrete: bool) -> None:
     name, index, values = X.name, X.index, X.to_numpy()
     if isinstance(name, str) and (";" in name or "\t" in name):
         raise ValueError(
-            f"The only column, {name!r}, seems to be several that were read with the "
-            "wrong separator. Pass sep and decimal to pandas.read_csv, or rename the "
-            "column."
+            f"The only column, {shown(name)}, seems to be several that were read with "
+            "the wrong separator. Pass sep and decimal to pandas.read_csv, or rename "
+            "the column."
         )
     if discrete or name is None or index.dtype.kind != "i" or values.dtype.kind != "i":
         return
@@ -37,7 +38,7 @@ def check_reading(X: Any, discrete: bool) -> None:
     counting = np.count_nonzero(np.diff(index) == 1)
     if clashes > len(X) / 4 and counting < len(X) / 2 and values.min() >= 0:
         warn(
-            f"Column {name!r} may hold only the digits after a decimal comma, such as "
-            f"{index[0]},{values[0]}, with the rest in the index. If so, pass sep=';' "
-            "and decimal=',' to pandas.read_csv. If not, reset the index."
+            f"Column {shown(name)} may hold only the digits after a decimal comma, "
+            f"such as {index[0]},{values[0]}, with the rest in the index. If so, pass "
+            "sep=';' and decimal=',' to pandas.read_csv. If not, reset the index."
         )

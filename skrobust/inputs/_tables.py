@@ -2,6 +2,10 @@
 
 import datetime
 import re
+from collections.abc import Sequence
+from inspect import getattr_static
+from itertools import chain
+from numbers import Number
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -11,7 +15,7 @@ from scipy import sparse
 
 from skrobust._typing import Array
 from skrobust.families._base import LARGEST_COUNT
-from skrobust.inputs._labels import Labels
+from skrobust.inputs._labels import Labels, shown
 
 
 class Collection(Protocol):
@@ -60,11 +64,15 @@ def as_array(X: Any) -> Any:
         )
     if hasattr(X, "column_names") and hasattr(X, "to_pandas"):
         return X.to_pandas()  # An Arrow table, whose `columns` are not names.
-    if (hasattr(X, "shape") and hasattr(X, "columns")) or np.ma.isMaskedArray(X):
+    if np.ma.isMaskedArray(X):
         return X
-    masked = isinstance(X, list | tuple) and len(X) and np.ma.isMaskedArray(X[0])
+    # Statically, since xarray also answers to the name of a dimension.
+    if hasattr(X, "shape") and getattr_static(X, "columns", None) is not None:
+        return X
+    if hasattr(X, "to_frame") and getattr(getattr(X, "dtype", None), "fields", None):
+        raise _nested_error(Labels.of(X, X.shape).name(0))
     try:
-        array = np.ma.array(X) if masked else np.asarray(X)
+        array = _with_masks(X)
     except ValueError as error:
         raise ValueError(
             f"X must be a sample or a table with rows of one length ({error}). Fill "
@@ -76,6 +84,31 @@ def as_array(X: Any) -> Any:
             f"{type(X).__name__}. Convert it, or collect it if it is lazy."
         )
     return array
+
+
+def _with_masks(X: Any) -> Array:
+    """Convert to an array and keep any mask, which NumPy drops unless it is its own."""
+    if isinstance(X, list | tuple) and _holds_masks(X):
+        return np.ma.stack([_with_masks(item) for item in X])
+    array = np.asarray(X)
+    if _has_mask(X):
+        return np.ma.array(array, mask=np.broadcast_to(X.mask, array.shape))
+    return array
+
+
+def _has_mask(X: Any) -> bool:
+    mask = getattr(X, "mask", None)
+    return isinstance(mask, np.ndarray | np.bool_) and mask.dtype == bool
+
+
+def _holds_masks(items: Sequence[Any]) -> bool:
+    """Tell whether nested lists hold anything with a mask."""
+    # Going by the types first keeps long lists of numbers fast.
+    kinds = {kind for kind in set(map(type, items)) if not issubclass(kind, Number)}
+    if kinds - {list, tuple} and any(map(_has_mask, items)):
+        return True
+    inner = [item for item in items if isinstance(item, list | tuple)] if kinds else []
+    return bool(inner) and _holds_masks(list(chain.from_iterable(inner)))
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -121,7 +154,7 @@ def read_weights(sample_weight: Weights, rows: int) -> Array | None:
         return None
     weights = as_array(sample_weight)
     if weights.shape:
-        check_weights_shape(weights.shape, rows)
+        check_one_per_row("sample_weight", weights.shape, rows)
     weights = _numbers(_unmasked(weights).ravel(), "sample_weight")
     weights = np.broadcast_to(weights.astype(float, copy=False), rows)
     if not (valid := (weights >= 0) & (weights < np.inf)).all():
@@ -132,12 +165,12 @@ def read_weights(sample_weight: Weights, rows: int) -> Array | None:
     return weights
 
 
-def check_weights_shape(shape: tuple[int, ...], rows: int) -> None:
-    """Refuse weights that are not one for each row."""
+def check_one_per_row(name: str, shape: tuple[int, ...], rows: int) -> None:
+    """Refuse an argument that has not one value for each row."""
     if shape != (rows,):
         raise ValueError(
-            f"sample_weight must have one entry for each of the {rows} rows, but its "
-            f"shape is {shape}."
+            f"{name} must have one entry for each of the {rows} rows, but its shape is "
+            f"{shape}."
         )
 
 
@@ -155,7 +188,7 @@ def huge_counts_error(labels: Labels, mask: Array) -> ValueError:
     return ValueError(
         f"Found counts beyond 2**53 in {labels.listing(mask)}, where floats are no "
         "longer whole numbers apart. Use a continuous family, such as 'normal' or "
-        "'gamma'."
+        "'gamma'. If only a few are that large, pass the data as floats."
     )
 
 
@@ -164,6 +197,13 @@ def infinity_error(labels: Labels, mask: Array) -> ValueError:
     return ValueError(
         f"Found infinity in {labels.listing(mask)}. Replace it by NaN to leave it out, "
         "or by a large finite value to have it treated as a gross error."
+    )
+
+
+def _nested_error(name: str) -> ValueError:
+    return ValueError(
+        f"Found several values to a row in {name}. Give each its own column, or leave "
+        "that column out."
     )
 
 
@@ -182,6 +222,8 @@ def _unmasked(array: Array) -> Array:
 
 def _numbers(column: Array, name: str) -> Array:
     """Convert text and objects. Nothing is guessed: a value is a number or an error."""
+    if column.ndim > 1:
+        raise _nested_error(name)
     if _is_real(column.dtype):
         return column
     if column.dtype.kind == "c":
@@ -200,11 +242,11 @@ def _number(value: Any, name: str) -> float:
     try:
         return float(value)
     except TypeError as error:
-        raise TypeError(f"Found {value!r} in {name}: {error}") from error
+        raise TypeError(f"Found {shown(value)} in {name}: {error}") from error
     except (ValueError, OverflowError):
-        shown = str(value)[:60]
+        text = str(value)[:60]
         raise ValueError(
-            f"Found {shown!r} in {name}, which is not a number. {_advice(shown)}"
+            f"Found {text!r} in {name}, which is not a number. {_advice(text)}"
         ) from None
 
 
