@@ -297,7 +297,7 @@ class RMXEstimator(DensityMixin, Base):
         params = self._curves.params[known]
         draws = np.tile(atoms(self._fit, model)[:, None], n_samples)
         draws[known] = model.restore(model.ppf(levels, params), params)
-        if model.discrete and (draws == np.floor(draws)).all():
+        if model.discrete and ((draws % 1 == 0) & (abs(draws) < 2**63)).all():
             draws = draws.astype(np.int64)
         return draws[0] if self._labels.single else draws.T
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from skrobust._numerics import last_float
-from skrobust._typing import Array, Frozen
+from skrobust._typing import Array, Frozen, ScipyDistribution
 from skrobust.families._axis import Axis
 from skrobust.families._frozen import freeze
 from skrobust.families._parameter import Parameter
 
 LARGEST_COUNT = 2.0**53
+# Sums over a lattice end at the largest count, and may leave out this much mass.
+MOST_LOST_MASS = 2e-3
 
 # Balances the truncation and the rounding error of a central difference.
 _DIFFERENCE_STEP = 4e-6
@@ -129,8 +131,14 @@ class Family(ABC):
 
     def distribution(self, *params: Any, **_: Any) -> Frozen:
         """Return the member with these parameters, as a frozen SciPy distribution."""
+        return self._as_scipy()(*params)
+
+    def _as_scipy(self) -> ScipyDistribution:
+        """Return the family as a SciPy distribution. Pickles of it name this method."""
         methods = self.support, self.logpdf, self.cdf, self.ppf, self.isf
-        return freeze(self.name, self.discrete, self.parameters, methods)(*params)
+        return freeze(
+            self.name, self.discrete, self.parameters, methods, self._as_scipy
+        )
 
     def _rough_ppf(self, q: Array, *params: Any, **_: Any) -> Array | float:
         """Return a count from which to search for a quantile."""

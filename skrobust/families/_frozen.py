@@ -16,10 +16,12 @@ def freeze(
     discrete: bool,
     parameters: Sequence[Parameter],
     methods: Sequence[Callable[..., object]],
+    rebuild: Callable[[], ScipyDistribution],
 ) -> ScipyDistribution:
     """Build a distribution through SciPy's documented subclassing hooks.
 
-    ``methods`` are ``support``, ``logpdf``, ``cdf``, ``ppf`` and ``isf``.
+    ``methods`` are ``support``, ``logpdf``, ``cdf``, ``ppf`` and ``isf``. A pickle
+    cannot name the class that is made here, so it holds ``rebuild``.
     """
 
     def valid(*values: Array) -> Array:
@@ -33,6 +35,7 @@ def freeze(
     hooks[f"_{mass}"] = lambda *args: np.exp(hooks[f"_log{mass}"](*args))
     base = stats.rv_discrete if discrete else stats.rv_continuous
     members = {key: staticmethod(quiet(hook)) for key, hook in hooks.items()}
+    members["__reduce__"] = staticmethod(lambda: (rebuild, ()))
     # SciPy reserves the names "loc" and "scale", so the shapes are numbered.
     shapes = ", ".join(f"p{j}" for j in range(len(parameters)))
     return type(name, (base,), members)(name=name, shapes=shapes)

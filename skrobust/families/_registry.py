@@ -25,7 +25,12 @@ from skrobust.families._location_scale import (
 from skrobust.families._model import Model
 from skrobust.families._parameter import Parameter
 from skrobust.families._pareto import Pareto
-from skrobust.families._scipy import ScipyFamily, is_scipy_distribution
+from skrobust.families._scipy import (
+    ScipyFamily,
+    is_scipy_distribution,
+    settings_of,
+    with_settings,
+)
 from skrobust.families._student_t import StudentT
 from skrobust.families._weibull import Weibull
 
@@ -172,12 +177,14 @@ def store_family(family: FamilyLike) -> object:
     # Cloning makes copies, so compare what they are and not their identity.
     name = str(getattr(family, "name", ""))
     if is_scipy_distribution(family) and type(getattr(stats, name, 0)) is type(family):
-        return {"scipy.stats": name}
+        settings = settings_of(family)
+        return {"scipy.stats": name} | ({"settings": settings} if settings else {})
     return name if type(FAMILIES.get(name, 0)) is type(family) and name else family
 
 
 def restore_family(stored: object) -> FamilyLike:
     """Invert :func:`store_family`."""
     if isinstance(stored, dict) and "scipy.stats" in stored:
-        return getattr(stats, stored["scipy.stats"])
+        distribution = getattr(stats, stored["scipy.stats"])
+        return with_settings(distribution, stored.get("settings", {}))
     return stored

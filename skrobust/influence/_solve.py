@@ -4,6 +4,7 @@ import numpy as np
 
 from skrobust._batches import scatter
 from skrobust._typing import Array
+from skrobust.families._base import LARGEST_COUNT, MOST_LOST_MASS
 from skrobust.influence._multipliers import Multipliers, Solver
 from skrobust.influence._problem import SMALLEST_RADIUS, Problem, Solution
 from skrobust.influence._quadrature import LatticeRule, Profile, Rule, make_rule
@@ -42,6 +43,14 @@ def _leverage(scores: Array) -> Array:
     return np.sqrt(1 + (scores * scores).sum(axis=1))
 
 
+def _cut_off(rule: Rule, whitener: Array) -> Array | float:
+    """Bound what a tail beyond the largest count would add to the mean of the score."""
+    if not rule.model.discrete:
+        return 0.0
+    cut = rule.position[:, -1:, None] >= LARGEST_COUNT
+    return cut * 2 * MOST_LOST_MASS * abs(whitener @ rule.scores[..., -1:])
+
+
 def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
     """Return a rule that resolves the score, the whitener, and which are regular."""
     whitener, regular = _whitener(rule)
@@ -57,7 +66,7 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
             break
     # Where the support moves with a parameter, the score is not centered.
     mean = whitener @ (rule.scores @ rule.weights[..., None])
-    regular &= (abs(mean) < 1e-3).all(axis=(1, 2))
+    regular &= (abs(mean) < 1e-3 + _cut_off(rule, whitener)).all(axis=(1, 2))
     if not rule.model.discrete:
         # An infinite information shows as one that rests on a few extreme nodes.
         squares = np.square(whitener @ rule.scores).sum(axis=1)

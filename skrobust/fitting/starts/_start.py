@@ -98,6 +98,7 @@ def _start(model: Model, method: Method, summary: Digest) -> tuple[Census, Start
 def _estimate(
     model: Model, method: Method, data: Empirical, needs_spread: bool
 ) -> tuple[Array, Array]:
+    model.shortcuts.check(data, model.fixed)
     tied = np.zeros(len(data), dtype=bool)
     if needs_spread and not model.discrete:
         tied = data.tied
