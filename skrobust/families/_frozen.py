@@ -34,7 +34,9 @@ def freeze(
     hooks["_argcheck"] = valid
     hooks[f"_{mass}"] = lambda *args: np.exp(hooks[f"_log{mass}"](*args))
     base = stats.rv_discrete if discrete else stats.rv_continuous
-    members = {key: staticmethod(quiet(hook)) for key, hook in hooks.items()}
+    members: dict[str, Any] = {
+        key: staticmethod(quiet(hook)) for key, hook in hooks.items()
+    }
     members["__reduce__"] = staticmethod(lambda: (rebuild, ()))
     # SciPy reserves the names "loc" and "scale", so the shapes are numbered.
     shapes = ", ".join(f"p{j}" for j in range(len(parameters)))

@@ -156,19 +156,22 @@ class ScipyFamily(BuiltIn):
         return super().isf(q, *params) if self.discrete else self._invert(1, q, params)
 
     def _summed(self, name: str, values: Array, params: tuple[Any, ...]) -> Array:
-        """Return the cdf or the ppf, from SciPy only where its sums are bounded."""
+        """Return the cdf or the ppf, from SciPy's own sums only where they are short.
+
+        That is on a finite support, or around a peak beyond the first counts.
+        """
         low, high = self.support(*params)
         low, pmf = np.where(high < np.inf, np.nan, low), partial(call, self.scipy.pmf)
         result = by_member(getattr(Summation, name), pmf, values, low, params)
         *arrays, high = np.broadcast_arrays(values, *params, high)
-        rest = np.isnan(result)
+        short, peaked = high < np.inf, np.isnan(result) & (high == np.inf)
         if name == "cdf":
-            rest &= np.minimum(arrays[0], high) < _LONGEST_SUM
-        elif (unbounded := rest & (high == np.inf)).any():
-            reached = self.cdf(_LONGEST_SUM / 4, *params) >= values
-            rest &= reached | ~unbounded
-        if rest.any():
-            result[rest] = call(getattr(self.scipy, name), *(a[rest] for a in arrays))
+            short = short | peaked & (values < _LONGEST_SUM)
+        elif peaked.any():
+            peaked &= self.cdf(np.array(_LONGEST_SUM / 4), *params) >= values
+            result[peaked] = super().ppf(*(a[peaked] for a in arrays))
+        if short.any():
+            result[short] = call(getattr(self.scipy, name), *(a[short] for a in arrays))
         return result
 
     def _search(self, side: int, q: Array, params: Any) -> Array:

@@ -39,7 +39,8 @@ def silence() -> Iterator[None]:
             yield
         finally:
             # Another thread may have copied the list, or emptied it.
-            for holder in (filters, warnings.filters):
+            current: Any = warnings.filters
+            for holder in (filters, current):
                 with suppress(ValueError):
                     holder.remove(entry)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -42,7 +43,7 @@ def probe_shapes(
 
     choices = [(fixed[name],) if name in fixed else _TRIAL_SHAPES for name in names]
     trials = np.array(list(product(*choices)), dtype=float).T
-    bases = trials[:, valid(trials)] if names else trials
+    bases = trials.compress(valid(list(trials)), axis=1) if names else trials
     if not bases.shape[1]:
         raise ValueError(
             f"Found no valid shapes {names} for scipy.stats.{distribution.name} with "
@@ -78,7 +79,7 @@ def _end(allows: Callable[[Array | float], Array], inside: Array, side: int) -> 
     if allows(side * 1e300).any():
         return side * np.inf
     # An open end shows as the float next to it.
-    ends = last_float(allows, inside, side * np.inf)
+    ends = last_float(allows, inside, np.array(side * np.inf))
     ends = np.where(abs(ends) < 1e-300, 0.0, ends)
     if np.allclose(ends, ends[0], rtol=1e-14, atol=0):
         return float(f"{ends[0]:.14g}")
@@ -113,10 +114,9 @@ def within_reach(family: Family, fixed: Mapping[str, float]) -> tuple[Parameter,
             lost = 1 - family.cdf(np.array(LARGEST_COUNT), *params)
             return lost[:, 0] / MOST_LOST_MASS
         z = np.hstack([family.ppf(_TAILS, *params), family.isf(_TAILS, *params)])
-        scores = family.score(z, *params)
-        units = [axis.unit(shape) if i == j else 1.0 for i in free]
+        scores: Any = family.score(z, *params)
         squares = sum(
-            np.square(scores[i] * u) for i, u in zip(free, units, strict=True)
+            (scores[i] * (axis.unit(shape) if i == j else 1)) ** 2 for i in free
         )
         sizes = np.log1p(squares) / 2
         powers = (sizes[:, 1::2] - sizes[:, ::2]) / np.log(_TAILS[0] / _TAILS[1])

@@ -54,7 +54,8 @@ class Summation:
         """Return quantiles, with NaN where they are not known."""
         x = self.low + self.head.searchsorted(q).astype(float)
         if (far := ~(q <= self.head[-1])).any():
-            found = last_float(lambda v: self.cdf(v) >= q[far], np.inf, x[far] - 1)
+            ends = np.array(np.inf), x[far] - 1
+            found = last_float(lambda v: self.cdf(v) >= q[far], *ends)
             x[far] = np.where(np.isnan(self.cdf(found) + q[far]), np.nan, found)
         return x
 

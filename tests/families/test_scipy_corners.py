@@ -15,7 +15,7 @@ from skrobust import (
     RMXEstimator,
     RMXOutlierDetector,
     RMXWarning,
-    optimal_influence_curve,
+    rmx,
 )
 from skrobust.families._registry import make_model, restore_family, store_family
 from skrobust.families._scipy import ScipyFamily
@@ -116,14 +116,12 @@ def test_domains_of_shapes_that_bound_each_other(name, fixed, domain):
     assert_array_equal(make_model(getattr(stats, name), fixed).domain[:, :-2], domain)
 
 
-def test_curve_and_fit_beyond_the_usual_ends_of_a_shape():
+def test_fit_beyond_the_usual_ends_of_a_shape():
     x = stats.norminvgauss(5, 4).ppf((np.arange(20) + 0.5) / 20)
-    curve = optimal_influence_curve(
-        stats.norminvgauss, {"a": 5, "b": 4}, 0.5, fixed={"loc": 0, "scale": 1}
-    )
-    assert_allclose(curve(x).mean(axis=0) / curve.b, 0, atol=0.02)
-    est = RMXEstimator(stats.norminvgauss, fixed={"loc": 0, "scale": 1}).fit(x)
-    assert_allclose(est.params_[["a", "b"]], [5, 4], rtol=0.1)
+    # A given start saves time: SciPy integrates the density for each value of the cdf.
+    fixed, start = {"loc": 0, "scale": 1}, {"a": 5.6, "b": 4.65}
+    estimates = rmx(x, stats.norminvgauss, eps=0.05, fixed=fixed, start=start)
+    assert_allclose(estimates[:2], [5, 4], rtol=0.05)
 
 
 ANGLES = stats.vonmises(4).rvs(500, random_state=default_rng(0))

@@ -2,12 +2,10 @@
 
 import datetime
 
-import dask.array as da
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from skrobust import RMXEstimator, RMXScaler, RMXWarning, rmx
 
@@ -72,19 +70,18 @@ def test_a_wrapper_in_memory_is_not_taken_for_dask():
 
 
 @pytest.mark.parametrize("axis", [0, 1, None])
-@pytest.mark.parametrize("frame", [pl.DataFrame, pd.DataFrame])
+@pytest.mark.parametrize("library", ["polars", "pandas"])
 @pytest.mark.parametrize("time", [datetime.date(2020, 1, 1), datetime.timedelta(1)])
-def test_dates_are_refused_along_any_axis(time, frame, axis):
+def test_dates_are_refused_along_any_axis(time, library, axis):
+    frame = pytest.importorskip(library).DataFrame
     with pytest.raises(ValueError, match=r"a date or a duration.* column 'when'"):
         rmx(frame({"a": X[:, 0], "b": X[:, 1], "when": [time] * 30}), axis=axis)
 
 
-@pytest.mark.parametrize(
-    "column",
-    [pl.Series("odd", [{"u": 1.0, "v": 2.0}] * 30), pl.Series("odd", X[:, :2])],
-    ids=["struct", "array"],
-)
-def test_nested_column_is_named(column):
+@pytest.mark.parametrize("values", [[{"u": 1.0, "v": 2.0}] * 30, X[:, :2]])
+def test_nested_column_is_named(values):
+    pl = pytest.importorskip("polars")
+    column = pl.Series(values)
     with pytest.raises(ValueError, match="several values to a row in column 'odd'"):
         RMXEstimator().fit(pl.DataFrame({"a": X[:, 0], "odd": column}))
 
@@ -94,8 +91,3 @@ def test_a_long_name_is_shortened():
         est = RMXEstimator().fit(pd.DataFrame({"x" * 10**6 + "y": np.ones(5)}))
     assert len(str(seen[0].message)) < 500
     assert len(est.summary()) < 5000
-
-
-def test_masks_of_dask_blocks_count():
-    lazy = da.ma.masked_array(da.from_array(X, (10, 2)), MASK)
-    assert_allclose(rmx(lazy, axis=None), rmx(GAPS, axis=None), 1e-6)

@@ -153,3 +153,9 @@ def test_a_selection_reads_only_its_strips():
     columns = np.array([0, 2, 5, 6])
     sums = weighted_sums(sample.select(columns), lambda _: lambda x: [x], "sums")
     assert_array_equal(sums[:, 0], [1, 2, 3, 4] @ X[:, columns])
+
+
+def test_masks_of_blocks_count():
+    X = np.random.default_rng(0).normal(size=(30, 4))
+    lazy = da.ma.masked_array(da.from_array(X, (10, 2)), X > 0.5)
+    assert_allclose(rmx(lazy, axis=None), rmx(X[X <= 0.5]), 1e-6)
