@@ -21,6 +21,8 @@ from skrobust.influence._problem import Problem
 # The model's tail probabilities, in steps of half a decade.
 TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
 _NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE
+# A leap is this long on a shape's axis, and so many times its distance from the limit.
+_LEAP, _LEAP_PER_ROOM = 0.3, 2.0
 _OUTWARDS = np.array([-np.inf, np.inf])
 
 
@@ -133,7 +135,7 @@ def unchecked(count: int) -> tuple[Array, Array, Array, Array]:
 
 
 def _left_limit(model: Model, old: Array, new: Array) -> Array:
-    """Return the columns whose step left a limit, and so needs a second one.
+    """Return the columns whose step leapt from near a limit, and needs a second one.
 
     A model is barely smooth at a limit other than a plateau. The curve there is steep,
     and its step overshoots.
@@ -141,9 +143,11 @@ def _left_limit(model: Model, old: Array, new: Array) -> Array:
     left = np.zeros(len(old), dtype=bool)
     for j in model.shapes:
         if model.names[j] != model.shortcuts.plateau:
-            low, high = model.axes[j].range
-            inside = (low < new[:, j]) & (new[:, j] < high)
-            left |= inside & ((old[:, j] == low) | (old[:, j] == high))
+            axis = model.axes[j]
+            start, ends = axis.link(old[:, j]), axis.link(np.array(axis.range))
+            leap = abs(axis.link(new[:, j]) - start)
+            room = np.where(new[:, j] > old[:, j], start - ends[0], ends[1] - start)
+            left |= leap > np.maximum(_LEAP, _LEAP_PER_ROOM * room)
     return np.flatnonzero(left)
 
 

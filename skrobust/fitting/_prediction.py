@@ -22,7 +22,7 @@ _SKEW, _BIAS = 0.25, 0.5
 _AIM, _NEAREST_AIM = 0.8, 1.5
 # A limit moves out by this factor at most. Only a tail that was already fitted too
 # heavy asks for more, and it would let absurd values pass.
-_MOST_STRETCH = 30.0
+_MOST_STRETCH = 10.0
 
 
 def effective_size(size: Array, count: int) -> Array:

@@ -130,6 +130,7 @@ def _start(
 def _estimate(
     model: Model, method: Method, data: Empirical, needs_spread: bool
 ) -> tuple[Array, Array]:
+    model.shortcuts.check(data, model.fixed)
     tied = np.zeros(len(data), dtype=bool)
     if needs_spread and not model.has_atoms:
         tied = data.tied
