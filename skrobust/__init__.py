@@ -5,7 +5,14 @@ from skrobust._persistence import _restore as _restore
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.estimators._rmx import rmx
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
-from skrobust.families import Family, Parameter
+from skrobust.families import (
+    Censored,
+    Family,
+    Parameter,
+    Rounded,
+    Truncated,
+    ZeroInflated,
+)
 from skrobust.influence import InfluenceCurve, optimal_influence_curve
 from skrobust.outliers._clipper import OutlierClipper
 from skrobust.outliers._detector import RMXOutlierDetector
@@ -15,6 +22,7 @@ from skrobust.outliers._scaler import RMXScaler
 __version__ = "0.1.0"
 
 __all__ = [
+    "Censored",
     "Family",
     "InfluenceCurve",
     "OutlierClipper",
@@ -25,6 +33,9 @@ __all__ = [
     "RMXOutlierDetector",
     "RMXScaler",
     "RMXWarning",
+    "Rounded",
+    "Truncated",
+    "ZeroInflated",
     "datasets",
     "optimal_influence_curve",
     "rmx",

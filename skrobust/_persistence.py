@@ -20,11 +20,12 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 
 # An estimator holds its arguments, its public attributes, and a "_result": "labels",
 # "fences" and "parts", each with "columns", a "fit" and "curves". Curves hold "family",
-# "fixed", "neighborhood", "norm", "params" and a "solution".
+# "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme" or None.
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant doubts size missing outside fractional beyond "
     "rejected evident distance tails",
+    "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
 }

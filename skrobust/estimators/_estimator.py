@@ -32,6 +32,7 @@ from skrobust.inference._divergence import divergence_scores
 from skrobust.inference._functions import Function, function_intervals
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._intervals import has_intervals, read_intervals
 from skrobust.inputs._tables import TableLike, Weights, infinity_error, read_table
 from skrobust.reporting._misfit_messages import check_quantiles
 from skrobust.reporting._result import Part, Result
@@ -148,7 +149,8 @@ class RMXEstimator(DensityMixin, FittedAttributes):
         Parameters
         ----------
         X : array-like or Dask collection of shape (n,) or (n, p)
-            The data. Missing values are left out, column by column.
+            The data. Missing values are left out, column by column. Values that are
+            censored by row come as ``scipy.stats.CensoredData`` or pandas intervals.
         y : None
             Ignored.
         sample_weight : array-like or Dask collection of shape (n,), optional
@@ -166,15 +168,21 @@ class RMXEstimator(DensityMixin, FittedAttributes):
         self._keep(result)
         return self
 
+    @quiet
     def score_samples(self, X: TableLike) -> PerRow:
         """Return the log density of each row, summed over its values that are present.
 
         Columns without an ordinary fit are left out. A row with nothing left is NaN.
+        An interval counts with its log probability.
         """
         result = self._fitted
         if is_dask(X):
             return lazily(self, type(self).score_samples, X)
-        table = read_table(X)
+        table, ends = (
+            read_intervals(X, by_position=False)
+            if has_intervals(X)
+            else (read_table(X), {})
+        )
         self._check_columns(X, table.labels)
 
         def logpdf(part: Part, x: Array) -> Array:
@@ -183,7 +191,14 @@ class RMXEstimator(DensityMixin, FittedAttributes):
         def total(logs: Array) -> Array:
             return np.where(np.isnan(logs).all(axis=1), np.nan, np.nansum(logs, axis=1))
 
-        return reduce_cells(partial(result.cells, logpdf), total, table, self.n_jobs)
+        logs = [reduce_cells(partial(result.cells, logpdf), total, table, self.n_jobs)]
+        for j, (low, high) in ends.items():
+            if part := result.column(j):
+                cell = part.curves.model.cell(
+                    low[None], high[None], part.curves.params, scores=False
+                )
+                logs.append(np.where(low < high, np.log(cell.chance[0]), np.nan))
+        return total(np.stack(logs, axis=1)) if ends else logs[0]
 
     @quiet
     def score(
@@ -202,12 +217,14 @@ class RMXEstimator(DensityMixin, FittedAttributes):
             X, sample_weight, discrete, read_runner(self.n_jobs)
         )
         self._check_columns(X, labels)
-        scores, infinite = result.gather(
-            lambda part: divergence_scores(
-                sample.select(part.columns), part.curves.model, part.curves.params
-            ),
-            2,
-        ).T
+        scores, infinite = np.full((2, labels.width), np.nan)
+        for part in result.parts:
+            for columns in sample.groups(part.columns):
+                curves = part.curves[part.columns.searchsorted(columns)]
+                found = divergence_scores(
+                    sample.select(columns), curves.model, curves.params
+                )
+                scores[columns], infinite[columns] = found.T
         infinite = infinite > 0
         if infinite.any():
             raise infinity_error(labels, infinite)

@@ -1,18 +1,24 @@
 """The one path from a user's arguments and data to a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skrobust._batches import Runner
 from skrobust._numerics import quiet
+from skrobust._typing import Array
 from skrobust.estimators._arguments import read_settings, start_by_column
 from skrobust.families._registry import make_model
+from skrobust.fitting._by_row import IntervalSample, WithIntervals
+from skrobust.fitting._fit import Settings
 from skrobust.fitting._rejection import fit_sample
-from skrobust.fitting._sample import ArraySample, Sample
+from skrobust.fitting._sample import ArraySample, AsRecorded, Sample
+from skrobust.fitting.starts._start import for_columns
 from skrobust.inference._misfit import assess
 from skrobust.inputs._dask import is_dask, open_dask
+from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
 from skrobust.inputs._labels import Labels
 from skrobust.inputs._misread import check_reading
 from skrobust.inputs._tables import (
@@ -31,15 +37,27 @@ def open_sample(
 ) -> tuple[Sample, Labels]:
     """Read data in memory or in Dask."""
     if is_dask(X):
+        refuse_intervals(
+            X, "Dask would need them all in one place to estimate the censoring"
+        )
         return open_dask(X, sample_weight, discrete, runner)
-    check_reading(X, discrete)
-    values, labels = table = read_table(X)
+    if has_intervals(X):
+        table, ends = read_intervals(X, by_position=sample_weight is not None)
+    else:
+        check_reading(X, discrete)
+        table, ends = read_table(X), {}
     if is_dask(sample_weight):
         sample_weight = sample_weight.compute()  # No longer than the data in memory.
-    weights = read_weights(sample_weight, len(values))
+    weights = read_weights(sample_weight, len(table.values))
     if discrete:
         check_counts(table, weights)
-    return ArraySample(values, weights, runner), labels
+    sample = ArraySample(table.values, weights, runner)
+    if not ends:
+        return sample, table.labels
+    intervals = {
+        j: IntervalSample.of(low, high, weights) for j, (low, high) in ends.items()
+    }
+    return WithIntervals(sample, intervals), table.labels
 
 
 @quiet
@@ -51,9 +69,34 @@ def fit_columns(
     settings = read_settings(model, given)
     sample, labels = open_sample(X, sample_weight, model.discrete, settings.runner)
     settings = start_by_column(settings, given["start"], labels)
-    outcome = fit_sample(sample, settings, diagnose=diagnose)
-    refuse(model, labels, outcome.survey, weighted=sample_weight is not None)
-    fit = assess(sample, settings, outcome, diagnose=diagnose)
-    result = Result([Part(np.arange(labels.width), fit, outcome.curves)], labels)
-    report(result)
+    parts = [
+        _fit_part(
+            sample, labels, columns, settings, sample_weight is not None, diagnose
+        )
+        for columns in sample.groups(np.arange(labels.width))
+    ]
+    report(result := Result(parts, labels))
     return result
+
+
+def _fit_part(
+    sample: Sample,
+    labels: Labels,
+    columns: Array,
+    settings: Settings,
+    weighted: bool,
+    diagnose: bool,
+) -> Part:
+    model, whole = settings.problem.model, len(columns) == labels.width
+    sample = sample.select(columns)
+    if not whole:
+        settings = replace(settings, start=for_columns(settings.start, columns))
+    if model.recorded and not isinstance(sample, IntervalSample):
+        sample = AsRecorded(sample, model)
+    outcome = fit_sample(sample, settings, diagnose=diagnose)
+    refuse(
+        model, labels.select(columns), outcome.survey, weighted=weighted, whole=whole
+    )
+    return Part(
+        columns, assess(sample, settings, outcome, diagnose=diagnose), outcome.curves
+    )

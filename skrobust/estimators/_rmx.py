@@ -10,7 +10,9 @@ from skrobust.estimators._arguments import is_integer
 from skrobust.estimators._path import fit_columns
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, sized_array
+from skrobust.inputs._intervals import has_intervals, refuse_intervals
 from skrobust.inputs._tables import TableLike, Weights, as_array, read_table
+from skrobust.reporting._result import Result
 
 
 def rmx(
@@ -66,6 +68,9 @@ def rmx(
     (2, 4, 5)
     """
     given = dict(locals())
+    if has_intervals(x) and axis == 0:
+        return _estimates(fit_columns(x, sample_weight, given, diagnose=False))
+    refuse_intervals(x, "rmx takes them along axis 0 only")
     data: Any = x if is_dask(x) else as_array(x)
     ndim = data.ndim if is_dask(data) else len(data.shape)
     if ndim and axis is not None and not (is_integer(axis) and -ndim <= axis < ndim):
@@ -87,7 +92,10 @@ def rmx(
             data = data.reshape(data.shape[0], prod(others))
     else:
         data = x  # Its labels serve the messages.
-    result = fit_columns(data, sample_weight, given, diagnose=False)
-    params = result.parts[0].fit.params
-    estimates = params[0] if result.labels.single else np.ascontiguousarray(params.T)
+    estimates = _estimates(fit_columns(data, sample_weight, given, diagnose=False))
     return estimates if others is None else estimates.reshape(-1, *others)
+
+
+def _estimates(result: Result) -> Array:
+    params = result.by_parameter(lambda part: part.fit.params)
+    return params[0] if result.labels.single else np.ascontiguousarray(params.T)

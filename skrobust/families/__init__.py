@@ -2,5 +2,6 @@
 
 from skrobust.families._base import Family
 from skrobust.families._parameter import Parameter
+from skrobust.families._wrappers import Censored, Rounded, Truncated, ZeroInflated
 
-__all__ = ["Family", "Parameter"]
+__all__ = ["Censored", "Family", "Parameter", "Rounded", "Truncated", "ZeroInflated"]

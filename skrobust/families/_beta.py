@@ -38,6 +38,9 @@ class Beta(BuiltIn):
     def cdf(self, x: Array, a: Array, b: Array) -> Array:
         return special.betainc(a, b, x)
 
+    def sf(self, x: Array, a: Array, b: Array) -> Array:
+        return special.betaincc(a, b, x)
+
     def ppf(self, q: Array, a: Array, b: Array) -> Array:
         return special.betaincinv(a, b, q)
 

@@ -68,6 +68,9 @@ class Poisson(BuiltIn):
     def cdf(self, x: Array, mean: Array) -> Array:
         return special.gammaincc(x + 1, mean)
 
+    def sf(self, x: Array, mean: Array) -> Array:
+        return special.gammainc(x + 1, mean)
+
     def score(self, x: Array, mean: Array) -> tuple[Array]:
         return ((x - mean) / mean,)
 
@@ -110,6 +113,9 @@ class Binomial(BuiltIn):
     def cdf(self, x: Array, p: Array, trials: Array) -> Array:
         return np.where(x >= trials, 1.0, special.betaincc(x + 1, trials - x, p))
 
+    def sf(self, x: Array, p: Array, trials: Array) -> Array:
+        return special.betainc(x + 1, trials - x, p)
+
     def score(self, x: Array, p: Array, trials: Array) -> tuple[Array, None]:
         return x / p - (trials - x) / (1 - p), None
 
@@ -151,6 +157,9 @@ class NegativeBinomial(BuiltIn):
     def cdf(self, x: Array, mean: Array, size: Array) -> Array:
         return special.betainc(size, x + 1, size / (size + mean))
 
+    def sf(self, x: Array, mean: Array, size: Array) -> Array:
+        return special.betainc(x + 1, size, mean / (size + mean))
+
     def score(self, x: Array, mean: Array, size: Array) -> tuple[Array, Array]:
         # The score in the size is of order 1 / size**2, and its usual form is a sum
         # of terms of order 1 / size. Here those have been cancelled by hand.
@@ -166,7 +175,7 @@ class NegativeBinomial(BuiltIn):
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.
         return stats.nbinom(size, size / (size + mean))
 
-    def plateau_offset(self, mean: Array, size: Array) -> Array:
+    def plateau_offset(self, mean: Array, *others: Array) -> Array:
         return 1 / mean
 
     def _rough_ppf(self, q: Array, mean: Array, size: Array) -> Array:

@@ -64,6 +64,9 @@ class GEV(_Extreme):
     def cdf(self, x: Array, loc: Array, scale: Array, xi: Array) -> Array:
         return np.exp(-np.exp(-_reduce(x, loc, scale, xi)))
 
+    def sf(self, x: Array, loc: Array, scale: Array, xi: Array) -> Array:
+        return -np.expm1(-np.exp(-_reduce(x, loc, scale, xi)))
+
     def ppf(self, q: Array, loc: Array, scale: Array, xi: Array) -> Array:
         return _expand(-np.log(-np.log(q)), loc, scale, xi)
 
@@ -97,6 +100,9 @@ class GPD(_Extreme):
 
     def cdf(self, x: Array, loc: Array, scale: Array, xi: Array) -> Array:
         return -np.expm1(-_reduce(x, loc, scale, xi))
+
+    def sf(self, x: Array, loc: Array, scale: Array, xi: Array) -> Array:
+        return np.exp(-_reduce(x, loc, scale, xi))
 
     def ppf(self, q: Array, loc: Array, scale: Array, xi: Array) -> Array:
         return _expand(-np.log1p(-q), loc, scale, xi)

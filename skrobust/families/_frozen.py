@@ -1,6 +1,7 @@
 """Present a family that SciPy does not know as a SciPy distribution."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,3 +42,63 @@ def freeze(
     # SciPy reserves the names "loc" and "scale", so the shapes are numbered.
     shapes = ", ".join(f"p{j}" for j in range(len(parameters)))
     return type(name, (base,), members)(name=name, shapes=shapes)
+
+
+def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
+    """Build the mixture of 0 and a family. The share of 0 is the last shape."""
+    inner, mass = family.distribution, "pmf" if family.discrete else "pdf"
+    base = stats.rv_discrete if family.discrete else stats.rv_continuous
+
+    def mixed(method: str, at_zero: Callable[[Array], Array]) -> Callable[..., Array]:
+        return lambda x, *p: (
+            p[-1] * at_zero(x) + (1 - p[-1]) * getattr(inner(*p[:-1]), method)(x)
+        )
+
+    def support(*p: Array) -> tuple[Array, Array]:
+        low, high = inner(*p[:-1]).support()
+        # SciPy gives a continuous distribution no mass at its lower end.
+        return np.minimum(low, 0 if family.discrete else -5e-324), np.maximum(high, 0)
+
+    def ppf(q: Array, *p: Array) -> Array:
+        others, share = inner(*p[:-1]), p[-1]
+        negative = q < (1 - share) * others.cdf(-5e-324)
+        positive = q > share + (1 - share) * others.cdf(0)
+        x = others.ppf((q - share * positive) / (1 - share))
+        return np.where(negative | positive, x, 0.0)
+
+    def moment(n: int, *p: Array) -> Array:
+        return (1 - p[-1]) * np.vectorize(lambda *own: inner(*own).moment(n))(*p[:-1])
+
+    def expect(func: Any, args: Any, loc: float, *rest: Any, **options: Any) -> float:
+        """Add the atom, which SciPy's integral of the density would miss."""
+        func = func or float
+        low, high = (
+            rest[1:3] if len(rest) > 2 else (options.get("lb"), options.get("ub"))
+        )
+        ends = -np.inf if low is None else low, np.inf if high is None else high
+        share, held = args[-1], ends[0] <= 0 <= ends[1]
+        total = (1 - share) * inner(*args[:-1]).expect(func, low, high) + (
+            share * func(0.0) if held else 0.0
+        )
+        conditional = rest[3] if len(rest) > 3 else options.get("conditional")
+        return (
+            total / expect(lambda x: 1.0, args, loc, 1.0, low, high)
+            if conditional
+            else total
+        )
+
+    hooks: dict[str, Callable[..., Any]] = {
+        "_argcheck": lambda *p: (p[-1] >= 0) & (p[-1] <= 1),
+        "_get_support": support,
+        f"_{mass}": mixed(mass, lambda x: (x == 0) * float(family.discrete)),
+        "_cdf": mixed("cdf", lambda x: x >= 0),
+        "_sf": mixed("sf", lambda x: x < 0),
+        "_ppf": ppf,
+        "_munp": moment,
+        "__reduce__": partial(tuple, (freeze_with_zeros, (family, name))),
+    }
+    if not family.discrete:
+        hooks["expect"] = expect
+    members = {key: staticmethod(quiet(hook)) for key, hook in hooks.items()}
+    shapes = ", ".join(f"p{j}" for j in range(len(family.parameters) + 1))
+    return type("ZeroInflated", (base,), members)(name=name, shapes=shapes)

@@ -35,6 +35,9 @@ class Gamma(Positive):
     def cdf(self, x: Array, shape: Array, scale: Array) -> Array:
         return special.gammainc(shape, x / scale)
 
+    def sf(self, x: Array, shape: Array, scale: Array) -> Array:
+        return special.gammaincc(shape, x / scale)
+
     def ppf(self, q: Array, shape: Array, scale: Array) -> Array:
         return scale * special.gammaincinv(shape, q)
 
@@ -68,6 +71,9 @@ class Exponential(Positive):
 
     def cdf(self, x: Array, scale: Array) -> Array:
         return -np.expm1(-x / scale)
+
+    def sf(self, x: Array, scale: Array) -> Array:
+        return np.exp(-x / scale)
 
     def ppf(self, q: Array, scale: Array) -> Array:
         return -scale * np.log1p(-q)

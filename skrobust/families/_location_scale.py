@@ -29,6 +29,9 @@ class LocationScale(BuiltIn):
     @abstractmethod
     def _ppf(self, q: Array) -> Array: ...
 
+    def _sf(self, z: Array) -> Array:
+        return self._cdf(-z)
+
     def _isf(self, q: Array) -> Array:
         return -self._ppf(q)
 
@@ -37,6 +40,9 @@ class LocationScale(BuiltIn):
 
     def cdf(self, x: Array, loc: Array, scale: Array) -> Array:
         return self._cdf((x - loc) / scale)
+
+    def sf(self, x: Array, loc: Array, scale: Array) -> Array:
+        return self._sf((x - loc) / scale)
 
     def ppf(self, q: Array, loc: Array, scale: Array) -> Array:
         return loc + scale * self._ppf(q)
@@ -141,6 +147,9 @@ class Gumbel(LocationScale):
     def _ppf(self, q: Array) -> Array:
         return -np.log(-np.log(q))
 
+    def _sf(self, z: Array) -> Array:
+        return -np.expm1(-np.exp(-z))
+
     def _isf(self, q: Array) -> Array:
         return -np.log(-np.log1p(-q))
 
@@ -159,6 +168,9 @@ class Lognormal(Normal, Positive):
 
     def cdf(self, x: Array, loc: Array, scale: Array) -> Array:
         return super().cdf(np.log(x), loc, scale)
+
+    def sf(self, x: Array, loc: Array, scale: Array) -> Array:
+        return super().sf(np.log(x), loc, scale)
 
     def ppf(self, q: Array, loc: Array, scale: Array) -> Array:
         return np.exp(super().ppf(q, loc, scale))

@@ -1,26 +1,24 @@
 """A family with its fixed parameters, made safe to evaluate anywhere."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from skrobust._numerics import last_float, quiet
 from skrobust._typing import Array, Frozen, PerColumn
-from skrobust.families._axis import Axis
 from skrobust.families._base import Family
+from skrobust.families._interval_mass import Cell, plain_cell
 from skrobust.families._shortcuts import Shortcuts
+from skrobust.families._space import INWARDS, Space
 
 # Scores are held below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
-_DIFFERENCE_STEP = 1e-7
-_INWARDS = np.array([np.inf, -np.inf])
 
 
-class Model:
+class Model(Space):
     """What the other layers know of a family.
 
     Shapes, here and in every layer above: ``p`` columns, ``n`` values in each, ``K``
@@ -32,130 +30,37 @@ class Model:
     parameters' :meth:`units`. No step then depends on the unit of the data.
     """
 
+    # Whether this is a model of how the values of another one were recorded.
+    recorded = False
+
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
-        self.family = family
-        self.name = family.name
+        self.family, self.name = family, family.name
         self.shortcuts = family if isinstance(family, Shortcuts) else Shortcuts()
-        self.fixed = dict(fixed)
-        self.discrete = family.discrete
-        self.has_atoms = family.discrete
-        self.parameters = tuple(family.parameters)
-        self.axes = [Axis(parameter) for parameter in self.parameters]
-        self.names = [parameter.name for parameter in self.parameters]
-        self.free = [j for j, name in enumerate(self.names) if name not in fixed]
-        self.free_names = [self.names[j] for j in self.free]
-        roles = [parameter.role for parameter in self.parameters]
-        self.location = roles.index("location") if "location" in roles else None
-        self.scale = roles.index("scale") if "scale" in roles else None
-        self.shapes = [j for j in self.free if roles[j] == "shape"]
+        super().__init__(family.parameters, fixed, self.shortcuts)
+        self.discrete = self.has_atoms = family.discrete
+        # The spacing of the values if they lie on a grid, and else 0.
+        self.step = float(family.discrete)
         # The parameters on which a curve in standard units depends.
         self.forming = self.shapes
         # A user's family may have any state, so it shares no cache entry.
         identity = self.shortcuts.identity()
-        self._key: Hashable = (identity or object(), *fixed.items())
+        self.key: Hashable = (identity or object(), *fixed.items())
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return hash(self.key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key == other._key
+        return isinstance(other, Model) and self.key == other.key
 
     @property
     def truth(self) -> "Model":
         """The model of the quantity itself, before it was recorded."""
         return self
 
-    # Parameters
-
-    def assemble(self, values: Mapping[str, ArrayLike], count: int) -> Array:
-        """Return ``params`` with these values and the fixed ones, and NaN elsewhere."""
-        params = np.full((count, len(self.names)), np.nan)
-        for name, value in {**values, **self.fixed}.items():
-            params[:, self.names.index(name)] = np.ravel(value)
-        return params
-
     @property
-    def domain(self) -> Array:
-        """The open ends of the free parameters' space, ``(2, k)``."""
-        free = [self.parameters[j] for j in self.free]
-        return np.array([[p.lower for p in free], [p.upper for p in free]])
-
-    @property
-    def origin(self) -> float:
-        """The location if it is fixed, and else 0."""
-        if self.location is None:
-            return 0.0
-        return self.fixed.get(self.names[self.location], 0.0)
-
-    def scale_of(self, params: Array) -> Array:
-        """Return the scale, or 1 for a family without one, ``(p,)``."""
-        return np.ones(len(params)) if self.scale is None else params[:, self.scale]
-
-    def units(self, params: Array) -> Array:
-        """Return the unit of each free parameter: the scale, or 1 for a shape."""
-        units = np.ones((len(params), len(self.free)))
-        for i, j in enumerate(self.free):
-            if j not in self.shapes:
-                units[:, i] = self.scale_of(params)
-        return units
-
-    def link_units(self, params: Array) -> Array:
-        """Return the change, in :meth:`units`, for a unit :meth:`move`."""
-        rates = np.ones((len(params), len(self.free)))
-        for j in self.shapes:
-            rates[:, self.free.index(j)] = self.axes[j].unit(params[:, j])
-        return rates
-
-    def move(self, params: Array, step: Array) -> Array:
-        """Move the free parameters on unit-free, unbounded axes, up to the limits."""
-        moved = params.copy()
-        for i, j in enumerate(self.free):
-            axis, value = self.axes[j], params[:, j]
-            if j == self.location:
-                moved[:, j] = value + self.scale_of(params) * step[:, i]
-            elif j == self.scale:
-                moved[:, j] = value * np.exp(step[:, i])
-            else:
-                new = axis.unlink(axis.link(value) + step[:, i])
-                low, high = axis.range
-                new = np.minimum(np.maximum(new, low), high)
-                moved[:, j] = np.where(step[:, i] == 0, value, new)
-        return moved
-
-    def displace(self, params: Array, step: Array) -> Array:
-        """Take a step in :meth:`units`, on axes where errors are about constant."""
-        moved = self.move(params, step / self.link_units(params))
-        if (name := self.shortcuts.plateau) in self.free_names:
-            j, i = self.names.index(name), self.free_names.index(name)
-            offset = self.shortcuts.plateau_offset(*params.T)
-            old = 1 / params[:, j] + offset
-            new = old * np.exp(-step[:, i] / params[:, j] ** 2 / old) - offset
-            moved[:, j] = np.clip(1 / np.maximum(new, 0.0), *self.axes[j].range)
-        return moved
-
-    def room(self, params: Array) -> Array:
-        """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
-        # The slack makes up for rounding, so that such a move ends on the limit itself.
-        room = _INWARDS[::-1, None, None] * np.ones((len(params), len(self.free)))
-        for j in self.shapes:
-            link, ends = self.axes[j].link, np.array(self.axes[j].range)
-            gaps = (
-                link(ends)[:, None] + np.array([[-1e-12], [1e-12]]) - link(params[:, j])
-            )
-            room[:, :, self.free.index(j)] = gaps
-        return room
-
-    def shape_slope(
-        self, function: Callable[[Array], Array], params: Array, j: int, value: Array
-    ) -> Array:
-        """Differentiate a function with this ``value`` along a shape's :meth:`move`."""
-        unit, nearby = self.axes[j].unit(params[:, j]), params.copy()
-        nearby[:, j] += np.maximum(
-            _DIFFERENCE_STEP * unit, np.spacing(abs(params[:, j]))
-        )
-        return (function(nearby) - value) * (unit / (nearby[:, j] - params[:, j]))[
-            :, None
-        ]
+    def base(self) -> "Model":
+        """The model within all wrappers. Its parameters are the first ones."""
+        return self
 
     def standard_params(self, params: Array) -> Array:
         """Return a copy of the parameters for which the data are ``z``."""
@@ -177,6 +82,18 @@ class Model:
         ]
 
     # Data
+
+    def record(self, x: Array) -> Array:
+        """Return the values that would be written down for these."""
+        return x
+
+    def stands_for(self, x: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest true value behind each recorded one."""
+        return x, x
+
+    def off_grid(self, x: Array) -> Array:
+        """Tell which values are not multiples of ``step``."""
+        return x > np.floor(x)
 
     def standardize(self, x: Array, params: Array) -> Array:
         """Return ``z``."""
@@ -217,7 +134,7 @@ class Model:
             terms.append(self.family.logpdf(safe, *self.standard(params)))
         excluded = np.isfinite(ends) & ~_tame(terms)
         ends = self.restore(ends, params)
-        return np.where(excluded, np.nextafter(ends, _INWARDS), ends)
+        return np.where(excluded, np.nextafter(ends, INWARDS), ends)
 
     @property
     def outer_support(self) -> tuple[float, float]:
@@ -278,6 +195,27 @@ class Model:
         value = self.family.cdf(np.where(inside, z, filler), *args)
         return np.where(inside, value, np.where(np.isnan(z), np.nan, z >= high))
 
+    def sf(self, z: Array, params: Array) -> Array:
+        """Return 1 - cdf, accurately where the family has a formula for it."""
+        args = self.standard(params)
+        low, high = self.family.support(*args)
+        z = np.floor(z) if self.discrete else z
+        inside = (z >= low if self.discrete else z > low) & (z < high)
+        known = self.shortcuts.sf(np.where(inside, z, np.clip(1.0, low, high)), *args)
+        if known is None:
+            return 1 - self.cdf(z, params)
+        return np.where(inside, known, np.where(np.isnan(z), np.nan, z < high))
+
+    def cell(
+        self, low: Array, high: Array, params: Array, *, scores: bool = True
+    ) -> Cell:
+        """Return the probability of data in ``(low, high]``, and their mean score."""
+        return plain_cell(self, low, high, params, scores)
+
+    def breaks(self, params: Array) -> Array:
+        """Return the probits ``(p, m)`` at which a continuous model's score jumps."""
+        return np.empty((len(params), 0))
+
     def below(self, z: Array, params: Array) -> Array:
         """Return the probability of a value less than ``z``."""
         return self.cdf(np.ceil(z) - 1 if self.discrete else z, params)
@@ -308,11 +246,17 @@ class Model:
     def probit_quantile(self, t: Array, params: Array) -> Array:
         """Return the ``z`` whose cdf is ``ndtr(t)``, accurately in both tails."""
         t = t + np.zeros((len(params), 1))
-        z = np.empty(t.shape)
-        for side, invert in ((t <= 0, self.family.ppf), (t > 0, self.family.isf)):
+        return self.quantile(special.ndtr(t), special.ndtr(-t), params)
+
+    def quantile(self, below: Array, above: Array, params: Array) -> Array:
+        """Return the ``z`` with these tails, ``(p, n)``, going by the smaller."""
+        z, left = np.empty(below.shape), below <= above
+        for side, tail, invert in (
+            (left, below, self.family.ppf),
+            (~left, above, self.family.isf),
+        ):
             rows = params[np.nonzero(side)[0]]
-            tail = special.ndtr(-abs(t[side]))[:, None]
-            z[side] = invert(tail, *self.standard(rows))[:, 0]
+            z[side] = invert(tail[side][:, None], *self.standard(rows))[:, 0]
         return z
 
     def score(self, z: Array, params: Array) -> list[Array]:
@@ -338,6 +282,10 @@ class Model:
             for score, patch in zip(scores, held, strict=True):
                 score[rows] = np.where(wild[rows], patch, score[rows])
         return scores
+
+    def score_of(self, x: Array, params: Array) -> list[Array]:
+        """Return the :meth:`score` of data."""
+        return self.score(self.standardize(x, params), params)
 
     def probit_score(self, t: Array, params: Array) -> list[Array]:
         """Return the score at :meth:`probit_quantile`."""
@@ -392,5 +340,5 @@ def _compare_supports(model: Model) -> tuple[float, float, bool]:
         return -np.inf, np.inf, True
     steady = np.isclose(supports, supports[0], rtol=1e-12, atol=1e-300).all(axis=0)
     widest = [supports[:, 0].min(), supports[:, 1].max()]
-    low, high = np.where(steady, widest, -_INWARDS)
+    low, high = np.where(steady, widest, -INWARDS)
     return float(low), float(high), not steady.all()

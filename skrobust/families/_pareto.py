@@ -27,6 +27,9 @@ class Pareto(BuiltIn):
     def cdf(self, x: Array, shape: Array, scale: Array) -> Array:
         return -np.expm1(-shape * np.log(x / scale))
 
+    def sf(self, x: Array, shape: Array, scale: Array) -> Array:
+        return (x / scale) ** -shape
+
     def ppf(self, q: Array, shape: Array, scale: Array) -> Array:
         return scale * np.exp(-np.log1p(-q) / shape)
 

@@ -1,6 +1,7 @@
 """From the ``family`` and ``fixed`` arguments to a model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, TypeAlias
 
@@ -25,6 +26,7 @@ from skrobust.families._location_scale import (
 from skrobust.families._model import Model
 from skrobust.families._parameter import Parameter
 from skrobust.families._pareto import Pareto
+from skrobust.families._recorded import Wrapper
 from skrobust.families._scipy import (
     ScipyFamily,
     is_scipy_distribution,
@@ -91,7 +93,8 @@ def _check_declaration(family: Family) -> None:
         )
 
 
-def _find_family(family: FamilyLike, fixed: Mapping[str, float]) -> Family:
+def find_family(family: FamilyLike, fixed: Mapping[str, float]) -> Family:
+    """Return the family that an argument stands for."""
     if isinstance(family, str) and family in FAMILIES:
         return FAMILIES[family]
     if isinstance(family, Family):
@@ -121,7 +124,10 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
         if value.ndim:
             raise ValueError(f"{name!r} in fixed must be one number for all columns.")
         given[name] = float(value)
-    family = _find_family(family, given)
+    core, layers = layers_of(family)
+    family = inner = find_family(core, given)
+    for layer in layers:
+        family = replace(layer, family=family)  # type: ignore[type-var]
     _check_names(family, given, "fixed")
     for parameter in family.parameters:
         if parameter.name in given:
@@ -143,7 +149,43 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
             f"The {family.name} family has nothing left to estimate, since {given} are "
             f"fixed.{reason}"
         )
-    return Model(family, given)
+    model = Model(
+        inner,
+        {p.name: given[p.name] for p in inner.parameters if p.name in given}
+        if layers
+        else given,
+    )
+    for layer in layers:
+        model = layer.bind(model, given)
+    return model
+
+
+def layers_of(family: Any) -> tuple[FamilyLike, list[Wrapper]]:
+    """Return the family within all wrappers, and those from the inside out."""
+    layers: list[Wrapper] = []
+    while isinstance(family, Wrapper):
+        layers, family = [family, *layers], family.family
+    return family, layers
+
+
+def as_argument(family: Any) -> FamilyLike:
+    """Return a family in the form in which a user would give it."""
+    if isinstance(family, Wrapper):
+        return replace(family, family=as_argument(family.family))  # type: ignore[type-var]
+    if isinstance(family, ScipyFamily):
+        return family.scipy
+    name = str(getattr(family, "name", ""))
+    return name if type(FAMILIES.get(name, 0)) is type(family) and name else family
+
+
+def spell(family: FamilyLike) -> str:
+    """Return a family as it would be written in code."""
+    family = as_argument(family)
+    return (
+        f"stats.{family.name}"
+        if isinstance(family, ScipyDistribution)
+        else repr(family)
+    )
 
 
 def read_params(model: Model, values: Any, source: str) -> Array:
@@ -172,14 +214,13 @@ def read_params(model: Model, values: Any, source: str) -> Array:
 
 def store_family(family: FamilyLike) -> object:
     """Replace a built-in or SciPy family by its name, which stays valid in a pickle."""
-    if isinstance(family, ScipyFamily):
-        return store_family(family.scipy)
+    family = as_argument(family)
     # Cloning makes copies, so compare what they are and not their identity.
     name = str(getattr(family, "name", ""))
     if is_scipy_distribution(family) and type(getattr(stats, name, 0)) is type(family):
         settings = settings_of(family)
         return {"scipy.stats": name} | ({"settings": settings} if settings else {})
-    return name if type(FAMILIES.get(name, 0)) is type(family) and name else family
+    return family
 
 
 def restore_family(stored: object) -> FamilyLike:

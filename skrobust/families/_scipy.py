@@ -138,6 +138,9 @@ class ScipyFamily(BuiltIn):
         return self._summed("cdf", x, params)
 
     @quiet
+    def sf(self, x: Array, *params: Any, **_: Any) -> Array | None:
+        return None if self._sums else call(self.scipy.sf, x, *params)
+
     def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
         if not self.discrete:
             return self._invert(0, q, params)

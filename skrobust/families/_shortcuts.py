@@ -66,6 +66,10 @@ class Shortcuts:
         """Return the score at given tail probabilities, if that beats going by x."""
         return None
 
+    def sf(self, x: Array, *params: Any, **_: Any) -> Array | None:
+        """Return 1 - cdf on the support, if a formula keeps its digits."""
+        return None
+
     def span(self, tail: float, *params: Any, **_: Any) -> tuple[Array, Array] | None:
         """Return counts, each ``(p, 1)``, beyond which at most ``tail`` is left."""
         return None

@@ -26,6 +26,9 @@ class StudentT(BuiltIn):
     def cdf(self, x: Array, loc: Array, scale: Array, df: Array) -> Array:
         return special.stdtr(df, (x - loc) / scale)
 
+    def sf(self, x: Array, loc: Array, scale: Array, df: Array) -> Array:
+        return special.stdtr(df, (loc - x) / scale)
+
     def ppf(self, q: Array, loc: Array, scale: Array, df: Array) -> Array:
         # Before SciPy 1.17, stdtrit is good to about eight digits only.
         tails = 2 * np.minimum(q, 1 - q)
@@ -44,7 +47,7 @@ class StudentT(BuiltIn):
         tail = constant - _log1p_square(z / np.sqrt(df)) + stretch / df
         return [descent / scale, stretch / scale, tail / 2]
 
-    def plateau_offset(self, loc: Array, scale: Array, df: Array) -> float:
+    def plateau_offset(self, *params: Array) -> float:
         return 1.6
 
     def distribution(self, loc: Array, scale: Array, df: Array) -> Frozen:

@@ -25,6 +25,9 @@ class Weibull(Positive):
     def cdf(self, x: Array, shape: Array, scale: Array) -> Array:
         return -np.expm1(-((x / scale) ** shape))
 
+    def sf(self, x: Array, shape: Array, scale: Array) -> Array:
+        return np.exp(-((x / scale) ** shape))
+
     def ppf(self, q: Array, shape: Array, scale: Array) -> Array:
         return scale * (-np.log1p(-q)) ** (1 / shape)
 

@@ -19,7 +19,7 @@ class Census(NamedTuple):
     missing: Array
     infinite: Array
     outside: Array  # off the support
-    fractional: Array  # for a family of counts
+    fractional: Array  # off the grid, for a model that has one
 
 
 class Digest(NamedTuple):
@@ -47,8 +47,8 @@ def digest(model: Model, x: Array, weights: Array | None) -> Digest:
     low, high = model.outer_support
     if not low <= smallest <= largest <= high:
         outside = count((x < low) | (x > high))
-    if model.discrete:
-        fractional = count(x > np.floor(x))
+    if model.step:
+        fractional = count(model.off_grid(x))
     census = Census(size, missing, infinite, outside, fractional)
     data = summarize(x, weights)
     extremes = data.values[:, [0, -1]]

@@ -9,7 +9,7 @@ import numpy as np
 from skrobust._batches import Runner, slices
 from skrobust._numerics import quiet
 from skrobust._typing import Array
-from skrobust.fitting._sample import MOST_ROWS, Reduction
+from skrobust.fitting._sample import MOST_ROWS, Reduction, Sample
 from skrobust.fitting._thinning import MOST_VALUES
 
 _FAN_IN = 8
@@ -25,7 +25,7 @@ class Strip(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DaskSample:
+class DaskSample(Sample):
     """Strips of columns, and the delayed weights, or None, of each partition."""
 
     strips: list[Strip]

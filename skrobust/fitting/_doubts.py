@@ -16,6 +16,7 @@ class Doubt:
     CONSTANT = 1 << 4
     IRREGULAR = 1 << 5
     FAILED = 1 << 6
+    NO_MAXIMUM = 1 << 23  # of the likelihood of censored values
     # These come with an estimate.
     OUTSIDE = 1 << 7
     FRACTIONAL = 1 << 8

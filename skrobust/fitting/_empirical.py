@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import row_search
+from skrobust._numerics import pack_rows, row_search
 from skrobust._typing import Array, Rows
 
 _ROUNDING = 4 * np.finfo(float).eps
@@ -170,6 +170,17 @@ class Empirical:
             before = np.maximum.accumulate(before, axis=1)
             after = np.minimum.accumulate(after[:, ::-1], axis=1)[:, ::-1]
         return before, after
+
+    def distinct(self) -> Empirical:
+        """Return the same distribution, with each value held once."""
+        last = np.pad(
+            self.values[:, 1:] > self.values[:, :-1],
+            ((0, 0), (0, 1)),
+            constant_values=True,
+        )
+        values = pack_rows(last, self.values[last], self.values[:, -1:])
+        reached = pack_rows(last, self.cumulative[last], self.total)
+        return Empirical(values, np.diff(reached, axis=1, prepend=0.0))
 
     def spacing(self) -> Array:
         """Return the distance from each value to the nearest other one."""

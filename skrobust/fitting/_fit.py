@@ -9,9 +9,10 @@ import numpy as np
 from skrobust._batches import Runner
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._census import Census
 from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._sample import Sample, count_beyond
+from skrobust.fitting._sample import Sample
 from skrobust.fitting._step import take_step
 from skrobust.fitting.starts._start import Method, Start, point_mass
 from skrobust.influence._curves import Curves
@@ -20,7 +21,7 @@ from skrobust.influence._problem import Problem
 
 # The model's tail probabilities, in steps of half a decade.
 TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
-_NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE
+_NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE | Doubt.NO_MAXIMUM
 # A leap is this long on a shape's axis, and so many times its distance from the limit.
 _LEAP, _LEAP_PER_ROOM = 0.3, 2.0
 _OUTWARDS = np.array([-np.inf, np.inf])
@@ -72,9 +73,11 @@ def estimate(
     against them. Without, they are those of the last step.
     """
     problem, model = settings.problem, settings.problem.model
+    if isinstance(sample, IntervalSample) and not start.doubts[0] & _NO_START:
+        problem = replace(problem, scheme=sample.turnbull.scheme)
     solve = partial(optimal_curves, problem, runner=settings.runner)
     # Without free shapes, the curve in standard units is the same at every estimate.
-    constant_curve = not model.forming
+    constant_curve = not (model.forming or problem.anchored)
     params, doubts = _valid(model, start.params), start.doubts.copy()
     curves = solve(
         params, np.sqrt(census.size), settings.eps, cniper=diagnose and constant_curve
@@ -112,10 +115,10 @@ def estimate(
 
     outside, beyond = census.outside, np.full((len(params), 2), np.nan)
     if diagnose:
-        beyond = count_beyond(sample, np.nextafter(curves.cniper_points, -_OUTWARDS))
+        beyond = sample.count_beyond(np.nextafter(curves.cniper_points, -_OUTWARDS))
     if model.moving_support:
         outside = np.maximum(
-            count_beyond(sample, model.support(params)).sum(axis=1), outside
+            sample.count_beyond(model.support(params)).sum(axis=1), outside
         )
     flat = ~np.isnan(start.constant)
     doubts |= ((outside > 0) & (doubts & _NO_START == 0)) * Doubt.OUTSIDE
@@ -142,7 +145,7 @@ def _left_limit(model: Model, old: Array, new: Array) -> Array:
     """
     left = np.zeros(len(old), dtype=bool)
     for j in model.shapes:
-        if model.names[j] != model.shortcuts.plateau:
+        if model.names[j] != model.traits.plateau:
             axis = model.axes[j]
             start, ends = axis.link(old[:, j]), axis.link(np.array(axis.range))
             leap = abs(axis.link(new[:, j]) - start)

@@ -54,7 +54,7 @@ def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Arr
 
     errors = radius * _SHARES
     # The search for the power of a tail errs on the far side by itself.
-    if model.discrete or model.shortcuts.plateau not in model.free_names:
+    if model.discrete or model.traits.plateau not in model.free_names:
         errors += k * (_SKEW * errors**2 + _BIAS * np.minimum(errors, 1.0)) / root
     steps = np.nan_to_num(errors[..., None] * direction[:, :, None]).reshape(-1, k)
     moved = model.displace(np.repeat(params, 2 * len(_SHARES), axis=0), steps)

@@ -15,7 +15,7 @@ from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Fit, Settings, estimate
 from skrobust.fitting._prediction import prediction_limits
-from skrobust.fitting._sample import Sample, Windowed, count_beyond
+from skrobust.fitting._sample import Sample
 from skrobust.fitting.starts._flat import passing_range
 from skrobust.fitting.starts._start import Sketch, Survey, find_start, for_columns
 from skrobust.influence._curves import Curves
@@ -56,7 +56,7 @@ def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome
     window, counts = _applied(sample, window, extremes, census.size)
     rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
     for number in range(_MAX_ROUNDS):
-        kept = Windowed(sample, window)
+        kept = sample.within(window)
         if len(changed):
             method = for_columns(settings.start, changed)
             again = find_start(kept.select(changed), settings.problem.model, method)
@@ -96,7 +96,7 @@ def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
     counts = np.zeros(window.shape)
     rows = np.flatnonzero((extremes * [1, -1] < window * [1, -1]).any(axis=1))
     if len(rows):
-        counts[rows] = count_beyond(sample.select(rows), window[rows])
+        counts[rows] = sample.select(rows).count_beyond(window[rows])
     return counts
 
 

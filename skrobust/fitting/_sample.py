@@ -1,14 +1,16 @@
 """How a fit reads its data: by reductions over blocks, wherever those are kept."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skrobust._batches import Runner, slices
 from skrobust._typing import Array
+from skrobust.families._model import Model
 
 # Arrays of this many cells stay in the processor's cache.
 CACHED_CELLS = 2**15
@@ -37,20 +39,40 @@ class Reduction(NamedTuple):
         return parts[0] if len(parts) == 1 else self.merge(parts)
 
 
-class Sample(Protocol):
+class Sample(ABC):
     """A table of numbers, with NaN for missing ones, and perhaps weights for rows."""
 
+    @abstractmethod
     def reduce(
         self, plan: Callable[[slice], Reduction], cells: int, name: str
     ) -> list[Any]:
         """Run ``plan(columns)`` for consecutive groups of about ``cells`` cells."""
 
+    @abstractmethod
     def select(self, columns: Array) -> "Sample":
         """Return the sample of some columns, given in rising order."""
 
+    def groups(self, columns: Array) -> list[Array]:
+        """Split columns into those that can be selected together."""
+        return [columns]
+
+    def within(self, window: Array) -> "Sample":
+        """Return the sample without the values outside closed windows ``(p, 2)``."""
+        return Windowed(self, window)
+
+    def count_beyond(self, window: Array) -> Array:
+        """Return the weight below and above each column's window, ``(p, 2)``."""
+        return weighted_sums(self, lambda rows: partial(beyond, window[rows]), "counts")
+
+    def interval_sums(
+        self, terms: Callable[[Array, Array], list[Array]]
+    ) -> Array | float:
+        """Sum the components of ``terms(low, high)`` over rows that are intervals."""
+        return 0.0
+
 
 @dataclass(frozen=True)
-class ArraySample:
+class ArraySample(Sample):
     """A sample in memory. ``values`` is ``(n, p)``, of any real dtype."""
 
     values: Array
@@ -78,30 +100,66 @@ class ArraySample:
 
 
 @dataclass(frozen=True)
-class Windowed:
-    """A sample in which the values outside each column's window are missing."""
+class Wrapped(Sample):
+    """Another sample, whose values may be changed as they are read."""
 
     sample: Sample
-    window: Array  # (p, 2), closed
+
+    def reader(self, read: Read, columns: slice) -> Read:
+        """Return the function that reads these columns in place of ``read``."""
+        return read
 
     def reduce(
         self, plan: Callable[[slice], Reduction], cells: int, name: str
     ) -> list[Any]:
         """Run ``plan(columns)`` for consecutive groups of about ``cells`` cells."""
 
-        def narrowed(columns: slice) -> Reduction:
-            reduction, window = plan(columns), self.window[columns]
-            if np.isinf(window).all():
-                return reduction
-            return reduction._replace(
-                read=partial(_read_within, reduction.read, window)
-            )
+        def changed(columns: slice) -> Reduction:
+            reduction = plan(columns)
+            return reduction._replace(read=self.reader(reduction.read, columns))
 
-        return self.sample.reduce(narrowed, cells, name)
+        return self.sample.reduce(changed, cells, name)
+
+
+@dataclass(frozen=True)
+class Windowed(Wrapped):
+    """A sample in which the values outside each column's window are missing."""
+
+    window: Array
+
+    def reader(self, read: Read, columns: slice) -> Read:
+        """Return the function that reads these columns in place of ``read``."""
+        window = self.window[columns]
+        return read if np.isinf(window).all() else partial(_read_within, read, window)
 
     def select(self, columns: Array) -> "Windowed":
         """Return the sample of some columns, given in rising order."""
         return Windowed(self.sample.select(columns), self.window[columns])
+
+
+@dataclass(frozen=True)
+class AsRecorded(Wrapped):
+    """A sample in which all values that mean the same to a model are equal."""
+
+    model: Model
+
+    def reader(self, read: Read, columns: slice) -> Read:
+        """Return the function that reads these columns in place of ``read``."""
+        return partial(_read_as_recorded, read, self.model)
+
+    def select(self, columns: Array) -> "AsRecorded":
+        """Return the sample of some columns, given in rising order."""
+        return AsRecorded(self.sample.select(columns), self.model)
+
+
+def _read_as_recorded(
+    read: Read, model: Model, x: Array, weights: Array | None
+) -> object:
+    recorded = model.record(x := np.asarray(x, dtype=float))
+    # Values off a grid stay as they are, to be counted for a warning.
+    return read(
+        np.where(model.off_grid(x), x, recorded) if model.step else recorded, weights
+    )
 
 
 def _read_within(read: Read, window: Array, x: Array, weights: Array | None) -> object:
@@ -115,11 +173,6 @@ def _read_within(read: Read, window: Array, x: Array, weights: Array | None) -> 
 def beyond(window: Array, x: Array) -> list[Array]:
     """Tell which values lie below a window ``(p, 2)``, and which above."""
     return [x < window[:, :1], x > window[:, 1:]]
-
-
-def count_beyond(sample: Sample, window: Array) -> Array:
-    """Return the weight below and above each column's window, ``(p, 2)``."""
-    return weighted_sums(sample, lambda rows: partial(beyond, window[rows]), "counts")
 
 
 Terms = Callable[[Array], Sequence[Array]]

@@ -39,6 +39,9 @@ def take_step(
     """
     model, solution = curves.model, curves.solution
     sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
+    sums += sample.interval_sums(
+        lambda a, b: curves.clip(model.cell(a, b, curves.params).scores)
+    )
     mean = list((sums / size[:, None]).T[..., None])
     step = np.concatenate(combine(solution.basis, mean), axis=1)
     far = _is_far(curves, mean, step, size, before)
@@ -90,7 +93,7 @@ def _is_far(
     errors = length(mean)[:, 0] * np.sqrt(size / variance)
     significant = errors > _SIGNIFICANT
     far |= before & (errors > _SETTLED)
-    if model.discrete:
+    if model.has_atoms or curves.problem.scheme:
         return far & significant
     if model.scale in model.free:
         # Under a scale that is far too wide, all data are central and none is clipped.
@@ -127,7 +130,7 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
         new = _add(model, curves.params, step)[:, j]
         limit = np.where((new <= low) | (new >= high), new, np.nan)
         wanted = np.clip(limit - old, -abs(step[:, i]), abs(step[:, i]))
-        if model.names[j] == model.shortcuts.plateau:
+        if model.names[j] == model.traits.plateau:
             # The model is smooth in the reciprocal, and near 0 that is noise.
             variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)
             noise = _PLATEAU_ERRORS * np.sqrt(variance)

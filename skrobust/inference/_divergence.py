@@ -6,7 +6,9 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._sample import Sample, weighted_sums
+from skrobust.influence._cell_rule import Scheme
 from skrobust.influence._quadrature import make_rule, rule_groups
 
 _POWER = 0.25
@@ -21,10 +23,20 @@ def divergence_scores(sample: Sample, model: Model, params: Array) -> Array:
     norm = np.full(len(params), np.nan)
     fitted = np.flatnonzero(~np.isnan(params).any(axis=1))
     for group in rule_groups(model, params[fitted]) if len(fitted) else ():
-        norm[fitted[group]] = _expected_power(model, params[fitted[group]])
-    powers, size, infinite = weighted_sums(
-        sample, lambda columns: partial(_terms, model, params[columns]), "score"
-    ).T
+        own = params[fitted[group]]
+        if isinstance(sample, IntervalSample) and len(sample.lows):
+            norm[:] = _expected_under(sample.turnbull.scheme, model, own)
+        else:
+            norm[fitted[group]] = _expected_power(model, own)
+
+    def interval_terms(low: Array, high: Array) -> list[Array]:
+        chance = model.cell(low, high, params, scores=False).chance
+        return [chance**_POWER, np.ones(low.shape), np.zeros(low.shape)]
+
+    sums = weighted_sums(
+        sample, lambda rows: partial(_terms, model, params[rows]), "score"
+    )
+    powers, size, infinite = (sums + sample.interval_sums(interval_terms)).T
     return np.c_[np.log(powers / size) / _POWER - np.log(norm) / (1 + _POWER), infinite]
 
 
@@ -40,3 +52,17 @@ def _expected_power(model: Model, params: Array) -> Array:
     )
     powers = np.exp(_POWER * model.logpdf(x, params))
     return (rule.weights * np.where(np.isfinite(powers), powers, 0.0)).sum(axis=1)
+
+
+def _expected_under(scheme: Scheme, model: Model, params: Array) -> Array:
+    """Return ``E f^g``, where f is an interval's probability, or else a density."""
+    lows, highs, shares = scheme.cells(model, params)
+    chance = np.where(
+        lows < highs, model.cell(lows, highs, params, scores=False).chance, 0.0
+    )
+    f, count = chance.copy(), len(scheme.shares)
+    if scheme.exact:
+        points = highs if model.step else lows / 2 + highs / 2
+        points = np.where(np.nextafter(lows, np.inf) == highs, highs, points)
+        f[:, count:] = np.nan_to_num(np.exp(model.logpdf(points[:, count:], params)))
+    return (shares * chance * f**_POWER).sum(axis=1)

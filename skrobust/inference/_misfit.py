@@ -12,6 +12,7 @@ from scipy import special
 from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._fit import TAIL_LEVELS, Fit, Settings
@@ -56,8 +57,8 @@ def distance(model: Model, data: Empirical, params: Array) -> Array:
     to its nearest neighbor.
     """
     x, (before, after) = data.values, data.jumps()
-    if model.discrete:
-        below, at = model.cdf_limits(np.round(x), params)
+    if model.step:
+        below, at = model.cdf_limits(np.round(x) if model.discrete else x, params)
     else:
         half = np.nan_to_num(data.spacing() / 2, posinf=0.0)
         below, at = (
@@ -72,6 +73,8 @@ def assess(
 ) -> Fit:
     """Return the fit with its checks. ``diagnose`` adds those of the tails."""
     fit, curves, survey, window = outcome
+    if isinstance(sample, IntervalSample):
+        return _assess_intervals(sample, outcome) if curves.solution.regular[0] else fit
     total, notable = fit.size + fit.rejected, ~np.isnan(fit.constant) & diagnose
     for some, block in survey.blocks():
         own = np.flatnonzero(_glance(block, curves.params[some], total[some], diagnose))
@@ -98,6 +101,25 @@ def assess(
             second.evident[excused],
             second.distance[excused],
         )
+    return fit
+
+
+def _assess_intervals(sample: IntervalSample, outcome: Outcome) -> Fit:
+    """Compare the model with the data, whose intervals are filled in by the model.
+
+    The Kaplan-Meier estimate itself would be too noisy where few rows are left.
+    """
+    fit, curves, _, window = outcome
+    if not fit.rejected[0]:
+        window = evident_window(fit, curves, fit.size, USUAL_RATE)
+        fit.evident[:] = sample.count_beyond(window)
+    table = sample.within(window).turnbull
+    edges = np.r_[-np.inf, table.knots, np.inf][None]
+    mass = curves.model.cell(
+        edges[:, :-1], edges[:, 1:], curves.params, scores=False
+    ).chance[0]
+    fit.distance[:] = abs((table.expected(mass + 1e-12) - mass).cumsum()).max()
+    fit.doubts[:] |= (fit.distance > largest_allowed(fit.size)) * Doubt.MISFIT
     return fit
 
 
@@ -201,7 +223,7 @@ def _causes(model: Model, data: Empirical, params: Array, gaps: Array) -> Array:
     quartiles = np.array([0.25, 0.75])
     width = np.diff(model.restore(model.ppf(quartiles, params), params))
     wide = (np.diff(data.quantile(quartiles)) > width)[:, 0] & model.discrete
-    spread_out = wide & bool(model.shortcuts.wider)
+    spread_out = wide & bool(model.traits.wider)
     causes = {
         Doubt.COARSE: coarse,
         Doubt.EXCESS_ZEROS: piles[:, 0],

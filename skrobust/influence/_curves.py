@@ -94,7 +94,11 @@ class Curves:
 
     def clipped_at(self, z: Array) -> list[Array]:
         """Return ``V`` times its weight at standardized data."""
-        unclipped = self._unclipped(z)
+        return self.clip(self.model.score(z, self.params))
+
+    def clip(self, scores: Sequence[Array]) -> list[Array]:
+        """Return ``V`` times its weight for observations with these scores."""
+        unclipped = combine(self.solution.coefficients, scores)
         weight = self.size(unclipped)
         np.divide(self.solution.upper[:, None], weight, out=weight)
         np.minimum(weight, 1.0, out=weight)

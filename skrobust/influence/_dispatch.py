@@ -49,7 +49,8 @@ def optimal_curves(
     """
     model = problem.model
     # A key is a row of standard parameters, and the size.
-    keys = np.concatenate([model.standard_params(params), size[:, None]], axis=1)
+    standard = params if problem.anchored else model.standard_params(params)
+    keys = np.concatenate([standard, size[:, None]], axis=1)
     mixed_units = 0 < len(model.shapes) < len(model.free)
     if problem.norm == "euclidean" and mixed_units and model.scale is not None:
         keys[:, model.scale] = params[:, model.scale]
@@ -118,7 +119,7 @@ def _solve_all(
     # On a lattice, the multipliers have a kink whenever a count enters the window.
     if (
         len(varying)
-        and not problem.model.discrete
+        and not (problem.model.discrete or problem.anchored)
         and 0 < sizes.min() <= sizes.max() < np.inf
     ):
         axes = [*problem.model.axes, _SIZE]

@@ -8,6 +8,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.influence._cell_rule import Scheme
 
 NEIGHBORHOODS = ("contamination", "total_variation")
 NORMS = ("auto", "euclidean", "information")
@@ -58,6 +59,7 @@ class Problem:
     model: Model
     neighborhood: str
     norm: str
+    scheme: Scheme | None = None
 
     @classmethod
     def create(cls, model: Model, neighborhood: str, norm: str) -> "Problem":
@@ -68,6 +70,11 @@ class Problem:
             same_unit = len(model.free) == 1 or not model.shapes
             norm = "euclidean" if same_unit else "information"
         return cls(model, neighborhood, norm)
+
+    @property
+    def anchored(self) -> bool:
+        """Whether limits or intervals tie the curve to the location and the scale."""
+        return self.model.recorded or self.scheme is not None
 
     @property
     def exact_total_variation(self) -> bool:
@@ -81,7 +88,7 @@ class Problem:
         The curve is within ``1 / radius**2`` of its limit, and the rounding error of
         ``Y`` grows as ``radius**2``. That error weighs more where an atom carries it.
         """
-        return (1e3 if self.model.discrete else 1e4) / self.stretch
+        return (1e3 if self.model.has_atoms or self.scheme else 1e4) / self.stretch
 
     @property
     def stretch(self) -> float:

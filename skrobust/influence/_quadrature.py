@@ -16,6 +16,7 @@ from skrobust._batches import similar_rows, slices
 from skrobust._numerics import pack_rows, row_search
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.influence._cell_rule import CellRule, Scheme
 
 # The error allowed at each kink and in each panel, in units of the information.
 _KINK_TOLERANCE = 8e-8
@@ -30,6 +31,8 @@ _TO_ENDS = _TO_SERIES @ legendre.legvander([-1, 1], _ORDER - 1).T
 _EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.4, 5.5, 6.7, 8.2, 11, 14, 17, 20])
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 _ABOUT_KINK = np.array([-0.004, 0.0, 0.004])  # in widths of its panel
+# Between such narrow panels, a jump of the score does not pass for a kink.
+_ABOUT_BREAK = np.array([-1e-6, 0.0, 1e-6])
 
 _LATTICE_NODES = 2**14
 _CELLS = 2**15
@@ -92,6 +95,10 @@ class ProbitRule:
             edges = np.concatenate([-right[::-1], [0], right]) + np.zeros(
                 (len(params), 1)
             )
+            if (breaks := model.breaks(params)).size:
+                cuts = (breaks[..., None] + _ABOUT_BREAK).reshape(len(params), -1)
+                cuts = np.clip(np.nan_to_num(cuts), -right[-1], right[-1])
+                edges = np.sort(np.hstack([edges, cuts]), axis=1)
         self.model, self.params, self.edges = model, params, edges
         half = (edges[:, 1:, None] - edges[:, :-1, None]) / 2
         t = edges[:, :-1, None] + half * (1 + _NODES)
@@ -258,18 +265,20 @@ class LatticeRule:
         return LatticeRule(self.model, self.params, np.sort(nodes, axis=1)), settled
 
 
-Rule = ProbitRule | LatticeRule
+Rule = ProbitRule | LatticeRule | CellRule
 
 
-def make_rule(model: Model, params: Array) -> Rule:
+def make_rule(model: Model, params: Array, scheme: Scheme | None = None) -> Rule:
     """Return the first rule for these parameters."""
+    if scheme or (model.recorded and model.step):
+        return CellRule(model, params, scheme)
     return (LatticeRule if model.discrete else ProbitRule)(model, params)
 
 
 def rule_groups(model: Model, params: Array) -> list[Array]:
     """Group rows so that the rule of each group stays small."""
     rows = np.arange(len(params))
-    if len(rows) == 1 or not model.discrete:
+    if len(rows) == 1 or not model.discrete or model.recorded:
         return [rows[part] for part in slices(len(rows), 48)]
     spans = [model.span(params[part]) for part in slices(len(rows), 2048)]
     widths = np.diff(np.concatenate(spans), axis=1)[:, 0] + 1

@@ -10,6 +10,7 @@ from skrobust._typing import Array
 from skrobust.influence._curves import Curves, combine
 from skrobust.influence._quadrature import LatticeRule
 from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
+from skrobust.influence._tails import tail_limits, tail_log_pvalues
 
 # An even count leaves out the median, where a score may jump.
 _PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1024)
@@ -142,6 +143,8 @@ def log_pvalues(curves: Curves, x: Array) -> Array:
     Impossible values get the floor. Where the curve cannot rank points, this is the
     two-sided tail probability instead.
     """
+    if curves.model.recorded:
+        return tail_log_pvalues(curves, x, SMALLEST_PVALUE)
     model, result = curves.model, np.full(x.shape, np.nan)
     for law, columns in _laws(curves):
         values, params = x[columns], curves.params[columns]
@@ -156,6 +159,8 @@ def log_pvalues(curves: Curves, x: Array) -> Array:
 
 def blind_curves(curves: Curves) -> Array:
     """Tell for each column whether its curve fails to single out far values."""
+    if curves.model.recorded:
+        return np.zeros(len(curves), dtype=bool)
     # Most curves grow so fast that their law is not needed.
     far = curves.size_at(FARTHEST + np.zeros((len(curves), 1)))
     steep = far > 1e8 * np.sqrt(curves.solution.variance)[:, None]
@@ -170,6 +175,8 @@ def blind_curves(curves: Curves) -> Array:
 
 def limits(curves: Curves, rate: float) -> tuple[Array, Array]:
     """Return the range of values that pass at a rate, and where it has holes."""
+    if curves.model.recorded:
+        return tail_limits(curves, rate), np.zeros(len(curves), dtype=bool)
     z, holes = np.full((len(curves), 2), np.nan), np.zeros(len(curves), dtype=bool)
     for law, columns in _laws(curves):
         z[columns], holes[columns] = law.limits(rate)

@@ -5,9 +5,10 @@ import numpy as np
 from skrobust._batches import scatter
 from skrobust._typing import Array
 from skrobust.families._base import LARGEST_COUNT, MOST_LOST_MASS
+from skrobust.influence._cell_rule import CellRule
 from skrobust.influence._multipliers import Multipliers, Solver
 from skrobust.influence._problem import SMALLEST_RADIUS, Problem, Solution
-from skrobust.influence._quadrature import LatticeRule, Profile, Rule, make_rule
+from skrobust.influence._quadrature import ProbitRule, Profile, Rule, make_rule
 from skrobust.influence._radius import at_radius, least_favorable
 from skrobust.influence._scalar_solver import ScalarSolver
 from skrobust.influence._vector_solver import VectorSolver
@@ -21,7 +22,7 @@ def _transpose(matrices: Array) -> Array:
 
 
 def _is_final(rule: Rule) -> bool:
-    return isinstance(rule, LatticeRule) and rule.exact
+    return not isinstance(rule, ProbitRule) and rule.exact
 
 
 def _is_spent(rule: Rule) -> bool:
@@ -55,7 +56,7 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
     """Return a rule that resolves the score, the whitener, and which are regular."""
     whitener, regular = _whitener(rule)
     for _ in range(_MAX_REFINEMENTS):
-        if isinstance(rule, LatticeRule):
+        if not isinstance(rule, ProbitRule):
             break
         scores = whitener @ rule.scores
         rule, settled = rule.resolve(scores, _leverage(scores))
@@ -102,7 +103,7 @@ def norm_weights(problem: Problem, params: Array) -> Array:
 
 def lower_case_radius(problem: Problem, params: Array) -> Array:
     """Return the radius from which a one-parameter lattice curve stops changing."""
-    rule, whitener, _ = standard_rule(make_rule(problem.model, params))
+    rule, whitener, _ = standard_rule(make_rule(problem.model, params, problem.scheme))
     scores = _centered(rule, whitener)[0]
     solver = ScalarSolver(scores, rule.weights, whitener, problem.exact_total_variation)
     return solver.lower_case_radius()
@@ -111,7 +112,7 @@ def lower_case_radius(problem: Problem, params: Array) -> Array:
 def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     """Return the radius-minimax curves for the intervals from ``low`` to ``high``."""
     model, count, k = problem.model, len(params), len(problem.model.free)
-    rule, whitener, regular = standard_rule(make_rule(model, params))
+    rule, whitener, regular = standard_rule(make_rule(model, params, problem.scheme))
     if not regular.all():
         if regular.any():
             return scatter(
@@ -150,7 +151,7 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
             search = least_favorable(
                 solver, lowest, highest, ideal[:, None], search, draft
             )
-        if _is_final(rule):
+        if isinstance(rule, CellRule) or _is_final(rule):
             break
         rule, settled = rule.refine(_profile(search.curves, scores, metric))
         if not draft and (settled.all() or _is_spent(rule)):

@@ -2,6 +2,7 @@
 
 from skrobust._persistence import State, store
 from skrobust.families._registry import make_model, restore_family, store_family
+from skrobust.influence._cell_rule import Scheme
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import Problem, Solution
 
@@ -13,6 +14,7 @@ def store_curves(curves: Curves) -> State:
         "fixed": curves.model.fixed,
         "neighborhood": curves.problem.neighborhood,
         "norm": curves.problem.norm,
+        "scheme": curves.problem.scheme and store("scheme", curves.problem.scheme),
         "params": curves.params,
         "solution": store("solution", curves.solution),
     }
@@ -21,5 +23,6 @@ def store_curves(curves: Curves) -> State:
 def restore_curves(state: State) -> Curves:
     """Invert :func:`store_curves`, without solving again."""
     model = make_model(restore_family(state["family"]), state["fixed"])
-    problem = Problem(model, state["neighborhood"], state["norm"])
+    scheme = Scheme(**state["scheme"]) if state.get("scheme") else None
+    problem = Problem(model, state["neighborhood"], state["norm"], scheme)
     return Curves(problem, state["params"], Solution(**state["solution"]))

@@ -200,6 +200,15 @@ def infinity_error(labels: Labels, mask: Array) -> ValueError:
     )
 
 
+def intervals_error(reason: str) -> ValueError:
+    """Return the error for intervals where only numbers can be taken."""
+    return ValueError(
+        f"Found intervals, or data that are censored by row, but {reason}. Pass them "
+        "to RMXEstimator in memory, as a pandas IntervalArray or CensoredData. If the "
+        "limits are the same for all rows, pass numbers and use Censored(...)."
+    )
+
+
 def _nested_error(name: str) -> ValueError:
     return ValueError(
         f"Found several values to a row in {name}. Give each its own column, or leave "
@@ -239,6 +248,8 @@ def _number(value: Any, name: str) -> float:
             f"Found a date or a duration, {str(value)!r}, in {name}. Leave that column "
             "out, or convert it to a number of some unit."
         )
+    if isinstance(value, pd.Interval):
+        raise intervals_error(f"{name} must hold numbers here")
     try:
         return float(value)
     except TypeError as error:

@@ -11,7 +11,6 @@ from skrobust._warn import warn
 from skrobust.estimators._path import open_sample
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._prediction import prediction_limits
-from skrobust.fitting._sample import count_beyond
 from skrobust.inference._misfit import crowded_tail
 from skrobust.influence._ranking import blind_curves, limits
 from skrobust.inputs._tables import TableLike, Weights
@@ -63,7 +62,9 @@ def _bounds(part: Part, rate: float) -> Array:
         far = prediction_limits(own, fit.size[rows], np.where(tails > 0, probits, 0.0))
         gain = np.where(tails > 0, np.fmax((far - ends) * _OUTWARDS, 0.0), 0.0)
         gain *= np.interp(fit.size[rows], _FADING, [1.0, 0.0])[:, None]
-        far = ends + _OUTWARDS * (np.round(gain) if model.discrete else gain)
+        far = model.record(
+            ends + _OUTWARDS * (np.round(gain) if model.discrete else gain)
+        )
         wider[rows] = np.clip(far, *model.outer_support)
     return np.c_[wider, exact, holes]
 
@@ -74,6 +75,7 @@ def pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
     P-values of the result allow for the error of the fit as the bounds do.
     """
     model, params = part.curves.model, part.curves.params
+    x = model.record(x)
     for side, end in enumerate(model.outer_support):
         old, new = bounds[:, side, None], exact[:, side, None]
         if not (moved := abs(old - new) > 0).any():
@@ -83,8 +85,8 @@ def pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
         mapped = new + (x - old) * np.nan_to_num(
             (new - pivot) / (old - pivot), nan=1.0, posinf=1.0, neginf=1.0
         )
-        if model.discrete:
-            mapped = sign * np.ceil(sign * mapped)
+        if model.step:
+            mapped = sign * model.step * np.ceil(sign * mapped / model.step - 1e-9)
         x = np.where(
             moved & (sign * (x - median) > 0) & (sign * (end - x) >= 0), mapped, x
         )
@@ -113,7 +115,7 @@ def warn_if_wholesale(
         return
     sample = open_sample(X, weights, False, SERIAL)[0].select(columns)
     shares = np.zeros(len(bounds))
-    shares[columns] = count_beyond(sample, bounds[columns]).sum(axis=1)
+    shares[columns] = sample.count_beyond(bounds[columns]).sum(axis=1)
     shares /= result.gather(lambda part: part.fit.size + part.fit.rejected)
     if (many := shares > allowed).any():
         where = result.labels.listing(many, lambda j: f"{shares[j]:.0%}")

@@ -92,6 +92,13 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
 
         def cells(columns: slice, x: Array) -> Array:
             clipped = np.clip(x, *bounds[columns].T[..., None])
+            if any(part.curves.model.recorded for part in self._result.parts):
+                # A value may lie past a bound and still be recorded as that bound.
+                recorded = self._result.cells(
+                    lambda part, x: part.curves.model.record(x), columns, x
+                )
+                same = (recorded == self.bounds_[columns].T[..., None]).any(axis=0)
+                clipped = np.where(same, x, clipped)
             return (
                 clipped
                 if self.strategy == "clip"

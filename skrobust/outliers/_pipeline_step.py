@@ -20,6 +20,7 @@ from skrobust.estimators._base import Base
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.inputs._cells import CellFunction, map_cells
 from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._intervals import refuse_intervals
 from skrobust.inputs._tables import Table, TableLike, Weights, as_array, read_table
 from skrobust.reporting._result import Result
 
@@ -74,6 +75,7 @@ class Step(Base):
         return self
 
     def _require_table(self, X: TableLike) -> None:
+        refuse_intervals(X, f"{type(self).__name__} works on the value of each cell")
         if (X.ndim if is_dask(X) else len(as_array(X).shape)) == 1:
             raise ValueError(
                 f"{type(self).__name__} takes a 2-D table, but X is 1-D. Reshape your "

@@ -18,18 +18,26 @@ _QUARTILES = np.array([0.25, 0.75])
 
 def _median_and_width(curves: Curves) -> Array:
     """Return the standard median, and the interquartile range over the normal's."""
-    model, params = curves.model, curves.params
+    model, params = curves.model.truth, curves.params
     width = np.diff(model.line_ppf(_QUARTILES, params)) / np.diff(
         special.ndtri(_QUARTILES)
     )
+    if model.recorded:  # With mostly zeros, the other values give the width.
+        base, own = model.base, params[:, :-1]
+        others = np.diff(base.restore(base.ppf(_QUARTILES, own), own))
+        width = np.where(width > 0, width, others / np.diff(special.ndtri(_QUARTILES)))
     return np.concatenate([model.ppf(0.5, params), width], axis=1)
 
 
 def _center_and_scale(part: Part) -> Array:
-    model, params = part.curves.model, part.curves.params
+    model, params = part.curves.model.truth, part.curves.params
     median, width = part.curves.per_distinct(_median_and_width, 2).T
     center = model.restore(median[:, None], params)[:, 0]
-    scale = width * model.scale_of(params) * model.shortcuts.line_slope(center)
+    scale = (
+        width
+        if model.recorded
+        else width * model.scale_of(params) * model.shortcuts.line_slope(center)
+    )
     fitted = (scale > 0) & (scale < np.inf)
     return np.c_[
         np.where(fitted, center, part.fit.constant), np.where(fitted, scale, 1.0)

@@ -25,6 +25,11 @@ _OTHER_SUPPORT = (
     "Choose a family whose support holds the data, such as ZeroInflated(...) if they "
     "are zeros, or shift or rescale them."
 )
+_NO_MAXIMUM = (
+    "The likelihood has no maximum for {}, so there is no estimate: all values are "
+    "censored on one side, or one point could explain them all, as when the only "
+    "failure is the largest time. Collect more exact values, or fix a parameter."
+)
 
 
 def _count(value: float) -> str:
@@ -64,6 +69,8 @@ def refuse(
             f"Half or more of the values in {where} lie off the support of the "
             f"{model.name} family, {describe_support(model)}. {_OTHER_SUPPORT}"
         )
+    if (mask := doubts & Doubt.NO_MAXIMUM > 0).all():
+        raise ValueError(_NO_MAXIMUM.format(labels.listing(mask)))
     if (mask := doubts & Doubt.TOO_FEW > 0).all():
         least = len(model.free) + 1
         needed = f"The {model.name} family needs at least {least} values"
@@ -164,6 +171,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             f"{name} family has one there, and else NaN. Drop such columns, or record "
             "more digits.",
         ),
+        Doubt.NO_MAXIMUM: (None, _NO_MAXIMUM),
         Doubt.IRREGULAR: (None, f"For {{}}, {IRREGULAR}"),
         Doubt.FAILED: (
             None,
@@ -180,7 +188,10 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         Doubt.FRACTIONAL: (
             share(fit.fractional),
             f"Values in {{}} are not whole numbers, but {name} is a family of counts. "
-            "They were used as they are. Round them, or choose a continuous family.",
+            "They were used as they are. Round them, or choose a continuous family."
+            if model.step == 1 and model.discrete
+            else f"Values in {{}} are not multiples of {model.step:g}, and were "
+            "taken for the nearest ones. Check the step, or shift the data.",
         ),
         Doubt.TIED: (
             lambda j: f"{_count(fit.size[j])} values",
@@ -191,7 +202,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         Doubt.AT_LIMIT: (
             limits,
             f"The estimate for {{}} is at a limit of the {name} family, where standard "
-            f"errors do not hold. {model.shortcuts.limit_advice}",
+            f"errors do not hold. {model.traits.limit_advice}",
         ),
         Doubt.FAR_START: (
             None,

@@ -7,6 +7,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.families._model import Model
+from skrobust.families._registry import spell
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Fit
 from skrobust.inference._misfit import crowded_tail
@@ -17,7 +18,7 @@ CHOOSE = "Try family='auto', or see compare_families."
 
 
 def _remedies(model: Model) -> dict[int, str]:
-    name = repr(model.truth.name) if model.truth.name.islower() else model.truth.name
+    name = spell(model.family)
     known = [
         n
         for n, p in zip(model.names, model.parameters, strict=True)
@@ -29,7 +30,7 @@ def _remedies(model: Model) -> dict[int, str]:
         f"Rounded({name}, step=...).",
         Doubt.EXCESS_ZEROS: f"There are too many zeros: fit ZeroInflated({name}).",
         Doubt.OVERDISPERSED: "The counts vary too much: try "
-        f"family={model.shortcuts.wider!r}.",
+        f"family={model.traits.wider!r}.",
         Doubt.PILED_LOW: "Many values equal the smallest. If that is a detection "
         f"limit, fit Censored({name}, lower=...).",
         Doubt.PILED_HIGH: "Many values equal the largest. If that is a cap, fit "

@@ -16,6 +16,7 @@ from skrobust.fitting._empirical import Empirical
 from skrobust.influence._quadrature import lattice_counts, lattice_nodes
 
 LATTICE_NODES = 1024
+_DIFFERENCE_STEP = 1e-6
 # The probit's second derivative over its squared first is about this times
 # (2 F - 1) / (F (1 - F)). It may change a term's curvature by the second factor.
 _PROBIT_BEND, _MOST_BEND = 0.85, 10.0
@@ -38,6 +39,17 @@ def _expand(
     return Expansion(sums[:, 0], sums[:, 1:], curvature)
 
 
+def _cdf_after(model: Model, x: Array, params: Array, move: Array) -> Array:
+    """Return the cdf after a small move. At a limit, go by the opposite move."""
+    stuck = (move > model.room(params)[1]).any(axis=1, keepdims=True)
+    moved = model.cdf(x, model.move(params, np.where(stuck, -move, move)))
+    return (
+        np.where(stuck, 2 * model.cdf(x, params) - moved, moved)
+        if stuck.any()
+        else moved
+    )
+
+
 class AtValues(NamedTuple):
     """For a continuous model, a comparison at the data."""
 
@@ -54,8 +66,25 @@ class AtValues(NamedTuple):
         weight = data.mass / data.total
         return cls(data.values, (before + after) / 2, after - before, weight)
 
+    @classmethod
+    def around(cls, data: Empirical) -> AtValues:
+        """Compare just before each value and at it, which suits atoms too."""
+        data = data.distinct()
+        x = np.hstack([np.nextafter(data.values, -np.inf), data.values])
+        weight = np.tile(data.mass / data.total / 2, 2)
+        return cls(x, np.hstack(data.jumps()), 0 * weight, weight)
+
     def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         """Return the model's cdf less ``level``, and its slopes."""
+        if model.recorded:
+            cdf, moves = (
+                model.cdf(self.x, params),
+                _DIFFERENCE_STEP * np.eye(len(model.free)),
+            )
+            nearby = [_cdf_after(model, self.x, params, move) for move in moves]
+            return cdf - self.level, [
+                (other - cdf) / _DIFFERENCE_STEP for other in nearby
+            ]
         family, z = model.shortcuts, model.standardize(self.x, params)
         cdf, slopes = model.cdf(z, params), []
         if len(model.shapes) < len(model.free):

@@ -11,6 +11,7 @@ from skrobust._typing import Array, Rows
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
 from skrobust.families._registry import read_params
+from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._census import Census, Digest, digest, merge_digests
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
@@ -25,6 +26,7 @@ from skrobust.fitting.starts._distances import (
 )
 from skrobust.fitting.starts._flat import flat_columns
 from skrobust.fitting.starts._guess import guess, guess_by_size
+from skrobust.fitting.starts._recorded import from_intervals, from_values, lacks_maximum
 
 METHODS = ("cvm", "kolmogorov", "quantile")
 
@@ -66,6 +68,8 @@ class Survey(NamedTuple):
 
 def find_start(sample: Sample, model: Model, method: Method) -> Survey:
     """Read the sample once, and estimate from what that tells."""
+    if isinstance(sample, IntervalSample):
+        return _survey_intervals(sample, model, method)
 
     def plan(columns: slice) -> Reduction:
         finish = partial(_start, model, for_columns(method, columns))
@@ -83,6 +87,12 @@ def for_columns(method: Method, columns: Rows) -> Method:
 
 def point_mass(model: Model, x: Array) -> Array:
     """Return the parameters that put all mass on each ``x``, or NaN if none do."""
+    if model.recorded:
+        params = model.assemble(
+            dict.fromkeys(model.free_names, np.where(x == 0, 1.0, 0.0)), len(x)
+        )
+        params[:, : len(model.base.names)] = point_mass(model.base, x)
+        return params
     values = dict(model.shortcuts.point_mass(x, model.fixed))
     if model.scale in model.free:
         place, origin = model.shortcuts.to_line(x), np.asarray(model.origin)
@@ -94,22 +104,63 @@ def point_mass(model: Model, x: Array) -> Array:
     return np.where(possible, model.assemble(values, len(x)), model.assemble({}, 1))
 
 
-def _start(
-    model: Model, method: Method, summary: Digest
-) -> tuple[Census, Start, Sketch]:
-    census, data, extremes = summary
+def _survey_intervals(sample: IntervalSample, model: Model, method: Method) -> Survey:
+    """Estimate first. Then let the value nearest the median stand for each row."""
+    params, doubts, centre = model.assemble({}, 1), np.zeros(1, dtype=int), 1.0
+    if sample.weights.sum() > len(model.free):
+        doubts |= (
+            lacks_maximum(model, sample.lows[None], sample.highs[None])
+            * Doubt.NO_MAXIMUM
+        )
+        if not doubts[0]:
+            table = sample.turnbull
+            params, converged = from_intervals(
+                model, table, method if isinstance(method, str) else "cvm"
+            )
+            if isinstance(method, str):
+                doubts |= ~converged * Doubt.START_UNCONVERGED
+        if isinstance(method, np.ndarray) and not doubts[0]:
+            params = method.copy()
+        if not np.isnan(params).any():
+            centre = model.restore(model.ppf(0.5, params), params)[0, 0]
+    census, data, extremes = digest(model, sample.nearest(centre)[None], sample.weights)
+    census = census._replace(missing=np.array([sample.missing]), fractional=np.zeros(1))
+    if (refused := _screen(model, census, data))[0]:
+        params, doubts = model.assemble({}, 1), refused
+    elif callable(method) and not doubts[0]:
+        params = _call(model, method, data)
+    start = Start(params, np.full(1, np.nan), doubts)
+    return Survey(census, start, [Sketch(model, sketch(data), extremes)])
+
+
+def _screen(model: Model, census: Census, data: Empirical) -> Array:
+    """Return the doubts that rule out any estimate."""
     few = census.size < len(model.free) + 1 - 1e-9
     doubts: Array = few * Doubt.TOO_FEW
     doubts |= (census.infinite > 0) * Doubt.INFINITE
     doubts |= (~few & (2 * census.outside >= census.size)) * Doubt.MOSTLY_OUTSIDE
     if model.discrete:
         doubts |= (abs(data.median[:, 0]) > LARGEST_COUNT) * Doubt.HUGE_COUNTS
+    return doubts
+
+
+def _start(
+    model: Model, method: Method, summary: Digest
+) -> tuple[Census, Start, Sketch]:
+    census, data, extremes = summary
+    doubts = _screen(model, census, data)
     # A location alone can be estimated without any spread.
     needs_spread = model.free != [model.location]
     constant = (data.values[:, 0] == data.values[:, -1]) & needs_spread
     noisy = constant & False
     if needs_spread and not model.has_atoms:
         constant, noisy = flat_columns(data)
+    if model.recorded:
+        lows, highs = model.stands_for(model.record(data.values))
+        constant &= np.isfinite(highs - lows)[:, 0]
+        doubts |= (
+            lacks_maximum(model, lows, highs) & ~constant & (doubts == 0)
+        ) * Doubt.NO_MAXIMUM
     constant &= doubts & ~Doubt.MOSTLY_OUTSIDE == 0
     doubts |= constant * Doubt.CONSTANT | (constant & noisy) * Doubt.NOISY
 
@@ -143,6 +194,9 @@ def _estimate(
 
     if model.discrete:
         data = data.map(np.round)
+    if model.recorded:
+        params, converged = from_values(model, data, method)
+        return params, doubts | ~converged * Doubt.START_UNCONVERGED
     params, searched = guess(model, data)
     rough = searched or (model.shapes and model.shortcuts.rough_guess)
     if method == "quantile" and not rough:

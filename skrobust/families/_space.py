@@ -1,0 +1,125 @@
+"""The parameters of a model, and moves among them."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skrobust._typing import Array
+from skrobust.families._axis import Axis
+from skrobust.families._parameter import Parameter
+from skrobust.families._shortcuts import Shortcuts
+
+_DIFFERENCE_STEP = 1e-7
+INWARDS = np.array([np.inf, -np.inf])
+
+
+class Space:
+    """Declared parameters, of which some are fixed. ``params`` is ``(p, K)``."""
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        fixed: Mapping[str, float],
+        traits: Shortcuts,
+    ) -> None:
+        self.fixed, self.traits = dict(fixed), traits
+        self.parameters = tuple(parameters)
+        self.axes = [Axis(parameter) for parameter in self.parameters]
+        self.names = [parameter.name for parameter in self.parameters]
+        self.free = [j for j, name in enumerate(self.names) if name not in fixed]
+        self.free_names = [self.names[j] for j in self.free]
+        roles = [parameter.role for parameter in self.parameters]
+        self.location = roles.index("location") if "location" in roles else None
+        self.scale = roles.index("scale") if "scale" in roles else None
+        self.shapes = [j for j in self.free if roles[j] == "shape"]
+
+    def assemble(self, values: Mapping[str, ArrayLike], count: int) -> Array:
+        """Return ``params`` with these values and the fixed ones, and NaN elsewhere."""
+        params = np.full((count, len(self.names)), np.nan)
+        for name, value in {**values, **self.fixed}.items():
+            params[:, self.names.index(name)] = np.ravel(value)
+        return params
+
+    @property
+    def domain(self) -> Array:
+        """The open ends of the free parameters' space, ``(2, k)``."""
+        free = [self.parameters[j] for j in self.free]
+        return np.array([[p.lower for p in free], [p.upper for p in free]])
+
+    @property
+    def origin(self) -> float:
+        """The location if it is fixed, and else 0."""
+        if self.location is None:
+            return 0.0
+        return self.fixed.get(self.names[self.location], 0.0)
+
+    def scale_of(self, params: Array) -> Array:
+        """Return the scale, or 1 for a family without one, ``(p,)``."""
+        return np.ones(len(params)) if self.scale is None else params[:, self.scale]
+
+    def units(self, params: Array) -> Array:
+        """Return the unit of each free parameter: the scale, or 1 for a shape."""
+        units = np.ones((len(params), len(self.free)))
+        for i, j in enumerate(self.free):
+            if j not in self.shapes:
+                units[:, i] = self.scale_of(params)
+        return units
+
+    def link_units(self, params: Array) -> Array:
+        """Return the change, in :meth:`units`, for a unit :meth:`move`."""
+        rates = np.ones((len(params), len(self.free)))
+        for j in self.shapes:
+            rates[:, self.free.index(j)] = self.axes[j].unit(params[:, j])
+        return rates
+
+    def move(self, params: Array, step: Array) -> Array:
+        """Move the free parameters on unit-free, unbounded axes, up to the limits."""
+        moved = params.copy()
+        for i, j in enumerate(self.free):
+            axis, value = self.axes[j], params[:, j]
+            if j == self.location:
+                moved[:, j] = value + self.scale_of(params) * step[:, i]
+            elif j == self.scale:
+                moved[:, j] = value * np.exp(step[:, i])
+            else:
+                new = axis.unlink(axis.link(value) + step[:, i])
+                low, high = axis.range
+                new = np.minimum(np.maximum(new, low), high)
+                moved[:, j] = np.where(step[:, i] == 0, value, new)
+        return moved
+
+    def displace(self, params: Array, step: Array) -> Array:
+        """Take a step in :meth:`units`, on axes where errors are about constant."""
+        moved = self.move(params, step / self.link_units(params))
+        if (name := self.traits.plateau) in self.free_names:
+            j, i = self.names.index(name), self.free_names.index(name)
+            offset = self.traits.plateau_offset(*params.T)
+            old = 1 / params[:, j] + offset
+            new = old * np.exp(-step[:, i] / params[:, j] ** 2 / old) - offset
+            moved[:, j] = np.clip(1 / np.maximum(new, 0.0), *self.axes[j].range)
+        return moved
+
+    def room(self, params: Array) -> Array:
+        """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
+        # The slack makes up for rounding, so that such a move ends on the limit itself.
+        room = INWARDS[::-1, None, None] * np.ones((len(params), len(self.free)))
+        for j in self.shapes:
+            link, ends = self.axes[j].link, np.array(self.axes[j].range)
+            gaps = (
+                link(ends)[:, None] + np.array([[-1e-12], [1e-12]]) - link(params[:, j])
+            )
+            room[:, :, self.free.index(j)] = gaps
+        return room
+
+    def shape_slope(
+        self, function: Callable[[Array], Array], params: Array, j: int, value: Array
+    ) -> Array:
+        """Differentiate a function with this ``value`` along a shape's :meth:`move`."""
+        unit, nearby = self.axes[j].unit(params[:, j]), params.copy()
+        nearby[:, j] += np.maximum(
+            _DIFFERENCE_STEP * unit, np.spacing(abs(params[:, j]))
+        )
+        return (function(nearby) - value) * (unit / (nearby[:, j] - params[:, j]))[
+            :, None
+        ]

@@ -1,0 +1,120 @@
+"""Data that are censored by row: SciPy's ``CensoredData``, and pandas intervals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skrobust._typing import Array
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import Table, intervals_error, read_table
+
+# Objects are looked at this far. An interval further on gets an error that says so.
+_PROBED = 1000
+
+
+class Intervals(NamedTuple):
+    """A table, and the ends ``(2, n)`` of its columns that hold any intervals.
+
+    These are open below and closed above. Equal ends are an exact value, which also
+    stands in the table.
+    """
+
+    table: Table
+    ends: dict[int, Array]
+
+
+def has_intervals(X: Any) -> bool:
+    """Tell whether data in memory hold intervals, or by their dtypes data in Dask."""
+    if isinstance(X, stats.CensoredData):
+        return True
+    if isinstance(X, list | tuple):
+        return any(isinstance(item, pd.Interval) for item in X[:_PROBED])
+    if isinstance(X, np.ndarray):
+        return X.dtype == object and has_intervals(list(X.flat[:_PROBED]))
+    if isinstance(X, pd.DataFrame):
+        others = [j for j, dtype in enumerate(X.dtypes) if dtype.kind == "O"]
+        return any(has_intervals(X.iloc[:, j]) for j in others)
+    if isinstance(X, pd.Series) and X.dtype == object:
+        return has_intervals(X.dropna().to_numpy())
+    dtypes = [X.dtype] if hasattr(X, "dtype") else getattr(X, "dtypes", [])
+    return any(
+        isinstance(
+            getattr(getattr(dtype, "categories", None), "dtype", dtype),
+            pd.IntervalDtype,
+        )
+        for dtype in dtypes
+    )
+
+
+def refuse_intervals(X: Any, reason: str) -> None:
+    """Raise at once for intervals where only numbers can be taken."""
+    if has_intervals(X):
+        raise intervals_error(reason)
+
+
+def read_intervals(X: Any, *, by_position: bool) -> Intervals:
+    """Read such data. With ``by_position``, weights are to be matched to their rows."""
+    if isinstance(X, stats.CensoredData):
+        ends = {0: _censored_ends(X, by_position)}
+        frame, labels = pd.DataFrame({0: ends[0][0]}), Labels(1, True)
+    else:
+        data = (
+            X
+            if isinstance(X, pd.Series | pd.DataFrame)
+            else (pd.DataFrame if np.ndim(X) == 2 else pd.Series)(X)
+        )
+        labels = Labels.of(X if hasattr(X, "iloc") else None, data.shape)
+        frame = pd.DataFrame(data).set_axis(range(labels.width), axis=1)
+        ends = {j: _pandas_ends(frame[j]) for j in frame if has_intervals(frame[j])}
+    frame = frame.copy(deep=False)
+    for j, (low, high) in ends.items():
+        frame[j] = np.where(low == high, low, np.nan)
+    wide = {j: both for j, both in ends.items() if (both[0] < both[1]).any()}
+    return Intervals(read_table(frame, labels), wide)
+
+
+def _censored_ends(data: Any, by_position: bool) -> Array:
+    """Read the private members of ``CensoredData``, which has no public ones."""
+    exact, left, right = data._uncensored, data._left, data._right
+    kinds = [
+        np.array([exact, exact]),
+        np.array([np.full(len(left), -np.inf), left]),
+        np.array([right, np.full(len(right), np.inf)]),
+        data._interval.T,
+    ]
+    if by_position and sum(kind.size > 0 for kind in kinds) > 1:
+        raise ValueError(
+            "CensoredData sorts its rows by their kind of censoring, so sample_weight "
+            "cannot be matched to them. Pass pandas.arrays.IntervalArray.from_arrays("
+            "lower, upper) instead."
+        )
+    return np.hstack(kinds).astype(float)
+
+
+def _pandas_ends(column: pd.Series) -> Array:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        ends = _pandas_ends(pd.Series(column.cat.categories))
+        return np.c_[ends, [np.nan, np.nan]][:, column.cat.codes]
+    if isinstance(column.dtype, pd.IntervalDtype):
+        intervals: Any = column.array
+        sides = pd.DataFrame({0: intervals.left, 1: intervals.right})
+        closed = np.array([[intervals.closed_left], [intervals.closed_right]])
+    else:  # Objects, among which plain numbers are exact values.
+        rows = [
+            (v.left, v.right, v.closed_left, v.closed_right)
+            if isinstance(v, pd.Interval)
+            else (v, v, True, True)
+            for v in column
+        ]
+        sides, closed = (
+            pd.DataFrame([row[:2] for row in rows]),
+            np.array([row[2:] for row in rows]).T,
+        )
+    ends = read_table(
+        sides, Labels(2, False, ["left end", "right end"])
+    ).values.T.astype(float)
+    # Which ends belong to an interval matters for counts and other atoms.
+    shifted = (closed == [[True], [False]]) & np.isfinite(ends) & (ends[0] < ends[1])
+    return np.where(shifted, np.nextafter(ends, -np.inf), ends)
