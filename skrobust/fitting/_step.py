@@ -11,6 +11,7 @@ from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._sample import Sample, weighted_sums
 from skrobust.influence._curves import Curves, combine, length
+from skrobust.influence._problem import Problem
 
 # A mean curve this close to its bound, or so many of the curve's standard deviations
 # long, says that most data are seen as errors.
@@ -72,7 +73,9 @@ def _keep_to_ridge(
     move /= np.maximum(abs(move).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
     rows, shortened = np.flatnonzero(np.isfinite(allowed)), np.zeros(len(old), bool)
     for halvings in range(_MAX_HALVINGS):
-        rows = rows[~(_cdf_change(model, old[rows], params[rows]) <= allowed[rows])]
+        rows = rows[
+            ~(_cdf_change(curves.problem, old[rows], params[rows]) <= allowed[rows])
+        ]
         if not len(rows):
             break
         params[rows] = model.move(old[rows], move[rows] / 2**halvings)
@@ -143,8 +146,13 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
     return step, pinned
 
 
-def _cdf_change(model: Model, old: Array, new: Array) -> Array:
-    """Return how far the cdf moves at the quartiles."""
+def _cdf_change(problem: Problem, old: Array, new: Array) -> Array:
+    """Return how far the cdf moves at the quartiles, or where censored rows end."""
+    model, scheme = problem.model, problem.scheme
     z = model.ppf(_QUARTILES, old)
+    if scheme and len(ends := np.r_[scheme.lows, scheme.highs]):
+        z = model.standardize(
+            np.quantile(ends[np.isfinite(ends)], _QUARTILES[None]), old
+        )
     moved = model.standardize(model.restore(z, old), new)
     return abs(model.cdf(moved, new) - model.cdf(z, old)).max(axis=1)

@@ -52,10 +52,11 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
 def from_intervals(model: Model, table: Turnbull, method: str) -> tuple[Array, Array]:
     """Return the start for data that are censored by row."""
     x, weight = table.knots[None], table.support[None] / table.support.sum()
-    lows, highs = np.c_[-np.inf, x], np.c_[x, np.inf]
-    bins = Empirical(np.c_[x, x[:, -1]], table.mass[None])
+    # Far errors inherit the mass of all censored rows, so the guess goes by counts.
+    low, high = model.base.outer_support
+    ends = Empirical(x, weight * ((low <= x) & (x <= high)))
     return _search(
-        model, method, bins, lows, highs, AtValues(x, table.cdf[None], 0 * x, weight)
+        model, method, ends, x, x, AtValues(x, table.cdf[None], 0 * x, weight)
     )
 
 
