@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from skrobust import optimal_influence_curve
+
 
 class Model(NamedTuple):
     """A member of a family. The data come from SciPy, not from the package."""
@@ -63,7 +65,17 @@ PLACES = {
     "weibull": [1e-6, 0.01, 0.1, 0.3, 0.7, 1.1, 1.6, 2.2, 3, 5, 1e3],
     "poisson": [0, 1, 2, 4, 6, 7, 8, 10, 15, 1e3],
     "gev": [-1e3, -3, -2, -1.4, -0.8, 0, 1.5, 4, 10, 30, 1e3],
+    "lognormal": [1e-6, 0.05, 0.15, 0.3, 0.6, 1, 2, 3.5, 6, 12, 1e3],
+    "gpd": [-1, 1e-6, 0.1, 0.5, 1.5, 4, 10, 30, 100, 1e3, 1e6],
 }
+
+
+def norm_matrix(model):
+    """Return the quadratic form of the norm that the package uses by default."""
+    curve = optimal_influence_curve(model.family, model.params, radius=0)
+    if curve.norm == "euclidean":
+        return np.eye(len(model.params))
+    return np.linalg.inv(curve.covariance)
 
 
 def is_quick(description):

@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 from _likelihood import FITS, check_against_scipy
-from _simulation import MODELS, PLACES, is_quick, print_table
+from _simulation import MODELS, PLACES, is_quick, norm_matrix, print_table
 from astropy.stats import biweight_location, biweight_scale
 from scipy import stats
 from statsmodels.robust.scale import Huber
 from tqdm import tqdm
 
-from skrobust import RMXEstimator, RMXWarning, optimal_influence_curve, rmx
+from skrobust import RMXEstimator, RMXWarning, rmx
 
 SHARE = 0.05
 # At a large n the bias dominates, so fewer samples give the same relative error.
@@ -59,14 +59,6 @@ def estimates(family, x, skip):
     if family == "normal":
         for name, peer in NORMAL_PEERS.items():
             yield name, np.array(peer(x))
-
-
-def norm_matrix(model):
-    """Return the quadratic form of the norm that the package uses by default."""
-    curve = optimal_influence_curve(model.family, model.params, radius=0)
-    if curve.norm == "euclidean":
-        return np.eye(len(model.params))
-    return np.linalg.inv(curve.covariance)
 
 
 def risks(model, x, skip=()):
@@ -121,12 +113,13 @@ def main():
     divisor = 30 if is_quick(__doc__) else 1
     # Gross errors are meant to draw warnings. reliability.py counts them.
     warnings.simplefilter("ignore", RMXWarning)
-    for family in PLACES:
+    for family in FITS:
         x, dropped = MODELS[family].draw(100, 5, share=0.1)
         check_against_scipy(family, x, ~dropped)
-    total = len(REPLICATES) * sum(map(len, PLACES.values())) + len(PLACES["normal"])
+    places = sum(len(PLACES[family]) for family in FITS)
+    total = len(REPLICATES) * places + len(PLACES["normal"])
     with tqdm(total=total, unit="place") as progress:
-        studies = {name: study(MODELS[name], divisor, progress) for name in PLACES}
+        studies = {name: study(MODELS[name], divisor, progress) for name in FITS}
     for family, results in studies.items():
         header = ["n", "Data", *next(iter(results.values()))]
         rows = [[*key, *cells(result)] for key, result in results.items()]

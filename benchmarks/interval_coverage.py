@@ -10,46 +10,64 @@ from skrobust import RMXEstimator, RMXWarning
 
 SHARE = 0.05
 LEVEL = 0.99  # of the quantile
-SIZES = (500, 30)
-CLEAN_REPLICATES, DIRTY_REPLICATES = 4000, 1000
+CLEAN_REPLICATES = {12: 2000, 35: 2000, 100: 2000, 500: 1000}
+DIRTY_REPLICATES = {30: 400, 500: 400, 5000: 200}
+DIRTY_FAMILIES = ("normal", "gamma", "weibull", "poisson", "gev")
 
 
-def intervals(fit, eps):
+def quantities(model):
+    """Return the true values by name."""
+    return model.params | {f"{LEVEL} quantile": model.truth.ppf(LEVEL)}
+
+
+def intervals(model, fit, eps):
     """Return the lower and upper bounds, each by quantity and then by sample."""
-    frames = fit.conf_int(eps=eps), fit.quantile(LEVEL, eps=eps)
-    return [
-        np.vstack([f[end].to_numpy().reshape(fit.n_features_in_, -1).T for f in frames])
-        for end in ("lower", "upper")
-    ]
+    table = fit.conf_int(eps=eps)
+    frames = [table.xs(name, level=1) for name in model.params]
+    frames.append(fit.quantile(LEVEL, eps=eps))
+    return np.array([frame[["lower", "upper"]] for frame in frames]).transpose(2, 0, 1)
 
 
-def covers(bounds, truth):
+def covers(model, fit, eps=0.0):
     """Return the hits. An interval that is NaN counts as a miss."""
-    return (bounds[0] <= truth[:, None]) & (truth[:, None] <= bounds[1])
+    truth = np.c_[list(quantities(model).values())]
+    lower, upper = intervals(model, fit, eps)
+    return (lower <= truth) & (truth <= upper)
 
 
-def study(model, n, divisor, progress):
+def fitted(model, x):
+    return RMXEstimator(model.family, fixed=model.fixed).fit(x)
+
+
+def clean_study(model, divisor):
     """Yield a row for each parameter and for the quantile."""
-    truth = np.array([*model.params.values(), model.truth.ppf(LEVEL)])
-    clean, _ = model.draw(n, CLEAN_REPLICATES // divisor)
-    fit = RMXEstimator(model.family).fit(clean)
-    plain, wide = intervals(fit, 0.0), intervals(fit, SHARE)
-    widths = [np.median(upper - lower, axis=1) for lower, upper in (plain, wide)]
+    hits = [
+        covers(model, fitted(model, model.draw(n, count // divisor)[0]))
+        for n, count in CLEAN_REPLICATES.items()
+    ]
+    for j, name in enumerate(quantities(model)):
+        yield [model.family, name, *(percent(own[j]) for own in hits)]
 
+
+def dirty_study(model, n, divisor):
+    """Yield the same rows, with the errors at their worst place for each."""
+    clean, wrong = model.draw(n, DIRTY_REPLICATES[n] // divisor, SHARE)
+    fit = fitted(model, clean)
+    widths = [
+        np.median(np.diff(intervals(model, fit, eps), axis=0)[0], axis=1)
+        for eps in (0.0, SHARE)
+    ]
     places, ignoring, allowing = PLACES[model.family], [], []
-    clean, wrong = model.draw(n, DIRTY_REPLICATES // divisor, SHARE)
     for place in places:
-        fit = RMXEstimator(model.family).fit(np.where(wrong, place, clean))
-        ignoring.append(covers(intervals(fit, 0.0), truth))
-        allowing.append(covers(intervals(fit, SHARE), truth))
-        progress.update()
+        fit = fitted(model, np.where(wrong, place, clean))
+        ignoring.append(covers(model, fit))
+        allowing.append(covers(model, fit, SHARE))
 
-    for j, name in enumerate([*model.params, f"{LEVEL} quantile"]):
+    for j, name in enumerate(quantities(model)):
         worst = np.argmin([hits[j].mean() for hits in allowing])
         yield [
             model.family,
             name,
-            percent(covers(plain, truth)[j]),
             percent(min((hits[j] for hits in ignoring), key=np.mean)),
             percent(allowing[worst][j]),
             f"{places[worst]:g}",
@@ -61,15 +79,23 @@ def main():
     divisor = 40 if is_quick(__doc__) else 1
     # Gross errors are meant to draw warnings. reliability.py counts them.
     warnings.simplefilter("ignore", RMXWarning)
-    tables = {n: [] for n in SIZES}
-    with tqdm(total=len(SIZES) * sum(map(len, PLACES.values())), unit="place") as bar:
-        for n, rows in tables.items():
-            for family in PLACES:
-                rows.extend(study(MODELS[family], n, divisor, bar))
-    header = ["Family", "Quantity", "Clean, eps=0", "Worst, eps=0"]
-    header += [f"Worst, eps={SHARE}", "At", "Widths"]
-    for n, rows in tables.items():
-        print_table(f"Coverage in percent at n = {n}", header, rows)
+    models = tqdm(MODELS.values(), unit="family")
+    rows = [row for model in models for row in clean_study(model, divisor)]
+    header = ["Family", "Quantity", *(f"n = {n}" for n in CLEAN_REPLICATES)]
+    print_table("Coverage in percent on clean data", header, rows)
+
+    header = [
+        "Family",
+        "Quantity",
+        "Worst, eps=0",
+        f"Worst, eps={SHARE}",
+        "At",
+        "Widths",
+    ]
+    for n in DIRTY_REPLICATES:
+        models = tqdm([MODELS[family] for family in DIRTY_FAMILIES], unit="family")
+        rows = [row for model in models for row in dirty_study(model, n, divisor)]
+        print_table(f"Coverage in percent with errors at n = {n}", header, rows)
 
 
 if __name__ == "__main__":

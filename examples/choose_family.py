@@ -4,13 +4,14 @@ Usage: python examples/choose_family.py [samples for each true family]
 """
 
 import argparse
+import warnings
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
-from skrobust import RMXEstimator
+from skrobust import RMXEstimator, RMXWarning
 
 ROWS = 5000
 TRUTHS = {
@@ -39,7 +40,11 @@ def draw(truth, errors, seed):
 def choose(x):
     """Return the family that each scorer prefers on held-out data."""
     grid = {"family": list(TRUTHS)}
-    search = GridSearchCV(RMXEstimator(), grid, scoring=SCORERS, refit=False).fit(x)
+    search = GridSearchCV(RMXEstimator(), grid, scoring=SCORERS, refit=False)
+    with warnings.catch_warnings():
+        # Most candidates are wrong, and say so.
+        warnings.filterwarnings("ignore", "The .* family does not fit", RMXWarning)
+        search.fit(x)
     return {
         name: grid["family"][search.cv_results_[f"rank_test_{name}"].argmin()]
         for name in SCORERS

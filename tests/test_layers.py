@@ -66,7 +66,8 @@ def test_imports_point_down():
     [
         ("matplotlib", {"plotting"}),
         ("dask", {"inputs", "fitting"}),
-        ("pandas", {"inputs", "reporting", "estimators", "outliers", "plotting"}),
+        # Pickles hold the labels and starts of pandas as plain values.
+        ("pandas", {*LAYERS[LAYERS.index("inputs") :], "_persistence.py"}),
         ("sklearn", {"estimators", "outliers", "plotting", "exceptions.py"}),
     ],
 )

@@ -134,11 +134,70 @@ def test_a_curve_is_stored_on_its_own():
 @pytest.mark.parametrize("cls", [RMXEstimator, RMXScaler])
 @pytest.mark.parametrize("columns", ["a", ["a", "b"]], ids=["Series", "DataFrame"])
 def test_an_earlier_fit_as_the_start_is_stored_without_pandas(cls, columns):
-    start = RMXEstimator("gamma").fit(table()[columns]).params_
-    fitted = cls("gamma", start=start).fit(table())
+    X = table().assign(b=lambda frame: 1.1 * frame.a)
+    start = RMXEstimator("gamma").fit(X[columns]).params_
+    fitted = cls("gamma", start=start).fit(X)
     assert not foreign_names(fitted)
     assert fitted.start is start
-    assert_same(fitted, reloaded(fitted).fit(table()))
+    assert_same(fitted, reloaded(fitted).fit(X))
+
+
+@every_class
+def test_a_start_that_holds_series_keeps_its_labels(cls):
+    shapes = pd.Series({"b": 5.0, "a": 2.0})
+    fitted = cls("gamma", start={"shape": shapes, "scale": [3, 2]}).fit(table())
+    assert not foreign_names(fitted)
+    twin = reloaded(fitted)
+    pd.testing.assert_series_equal(twin.start["shape"], shapes)
+    assert_same(fitted, twin.fit(table()))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        pd.to_datetime(["2024-01-31", "2024-02-29"]),
+        pd.date_range("2024-10-27 02:30Z", periods=2).tz_convert("Europe/Berlin"),
+        pd.period_range("2024-01", periods=2, freq="M"),
+        pd.to_timedelta([1, 90], unit="min"),
+        pd.interval_range(0, 2),
+        pd.MultiIndex.from_product([["x"], pd.date_range("2024", periods=2)]),
+    ],
+    ids=lambda names: str(names.dtype),
+)
+def test_dates_as_column_names_are_stored_without_pandas(names):
+    fitted = RMXEstimator("gamma").fit(table().set_axis(names, axis=1))
+    assert not foreign_names(fitted)
+    twin = reloaded(fitted)
+    assert twin.params_.index.tolist() == names.tolist()
+    assert twin.summary() == fitted.summary()
+
+
+@every_class
+def test_a_fit_keeps_what_it_rejected(cls):
+    X = table()
+    X.iloc[:7, 1] = 1e6
+    fitted = cls("gamma", reject=0.01).fit(X)
+    twin = reloaded(fitted)
+    assert_same(fitted, twin)
+    assert twin.reject == 0.01
+    assert_array_equal(getattr(twin, "estimator_", twin).n_rejected_, [0, 7])
+
+
+def test_a_fit_keeps_what_it_knows_of_a_misfit():
+    with pytest.warns(RMXWarning, match="does not fit"):
+        fitted = RMXEstimator().fit(stats.lognorm(2).rvs(1000, random_state=0))
+    twin = reloaded(fitted)
+    assert twin.summary() == fitted.summary()
+    with pytest.warns(RMXWarning, match="heavier tail"):
+        twin.quantile(0.99)
+
+
+def test_version_1_has_the_newer_members_and_can_be_stored_again():
+    stored = pickle.loads((STORED / "v1" / "RMXEstimator.pkl").read_bytes())
+    assert clone(stored).reject is False
+    assert not np.any(stored.n_rejected_)
+    assert_allclose(stored.estimate(lambda d: d.median()), stored.quantile(0.5), 1e-3)
+    assert reloaded(stored).summary() == stored.summary()
 
 
 def test_set_output_survives():

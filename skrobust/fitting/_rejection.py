@@ -29,6 +29,9 @@ _MAX_ROUNDS = 6
 # leaves out the k farthest values if the start expects under _SUSPECT * (k - _LONE)
 # there. That happens in one clean sample of twenty, and such values come back.
 _SUSPECT, _LONE = 0.1, 0.8
+# A start with a free tail can stretch to cover the errors, but leaves a void before
+# them. That is a gap this many times as wide as the data before it, and so unlikely.
+_VOID, _VOID_CHANCE = 100.0, 0.01
 
 
 class Outcome(NamedTuple):
@@ -53,7 +56,8 @@ def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome
         [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()]
     )
     extremes = np.concatenate([block.extremes for block in survey.sketches])
-    window, counts = _applied(sample, window, extremes, census.size)
+    least = len(settings.problem.model.free) + 1
+    window, counts = _applied(sample, window, extremes, census.size, least)
     rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
     for number in range(_MAX_ROUNDS):
         kept = Windowed(sample, window)
@@ -72,7 +76,9 @@ def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome
         total = survey.census.size[rows]
         limits = evident_window(part, solved, total, settings.rate)
         limits = np.where(np.isnan(limits), window[rows], limits)
-        limits, found = _applied(sample.select(rows), limits, extremes[rows], total)
+        limits, found = _applied(
+            sample.select(rows), limits, extremes[rows], total, least
+        )
         # A constant's spikes take no part in its fit anyway.
         moved = (found != counts[rows]).any(axis=1) & np.isnan(part.constant)
         final = ~moved if number == _MAX_ROUNDS - 1 else slice(None)
@@ -101,11 +107,12 @@ def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
 
 
 def _applied(
-    sample: Sample, window: Array, extremes: Array, total: Array
+    sample: Sample, window: Array, extremes: Array, total: Array, least: int
 ) -> tuple[Array, Array]:
-    """Count what a window leaves out. If that is half or more, open it instead."""
+    """Count what a window leaves out. Open it unless a fittable majority stays."""
     counts = count_outside(sample, window, extremes)
-    most = (2 * counts.sum(axis=1) >= total)[:, None]
+    kept = total - counts.sum(axis=1)
+    most = ((2 * kept <= total) | (kept < least))[:, None]
     return np.where(most, EVERYTHING, window), np.where(most, 0.0, counts)
 
 
@@ -118,6 +125,11 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
     high = ((1 - below) * total < _SUSPECT * ((1 - before) * total - _LONE)) & (
         before > 0.5
     )
+    gaps, quartiles = np.diff(x), data.quantile(np.array([0.25, 0.75]))
+    empty = (1 - below[:, 1:] + at[:, :-1]) ** total < _VOID_CHANCE
+    down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
+    low[:, :-1] |= empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
+    high[:, 1:] |= empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
     window = np.c_[
         np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
         np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),

@@ -29,7 +29,9 @@ def function_intervals(
     result[0, known] = values
     for i in range(values.shape[1]):
         quantity = partial(_component, evaluate, i)
-        result[1:, known, i] = bounds(quantity, curves, fit.size[known], level, eps)
+        result[1:, known, i] = bounds(
+            quantity, curves, fit.size[known], level, eps, may_turn=True
+        )
     return np.where(np.isnan(result[0]), np.nan, result)
 
 

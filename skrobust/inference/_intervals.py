@@ -31,6 +31,9 @@ _FREEDOM, _LONE_FREEDOM = 0.5, 2.0
 # The step of a difference quotient, in standard errors.
 _PROBE = 0.05
 _CLIMBS = 4
+# A function that turns has extremes inside the ellipsoid too. It is tried at these
+# shares of the radius, along its slope.
+_ACROSS = np.linspace(-1.0, 1.0, 17)[:-1]
 
 
 def check_level(level: float) -> None:
@@ -101,7 +104,13 @@ def quantile_intervals(
 
 
 def bounds(
-    quantity: Quantity, curves: Curves, size: Array, level: float, eps: float
+    quantity: Quantity,
+    curves: Curves,
+    size: Array,
+    level: float,
+    eps: float,
+    *,
+    may_turn: bool = False,
 ) -> Array:
     """Return the lower and the upper bound of a quantity, ``(2, p)``.
 
@@ -122,6 +131,12 @@ def bounds(
             other = _Ellipsoid(quantity, curves, there, size)
             far = sign * other.climb(sign, other.radius(level, eps))
             ends[side] = sign * np.fmax(sign * ends[side], far)
+    if may_turn:
+        reach = np.where(radius < np.inf, radius, 0.0)[:, None] * ellipsoid.uphill
+        values = [quantity(ellipsoid.place(share * reach)) for share in _ACROSS]
+        ends = np.array(
+            [np.fmin.reduce([ends[0], *values]), np.fmax.reduce([ends[1], *values])]
+        )
     return ends
 
 
@@ -198,15 +213,18 @@ class _Ellipsoid:
                 heading = _unit(
                     heading + sign * self._direction(reach * heading, _PROBE)
                 )
-            best = np.fmax(best, sign * self.quantity(self.place(reach * heading)))
+            value = sign * self.quantity(self.place(reach * heading))
+            # A moment grows without bound before it ceases to exist.
+            best = np.fmax(best, np.where(np.isnan(value), np.inf, value))
         return sign * np.where(radius < np.inf, best, radius)
 
     def _direction(self, point: Array, probe: float) -> Array:
-        rises = [
-            self.quantity(self.place(point + step))
-            - self.quantity(self.place(point - step))
-            for step in probe * np.eye(point.shape[1])
-        ]
+        def at(place: Array) -> Array:
+            value = self.quantity(self.place(place))
+            return np.where(np.isnan(value), np.copysign(np.inf, self.value), value)
+
+        steps = probe * np.eye(point.shape[1])
+        rises = [at(point + step) - at(point - step) for step in steps]
         return _unit(np.nan_to_num(np.stack(rises, axis=1)))
 
 

@@ -1,5 +1,7 @@
 """The score, and the choice of a family by cross-validation."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from skrobust import RMXEstimator, RMXScaler, RMXWarning
 from tests.cases import ORDINARY
+from tests.families.custom import LogLogistic
 
 CASES = {case.family: case for case in ORDINARY}
 CANDIDATES = ["normal", "gamma", "weibull", "lognormal"]
@@ -49,7 +52,8 @@ def test_the_search_finds_overdispersed_counts():
     x = CASES["negative_binomial"].draw(2000)
     x[::20] = 999
     grid = {"family": ["poisson", "negative_binomial"]}
-    search = GridSearchCV(RMXEstimator(), grid, cv=2, error_score="raise").fit(x)
+    with pytest.warns(RMXWarning, match="poisson family does not fit"):
+        search = GridSearchCV(RMXEstimator(), grid, cv=2, error_score="raise").fit(x)
     assert search.best_params_ == {"family": "negative_binomial"}
 
 
@@ -122,3 +126,20 @@ def test_weights_in_the_score_are_repeated_rows():
     estimator = RMXEstimator().fit(x)
     expected = estimator.score(np.repeat(x, weights))
     assert estimator.score(x, sample_weight=weights) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_the_score_uses_the_threads_that_the_fit_does(n_jobs):
+    threads = set()
+
+    class Watched(LogLogistic):
+        def logpdf(self, x, shape, scale):
+            threads.add(threading.get_ident())
+            return super().logpdf(x, shape, scale)
+
+    X = stats.fisk(4).rvs((2000, 300), random_state=0)
+    est = RMXEstimator(Watched(), n_jobs=n_jobs, fixed={"shape": 4}).fit(X[:100])
+    threads.clear()
+    score = est.score(X)
+    assert (threads != {threading.get_ident()}) == (n_jobs == 2)
+    assert score == pytest.approx(est.set_params(n_jobs=1).score(X))

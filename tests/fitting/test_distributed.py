@@ -148,19 +148,45 @@ def normal_rows(rows, partitions):
 
 
 def test_only_summaries_reach_the_client(client):
-    received = []
+    def traffic(lazy):
+        received = []
 
-    def get(*args, **kwargs):
-        received.append(client.get(*args, **kwargs))
-        return received[-1]
+        def get(*args, **kwargs):
+            received.append(client.get(*args, **kwargs))
+            return received[-1]
 
-    lazy = normal_rows(100_000, 4)
-    with get_task_stream(client) as stream, dask.config.set(scheduler=get):
-        RMXEstimator().fit(lazy)
-    # One pass each for the start, the step and the counts beyond the cniper points.
-    assert len(received) == 3
-    assert len(pickle.dumps(received)) < 10_000
-    assert max(task["nbytes"] for task in stream.data) < 1.1 * lazy.blocks[0].nbytes
+        with get_task_stream(client) as stream, dask.config.set(scheduler=get):
+            RMXEstimator().fit(lazy)
+        # One pass each for the start, the step and the counts beyond the cniper points.
+        assert len(received) == 3
+        assert max(task["nbytes"] for task in stream.data) < 1.1 * lazy.blocks[0].nbytes
+        return len(pickle.dumps(received))
+
+    # The misfit is judged on a sketch of 512 values and weights, whatever the length.
+    short, long = traffic(normal_rows(100_000, 2)), traffic(normal_rows(100_000, 6))
+    assert short == long < 10_000 + 512 * 2 * 8
+
+
+@pytest.mark.parametrize("family", ["normal", "gamma", "poisson"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_evident_errors_are_rejected_in_any_partition(family, weighted):
+    X = CASES[family].draw((N, 2))
+    X[: N // 5, 0], X[-1, 1] = 1e6, 1e4
+    weights = 1 + np.arange(N) % 2 if weighted else np.ones(N)
+    lazy = da.from_array(X, (N // 4, 1))
+    fit = RMXEstimator(family, reject=True)
+    fit.fit(lazy, sample_weight=da.from_array(weights, N // 4) if weighted else None)
+    assert_allclose(fit.n_rejected_, [weights[: N // 5].sum(), weights[-1]])
+    good = RMXEstimator(family).fit(np.where(X < 1e4, X, np.nan), sample_weight=weights)
+    assert (abs(fit.params_ - good.params_) < 0.1 * good.standard_errors_).all(
+        axis=None
+    )
+
+
+def test_a_misfit_is_noticed_across_partitions():
+    x = np.sort(CASES["negative_binomial"].draw(N))
+    with pytest.warns(RMXWarning, match="does not fit.*negative_binomial"):
+        RMXEstimator("poisson").fit(da.from_array(x, N // 3))
 
 
 def test_memory_holds_a_few_partitions_at_a_time():

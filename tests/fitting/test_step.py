@@ -65,8 +65,12 @@ def test_classical_steps_reach_maximum_likelihood():
     shape, _, scale = stats.gamma.fit(x, floc=0)
     assert_allclose(rmx(x, "gamma", eps=0, steps=8), [shape, scale], rtol=1e-6)
     assert_allclose(rmx(x, eps=0, steps=8), [x.mean(), x.std()], rtol=1e-6)
-    assert_allclose(rmx(x, "exponential", eps=0), x.mean())
-    assert_allclose(rmx(x.round(), "poisson", eps=0), x.round().mean())
+    rng = np.random.default_rng(0)
+    for family, y in (
+        ("exponential", rng.exponential(6, 200)),
+        ("poisson", rng.poisson(6, 200)),
+    ):
+        assert_allclose(rmx(y, family, eps=0), y.mean())
 
 
 @every_family
@@ -132,3 +136,13 @@ def test_far_start_warns(start):
 def test_a_wrong_fixed_location_gives_no_absurd_scale_in_silence():
     with one_warning("more steps"):
         rmx(load_copper(), fixed={"loc": 1000})
+
+
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_a_step_from_near_a_limit_does_not_overshoot():
+    X = stats.genpareto(-0.2).rvs((30, 400), random_state=np.random.default_rng(0))
+    est = RMXEstimator("gpd").fit(X)
+    near = (est.start_params_["xi"] < -0.44).to_numpy()
+    assert near.sum() > 40
+    # Samples that look so short-tailed give no ground for a heavy tail.
+    assert est.params_["xi"][near].max() < 0.5

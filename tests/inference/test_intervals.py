@@ -15,12 +15,13 @@ Z = stats.norm.ppf(0.975)
 
 
 def margins(table):
-    below, above = (
-        table["estimate"] - table["lower"],
-        table["upper"] - table["estimate"],
-    )
-    assert_allclose(below, above, rtol=1e-9)
-    return above.to_numpy()
+    """Return the distances to the lower and to the upper bounds."""
+    return table[["lower", "upper"]].sub(table["estimate"], axis=0).abs().to_numpy().T
+
+
+def fit_as_if_long(case, n=400):
+    """Return a fit with so much weight that its intervals are the asymptotic ones."""
+    return fit(case, case.truth.ppf((np.arange(n) + 0.5) / n), np.full(n, 1e8 / n))
 
 
 @pytest.mark.parametrize("case", ORDINARY, ids=str)
@@ -37,50 +38,80 @@ def test_covariance_is_that_of_the_curve(case):
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
-def test_classical_normal_intervals(level):
-    est, q = RMXEstimator(eps=0).fit(NORMAL), np.array([0.01, 0.5, 0.9])
-    (loc, scale), z = est.params_, stats.norm.ppf(q)
-    margin = stats.norm.ppf((1 + level) / 2) * scale / 10
-    assert_allclose(margins(est.conf_int(level)), margin / np.sqrt([1, 2]), rtol=1e-6)
-    table = est.quantile(q, level=level)
-    assert_allclose(table["estimate"], loc + scale * z)
-    assert_allclose(margins(table), margin * np.sqrt(1 + z**2 / 2), rtol=1e-6)
+def test_classical_normal_intervals_have_nearly_their_level(level):
+    est, q = RMXEstimator(eps=0, steps=5).fit(NORMAL), np.array([0.01, 0.5, 0.9])
+    mean, sd = NORMAL.mean(), NORMAL.std(ddof=1)
+    (loc, scale), table = est.conf_int(level).to_numpy(), est.quantile(q, level=level)
+    assert_allclose(table["estimate"], stats.norm.ppf(q, mean, NORMAL.std()))
+    # The bounds are equivariant, so the textbook pivots give their exact coverage.
+    pivots = (table[["lower", "upper"]].to_numpy() - mean) / (sd / 10)
+    ends = [
+        stats.t(99).cdf((loc[1:] - mean) / (sd / 10)),
+        stats.chi2(99).sf(99 * (sd / scale[1:]) ** 2),
+        *stats.nct(99, 10 * stats.norm.ppf(q)[:, None]).cdf(pivots),
+    ]
+    misses = 1 - np.diff(ends)
+    assert_allclose(stats.norm.isf(misses / 2), stats.norm.isf((1 - level) / 2), 0.04)
 
 
-def test_classical_poisson_interval():
+def test_classical_poisson_interval_is_near_the_exact_one():
     x = np.random.default_rng(0).poisson(4, 100)
     table = RMXEstimator("poisson", eps=0).fit(x).conf_int()
-    assert_allclose(margins(table), Z * np.sqrt(x.mean() / 100), rtol=1e-6)
+    # Garwood's, at mid-p. One count is 0.01.
+    exact = stats.gamma(x.sum() + 0.5).ppf([0.025, 0.975]) / 100
+    assert_allclose(table.iloc[0, 1:], exact, atol=0.01)
 
 
-def folded_normal_margins(est, level, eps):
+def largest_influence(est, gradients):
     model, far = est.distribution_, np.geomspace(1e-300, 1e300, 2001)
     x = np.r_[np.linspace(*model.ppf([1e-9, 1 - 1e-9]), 100_000), far, -far]
-    bias = eps * abs(est.influence_curve_(x)).max(axis=0)
-    errors = est.standard_errors_.to_numpy()
-    return errors * stats.foldnorm.ppf(level, bias / errors)
-
-
-@pytest.mark.parametrize("case", cases("normal", "lognormal"), ids=str)
-@pytest.mark.parametrize("eps", [0.002, 0.05])
-def test_bias_is_allowed_for_by_the_folded_normal(case, eps):
-    est = fit(case, case.draw(400))
-    expected = folded_normal_margins(est, 0.9, eps)
-    assert_allclose(margins(est.conf_int(0.9, eps=eps)), expected, rtol=1e-4)
+    x = x.round() if hasattr(model, "pmf") else x
+    return abs(est.influence_curve_(x) @ gradients).max(axis=0)
 
 
 @pytest.mark.parametrize(
-    "case",
-    cases("gamma", "gev", "poisson", "exponential", "gumbel", "laplace"),
+    "case", cases("normal", "lognormal", "gamma", "gev", "poisson", "gumbel"), ids=str
+)
+@pytest.mark.parametrize("eps", [4e-6, 1e-4])
+def test_in_the_limit_bias_is_allowed_for_by_the_folded_normal(case, eps):
+    est = fit_as_if_long(case)
+    errors = est.standard_errors_.to_numpy()
+    bias = eps * largest_influence(est, np.eye(len(errors)))
+    expected = errors * stats.foldnorm.ppf(0.9, bias / errors)
+    assert_allclose(margins(est.conf_int(0.9, eps=eps)), [expected] * 2, rtol=2e-3)
+
+
+@pytest.mark.parametrize("place", [1.0, 1e3])
+def test_intervals_with_eps_cover_in_a_long_sample(place):
+    rng = np.random.default_rng(0)
+    X = np.where(rng.random((5000, 300)) < 0.05, place, rng.normal(size=(5000, 300)))
+    table = RMXEstimator().fit(X).conf_int(eps=0.05)
+    truth = np.tile([0, 1], 300)
+    hits = (table["lower"] <= truth) & (truth <= table["upper"])
+    assert hits.groupby("parameter").mean().min() >= 0.92
+
+
+@pytest.mark.parametrize(
+    ("case", "n"),
+    [(case, 12) for case in cases("normal", "gamma", "weibull", "exponential")]
+    + [(case, 35) for case in cases("gev", "gpd")],
     ids=str,
 )
-def test_other_models_widen_the_folded_normal_interval(case):
-    # Errors also move the parameters on which the bias depends.
-    est = fit(case, case.draw(400))
-    table = est.conf_int(0.9, eps=0.05)
-    distances = table[["lower", "upper"]].sub(table["estimate"], axis=0).abs()
-    ratios = distances.to_numpy().T / folded_normal_margins(est, 0.9, 0.05)
-    assert 1 < ratios.min() <= ratios.max() < 2
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_intervals_cover_in_small_samples(case, n):
+    est = fit(case, case.draw((n, 1000)))
+    table = est.conf_int()
+    pairs = [(table.xs(name, level=1), value) for name, value in case.params.items()]
+    for frame, truth in [*pairs, (est.quantile(0.99), case.truth.ppf(0.99))]:
+        assert 0.92 <= ((frame.lower <= truth) & (truth <= frame.upper)).mean() <= 0.98
+
+
+def test_a_return_level_has_a_skewed_interval_above_the_bulk_of_the_data():
+    truth = stats.genextreme(-0.3, 100, 40)
+    x = truth.ppf((np.arange(35) + 0.5) / 35)
+    value, lower, upper = RMXEstimator("gev").fit(x).quantile(0.999).iloc[0]
+    assert np.quantile(x, 0.9) < lower < truth.ppf(0.999) < upper
+    assert upper - value > 2 * (value - lower)
 
 
 @pytest.mark.parametrize("case", cases("gamma", "poisson", "exponential"), ids=str)
@@ -90,32 +121,29 @@ def test_a_vanishing_share_gives_the_plain_interval(case):
 
 
 def test_bias_of_a_quantile():
-    est = RMXEstimator().fit(NORMAL)
+    est = fit_as_if_long(*cases("normal"))
     gradient = np.array([1, stats.norm.ppf(0.9)])
-    bias = (
-        0.05 * abs(est.influence_curve_(np.linspace(-90, 110, 20_001)) @ gradient).max()
-    )
+    bias = 1e-4 * largest_influence(est, gradient)
     error = np.sqrt(gradient @ est.covariance_ @ gradient)
     expected = error * stats.foldnorm.ppf(0.95, bias / error)
-    assert_allclose(margins(est.quantile(0.9, eps=0.05)), expected, rtol=1e-4)
+    assert_allclose(margins(est.quantile(0.9, eps=1e-4)), expected, rtol=2e-3)
 
 
 @pytest.mark.parametrize("case", CONTINUOUS, ids=str)
-def test_quantiles_by_the_delta_method(case):
-    est, q = fit(case, case.draw(1000)), [0.1, 0.5, 0.95]
-    # The lognormal's intervals are symmetric in the logarithm.
-    line = np.log if case.family == "lognormal" else np.positive
+def test_in_the_limit_quantiles_follow_the_delta_method(case):
+    est, q = fit_as_if_long(case), [0.1, 0.5, 0.95]
 
     def quantiles(values):
         member, args = scipy_member(case.family, *values)
-        return line(member.ppf(q, *args))
+        return member.ppf(q, *args)
 
     free = est.params_[list(case.params)].to_numpy()
     slopes = optimize.approx_fprime(free, quantiles, 1e-6).reshape(3, -1)
     errors = np.sqrt(np.diag(slopes @ est.covariance_ @ slopes.T))
-    table = line(est.quantile(q))
+    table = est.quantile(q)
     assert_allclose(table["estimate"], quantiles(free), rtol=1e-7)
-    assert_allclose(margins(table), Z * errors, rtol=1e-4)
+    # The skew cancels in the width.
+    assert_allclose(margins(table).mean(axis=0), Z * errors, rtol=1e-4)
 
 
 @pytest.mark.parametrize("case", cases("poisson", "binomial"), ids=str)

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from skrobust import OutlierClipper, RMXOutlierDetector, RMXWarning
 from tests.cases import ORDINARY
+from tests.fitting.support import cases
 
 
 @pytest.mark.parametrize("case", ORDINARY, ids=str)
@@ -33,11 +34,35 @@ def test_about_alpha_of_each_clean_column_is_pulled_in(case):
 
 
 def test_normal_bounds_are_the_fitted_quantiles_for_any_number_of_columns():
-    X = np.random.default_rng(0).normal(10, [1, 2, 30], (100, 3))
+    X = np.random.default_rng(0).normal(10, [1, 2, 30], (2000, 3))
     clipper = OutlierClipper(alpha=0.05).fit(X)
     loc, scale = clipper.estimator_.params_.to_numpy().T
     z = (clipper.bounds_.T - loc) / scale
     assert_allclose(stats.norm.cdf(z), [[0.025] * 3, [0.975] * 3], rtol=1e-4)
+
+
+@pytest.mark.parametrize("n", [10, 30, 300])
+def test_a_known_scale_gives_the_textbook_prediction_limits(n):
+    X = np.random.default_rng(0).normal(10, 2, (n, 1))
+    bounds = OutlierClipper(eps=0, fixed={"scale": 2}).fit(X).bounds_[0]
+    exact = stats.norm(X.mean(), 2 * np.sqrt(1 + 1 / n))
+    # The limit is sought on a grid, and the allowance for a skewed error comes on top.
+    assert 0.005 < 2 * exact.sf(bounds[1]) < 0.0101
+    assert bounds.mean() == pytest.approx(X.mean())
+
+
+@pytest.mark.parametrize(
+    ("case", "n", "alpha"),
+    [(*cases("normal"), n, 0.001) for n in (10, 20, 30)]
+    + [(*cases("gamma"), 10, 0.01)],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_new_values_are_clipped_at_about_alpha_after_a_small_sample(case, n, alpha):
+    low, high = (
+        OutlierClipper(case.family, alpha=alpha).fit(case.draw((n, 600))).bounds_.T
+    )
+    assert 0.5 < np.mean(case.truth.cdf(low) + case.truth.sf(high)) / alpha < 2
 
 
 def test_the_bounds_do_not_follow_the_size_of_gross_errors():

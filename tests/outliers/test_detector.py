@@ -118,6 +118,16 @@ def test_bounds_tell_what_is_flagged(case, alpha):
 
 
 @every_family
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_bounds_tell_what_is_flagged_after_a_small_sample(case):
+    detector = fit(case, case.draw((25, 1)))
+    low, high = detector.bounds_[0]
+    margin = 1 if case.discrete else 1e-6 * (high - low)
+    x = np.r_[case.draw(1000, seed=1), low - margin, low, high, high + margin]
+    assert_array_equal(flagged(detector, x[:, None]), (x < low) | (x > high))
+
+
+@every_family
 def test_the_bounds_themselves_pass(case):
     detector = clean_fit(case.family, 0.01)
     assert not flagged(detector, detector.bounds_.T).any()
@@ -167,7 +177,8 @@ def test_scores_are_finite_and_never_rise_with_distance(case, side):
 
 
 def test_the_score_is_the_smallest_log_pvalue_that_is_present():
-    X = CASES["gamma"].draw((200, 3))
+    # Enough values that the error of the fit is not allowed for.
+    X = CASES["gamma"].draw((2100, 3))
     X[:50, 0] = X[30:90, 2] = np.nan
     pvalues = OutlyingnessTransformer("gamma", output="pvalue").fit_transform(X)
     detector = RMXOutlierDetector("gamma").fit(X)
@@ -191,7 +202,7 @@ def test_an_outlier_among_ties_is_flagged(family):
     [("cauchy", None, stats.cauchy), ("laplace", {"scale": 1}, stats.laplace)],
 )
 def test_a_curve_that_cannot_rank_falls_back_on_the_tails(family, fixed, truth):
-    X = truth.rvs(size=(500, 1), random_state=np.random.default_rng(0))
+    X = truth.rvs(size=(2000, 1), random_state=np.random.default_rng(0))
     with pytest.warns(RMXWarning, match="cannot rank") as caught:
         detector = RMXOutlierDetector(family, fixed=fixed).fit(X)
     assert len(caught) == 1

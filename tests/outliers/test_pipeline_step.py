@@ -100,7 +100,13 @@ def test_float32_stays_float32(cls, container, X):
     narrow = container(X.astype(np.float32))
     result = cls().fit_transform(narrow)
     assert result.dtype == np.float32
-    assert_array_equal(result, cls().fit_transform(X).astype(np.float32))
+    wide = cls().fit(X)
+    expected = wide.transform(X).astype(np.float32)
+    if cls is OutlierClipper:  # It rounds inwards, so as to stay within its bounds.
+        low, high = wide.bounds_.T
+        expected = np.where(expected < low, np.nextafter(expected, np.inf), expected)
+        expected = np.where(expected > high, np.nextafter(expected, -np.inf), expected)
+    assert_array_equal(result, expected)
 
 
 @every_transformer

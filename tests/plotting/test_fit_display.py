@@ -7,6 +7,7 @@ from skrobust import RMXEstimator
 from skrobust.datasets import load_copper, load_length_of_stay, load_polonium
 from skrobust.plotting import FitDisplay
 from tests.cases import ORDINARY
+from tests.fitting.support import scipy_member
 
 R = np.random.default_rng
 
@@ -42,8 +43,8 @@ def test_numbers_are_scipys(case):
 
     # No member nearby has a higher likelihood, by SciPy's own density.
     def log_likelihood(params):
-        member = est._curves.model.family.distribution(*params.values())
-        return (member.logpmf if case.discrete else member.logpdf)(x).sum()
+        member, args = scipy_member(case.family, *map(params.get, case.params))
+        return (member.logpmf if case.discrete else member.logpdf)(x, *args).sum()
 
     best = shown.classical_params
     for name in case.params:

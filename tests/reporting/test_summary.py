@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skrobust import RMXEstimator
+from skrobust import RMXEstimator, RMXWarning
 from skrobust.datasets import load_copper
 from tests.cases import ORDINARY
 from tests.fitting.support import cases, fit, one_warning
@@ -136,3 +136,37 @@ def test_is_plain_text_in_a_terminal_and_in_a_pickle():
     summary = RMXEstimator().fit(load_copper()).summary()
     assert repr(summary) == str(summary) == pickle.loads(pickle.dumps(summary))
     assert max(map(len, summary.splitlines())) <= 88
+
+
+def test_it_leads_with_the_estimates_the_verdict_and_the_errors():
+    x = np.random.default_rng(0).gamma(2, 3, 200)
+    x[:40] = 1e6
+    plain, rejecting = (
+        RMXEstimator("gamma", reject=reject).fit(x).summary()
+        for reject in (False, True)
+    )
+    order = (
+        "(?s)estimate.*fits +yes\nevident errors +40\n +set aside +{}\n.*radius.*cniper"
+    )
+    assert re.search(order.format(0), plain)
+    assert re.search(order.format(40), rejecting)
+    assert "reject=True" in plain
+    assert "reject=True" not in rejecting
+
+
+def test_one_error_among_many_values_is_counted_but_does_not_matter():
+    text = (
+        RMXEstimator()
+        .fit(np.r_[np.random.default_rng(0).normal(size=5000), 99])
+        .summary()
+    )
+    assert re.search("evident errors +1\n", text)
+    assert "reject=True" not in text
+
+
+def test_a_misfit_is_shown_with_its_size_and_remedy():
+    with pytest.warns(RMXWarning, match="distance 0.38"):
+        est = RMXEstimator("poisson").fit(
+            np.random.default_rng(0).negative_binomial(3, 0.03, 200)
+        )
+    assert re.search(r"(?s)fits +no, by 0\.38.*negative_binomial", est.summary())
