@@ -13,6 +13,7 @@ from scipy import special
 from skrobust._batches import replaced, take
 from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._fit import Fit, Settings, estimate
 from skrobust.fitting._prediction import prediction_limits
 from skrobust.fitting._sample import Sample, Windowed, count_beyond
@@ -125,22 +126,41 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
     high = ((1 - below) * total < _SUSPECT * ((1 - before) * total - _LONE)) & (
         before > 0.5
     )
-    gaps, quartiles = np.diff(x), data.quantile(np.array([0.25, 0.75]))
-    empty = (1 - below[:, 1:] + at[:, :-1]) ** total < _VOID_CHANCE
-    down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
-    low[:, :-1] |= empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
-    high[:, 1:] |= empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
-    window = np.c_[
-        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
-        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
-    ]
+    window, voids = _inside(x, low, high), _voids(data, below, at)
+    both = _narrower(window, voids)
+    # A start that has stretched also suspects good values on its other side.
+    kept = data.mean(lambda v: (both[:, :1] <= v) & (v <= both[:, 1:]))
+    window = np.where(kept > 0.5, both, voids)
     # The sketch of a long column misses its rarest values.
     rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
     if len(rows):
         probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * np.array([1.0, -1.0])
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
-        window[rows] = np.fmax(window[rows] * [1, -1], ends * [1, -1]) * [1, -1]
+        window[rows] = _narrower(window[rows], ends)
     return window
+
+
+def _voids(data: Empirical, below: Array, at: Array) -> Array:
+    """Return the window up to the nearest voids, given the start's cdf at the data."""
+    x, (before, after) = data.values, data.jumps()
+    gaps, quartiles = np.diff(x), data.quantile(np.array([0.25, 0.75]))
+    empty = (1 - below[:, 1:] + at[:, :-1]) ** data.total < _VOID_CHANCE
+    down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
+    low = empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
+    high = empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
+    return _inside(x, np.pad(low, ((0, 0), (0, 1))), np.pad(high, ((0, 0), (1, 0))))
+
+
+def _inside(x: Array, low: Array, high: Array) -> Array:
+    """Return the widest window without the values that are marked low or high."""
+    return np.c_[
+        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
+        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
+    ]
+
+
+def _narrower(first: Array, second: Array) -> Array:
+    return np.fmax(first * [1, -1], second * [1, -1]) * [1, -1]
 
 
 def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:

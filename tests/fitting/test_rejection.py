@@ -84,7 +84,7 @@ def test_a_free_tail_does_not_stretch_to_cover_many_errors(case):
 
 
 def test_values_that_differ_by_orders_of_magnitude_may_all_be_good():
-    X = stats.gamma(0.05).rvs((20, 300), random_state=0)
+    X = stats.gamma(0.05).rvs((60, 200), random_state=0)
     assert (RMXEstimator("gamma", reject=True).fit(X).n_rejected_ > 0).sum() <= 2
 
 
