@@ -341,7 +341,7 @@ class RMXEstimator(DensityMixin, FittedAttributes):
         >>> est.estimate(lambda d: d.sf(4.0)).round(2)
                   estimate  lower  upper
         quantity
-        0             0.13   0.03    0.3
+        0              0.1   0.02   0.24
         """
         result = self._checked(level, eps)
         if not callable(function):

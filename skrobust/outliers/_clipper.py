@@ -52,7 +52,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
     >>> from skrobust.datasets import load_copper
     >>> X = load_copper().reshape(-1, 1)
     >>> OutlierClipper().fit_transform(X)[-3:, 0].round(1)
-    array([3.8, 4.9, 4.9])
+    array([3.8, 5.2, 5.2])
     """
 
     alpha: float

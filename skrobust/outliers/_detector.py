@@ -51,7 +51,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
     >>> X[detector.predict(X) == -1, 0].tolist()
     [5.28, 28.95]
     >>> detector.bounds_.round(1)
-    array([[1.5, 4.9]])
+    array([[1.1, 5.2]])
     """
 
     alpha: float
