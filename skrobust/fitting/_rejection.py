@@ -13,6 +13,7 @@ from scipy import special
 from skrobust._batches import replaced, take
 from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._fit import Fit, Settings, estimate
 from skrobust.fitting._prediction import prediction_limits
 from skrobust.fitting._sample import Sample
@@ -29,6 +30,9 @@ _MAX_ROUNDS = 6
 # leaves out the k farthest values if the start expects under _SUSPECT * (k - _LONE)
 # there. That happens in one clean sample of twenty, and such values come back.
 _SUSPECT, _LONE = 0.1, 0.8
+# A start with a free tail can stretch to cover the errors, but leaves a void before
+# them. That is a gap this many times as wide as the data before it, and so unlikely.
+_VOID, _VOID_CHANCE = 100.0, 0.01
 
 
 class Outcome(NamedTuple):
@@ -53,7 +57,8 @@ def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome
         [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()]
     )
     extremes = np.concatenate([block.extremes for block in survey.sketches])
-    window, counts = _applied(sample, window, extremes, census.size)
+    least = len(settings.problem.model.free) + 1
+    window, counts = _applied(sample, window, extremes, census.size, least)
     rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
     for number in range(_MAX_ROUNDS):
         kept = sample.within(window)
@@ -72,7 +77,9 @@ def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome
         total = survey.census.size[rows]
         limits = evident_window(part, solved, total, settings.rate)
         limits = np.where(np.isnan(limits), window[rows], limits)
-        limits, found = _applied(sample.select(rows), limits, extremes[rows], total)
+        limits, found = _applied(
+            sample.select(rows), limits, extremes[rows], total, least
+        )
         # A constant's spikes take no part in its fit anyway.
         moved = (found != counts[rows]).any(axis=1) & np.isnan(part.constant)
         final = ~moved if number == _MAX_ROUNDS - 1 else slice(None)
@@ -101,11 +108,12 @@ def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
 
 
 def _applied(
-    sample: Sample, window: Array, extremes: Array, total: Array
+    sample: Sample, window: Array, extremes: Array, total: Array, least: int
 ) -> tuple[Array, Array]:
-    """Count what a window leaves out. If that is half or more, open it instead."""
+    """Count what a window leaves out. Open it unless a fittable majority stays."""
     counts = count_outside(sample, window, extremes)
-    most = (2 * counts.sum(axis=1) >= total)[:, None]
+    kept = total - counts.sum(axis=1)
+    most = ((2 * kept <= total) | (kept < least))[:, None]
     return np.where(most, EVERYTHING, window), np.where(most, 0.0, counts)
 
 
@@ -118,17 +126,41 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
     high = ((1 - below) * total < _SUSPECT * ((1 - before) * total - _LONE)) & (
         before > 0.5
     )
-    window = np.c_[
-        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
-        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
-    ]
+    window, voids = _inside(x, low, high), _voids(data, below, at)
+    both = _narrower(window, voids)
+    # A start that has stretched also suspects good values on its other side.
+    kept = data.mean(lambda v: (both[:, :1] <= v) & (v <= both[:, 1:]))
+    window = np.where(kept > 0.5, both, voids)
     # The sketch of a long column misses its rarest values.
     rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
     if len(rows):
         probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * np.array([1.0, -1.0])
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
-        window[rows] = np.fmax(window[rows] * [1, -1], ends * [1, -1]) * [1, -1]
+        window[rows] = _narrower(window[rows], ends)
     return window
+
+
+def _voids(data: Empirical, below: Array, at: Array) -> Array:
+    """Return the window up to the nearest voids, given the start's cdf at the data."""
+    x, (before, after) = data.values, data.jumps()
+    gaps, quartiles = np.diff(x), data.quantile(np.array([0.25, 0.75]))
+    empty = (1 - below[:, 1:] + at[:, :-1]) ** data.total < _VOID_CHANCE
+    down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
+    low = empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
+    high = empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
+    return _inside(x, np.pad(low, ((0, 0), (0, 1))), np.pad(high, ((0, 0), (1, 0))))
+
+
+def _inside(x: Array, low: Array, high: Array) -> Array:
+    """Return the widest window without the values that are marked low or high."""
+    return np.c_[
+        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
+        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
+    ]
+
+
+def _narrower(first: Array, second: Array) -> Array:
+    return np.fmax(first * [1, -1], second * [1, -1]) * [1, -1]
 
 
 def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:
