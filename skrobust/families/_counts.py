@@ -9,6 +9,9 @@ from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import Parameter
 from skrobust.families._shortcuts import BuiltIn, Data
 
+# A sum whose terms are up to this many times as large as itself keeps 12 digits.
+_MOST_CANCELLED = 1e4
+
 
 def _log1p_minus(u: Array) -> Array:
     """Return ``log(1 + u) - u`` without cancellation."""
@@ -146,7 +149,16 @@ class NegativeBinomial(BuiltIn):
     )
 
     def logpdf(self, x: Array, mean: Array, size: Array) -> Array:
-        return _log_pmf(stats.nbinom, x, size, size / (size + mean))
+        largest = special.gammaln(x + size)
+        logs = np.asarray(
+            (largest - special.gammaln(size) - _log_factorial(x))
+            - (size * np.log1p(mean / size) + x * np.log1p(size / mean))
+        )
+        # That is several times as fast as SciPy, but huge terms nearly cancel.
+        if (lost := ~(largest < _MOST_CANCELLED * (1 - logs))).any():
+            x, mean, size = (a[lost] for a in np.broadcast_arrays(x, mean, size))
+            logs[lost] = _log_pmf(stats.nbinom, x, size, size / (size + mean))
+        return logs
 
     def cdf(self, x: Array, mean: Array, size: Array) -> Array:
         return special.betainc(size, x + 1, size / (size + mean))

@@ -1,157 +1,71 @@
 """The model's distribution of outlyingness: p-values, and limits at a given rate."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
 
+from skrobust._batches import slices
 from skrobust._typing import Array
-from skrobust.influence._curves import Curves, combine
-from skrobust.influence._quadrature import LatticeRule
-from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST, crossings, probes
+from skrobust.influence._curves import Curves
+from skrobust.influence._scan import FARTHEST, crossings, probes
+from skrobust.influence._size_law import INSIDE, Law, size_laws
 
-# An even count leaves out the median, where a score may jump.
-_PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1024)
-_STRIDES = np.geomspace(1, 1e300, 100)[:, None]
 SMALLEST_PVALUE = 1e-20
-# Keeps a limit itself on the side that passes, in spite of rounding.
-_INSIDE = 1 - 1e-8
+_STRIDES = np.geomspace(1, 1e300, 100)
+# The tables of so many laws are built and held at once.
+_BATCH = 256
 
 
-class _SizeLaw:
-    """The distribution of one curve's size under its model."""
+def _laws(curves: Curves) -> Iterator[tuple[Law | None, Array]]:
+    """Yield each distinct law, with the columns that follow it.
 
-    def __init__(self, curve: Curves) -> None:
-        self.curve, model = curve, curve.model
-        if model.discrete:
-            rule = LatticeRule(model, curve.params)
-            sizes = curve.size_at(rule.position)[0]
-            self.span = rule.position[0, [0, -1]]
-            order = np.argsort(sizes)
-            self.sizes = sizes[order]
-            self.tails = np.append(np.cumsum(rule.weights[0, order[::-1]])[::-1], 0.0)
-        else:
-            scores = model.probit_score(_PROBITS[None], curve.params)
-            sizes = curve.size(combine(curve.solution.coefficients, scores))[0]
-            self.sizes = sizes
-            # Cut the axis into stretches on which the size only rises or only falls.
-            change = np.diff(self.sizes)
-            moves = np.flatnonzero(abs(change) > 1e-10 * self.sizes[1:])
-            turns = moves[1:][np.diff(change[moves] > 0)]
-            self.cuts = [0, *turns, len(change)]
-        # The size ranks points if those deep in an unbounded tail are rare by it.
-        unbounded = np.isinf(model.ends(curve.params)[0])
-        far = np.minimum(curve.size_at(FARTHEST)[0], sizes[[0, -1]])[unbounded]
-        self.ranks = bool((self.survival(far * (1 - 1e-6)) < 1e-3).all())
-
-    def survival(self, size: Array) -> Array:
-        """Return the probability of a size at least this large."""
-        if self.curve.model.discrete:
-            tail = self.tails[np.searchsorted(self.sizes, size * (1 - 1e-12))]
-            return np.minimum(tail, 1.0)
-        total = np.zeros(size.shape)
-        for first, last in zip(self.cuts[:-1], self.cuts[1:], strict=True):
-            sizes, t = self.sizes[first : last + 1], _PROBITS[first : last + 1]
-            if sizes[0] > sizes[-1]:
-                sizes, t = sizes[::-1], t[::-1]
-            # Measure from the nearer tail, to keep the digits of small probabilities.
-            side = -1.0 if t[-1] > 0 else 1.0
-            reached = special.ndtr(side * np.interp(size, sizes, t))
-            total += abs(reached - special.ndtr(side * t[-1]))
-        return np.minimum(total, 1.0)
-
-    def log_pvalues(self, z: Array) -> Array:
-        """Return log p-values. Past their floor they go on falling with distance."""
-        model, params = self.curve.model, self.curve.params
-        if self.ranks:
-            size = self.curve.size_at(z)
-            pvalue, beyond = self.survival(size), size / self.sizes.max()
-        else:
-            # SciPy may sum a pmf all the way up to a count.
-            near = np.clip(z, *self.span) if model.discrete else z
-            tail = np.minimum(model.cdf(near, params), 1 - model.below(near, params))
-            tail = np.where(near == z, tail, 0.0)
-            pvalue = np.minimum(2 * tail, 1.0)
-            beyond = np.where(tail > SMALLEST_PVALUE, 1.0, np.minimum(abs(z), 1e300))
-        return np.log(np.maximum(pvalue, SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
-
-    def limits(self, rate: float) -> tuple[Array, bool]:
-        """Return the outermost ``z`` that pass at a rate, and if some between fail."""
-        model, params = self.curve.model, self.curve.params
-        if not self.ranks:
-            tail = rate / 2 / _INSIDE + 1e-15
-            return model.ppf(np.array([tail, 1 - tail]), params)[0], False
-        if model.discrete:
-            level = self.sizes[np.sum(self.tails >= rate) - 1] * (1 + 1e-10)
-        else:
-            ends = np.log([self.sizes.min() / 2 + 1e-300, 2 * self.sizes.max()])
-            root = optimize.brentq(lambda u: self.survival(np.exp(u)) - rate, *ends)
-            level = np.exp(root) * _INSIDE
-        grid, ends = probes(model, params, 161), model.ends(params)[0]
-        # A curve that grows slowly on one side may reach the level only far out.
-        far = grid[:, [0, -1]] + np.sign(FARTHEST) * np.isinf(ends) * _STRIDES
-        grid = np.concatenate([far[::-1, 0], grid[0], far[:, 1]])[None]
-        places, flagged = crossings(lambda z: self.curve.size_at(z) / level - 1, grid)
-        if not places.size:
-            return (model.ppf(0.5, params)[0, [0, 0]] if flagged.any() else ends), False
-        outer = flagged[0, [0, -1]]
-        low, high = np.where(outer, places[0, [0, -1]], ends)
-        if model.discrete:
-            low, high = np.ceil(low), np.floor(high)
-        count = places.size
-        if not model.discrete:
-            # The law's own grid is finer, and sees narrow holes.
-            count = max(count, int(np.diff(self.sizes > level).sum()))
-        return np.array([low, high]), bool(count > outer.sum())
-
-
-class _Key:
-    """A column's curve, equal to all that have the same law."""
-
-    def __init__(self, curve: Curves) -> None:
-        solution, shapes = curve.solution, curve.params[:, curve.model.forming]
-        numbers = shapes, solution.coefficients, solution.upper, solution.lower
-        self.curve, self.key = curve, (curve.problem, *(a.tobytes() for a in numbers))
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Key) and self.key == other.key
-
-
-@lru_cache(maxsize=1024)
-def _law(key: _Key) -> _SizeLaw:
-    """Keep laws, since each takes a thousand quantiles to build."""
-    return _SizeLaw(key.curve)
-
-
-def _laws(curves: Curves) -> Iterator[tuple[_SizeLaw, Array]]:
-    """Yield each distinct law, with the columns that follow it."""
+    The law is None for columns whose curves cannot rank points.
+    """
     first, places = curves.distinct()
     order = np.argsort(places, kind="stable")
-    groups = np.split(order, np.searchsorted(places[order], np.arange(len(first))))
-    for row, columns in zip(first, groups[1:], strict=True):
-        yield _law(_Key(curves[np.array([row])])), columns
+    groups = np.split(order, np.searchsorted(places[order], np.arange(len(first))))[1:]
+    for part in slices(len(first), _BATCH) if len(first) else ():
+        laws = size_laws(curves[first[part]])
+        for law, columns in zip(laws, groups[part], strict=True):
+            yield (law if law.ranks else None), columns
+
+
+def _two_sided(curves: Curves, z: Array) -> tuple[Array, Array]:
+    """Return two-sided tail probabilities, and how far ``z`` is past their floor."""
+    model, params = curves.model, curves.params
+    # SciPy may sum a pmf all the way up to a count.
+    near = np.clip(z, *model.span(params).T[..., None]) if model.discrete else z
+    tail = np.minimum(model.cdf(near, params), 1 - model.below(near, params))
+    tail = np.where(near == z, tail, 0.0)
+    beyond = np.where(tail > SMALLEST_PVALUE, 1.0, np.minimum(abs(z), 1e300))
+    return np.minimum(2 * tail, 1.0), beyond
 
 
 def log_pvalues(curves: Curves, x: Array) -> Array:
     """Return the log probability of an outlyingness at least as large, for each cell.
 
-    Impossible values get the floor. Where the curve cannot rank points, this is the
-    two-sided tail probability instead.
+    Impossible values get the floor, past which the result goes on falling with
+    distance. Where the curve cannot rank points, this is the two-sided tail probability
+    instead.
     """
-    model, result = curves.model, np.full(x.shape, np.nan)
+    model, params = curves.model, curves.params
+    z = model.standardize(np.ascontiguousarray(x), params)
+    sizes, blind = curves.size_at(z), np.zeros(len(curves), dtype=bool)
+    pvalues, beyond = np.full((2, *x.shape), np.nan)
     for law, columns in _laws(curves):
-        values, params = x[columns], curves.params[columns]
-        z = model.standardize(values, params)
-        logs = law.log_pvalues(z.reshape(1, -1)).reshape(z.shape)
-        low, high = model.support(params).T[..., None]
-        impossible = (values < low) | (values > high)
-        logs = np.where(impossible, np.minimum(logs, np.log(SMALLEST_PVALUE)), logs)
-        result[columns] = np.where(np.isnan(values), np.nan, logs)
-    return result
+        if law is None:
+            blind[columns] = True
+        else:
+            size = sizes[columns]
+            pvalues[columns], beyond[columns] = law.survival(size), size / law.largest
+    if blind.any():
+        pvalues[blind], beyond[blind] = _two_sided(curves[blind], z[blind])
+    logs = np.log(np.maximum(pvalues, SMALLEST_PVALUE) / np.maximum(beyond, 1.0))
+    low, high = model.support(params).T[..., None]
+    impossible = (x < low) | (x > high)
+    logs[impossible] = np.minimum(logs[impossible], np.log(SMALLEST_PVALUE))
+    logs[np.isnan(x)] = np.nan
+    return logs
 
 
 def blind_curves(curves: Curves) -> Array:
@@ -164,14 +78,51 @@ def blind_curves(curves: Curves) -> Array:
     )
     blind = np.zeros(len(curves), dtype=bool)
     for law, columns in _laws(curves[rows]):
-        blind[rows[columns]] = not law.ranks
+        blind[rows[columns]] = law is None
     return blind
+
+
+def _passing(curves: Curves, level: Array, seen: Array) -> tuple[Array, Array]:
+    """Return the outermost ``z`` with sizes up to a level, and if some between fail.
+
+    A law's own grid is finer, so the crossings ``seen`` there show narrow holes.
+    """
+    model, params = curves.model, curves.params
+    grid, ends = probes(model, params, 161), model.ends(params)
+    # A curve that grows slowly on one side may reach the level only far out.
+    strides = (np.sign(FARTHEST) * np.isinf(ends))[..., None] * _STRIDES
+    far = grid[:, [0, -1], None] + strides
+    grid = np.hstack([far[:, 0, ::-1], grid, far[:, 1]])
+    places, flagged = crossings(lambda z: curves.size_at(z) / level[:, None] - 1, grid)
+    outer, count = flagged[:, [0, -1]], np.diff(flagged).sum(axis=1)
+    extremes = [f.reduce(places, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)]
+    z = np.where(outer, np.transpose(extremes), ends)
+    if (none := flagged.all(axis=1)).any():
+        z[none] = model.ppf(0.5, params[none])
+    if model.discrete:
+        z = np.c_[np.ceil(z[:, 0]), np.floor(z[:, 1])]
+    return z, (count > 0) & (np.maximum(count, seen) > outer.sum(axis=1))
 
 
 def limits(curves: Curves, rate: float) -> tuple[Array, Array]:
     """Return the range of values that pass at a rate, and where it has holes."""
-    z, holes = np.full((len(curves), 2), np.nan), np.zeros(len(curves), dtype=bool)
+    model, count = curves.model, len(curves)
+    z, holes = np.full((count, 2), np.nan), np.zeros(count, dtype=bool)
+    # The first column of each law is worked on, and the others copy from it.
+    first, (level, seen), blind = np.arange(count), np.full((2, count), np.nan), []
     for law, columns in _laws(curves):
-        z[columns], holes[columns] = law.limits(rate)
-    low, high = curves.model.support(curves.params).T[..., None]
-    return np.clip(curves.model.restore(z, curves.params), low, high), holes
+        first[columns] = row = columns[0]
+        if law is None:
+            blind.append(row)
+        else:
+            level[row] = law.level(rate)
+            seen[row] = law.crossings(level[row])
+    if blind:
+        tail = rate / 2 / INSIDE + 1e-15
+        z[blind] = model.ppf(np.array([tail, 1 - tail]), curves.params[blind])
+    ranked = np.flatnonzero(~np.isnan(level))
+    for part in slices(len(ranked), _BATCH) if len(ranked) else ():
+        rows = ranked[part]
+        z[rows], holes[rows] = _passing(curves[rows], level[rows], seen[rows])
+    low, high = model.support(curves.params).T[..., None]
+    return np.clip(model.restore(z[first], curves.params), low, high), holes[first]

@@ -14,6 +14,8 @@ from skrobust.influence._vector_solver import VectorSolver
 
 _MAX_REFINEMENTS = 40
 _MAX_PROBIT_NODES = 20_000
+# The mass of a pooled run times the range of its scores, in units of the information.
+_POOLING = 5e-7
 
 
 def _transpose(matrices: Array) -> Array:
@@ -81,6 +83,26 @@ def _centered(rule: Rule, whitener: Array) -> tuple[Array, Array]:
     return scores - mean, mean
 
 
+def _pooled(scores: Array, mass: Array) -> tuple[Array, Array]:
+    """Let the mean score stand for each run of light counts, as in a long tail.
+
+    Even at a kink, that errs by a fraction of the run's mass times its scores' range.
+    An uneven norm has no such bound, since its curve can swing round within a run.
+    """
+    moves = np.sqrt(np.square(np.diff(scores)).sum(axis=1))
+    heavier = np.maximum(mass[:, 1:], mass[:, :-1]) * _leverage(scores)[:, 1:]
+    costs = np.minimum(np.sqrt(heavier * moves / _POOLING), 1.0)
+    runs = np.pad(costs.cumsum(axis=1), ((0, 0), (1, 0))).astype(np.intp)
+    count, width = len(mass), runs.max() + 1
+    index = (runs + width * np.arange(count)[:, None]).ravel()
+    total, *sums = (
+        np.bincount(index, terms.ravel(), count * width).reshape(count, width)
+        for terms in (mass, *(mass * scores.swapaxes(0, 1)))
+    )
+    total_or_one = np.where(total > 0, total, 1.0)
+    return np.stack(sums, axis=1) / total_or_one[:, None], total
+
+
 def _profile(curves: Multipliers, scores: Array, metric: Array) -> Profile:
     slopes, intercepts = curves.coefficients[..., :-1], curves.coefficients[..., -1:]
     unclipped = slopes @ scores[:, None] + intercepts
@@ -124,6 +146,7 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
         metric, basis = weights * _transpose(whitener), np.eye(k) / weights
     else:
         metric, basis = np.eye(k) + 0 * whitener, _transpose(whitener)
+    even = problem.norm == "information"
     ideal = (metric * metric).sum(axis=(1, 2))
     known, classical = bool((low == high).all()), high == 0
     # The classical curve needs no solver, so it gets any easy radius in its place.
@@ -139,6 +162,8 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
         draft = number == 0 and not _is_final(rule)
         scores, mean = _centered(rule, whitener)
         mass = rule.weights
+        if model.discrete and _is_final(rule) and k > 1 and even:
+            scores, mass = _pooled(scores, mass)
         solver: Solver = (
             VectorSolver(scores, mass, metric, draft)
             if k > 1

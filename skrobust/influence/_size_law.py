@@ -1,0 +1,140 @@
+"""The distribution of a curve's size under its model, as a table for each column."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from skrobust._typing import Array
+from skrobust.influence._curves import Curves, combine, length
+from skrobust.influence._quadrature import LatticeRule
+from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST
+
+# Keeps a limit itself on the side that passes, in spite of rounding.
+INSIDE = 1 - 1e-8
+
+# An even count leaves out the median, where a score may jump.
+_PROBITS = np.linspace(-DEEPEST_PROBIT, DEEPEST_PROBIT, 1024)
+# Quantiles are costly, so a smooth curve is interpolated from these few nodes.
+_NODES = chebyshev.chebpts1(64)
+_TO_SERIES = chebyshev.chebvander(_NODES, 63) * np.r_[1, np.full(63, 2)] / 64
+_FROM_SERIES = chebyshev.chebvander(_PROBITS / DEEPEST_PROBIT, 63).T
+# Its error may be this share of the curve's least move between two of the probits.
+_SLIP = 1e-5
+_SHARES = np.linspace(0, 1, 257)
+
+
+class ProbitLaw:
+    """For a continuous model, from the sizes at evenly spaced probits."""
+
+    def __init__(self, sizes: Array, far: Array) -> None:
+        self.sizes, self.largest = sizes.copy(), sizes.max()
+        # Cut the axis into stretches on which the size only rises or only falls.
+        change = np.diff(sizes)
+        moves = np.flatnonzero(abs(change) > 1e-10 * sizes[1:])
+        self.cuts = [0, *moves[1:][np.diff(change[moves] > 0)], len(change)]
+        self.ranks = _ranks(self, sizes, far)
+
+    def survival(self, size: Array) -> Array:
+        """Return the probability of a size at least this large."""
+        total = np.zeros(size.shape)
+        for first, last in zip(self.cuts[:-1], self.cuts[1:], strict=True):
+            sizes, t = self.sizes[first : last + 1], _PROBITS[first : last + 1]
+            if sizes[0] > sizes[-1]:
+                sizes, t = sizes[::-1], t[::-1]
+            # Measure from the nearer tail, to keep the digits of small probabilities.
+            t = -t if t[-1] > 0 else t
+            total += abs(special.ndtr(np.interp(size, sizes, t)) - special.ndtr(t[-1]))
+        return np.minimum(total, 1.0)
+
+    def level(self, rate: float) -> float:
+        """Return the largest size that passes at a rate."""
+        knots = np.sort(self.sizes)
+        # The survival function is smooth between two knots, and may jump at one.
+        i = min(max(np.count_nonzero(self.survival(knots) >= rate), 1), len(knots) - 1)
+        low = np.nextafter(knots[i - 1], np.inf)
+        sizes = low + (knots[i] - low) * _SHARES
+        return float(np.interp(-rate, -self.survival(sizes), sizes)) * INSIDE
+
+    def crossings(self, level: float) -> int:
+        """Return how often the size is seen to pass through a level."""
+        return int(np.count_nonzero(np.diff(self.sizes > level)))
+
+
+class LatticeLaw:
+    """For a discrete model, from the sizes at all counts that carry its mass."""
+
+    def __init__(self, curve: Curves, far: Array) -> None:
+        rule = LatticeRule(curve.model, curve.params)
+        sizes = curve.size_at(rule.position)[0]
+        order = np.argsort(sizes)
+        self.sizes, self.largest = sizes[order], sizes.max()
+        self.tails = np.append(np.cumsum(rule.weights[0, order[::-1]])[::-1], 0.0)
+        self.ranks = _ranks(self, sizes, far)
+
+    def survival(self, size: Array) -> Array:
+        """Return the probability of a size at least this large."""
+        tail = self.tails[np.searchsorted(self.sizes, size * (1 - 1e-12))]
+        return np.minimum(tail, 1.0)
+
+    def level(self, rate: float) -> float:
+        """Return the largest size that passes at a rate."""
+        return float(self.sizes[np.sum(self.tails >= rate) - 1]) * (1 + 1e-10)
+
+    def crossings(self, level: float) -> int:
+        """Return 0, since the table does not keep the order of the counts."""
+        return 0
+
+
+Law = ProbitLaw | LatticeLaw
+
+
+def _ranks(law: Law, sizes: Array, far: Array) -> bool:
+    """Tell whether points deep in an unbounded tail are rare by their size."""
+    deep = np.minimum(far, sizes[[0, -1]])[far != -1]
+    return bool((law.survival(deep * (1 - 1e-6)) < 1e-3).all())
+
+
+def _probit_sizes(curves: Curves) -> Array:
+    """Return the size of each curve at ``_PROBITS``."""
+
+    def unclipped(curves: Curves, t: Array) -> list[Array]:
+        scores = curves.model.probit_score(np.tile(t, (len(curves), 1)), curves.params)
+        return combine(curves.solution.coefficients, scores)
+
+    series = np.stack(unclipped(curves, DEEPEST_PROBIT * _NODES), axis=1) @ _TO_SERIES
+    values = list((series @ _FROM_SERIES).swapaxes(0, 1))
+    least = length([np.diff(component) for component in values]).min(axis=1)
+    sizes = curves.size(values)
+    rough = ~(abs(series[..., -4:]).max(axis=(1, 2)) < _SLIP * least)
+    if rough.any():
+        sizes[rough] = curves[rough].size(unclipped(curves[rough], _PROBITS))
+    return sizes
+
+
+def _build(curves: Curves) -> list[Law]:
+    # The size at the far end of each tail, with -1 for a bounded one.
+    far = curves.size_at(FARTHEST + np.zeros((len(curves), 1)))
+    far[~np.isinf(curves.model.ends(curves.params))] = -1
+    if curves.model.discrete:
+        return [LatticeLaw(curves[i : i + 1], ends) for i, ends in enumerate(far)]
+    return list(map(ProbitLaw, _probit_sizes(curves), far))
+
+
+@lru_cache(maxsize=1024)
+def _shelf(*key: object) -> list[Law]:
+    """Return the place where a law is kept, which is empty at first."""
+    return []
+
+
+def size_laws(curves: Curves) -> list[Law]:
+    """Return the law of each curve. Those that were not kept are built together."""
+    solution, shapes = curves.solution, curves.params[:, curves.model.forming]
+    coefficients = solution.coefficients.reshape(len(curves), -1)
+    keys = np.c_[shapes, coefficients, solution.upper, solution.lower]
+    shelves = [_shelf(curves.problem, key.tobytes()) for key in keys]
+    if len(new := np.flatnonzero([not shelf for shelf in shelves])):
+        for row, law in zip(new, _build(curves[new]), strict=True):
+            shelves[row][:] = [law]
+    return [shelf[0] for shelf in shelves]
