@@ -9,7 +9,7 @@ import warnings
 from time import perf_counter
 
 import numpy as np
-from workloads import LARGE, OTHERS, SMALL, heading, machine, row, size
+from workloads import CORNERS, LARGE, OTHERS, REJECTION, SMALL, heading, machine, row, size
 
 from skrobust import RMXEstimator, RMXWarning, datasets
 
@@ -110,7 +110,8 @@ def main():
     warnings.simplefilter("ignore", RuntimeWarning)  # From the peers.
     print(machine())
     rng = np.random.default_rng(0)
-    compare(SMALL + LARGE, rng)
+    compare(SMALL + LARGE + CORNERS, rng)
+    compare(REJECTION, rng)
     paper()
     compare(OTHERS, rng)
     first_call()

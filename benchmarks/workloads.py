@@ -52,6 +52,22 @@ def many_gammas(rng, shape):
     return rng.gamma(rng.uniform(0.5, 20, shape[1]), 3, shape)
 
 
+def many_negative_binomials(rng, shape):
+    mean, size = rng.uniform(2, 200, shape[1]), rng.uniform(0.3, 5, shape[1])
+    return rng.negative_binomial(size, size / (size + mean), shape)
+
+
+def spoiled(draw, share):
+    """Return a draw in which a share of each column's values are far too large."""
+
+    def draw_spoiled(rng, shape):
+        X = draw(rng, shape)
+        X[: round(share * len(X))] += 100
+        return rng.permuted(X, axis=0)
+
+    return draw_spoiled
+
+
 def fit(*args, **options):
     return lambda X: RMXEstimator(*args, **options).fit(X).params_
 
@@ -100,8 +116,49 @@ LARGE = [
     Work("normal", LONG, normal, fit(), *MEDIAN, 5, 4),
     Work("gamma", LONG, gamma, fit("gamma"), *MEDIAN, 5, 4),
 ]
+CORNERS = [
+    Work("normal, default start", WIDE, normal, fit(), *MEDIAN, 7, 10),
+    Work(
+        "negative binomial",
+        (100, 300),
+        many_negative_binomials,
+        fit("negative_binomial"),
+        "the gamma fit",
+        fit("gamma"),
+        5,
+        5,
+    ),
+    Work(
+        "`RMXOutlierDetector`, gamma",
+        (1000, 200),
+        many_gammas,
+        RMXOutlierDetector("gamma").fit_predict,
+        *SCALER,
+        7,
+        15,
+    ),
+]
+REJECTION = [
+    Work(
+        f"{draw.__name__}, `reject=True`, {share:.0%} errors",
+        shape,
+        spoiled(draw, share),
+        fit(draw.__name__, reject=True),
+        "the plain fit",
+        fit(draw.__name__),
+        repeats,
+        3,
+    )
+    for draw, shape, repeats in [
+        (normal, (24,), 101),
+        (normal, (10**6,), 5),
+        (normal, (30, 10_000), 5),
+        (gamma, (200,), 21),
+        (gamma, (100, 300), 3),
+    ]
+    for share in (0, 0.05, 0.2)
+]
 OTHERS = [
-    Work("normal, default start", WIDE, normal, fit(), *MEDIAN, 3),
     Work(*QUANTILE, "astropy's biweight", biweight, 5),
     Work("normal", LONG, normal, fit(), "astropy's biweight", biweight, 3),
     Work("`RMXScaler`", (25, 10_000), normal, RMXScaler().fit_transform, *SCALER, 3),
@@ -120,14 +177,6 @@ OTHERS = [
         TALL,
         normal,
         RMXOutlierDetector().fit_predict,
-        *SCALER,
-        3,
-    ),
-    Work(
-        "`RMXOutlierDetector`, gamma",
-        (1000, 200),
-        many_gammas,
-        RMXOutlierDetector("gamma").fit_predict,
         *SCALER,
         3,
     ),

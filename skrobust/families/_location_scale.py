@@ -59,7 +59,7 @@ class Normal(LocationScale):
     _scipy = stats.norm
 
     def _logpdf(self, z: Array) -> Array:
-        return -(z * z + np.log(2 * np.pi)) / 2
+        return z * z * -0.5 - np.log(2 * np.pi) / 2
 
     def _descent(self, z: Array) -> Array:
         return z

@@ -68,7 +68,9 @@ class Empirical:
     @cached_property
     def cumulative(self) -> Array:
         """The weight up to and including each value."""
-        return self.mass.cumsum(axis=1)
+        if self.weights is None:
+            return np.arange(1.0, self.values.shape[1] + 1)[None].repeat(len(self), 0)
+        return self.weights.cumsum(axis=1)
 
     @property
     def total(self) -> Array:
@@ -163,8 +165,9 @@ class Empirical:
 
     def jumps(self) -> tuple[Array, Array]:
         """Return the cdf just before and at each value. Tied values share them."""
-        after = self.cumulative / self.total
-        before = after - self.mass / self.total
+        total = self.values.shape[1] if self.weights is None else self.total
+        after = self.cumulative / total
+        before = after - (1 if self.weights is None else self.weights) / total
         if (repeats := self.values[:, 1:] == self.values[:, :-1]).any():
             before[:, 1:][repeats], after[:, :-1][repeats] = 0.0, 1.0
             before = np.maximum.accumulate(before, axis=1)

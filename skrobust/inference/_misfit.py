@@ -159,8 +159,7 @@ def _inspect(
     params, window = fit.params[rows], window[rows]
     below, at = model.cdf_limits(data.values, params)
     for side, mass in enumerate((at, 1 - below)):
-        for i, level in enumerate(TAIL_LEVELS):
-            fit.tails[rows, side, i] = (data.mass * (mass < level)).sum(axis=1)
+        fit.tails[rows, side] = _weight_beyond(data, mass)
     if fit.rejected[rows].any():
         apart = _stand_apart(data, window)
         fit.doubts[rows] |= apart * Doubt.APART
@@ -169,6 +168,15 @@ def _inspect(
     if (far := gaps > largest_allowed(data.total[:, 0])).any():
         causes = _causes(model, data[far], params[far], gaps[far])
         fit.doubts[rows[far]] |= Doubt.MISFIT | causes
+
+
+def _weight_beyond(data: Empirical, tail: Array) -> Array:
+    """Return the weight of the values whose tail is below each of ``TAIL_LEVELS``."""
+    width = len(TAIL_LEVELS) + 1
+    bins = TAIL_LEVELS[::-1].searchsorted(tail, side="right")
+    bins += width * np.arange(len(data))[:, None]
+    weights = np.bincount(bins.ravel(), data.mass.ravel(), width * len(data))
+    return weights.reshape(-1, width).cumsum(axis=1)[:, -2::-1]
 
 
 def _stand_apart(data: Empirical, window: Array) -> Array:

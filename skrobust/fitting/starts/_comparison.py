@@ -32,10 +32,14 @@ class Expansion(NamedTuple):
 def _expand(
     gaps: Array, slopes: list[Array], weights: Array, stiffness: Array
 ) -> Expansion:
-    terms = np.array([gaps, *slopes]).swapaxes(0, 1)
-    sums = (terms @ (weights * gaps)[..., None])[..., 0]
-    curvature = (terms[:, 1:] * stiffness[:, None]) @ terms[:, 1:].swapaxes(1, 2)
-    return Expansion(sums[:, 0], sums[:, 1:], curvature)
+    dot, weighted = partial(np.einsum, "pn,pn->p"), weights * gaps
+    gradient = np.empty((len(gaps), len(slopes)))
+    curvature = np.empty((*gradient.shape, len(slopes)))
+    for i, slope in enumerate(slopes):
+        gradient[:, i], stiff = dot(weighted, slope), stiffness * slope
+        for j in range(i + 1):
+            curvature[:, i, j] = curvature[:, j, i] = dot(stiff, slopes[j])
+    return Expansion(dot(weighted, gaps), gradient, curvature)
 
 
 class AtValues(NamedTuple):
@@ -59,16 +63,16 @@ class AtValues(NamedTuple):
         family, z = model.shortcuts, model.standardize(self.x, params)
         cdf, slopes = model.cdf(z, params), []
         if len(model.shapes) < len(model.free):
-            density = model.density(z, params)
-            shift, line = -density * family.line_slope(z), family.to_line(z)
+            shift = model.density(z, params) * -family.line_slope(z)
+            stretch = shift * family.to_line(z)
             # Where the cdf is flat, the density may be undefined or overflow.
-            alive = (cdf * (1 - cdf) > 0) & np.isfinite(shift * line)
+            flat = ~((cdf > 0) & (cdf < 1) & np.isfinite(stretch))
+            shift[flat] = stretch[flat] = 0.0
         for j in model.free:
             if j in model.shapes:
                 slopes.append(model.shape_slope(partial(model.cdf, z), params, j, cdf))
             else:
-                slope = shift if j == model.location else shift * line
-                slopes.append(np.where(alive, slope, 0.0))
+                slopes.append(shift if j == model.location else stretch)
         return cdf - self.level, slopes
 
     def distance(self, model: Model, params: Array) -> Expansion:
@@ -76,10 +80,14 @@ class AtValues(NamedTuple):
         gaps, slopes = self.gaps(model, params)
         # Gauss-Newton takes the cdf for linear in the parameters. Its probit is far
         # nearer to that, and allowing for the probit's bend saves half the steps.
-        cdf = gaps + self.level
-        bend = _PROBIT_BEND * (2 * cdf - 1) / (cdf * (1 - cdf))
-        stiffness = np.fmin(np.fmax(1 - gaps * bend, 1 / _MOST_BEND), _MOST_BEND)
-        return _expand(gaps, slopes, self.weight, self.weight * stiffness)
+        centred = gaps + self.level - 0.5
+        stiffness = gaps * centred
+        stiffness /= 0.25 + 1e-16 - np.square(centred, out=centred)
+        stiffness *= -2 * _PROBIT_BEND
+        stiffness += 1
+        stiffness.clip(1 / _MOST_BEND, _MOST_BEND, out=stiffness)
+        stiffness *= self.weight
+        return _expand(gaps, slopes, self.weight, stiffness)
 
 
 class OnLattice(NamedTuple):

@@ -5,12 +5,13 @@ parameters once enough of the data are errors.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from skrobust._batches import similar_rows, slices, take
+from skrobust._batches import apply, similar_rows, slices, take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.families._model import Model
@@ -43,6 +44,8 @@ _SHORT, _BEST_RATE = 1e-2, 4e-4
 # The log ratio of found to assumed curvature is worth a correction in this range. With
 # several parameters a smaller one is mostly out of date, and a larger one is a kink.
 _SURPRISE = (0.12, 3.0)
+# From so many columns on, a formula solves for two parameters faster than LAPACK.
+_LONG_STACK = 64
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
@@ -81,17 +84,44 @@ def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
     return _Point(params, *comparison.distance(model, params))
 
 
+def _solve(curvature: Array, gradient: Array) -> Array:
+    """Solve positive definite systems. LAPACK is slow on a long stack of pairs."""
+    if gradient.shape[1] != 2 or len(gradient) < _LONG_STACK:
+        return solve_each(curvature, gradient)
+    (a, b), (c, d) = curvature.transpose(1, 2, 0)
+    second = (gradient[:, 1] - c / a * gradient[:, 0]) / (d - c / a * b)
+    return np.column_stack([(gradient[:, 0] - b * second) / a, second])
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("pi,pi->p", a, b)
+
+
+def _longest(step: Array) -> Array:
+    """Return each row's largest entry in size. NumPy is slow along a short axis."""
+    return reduce(np.maximum, abs(step).T)
+
+
 def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
     """Return the best step within the reach and the limits of every parameter."""
-    identity, reach = np.eye(len(model.free)), reach[:, None]
-    # The ridge keeps a flat direction from spoiling the others.
-    curvature = point.curvature + (1e-12 * point.curvature + 1e-200) * identity
-    target = -solve_each(curvature, point.gradient)
-    if not model.shapes and (abs(target) <= reach).all():
-        return target
-    low, high = np.clip(model.room(point.params), -reach, reach)
+    curvature = point.curvature.copy()
+    for i in range(len(model.free)):
+        # The ridge keeps a flat direction from spoiling the others.
+        curvature[:, i, i] = curvature[:, i, i] * (1 + 1e-12) + 1e-200
+    step = -_solve(curvature, point.gradient)
+    if model.shapes:
+        return _bounded(model, point._replace(curvature=curvature), reach, step)
+    if len(rows := np.nonzero(~(_longest(step) <= reach))[0]):
+        own = take(point._replace(curvature=curvature), rows)
+        step[rows] = _bounded(model, own, reach[rows], step[rows])
+    return step
+
+
+def _bounded(model: Model, point: _Point, reach: Array, target: Array) -> Array:
+    """Go until a parameter meets its bound, hold it, and aim again with the rest."""
+    curvature, identity = point.curvature, np.eye(len(model.free))
+    low, high = np.clip(model.room(point.params), -reach[:, None], reach[:, None])
     step, held = np.zeros(target.shape), np.zeros(target.shape, dtype=bool)
-    # Go until a parameter meets its bound, hold it there, and aim again with the rest.
     while (over := ((target < low) | (target > high)) & ~held).any():
         shares = np.where(
             over, (np.clip(target, low, high) - step) / (target - step), 1.0
@@ -101,24 +131,20 @@ def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
         held |= over & ~(shares > share)
         slope = point.gradient + (curvature @ step[..., None])[..., 0]
         rest = np.where(held[:, None] | held[..., None], identity, curvature)
-        target = step - solve_each(rest, np.where(held, 0.0, slope))
+        target = step - _solve(rest, np.where(held, 0.0, slope))
     return np.where(np.isfinite(target), target, 0.0)
 
 
-def _corrected(point: _Point, step: Array, earlier: Array) -> _Point:
+def _correct(point: _Point, step: Array, earlier: Array) -> None:
     """Add the curvature that Gauss-Newton misses along the last step, as BFGS does."""
     change = point.gradient - earlier
-    expected = (point.curvature @ step[..., None])[..., 0]
-    found, assumed = np.array([change, expected])[:, :, None] @ step[..., None]
+    expected = np.einsum("pij,pj->pi", point.curvature, step)
+    found, assumed = _dot(change, step), _dot(expected, step)
     surprise = abs(np.log(found / assumed))
-    credible = (surprise < _SURPRISE[1]) & (
-        surprise >= _SURPRISE[0] * (step.shape[1] > 1)
-    )
-    if not credible.any():
-        return point
-    update = change[:, None] * change[..., None] / found
-    update -= expected[:, None] * expected[..., None] / assumed
-    return point._replace(curvature=point.curvature + np.where(credible, update, 0.0))
+    least = _SURPRISE[0] * (step.shape[1] > 1)
+    if len(rows := np.nonzero((least <= surprise) & (surprise < _SURPRISE[1]))[0]):
+        for v, weight in ((change[rows], found[rows]), (expected[rows], -assumed[rows])):
+            point.curvature[rows] += v[:, None] * (v / weight[:, None])[..., None]
 
 
 def cramer_von_mises(
@@ -131,26 +157,27 @@ def cramer_von_mises(
     for _ in range(_MAX_ITERATIONS):
         step = _newton_step(model, point, reach)
         moved = model.move(point.params, step)
-        change = -(step * point.gradient).sum(axis=1)
-        short = abs(step).max(axis=1) < _SHORT
+        change, short = -_dot(step, point.gradient), _longest(step) < _SHORT
         # A short step leaves an error as much below it as it is below the last one.
         left = change * np.fmin(np.maximum(change / (short * before), _BEST_RATE), 1.0)
-        going, before = left > _TOLERANCE**2, change
-        if not going.all():
+        going, before = np.nonzero(left > _TOLERANCE**2)[0], change
+        if len(going) < len(rows):
             # A long step that changes nothing is noise along a flat direction.
             result[rows] = np.where(short[:, None], moved, point.params)
-            if not going.any():
+            if not len(going):
                 return result, converged
-            rows, reach, before = rows[going], reach[going], before[going]
-            step, moved = step[going], moved[going]
-            point, comparison = take(point, going), take(comparison, going)
-        trial = _corrected(_evaluate(model, comparison, moved), step, point.gradient)
-        better = trial.distance < point.distance
+            keep = partial(np.take, indices=going, axis=0)
+            rows, reach, before, step, moved = map(
+                keep, (rows, reach, before, step, moved)
+            )
+            point, comparison = apply(keep, point), apply(keep, comparison)
+        trial = _evaluate(model, comparison, moved)
+        _correct(trial, step, point.gradient)
         reach = np.minimum(2 * reach, 1.0)
-        if not better.all():
-            reach = np.where(better, reach, abs(step).max(axis=1) / 4)
+        if len(worse := np.nonzero(~(trial.distance < point.distance))[0]):
+            reach[worse] = _longest(step[worse]) / 4
             for new, old in zip(trial, point, strict=True):
-                new[~better] = old[~better]
+                new[worse] = old[worse]
         point = trial
     result[rows], converged[rows] = point.params, False
     return result, converged

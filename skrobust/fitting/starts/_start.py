@@ -32,6 +32,8 @@ METHODS = ("cvm", "kolmogorov", "quantile")
 Method = str | Array | Callable[[Array], object]
 
 _MATCHED_LEVELS = (np.arange(63) + 0.5) / 63
+# A cdf with shapes is costly, so from this length on those quantiles lead the way.
+_DRAFT_FROM = 512
 
 
 class Start(NamedTuple):
@@ -153,7 +155,12 @@ def _estimate(
     rows = ~tied & np.isfinite(params).all(axis=1)
     if rows.any():
         data = data if rows.all() else data[rows]
-        found, converged = minimize(cramer_von_mises, model, data, params[rows])
+        found = params[rows]
+        long = data.values.shape[1] >= _DRAFT_FROM
+        if long and model.shapes and not (searched or model.has_atoms):
+            draft = Empirical(data.quantile(_MATCHED_LEVELS))
+            found = minimize(cramer_von_mises, model, draft, found)[0]
+        found, converged = minimize(cramer_von_mises, model, data, found)
         if searched and not model.discrete:
             guesses = beside_singular_points(model, data, found)
             if model.scale is None:
