@@ -145,7 +145,8 @@ REJECTION = [
         spoiled(draw, share),
         fit(draw.__name__, reject=True),
         "the plain fit",
-        fit(draw.__name__),
+        # A change in the last digits of eps keeps it from reusing the other's curves.
+        fit(draw.__name__, eps=(0, 0.5 - 1e-9)),
         repeats,
         3,
     )

@@ -170,6 +170,8 @@ class NegativeBinomial(BuiltIn):
         u = (x - mean) / (size + mean)
         bend = np.where(u < -0.5, np.log(total / (size + mean)) - u, _log1p_minus(u))
         exact = special.digamma(total) - special.digamma(size) - np.log1p(x / size)
+        if not np.any(size > 100):
+            return u * size / mean, exact + bend
         a, b = 1 / size, 1 / total
         series = (x * a * b) * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
         return u * size / mean, np.where(size > 100, series, exact) + bend

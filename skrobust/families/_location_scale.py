@@ -10,6 +10,12 @@ from skrobust.families._parameter import LOCATION, SCALE, Parameter
 from skrobust.families._shortcuts import BuiltIn, Positive
 
 
+def _standardized(x: Array, loc: Array | float, scale: Array | float) -> Array:
+    """Save two passes over the data where a model has standardized them already."""
+    plain = isinstance(loc, float) and isinstance(scale, float)
+    return x if plain and loc == 0 and scale == 1 else (x - loc) / scale
+
+
 class LocationScale(BuiltIn):
     """A family given by its member with location 0 and scale 1."""
 
@@ -33,10 +39,10 @@ class LocationScale(BuiltIn):
         return -self._ppf(q)
 
     def logpdf(self, x: Array, loc: Array, scale: Array) -> Array:
-        return self._logpdf((x - loc) / scale) - np.log(scale)
+        return self._logpdf(_standardized(x, loc, scale)) - np.log(scale)
 
     def cdf(self, x: Array, loc: Array, scale: Array) -> Array:
-        return self._cdf((x - loc) / scale)
+        return self._cdf(_standardized(x, loc, scale))
 
     def ppf(self, q: Array, loc: Array, scale: Array) -> Array:
         return loc + scale * self._ppf(q)

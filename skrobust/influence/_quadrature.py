@@ -274,5 +274,5 @@ def rule_groups(model: Model, params: Array) -> list[Array]:
     spans = [model.span(params[part]) for part in slices(len(rows), 2048)]
     widths = np.diff(np.concatenate(spans), axis=1)[:, 0] + 1
     return similar_rows(
-        np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free) ** 2
+        np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free)
     )

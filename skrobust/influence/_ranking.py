@@ -88,7 +88,7 @@ def _passing(curves: Curves, level: Array, seen: Array) -> tuple[Array, Array]:
     A law's own grid is finer, so the crossings ``seen`` there show narrow holes.
     """
     model, params = curves.model, curves.params
-    grid, ends = probes(model, params, 161), model.ends(params)
+    grid, ends = probes(model, params, 41, 4), model.ends(params)
     # A curve that grows slowly on one side may reach the level only far out.
     strides = (np.sign(FARTHEST) * np.isinf(ends))[..., None] * _STRIDES
     far = grid[:, [0, -1], None] + strides

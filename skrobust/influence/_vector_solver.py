@@ -43,6 +43,8 @@ class VectorSolver:
         self.weights = weights[:, None]
         self.metric = metric[:, None]
         self.gram = self.metric.swapaxes(-1, -2) @ self.metric
+        # Under the information norm, products with these two can be left out.
+        self.even = bool((metric == np.eye(k)).all())
         self.target = np.eye(k, k + 1)
         self.tolerance = _DRAFT_TOLERANCE if draft else _TOLERANCE
 
@@ -85,7 +87,8 @@ class VectorSolver:
 
     def _evaluate(self, coefficients: Array, bound: Array, square: Array) -> _Point:
         unclipped = coefficients @ self.design
-        size = np.sqrt(np.square(self.metric @ unclipped).sum(axis=-2))
+        normed = unclipped if self.even else self.metric @ unclipped
+        size = np.sqrt(np.einsum("...km,...km->...m", normed, normed))
         # Each set of clipped nodes gives a lower bound on b, and the right set gives b.
         excess = self.weights * size
         for _ in range(_MAX_ITERATIONS):
@@ -115,10 +118,13 @@ class VectorSolver:
         direction = (
             point.unclipped * np.where(clipped, 1 / point.size, 0.0)[..., None, :]
         )
-        left, right = (
-            (part[..., None, :] * self.design[..., None, :, :]).reshape(*batch, -1, m)
-            for part in (direction, self.gram @ direction)
-        )
+
+        def by_design(part: Array) -> Array:
+            products = part[..., None, :] * self.design[..., None, :, :]
+            return products.reshape(*batch, -1, m)
+
+        left = by_design(direction)
+        right = left if self.even else by_design(self.gram @ direction)
         right = right.swapaxes(-1, -2)
         # Clipped nodes do not respond along their own direction, except through b.
         stiffness = square + (self.weights * clipped).sum(axis=-1)

@@ -32,14 +32,10 @@ class Expansion(NamedTuple):
 def _expand(
     gaps: Array, slopes: list[Array], weights: Array, stiffness: Array
 ) -> Expansion:
-    dot, weighted = partial(np.einsum, "pn,pn->p"), weights * gaps
-    gradient = np.empty((len(gaps), len(slopes)))
-    curvature = np.empty((*gradient.shape, len(slopes)))
-    for i, slope in enumerate(slopes):
-        gradient[:, i], stiff = dot(weighted, slope), stiffness * slope
-        for j in range(i + 1):
-            curvature[:, i, j] = curvature[:, j, i] = dot(stiff, slopes[j])
-    return Expansion(dot(weighted, gaps), gradient, curvature)
+    terms = np.array([gaps, *slopes])
+    sums = np.einsum("ipn,pn->pi", terms, weights * gaps)
+    curvature = np.einsum("ipn,jpn->pij", terms[1:] * stiffness, terms[1:])
+    return Expansion(sums[:, 0], sums[:, 1:], curvature)
 
 
 class AtValues(NamedTuple):

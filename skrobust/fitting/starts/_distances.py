@@ -5,13 +5,14 @@ parameters once enough of the data are errors.
 """
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import cache, reduce
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from skrobust._batches import apply, similar_rows, slices, take
+from skrobust._batches import apply, concatenate, similar_rows, slices, take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.families._model import Model
@@ -81,7 +82,11 @@ def minimize(
 
 
 def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
-    return _Point(params, *comparison.distance(model, params))
+    parts = slices(len(params), CACHED_CELLS // comparison.x.shape[1])
+    if len(parts) == 1:
+        return _Point(params, *comparison.distance(model, params))
+    each = [take(comparison, rows).distance(model, params[rows]) for rows in parts]
+    return _Point(params, *concatenate(each))
 
 
 def _solve(curvature: Array, gradient: Array) -> Array:
@@ -94,24 +99,30 @@ def _solve(curvature: Array, gradient: Array) -> Array:
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("pi,pi->p", a, b)
+    """Return each row's product. NumPy's own reductions are slow on a short axis."""
+    return reduce(np.add, (a * b).T)
 
 
 def _longest(step: Array) -> Array:
-    """Return each row's largest entry in size. NumPy is slow along a short axis."""
+    """Return each row's largest entry in size."""
     return reduce(np.maximum, abs(step).T)
+
+
+@cache
+def _ridge(k: int) -> tuple[Array, Array]:
+    """Return a factor and a term that keep a flat direction from spoiling others."""
+    return 1 + 1e-12 * np.eye(k), 1e-200 * np.eye(k)
 
 
 def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
     """Return the best step within the reach and the limits of every parameter."""
-    curvature = point.curvature.copy()
-    for i in range(len(model.free)):
-        # The ridge keeps a flat direction from spoiling the others.
-        curvature[:, i, i] = curvature[:, i, i] * (1 + 1e-12) + 1e-200
+    factor, ridge = _ridge(len(model.free))
+    curvature = point.curvature * factor + ridge
     step = -_solve(curvature, point.gradient)
     if model.shapes:
         return _bounded(model, point._replace(curvature=curvature), reach, step)
-    if len(rows := np.nonzero(~(_longest(step) <= reach))[0]):
+    if not (within := _longest(step) <= reach).all():
+        rows = np.flatnonzero(~within)
         own = take(point._replace(curvature=curvature), rows)
         step[rows] = _bounded(model, own, reach[rows], step[rows])
     return step
@@ -166,7 +177,7 @@ def cramer_von_mises(
             result[rows] = np.where(short[:, None], moved, point.params)
             if not len(going):
                 return result, converged
-            keep = partial(np.take, indices=going, axis=0)
+            keep = methodcaller("take", going, axis=0)
             rows, reach, before, step, moved = map(
                 keep, (rows, reach, before, step, moved)
             )

@@ -73,7 +73,8 @@ def find_start(sample: Sample, model: Model, method: Method) -> Survey:
         finish = partial(_start, model, for_columns(method, columns))
         return Reduction(partial(digest, model), merge_digests, finish)
 
-    cells = CACHED_CELLS * (8 if model.discrete else 2)
+    # Where a cell costs little, large blocks spread the fixed cost of a search.
+    cells = CACHED_CELLS * (8 if model.discrete or not model.shapes else 2)
     counts, starts, sketches = zip(*sample.reduce(plan, cells, "start"), strict=True)
     return Survey(concatenate(counts), concatenate(starts), list(sketches))
 
