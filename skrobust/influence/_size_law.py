@@ -1,6 +1,7 @@
 """The distribution of a curve's size under its model, as a table for each column."""
 
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -33,29 +34,41 @@ class ProbitLaw:
         # Cut the axis into stretches on which the size only rises or only falls.
         change = np.diff(sizes)
         moves = np.flatnonzero(abs(change) > 1e-10 * sizes[1:])
-        self.cuts = [0, *moves[1:][np.diff(change[moves] > 0)], len(change)]
+        cuts = [0, *moves[1:][np.diff(change[moves] > 0)], len(change)]
+        self.stretches = []
+        for first, last in pairwise(cuts):
+            rising, t = self.sizes[first : last + 1], _PROBITS[first : last + 1]
+            if rising[0] > rising[-1]:
+                rising, t = rising[::-1], t[::-1]
+            # Measure from the nearer tail, to keep the digits of small probabilities.
+            t = -t if t[-1] > 0 else t
+            self.stretches.append((rising, t, *special.ndtr(t[[0, -1]])))
         self.ranks = _ranks(self, sizes, far)
 
     def survival(self, size: Array) -> Array:
         """Return the probability of a size at least this large."""
-        total = np.zeros(size.shape)
-        for first, last in zip(self.cuts[:-1], self.cuts[1:], strict=True):
-            sizes, t = self.sizes[first : last + 1], _PROBITS[first : last + 1]
-            if sizes[0] > sizes[-1]:
-                sizes, t = sizes[::-1], t[::-1]
-            # Measure from the nearer tail, to keep the digits of small probabilities.
-            t = -t if t[-1] > 0 else t
-            total += abs(special.ndtr(np.interp(size, sizes, t)) - special.ndtr(t[-1]))
+        order, result = np.argsort(size, axis=None), np.empty(size.size)
+        result[order] = self._survival_of_sorted(size.ravel()[order])
+        return np.where(np.isnan(size), np.nan, result.reshape(size.shape))
+
+    def _survival_of_sorted(self, size: Array) -> Array:
+        total = np.zeros(len(size))
+        for rising, t, bottom, top in self.stretches:
+            first, last = size.searchsorted(rising[0]), size.searchsorted(rising[-1])
+            total[:first] += abs(bottom - top)
+            if last > first:
+                reached = special.ndtr(np.interp(size[first:last], rising, t))
+                total[first:last] += abs(reached - top)
         return np.minimum(total, 1.0)
 
     def level(self, rate: float) -> float:
         """Return the largest size that passes at a rate."""
         knots = np.sort(self.sizes)
         # The survival function is smooth between two knots, and may jump at one.
-        i = min(max(np.count_nonzero(self.survival(knots) >= rate), 1), len(knots) - 1)
+        i = 1 + np.count_nonzero(self._survival_of_sorted(knots[1:-1]) >= rate)
         low = np.nextafter(knots[i - 1], np.inf)
-        sizes = low + (knots[i] - low) * _SHARES
-        return float(np.interp(-rate, -self.survival(sizes), sizes)) * INSIDE
+        sizes = low + max(knots[i] - low, 0.0) * _SHARES
+        return float(np.interp(-rate, -self._survival_of_sorted(sizes), sizes)) * INSIDE
 
     def crossings(self, level: float) -> int:
         """Return how often the size is seen to pass through a level."""

@@ -8,14 +8,14 @@ from skrobust.families._base import LARGEST_COUNT, MOST_LOST_MASS
 from skrobust.influence._multipliers import Multipliers, Solver
 from skrobust.influence._problem import SMALLEST_RADIUS, Problem, Solution
 from skrobust.influence._quadrature import LatticeRule, Profile, Rule, make_rule
-from skrobust.influence._radius import at_radius, least_favorable
+from skrobust.influence._radius import Search, at_radius, least_favorable
 from skrobust.influence._scalar_solver import ScalarSolver
 from skrobust.influence._vector_solver import VectorSolver
 
 _MAX_REFINEMENTS = 40
 _MAX_PROBIT_NODES = 20_000
-# The mass of a pooled run times the range of its scores, in units of the information.
-_POOLING = 5e-7
+# A lattice with more nodes is pooled: finely, and for a first draft coarsely.
+_LONG_LATTICE, _POOLING, _DRAFT_POOLING = 400, 1e-6, 1e-3
 
 
 def _transpose(matrices: Array) -> Array:
@@ -83,15 +83,15 @@ def _centered(rule: Rule, whitener: Array) -> tuple[Array, Array]:
     return scores - mean, mean
 
 
-def _pooled(scores: Array, mass: Array) -> tuple[Array, Array]:
+def _pooled(scores: Array, mass: Array, most: float) -> tuple[Array, Array]:
     """Let the mean score stand for each run of light counts, as in a long tail.
 
-    Even at a kink, that errs by a fraction of the run's mass times its scores' range.
-    An uneven norm has no such bound, since its curve can swing round within a run.
+    A run's mass times the range of its scores is about ``most``. Even at a kink, the
+    error is a fraction of that.
     """
     moves = np.sqrt(np.square(np.diff(scores)).sum(axis=1))
     heavier = np.maximum(mass[:, 1:], mass[:, :-1]) * _leverage(scores)[:, 1:]
-    costs = np.minimum(np.sqrt(heavier * moves / _POOLING), 1.0)
+    costs = np.minimum(np.sqrt(heavier * moves / most), 1.0)
     runs = np.pad(costs.cumsum(axis=1), ((0, 0), (1, 0))).astype(np.intp)
     count, width = len(mass), runs.max() + 1
     index = (runs + width * np.arange(count)[:, None]).ravel()
@@ -99,8 +99,7 @@ def _pooled(scores: Array, mass: Array) -> tuple[Array, Array]:
         np.bincount(index, terms.ravel(), count * width).reshape(count, width)
         for terms in (mass, *(mass * scores.swapaxes(0, 1)))
     )
-    total_or_one = np.where(total > 0, total, 1.0)
-    return np.stack(sums, axis=1) / total_or_one[:, None], total
+    return np.stack(sums, axis=1) / np.where(total > 0, total, 1.0)[:, None], total
 
 
 def _profile(curves: Multipliers, scores: Array, metric: Array) -> Profile:
@@ -146,7 +145,6 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
         metric, basis = weights * _transpose(whitener), np.eye(k) / weights
     else:
         metric, basis = np.eye(k) + 0 * whitener, _transpose(whitener)
-    even = problem.norm == "information"
     ideal = (metric * metric).sum(axis=(1, 2))
     known, classical = bool((low == high).all()), high == 0
     # The classical curve needs no solver, so it gets any easy radius in its place.
@@ -156,25 +154,30 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
         for radius in (low, highest)
     )
 
-    search, settled = None, np.ones(count, dtype=bool)
-    for number in range(_MAX_REFINEMENTS):
-        # Nodes that know nothing of the kinks yet do not deserve a precise solution.
-        draft = number == 0 and not _is_final(rule)
-        scores, mean = _centered(rule, whitener)
-        mass = rule.weights
-        if model.discrete and _is_final(rule) and k > 1 and even:
-            scores, mass = _pooled(scores, mass)
+    def find(scores: Array, mass: Array, warm: Search | None, draft: bool) -> Search:
         solver: Solver = (
             VectorSolver(scores, mass, metric, draft)
             if k > 1
             else ScalarSolver(scores, mass, metric, problem.exact_total_variation)
         )
         if known:
-            search = at_radius(solver, highest, search)
-        else:
-            search = least_favorable(
-                solver, lowest, highest, ideal[:, None], search, draft
-            )
+            return at_radius(solver, highest, warm)
+        return least_favorable(solver, lowest, highest, ideal[:, None], warm, draft)
+
+    # Under an uneven norm, a curve can swing round within a pooled run.
+    poolable = model.discrete and k > 1 and problem.norm == "information"
+    search: Search | None
+    search, settled = None, np.ones(count, dtype=bool)
+    for number in range(_MAX_REFINEMENTS):
+        # Nodes that know nothing of the kinks yet do not deserve a precise solution.
+        draft = number == 0 and not _is_final(rule)
+        scores, mean = _centered(rule, whitener)
+        mass = rule.weights
+        nodes = scores, mass
+        if poolable and mass.shape[1] > _LONG_LATTICE:
+            nodes = _pooled(*nodes, _POOLING)
+            search = search or find(*_pooled(*nodes, _DRAFT_POOLING), None, True)
+        search = find(*nodes, search, draft)
         if _is_final(rule):
             break
         rule, settled = rule.refine(_profile(search.curves, scores, metric))
