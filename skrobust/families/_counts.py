@@ -164,17 +164,19 @@ class NegativeBinomial(BuiltIn):
         return special.betainc(size, x + 1, size / (size + mean))
 
     def score(self, x: Array, mean: Array, size: Array) -> tuple[Array, Array]:
-        # The score in the size is of order 1 / size**2, and its usual form is a sum
-        # of terms of order 1 / size. Here those have been cancelled by hand.
         total = x + size
         u = (x - mean) / (size + mean)
-        bend = np.where(u < -0.5, np.log(total / (size + mean)) - u, _log1p_minus(u))
-        exact = special.digamma(total) - special.digamma(size) - np.log1p(x / size)
-        if not np.any(size > 100):
-            return u * size / mean, exact + bend
-        a, b = 1 / size, 1 / total
-        series = (x * a * b) * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
-        return u * size / mean, np.where(size > 100, series, exact) + bend
+        offset = special.digamma(size) + np.log1p(mean / size)
+        by_size = special.digamma(total) - offset - u
+        if np.any(large := size > 100):
+            # The score in the size is of order 1 / size**2, and its usual form is a sum
+            # of terms of order 1 / size. Here those have been cancelled by hand.
+            far = np.log(total / (size + mean)) - u
+            bend = np.where(u < -0.5, far, _log1p_minus(u))
+            a, b = 1 / size, 1 / total
+            series = x * a * b * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
+            by_size = np.where(large, series + bend, by_size)
+        return u * size / mean, by_size
 
     def distribution(self, mean: Array, size: Array) -> Frozen:
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.

@@ -40,9 +40,11 @@ class Outcome(NamedTuple):
     window: Array  # (p, 2): the range of the values that were fitted
 
 
-def fit_sample(sample: Sample, settings: Settings, *, diagnose: bool) -> Outcome:
+def fit_sample(
+    sample: Sample, settings: Settings, *, diagnose: bool, survey: Survey | None = None
+) -> Outcome:
     """Fit each column, and with a rate repeat until the evident errors stand still."""
-    survey = find_start(sample, settings.problem.model, settings.start)
+    survey = survey or find_start(sample, settings.problem.model, settings.start)
     census, start = survey.census, survey.start
     window = np.broadcast_to(EVERYTHING, (len(census.size), 2))
     if not settings.rate:

@@ -86,9 +86,8 @@ def assess(
         # Many far errors pull the plain fit away from data that suit the family.
         part, start = sample.select(rows), for_columns(settings.start, rows)
         other = replace(settings, start=start, rate=USUAL_RATE)
-        second = assess(
-            part, other, fit_sample(part, other, diagnose=True), diagnose=True
-        )
+        again = fit_sample(part, other, diagnose=True, survey=survey.select(rows))
+        second = assess(part, other, again, diagnose=True)
         excused = (second.doubts & Doubt.APART > 0) & (
             second.doubts & Doubt.MISFIT == 0
         )

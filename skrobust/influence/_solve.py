@@ -189,6 +189,7 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     if k == 1:
         covariance = curves.variance[:, :1, None] / metric**2
     else:
+        scores, mass = nodes
         psi = _profile(curves, scores, metric).psi[:, 0]
         covariance = (psi * mass[:, None]) @ _transpose(psi)
     plain = classical[:, None, None]

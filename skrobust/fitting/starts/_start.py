@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._batches import concatenate
+from skrobust._batches import concatenate, take
 from skrobust._typing import Array, Rows
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
@@ -64,6 +64,15 @@ class Survey(NamedTuple):
         first = 0
         for block in self.sketches:
             yield slice(first, first := first + len(block.data)), block
+
+    def select(self, columns: Array) -> "Survey":
+        """Return the survey of some columns, given in rising order."""
+        sketches = []
+        for some, (model, data, extremes) in self.blocks():
+            first, last = columns.searchsorted([some.start, some.stop])
+            if len(own := columns[first:last] - some.start):
+                sketches.append(Sketch(model, data[own], extremes[own]))
+        return Survey(take(self.census, columns), take(self.start, columns), sketches)
 
 
 def find_start(sample: Sample, model: Model, method: Method) -> Survey:
