@@ -9,6 +9,9 @@ from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import Parameter
 from skrobust.families._shortcuts import BuiltIn, Data
 
+# A sum whose terms are up to this many times as large as itself keeps 12 digits.
+_MOST_CANCELLED = 1e4
+
 
 def _log1p_minus(u: Array) -> Array:
     """Return ``log(1 + u) - u`` without cancellation."""
@@ -152,7 +155,16 @@ class NegativeBinomial(BuiltIn):
     )
 
     def logpdf(self, x: Array, mean: Array, size: Array) -> Array:
-        return _log_pmf(stats.nbinom, x, size, size / (size + mean))
+        largest = special.gammaln(x + size)
+        logs = np.asarray(
+            (largest - special.gammaln(size) - _log_factorial(x))
+            - (size * np.log1p(mean / size) + x * np.log1p(size / mean))
+        )
+        # That is several times as fast as SciPy, but huge terms nearly cancel.
+        if (lost := ~(largest < _MOST_CANCELLED * (1 - logs))).any():
+            x, mean, size = (a[lost] for a in np.broadcast_arrays(x, mean, size))
+            logs[lost] = _log_pmf(stats.nbinom, x, size, size / (size + mean))
+        return logs
 
     def cdf(self, x: Array, mean: Array, size: Array) -> Array:
         return special.betainc(size, x + 1, size / (size + mean))
@@ -161,15 +173,19 @@ class NegativeBinomial(BuiltIn):
         return special.betainc(x + 1, size, mean / (size + mean))
 
     def score(self, x: Array, mean: Array, size: Array) -> tuple[Array, Array]:
-        # The score in the size is of order 1 / size**2, and its usual form is a sum
-        # of terms of order 1 / size. Here those have been cancelled by hand.
         total = x + size
         u = (x - mean) / (size + mean)
-        bend = np.where(u < -0.5, np.log(total / (size + mean)) - u, _log1p_minus(u))
-        exact = special.digamma(total) - special.digamma(size) - np.log1p(x / size)
-        a, b = 1 / size, 1 / total
-        series = (x * a * b) * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
-        return u * size / mean, np.where(size > 100, series, exact) + bend
+        offset = special.digamma(size) + np.log1p(mean / size)
+        by_size = special.digamma(total) - offset - u
+        if np.any(large := size > 100):
+            # The score in the size is of order 1 / size**2, and its usual form is a sum
+            # of terms of order 1 / size. Here those have been cancelled by hand.
+            far = np.log(total / (size + mean)) - u
+            bend = np.where(u < -0.5, far, _log1p_minus(u))
+            a, b = 1 / size, 1 / total
+            series = x * a * b * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
+            by_size = np.where(large, series + bend, by_size)
+        return u * size / mean, by_size
 
     def distribution(self, mean: Array, size: Array) -> Frozen:
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.

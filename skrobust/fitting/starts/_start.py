@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._batches import concatenate
+from skrobust._batches import concatenate, take
 from skrobust._typing import Array, Rows
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
@@ -34,6 +34,8 @@ METHODS = ("cvm", "kolmogorov", "quantile")
 Method = str | Array | Callable[[Array], object]
 
 _MATCHED_LEVELS = (np.arange(63) + 0.5) / 63
+# A cdf with shapes is costly, so from this length on those quantiles lead the way.
+_DRAFT_FROM = 512
 
 
 class Start(NamedTuple):
@@ -65,6 +67,15 @@ class Survey(NamedTuple):
         for block in self.sketches:
             yield slice(first, first := first + len(block.data)), block
 
+    def select(self, columns: Array) -> "Survey":
+        """Return the survey of some columns, given in rising order."""
+        sketches = []
+        for some, (model, data, extremes) in self.blocks():
+            first, last = columns.searchsorted([some.start, some.stop])
+            if len(own := columns[first:last] - some.start):
+                sketches.append(Sketch(model, data[own], extremes[own]))
+        return Survey(take(self.census, columns), take(self.start, columns), sketches)
+
 
 def find_start(sample: Sample, model: Model, method: Method) -> Survey:
     """Read the sample once, and estimate from what that tells."""
@@ -75,7 +86,8 @@ def find_start(sample: Sample, model: Model, method: Method) -> Survey:
         finish = partial(_start, model, for_columns(method, columns))
         return Reduction(partial(digest, model), merge_digests, finish)
 
-    cells = CACHED_CELLS * (8 if model.discrete else 2)
+    # Where a cell costs little, large blocks spread the fixed cost of a search.
+    cells = CACHED_CELLS * (8 if model.discrete or not model.shapes else 2)
     counts, starts, sketches = zip(*sample.reduce(plan, cells, "start"), strict=True)
     return Survey(concatenate(counts), concatenate(starts), list(sketches))
 
@@ -207,7 +219,12 @@ def _estimate(
     rows = ~tied & np.isfinite(params).all(axis=1)
     if rows.any():
         data = data if rows.all() else data[rows]
-        found, converged = minimize(cramer_von_mises, model, data, params[rows])
+        found = params[rows]
+        long = data.values.shape[1] >= _DRAFT_FROM
+        if long and model.shapes and not (searched or model.has_atoms):
+            draft = Empirical(data.quantile(_MATCHED_LEVELS))
+            found = minimize(cramer_von_mises, model, draft, found)[0]
+        found, converged = minimize(cramer_von_mises, model, data, found)
         if searched and not model.discrete:
             guesses = beside_singular_points(model, data, found)
             if model.scale is None:
