@@ -9,7 +9,17 @@ import warnings
 from time import perf_counter
 
 import numpy as np
-from workloads import CORNERS, LARGE, OTHERS, REJECTION, SMALL, heading, machine, row, size
+from workloads import (
+    CORNERS,
+    LARGE,
+    OTHERS,
+    REJECTION,
+    SMALL,
+    heading,
+    machine,
+    row,
+    size,
+)
 
 from skrobust import RMXEstimator, RMXWarning, datasets
 
