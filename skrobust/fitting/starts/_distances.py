@@ -154,8 +154,7 @@ def _correct(point: _Point, step: Array, earlier: Array) -> None:
     surprise = abs(np.log(found / assumed))
     least = _SURPRISE[0] * (step.shape[1] > 1)
     if len(rows := np.nonzero((least <= surprise) & (surprise < _SURPRISE[1]))[0]):
-        pairs = (change[rows], found[rows]), (expected[rows], -assumed[rows])
-        for v, weight in pairs:
+        for v, weight in (
             (change[rows], found[rows]),
             (expected[rows], -assumed[rows]),
         ):
