@@ -2,6 +2,7 @@
 
 from skrobust import datasets
 from skrobust._persistence import _restore as _restore
+from skrobust.estimators._compare import compare_families
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.estimators._rmx import rmx
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
@@ -16,6 +17,7 @@ from skrobust.families import (
 from skrobust.influence import InfluenceCurve, optimal_influence_curve
 from skrobust.outliers._clipper import OutlierClipper
 from skrobust.outliers._detector import RMXOutlierDetector
+from skrobust.outliers._find import find_outliers
 from skrobust.outliers._outlyingness import OutlyingnessTransformer
 from skrobust.outliers._scaler import RMXScaler
 
@@ -36,7 +38,9 @@ __all__ = [
     "Rounded",
     "Truncated",
     "ZeroInflated",
+    "compare_families",
     "datasets",
+    "find_outliers",
     "optimal_influence_curve",
     "rmx",
 ]

@@ -10,8 +10,9 @@ import pandas as pd
 
 from skrobust._batches import Runner
 from skrobust._typing import StartLike
+from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
-from skrobust.families._registry import read_params
+from skrobust.families._registry import make_model, read_params
 from skrobust.fitting._fit import Settings
 from skrobust.fitting._rejection import USUAL_RATE
 from skrobust.fitting.starts._start import METHODS, Method
@@ -74,6 +75,16 @@ def read_settings(model: Model, given: Mapping[str, Any]) -> Settings:
     eps = read_interval("eps", given["eps"], LARGEST_EPS)
     start = _read_start(model, given["start"])
     return Settings(problem, eps, start, steps, runner, read_rate(given["reject"]))
+
+
+def read_shared_settings(given: Mapping[str, Any]) -> Settings:
+    """Check the ``ARGUMENTS`` that must suit whichever families the columns get."""
+    if not isinstance(given["start"], str):
+        raise ValueError(
+            f"With several families, start must be one of {list(METHODS)}. To give "
+            "values or a function, name one family."
+        )
+    return read_settings(make_model(USUAL[0]), given)
 
 
 def _read_start(model: Model, start: StartLike) -> Method:

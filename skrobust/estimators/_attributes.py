@@ -14,6 +14,7 @@ from skrobust._persistence import State
 from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.estimators._base import Base
 from skrobust.estimators._storage import restore_result, store_result
+from skrobust.families._registry import FamilyLike
 from skrobust.inference._intervals import covariance, standard_errors
 from skrobust.influence._influence_curve import wrap
 from skrobust.reporting._result import Part, Result
@@ -43,6 +44,14 @@ class FittedAttributes(Base):
 
     def _shaped(self, function: Callable[[Part], Array], *shape: int) -> PerColumn:
         return self._fitted.labels.shaped(self._fitted.gather(function, *shape))
+
+    @property
+    def family_(self) -> FamilyLike | pd.Series:
+        """What was fitted, in a form that ``family`` takes."""
+        families, labels = self._fitted.families, self._fitted.labels
+        if labels.single:
+            return families[0]
+        return pd.Series(families, labels.columns, dtype=object, name="family")
 
     @property
     def params_(self) -> pd.Series | pd.DataFrame:

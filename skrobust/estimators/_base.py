@@ -44,15 +44,16 @@ class Base(Stored, BaseEstimator):
 
     def __getstate__(self) -> State:
         state = dict(super().__getstate__())
-        state["family"] = store_family(state["family"])
-        return seal_state(
-            state | {k: to_plain(state[k]) for k in _NESTED if k in state}
-        )
+        state |= {name: to_plain(state[name]) for name in _NESTED if name in state}
+        if "family" in state:
+            state["family"] = store_family(state["family"])
+        return seal_state(state)
 
     def __setstate__(self, state: State) -> None:
         state = open_state(state, self)
+        if "family" in state:
+            state["family"] = restore_family(state["family"])
         state |= {name: from_plain(state[name]) for name in _NESTED if name in state}
-        state["family"] = restore_family(state["family"])
         super().__setstate__(state)
 
     def _record_columns(self, X: TableLike, labels: Labels) -> None:

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from functools import partial
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils import check_random_state
 
@@ -22,24 +19,28 @@ from skrobust._typing import (
     StartLike,
 )
 from skrobust._warn import warn
-from skrobust.estimators._arguments import LARGEST_EPS, is_integer, read_runner
-from skrobust.estimators._attributes import FittedAttributes
+from skrobust.estimators._arguments import (
+    is_integer,
+    read_runner,
+    read_settings,
+)
+from skrobust.estimators._conclusions import Conclusions
+from skrobust.estimators._families import FamilyArgument
 from skrobust.estimators._path import fit_columns, open_sample
-from skrobust.families._registry import FamilyLike
 from skrobust.fitting._fit import atoms
-from skrobust.inference import _intervals
+from skrobust.fitting._sample import AsRecorded
+from skrobust.fitting.starts._start import find_start
 from skrobust.inference._divergence import divergence_scores
-from skrobust.inference._functions import Function, function_intervals
+from skrobust.inference._goodness import GoodnessOfFitResult, bootstrap_test, draw
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._intervals import has_intervals, read_intervals
+from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
 from skrobust.inputs._tables import TableLike, Weights, infinity_error, read_table
-from skrobust.reporting._misfit_messages import check_quantiles
-from skrobust.reporting._result import Part, Result
-from skrobust.reporting._summary import summarize
+from skrobust.reporting._messages import refuse
+from skrobust.reporting._result import Part
 
 
-class RMXEstimator(DensityMixin, FittedAttributes):
+class RMXEstimator(DensityMixin, Conclusions):
     """Fit a distribution to data with gross errors, with the least worst-case error.
 
     It takes a robust start, solves for the influence curve with the least worst-case
@@ -48,11 +49,14 @@ class RMXEstimator(DensityMixin, FittedAttributes):
 
     Parameters
     ----------
-    family : str, Family or scipy.stats distribution, default="normal"
+    family : str, Family, scipy.stats distribution, list or mapping, default="normal"
         The model of the good data: "normal", "logistic", "laplace", "cauchy",
         "gumbel", "student_t", "lognormal", "exponential", "gamma", "weibull", "beta",
         "gev", "gpd", "pareto", "poisson", "binomial" or "negative_binomial", your own
-        :class:`Family`, or a distribution such as ``scipy.stats.fisk``.
+        :class:`Family`, or a distribution such as ``scipy.stats.fisk``. "auto"
+        chooses for each column, with zeros and rounding where the values call for them,
+        and passes over a column of codes, as "codes" does. A list gives the candidates.
+        A mapping gives any of these by column, and "auto" to the others.
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, up to 0.5. A pair gives the curve that loses least
         over that range, and a number the best curve for it. 0 is the classical curve.
@@ -75,7 +79,7 @@ class RMXEstimator(DensityMixin, FittedAttributes):
         parameter and for location and scale, and weighted by the Fisher information
         elsewhere, so that the fit does not depend on the unit of the data.
     fixed : mapping of str to float, optional
-        Known parameters, such as ``{"trials": 25}``.
+        Known parameters, such as ``{"trials": 25}``, for each family that has them.
     n_jobs : int, optional
         The number of joblib threads among which blocks of columns are spread.
     verbose : bool, default=False
@@ -86,6 +90,8 @@ class RMXEstimator(DensityMixin, FittedAttributes):
     params_, start_params_, standard_errors_ : Series or DataFrame
         By parameter name, fixed ones included. For a table, every attribute has a
         leading axis with an entry for each column.
+    family_ : str, Family or Series
+        What was fitted, in a form that ``family`` takes.
     n_rejected_ : int
         How many values were set aside. With weights, their sum.
     covariance_ : ndarray of shape (k, k)
@@ -118,7 +124,7 @@ class RMXEstimator(DensityMixin, FittedAttributes):
 
     def __init__(
         self,
-        family: FamilyLike = "normal",
+        family: FamilyArgument = "normal",
         *,
         eps: Eps = (0.0, 0.5),
         reject: bool | float = False,
@@ -253,151 +259,86 @@ class RMXEstimator(DensityMixin, FittedAttributes):
             raise ValueError(
                 f"n_samples must be a whole number, 0 or more; got {n_samples!r}."
             )
-        modern = isinstance(random_state, np.random.Generator)
-        rng: Any = random_state if modern else check_random_state(random_state)
+        rng = _generator(random_state)
 
-        def draw(part: Part) -> Array:
+        def simulate(part: Part) -> Array:
             model, known = part.curves.model, part.curves.solution.regular
-            levels = rng.uniform(2.0**-54, 1.0, (known.sum(), n_samples))
-            params = part.curves.params[known]
             draws = np.tile(atoms(part.fit, model)[:, None], n_samples)
-            draws[known] = model.restore(model.ppf(levels, params), params)
+            draws[known] = draw(model, part.curves.params[known], n_samples, rng)
             return draws
 
-        draws = result.gather(draw, n_samples)
+        draws = result.gather(simulate, n_samples)
         counts = all(part.curves.model.discrete for part in result.parts)
         if counts and (draws == np.floor(draws)).all() and (abs(draws) < 2.0**63).all():
             draws = draws.astype(np.int64)
         return draws[0] if result.labels.single else draws.T
 
     @quiet
-    def conf_int(self, level: float = 0.95, *, eps: float = 0.0) -> pd.DataFrame:
-        """Return confidence intervals for the parameters.
+    def goodness_of_fit(
+        self,
+        X: TableLike,
+        *,
+        n_resamples: int = 999,
+        random_state: Seed = None,
+        sample_weight: Weights = None,
+    ) -> GoodnessOfFitResult:
+        """Test whether the data come from some member of the fitted family.
+
+        The family is fitted to ``X`` and to samples from that fit, each time with
+        evident errors set aside. So the p-value allows for the estimation, though not
+        for a choice of the family on the same data.
 
         Parameters
         ----------
-        level : float, default=0.95
-            The coverage.
-        eps : float, default=0.0
-            The share of gross errors under which the intervals are to stay valid. The
-            allowance is an approximation for small shares, up to about 0.1.
+        X : array-like or Dask collection of shape (n,) or (n, p)
+            The data.
+        n_resamples : int, default=999
+            The number of simulated samples.
+        random_state : int, RandomState or Generator, optional
+            The source of randomness.
+        sample_weight : array-like or Dask collection of shape (n,), optional
+            How often each row was seen.
 
         Returns
         -------
-        DataFrame
-            With the columns ``estimate``, ``lower`` and ``upper``, and a row for each
-            parameter, or for each column and parameter.
-        """
-        result = self._checked(level, eps)
-        values = result.by_parameter(
-            lambda part: _intervals.parameter_intervals(
-                part.fit, part.curves, level, eps
-            ).swapaxes(0, 1),
-            3,
-        )
-        return result.labels.intervals(values, pd.Index(result.names, name="parameter"))
-
-    @quiet
-    def quantile(
-        self, q: ArrayLike, *, level: float = 0.95, eps: float = 0.0
-    ) -> pd.DataFrame:
-        """Return quantiles of the fitted model, with confidence intervals.
-
-        Parameters
-        ----------
-        q : float or array-like
-            Probabilities between 0 and 1. The return level of ``T`` periods is the
-            quantile at ``1 - 1 / T``.
-        level, eps : float
-            As for :meth:`conf_int`.
-
-        Returns
-        -------
-        DataFrame
-            As for :meth:`conf_int`, with a row for each ``q``.
-        """
-        result, levels = self._checked(level, eps), np.atleast_1d(q)
-        numeric = levels.ndim == 1 and levels.size and levels.dtype.kind == "f"
-        if not (numeric and ((levels > 0) & (levels < 1)).all()):
-            raise ValueError(
-                f"q must hold probabilities between 0 and 1, exclusive; got {q!r}."
-            )
-
-        def intervals(part: Part) -> Array:
-            each = partial(_intervals.quantile_intervals, part.fit, part.curves)
-            return np.array([each(float(one), level, eps) for one in levels]).T
-
-        values = result.gather(intervals, 3, len(levels))
-        check_quantiles(result, levels)
-        return result.labels.intervals(values, pd.Index(levels, name="q"))
-
-    @quiet
-    def estimate(
-        self, function: Function, *, level: float = 0.95, eps: float = 0.0
-    ) -> pd.DataFrame:
-        """Return any function of the fitted distribution, with its confidence interval.
-
-        Parameters
-        ----------
-        function : callable
-            From a frozen SciPy distribution to a number, or to a 1-D array of them.
-        level, eps : float
-            As for :meth:`conf_int`.
-
-        Returns
-        -------
-        DataFrame
-            As for :meth:`conf_int`, with a row for each number. It is NaN for a column
-            without an ordinary fit.
+        GoodnessOfFitResult
+            With the Cramér-von Mises ``statistic`` and its ``pvalue``. For a table they
+            are arrays, with NaN for a column without an ordinary fit.
 
         Examples
         --------
+        >>> import numpy as np
         >>> from skrobust import RMXEstimator
-        >>> from skrobust.datasets import load_copper
-        >>> est = RMXEstimator().fit(load_copper())
-        >>> est.estimate(lambda d: d.sf(4.0)).round(2)
-                  estimate  lower  upper
-        quantity
-        0              0.1   0.02   0.24
+        >>> x = np.random.default_rng(0).lognormal(size=200)
+        >>> est = RMXEstimator("normal", reject=True).fit(np.log(x))
+        >>> est.goodness_of_fit(x, n_resamples=99, random_state=0).pvalue
+        0.01
         """
-        result = self._checked(level, eps)
-        if not callable(function):
-            raise ValueError(
-                "function must take a frozen distribution, as lambda d: d.mean() "
-                f"does; got {function!r}."
-            )
-        found = {
-            part.columns[0]: function_intervals(
-                part.fit, part.curves, function, level, eps
-            )
-            for part in result.parts
-        }
-        count = max((values.shape[-1] for values in found.values()), default=1)
-        values = result.gather(
-            lambda part: found[part.columns[0]].swapaxes(0, 1), 3, count
-        )
-        return result.labels.intervals(values, pd.RangeIndex(count, name="quantity"))
-
-    @quiet
-    def summary(self, level: float = 0.95, *, eps: float = 0.0) -> str:
-        """Return a report, which shows as text in a terminal and as HTML in a notebook.
-
-        ``level`` and ``eps`` are those of :meth:`conf_int`. Of a wide table, it shows
-        the first few columns.
-        """
-        return summarize(self._checked(level, eps), self._method, level, eps)
-
-    def _checked(self, level: float, eps: float) -> Result:
-        """Check the arguments of an interval, and return the result."""
         result = self._fitted
-        _intervals.check_level(level)
-        if not (isinstance(eps, Real) and 0 <= float(eps) <= LARGEST_EPS):
+        if not (is_integer(n_resamples) and n_resamples > 0):
             raise ValueError(
-                f"eps must be one number from 0 to {LARGEST_EPS}; got {eps!r}."
+                f"n_resamples must be a whole number above 0; got {n_resamples!r}."
             )
-        if eps and any((p.curves.solution.radius == 0).any() for p in result.parts):
-            warn(
-                "This fit has eps=0, so gross errors may move it without bound and the "
-                "intervals may be infinite. Fit with eps above 0."
-            )
-        return result
+        refuse_intervals(X, "the test cannot simulate how each row was censored")
+        sample, labels = open_sample(X, sample_weight, False, read_runner(self.n_jobs))
+        self._check_columns(X, labels)
+        rng, given = _generator(random_state), vars(self) | {"verbose": False}
+        given["reject"] = self.reject or True
+        # Given values would not follow the simulated samples.
+        given["start"] = self.start if isinstance(self.start, str) else "cvm"
+
+        def test(part: Part) -> Array:
+            model, own = part.curves.model, sample.select(part.columns)
+            settings = read_settings(model, given)
+            own = AsRecorded(own, model) if model.recorded else own
+            survey = find_start(own, model, settings.start)
+            weighted, names = sample_weight is not None, labels.select(part.columns)
+            refuse(model, names, survey, weighted=weighted, whole=result.uniform)
+            return bootstrap_test(own, survey, settings, n_resamples, rng)
+
+        return GoodnessOfFitResult(*map(labels.shaped, result.gather(test, 2).T))
+
+
+def _generator(random_state: Seed) -> Any:
+    modern = isinstance(random_state, np.random.Generator)
+    return random_state if modern else check_random_state(random_state)

@@ -6,17 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from skrobust._batches import Runner
+from skrobust._batches import SERIAL, Runner
 from skrobust._numerics import quiet
 from skrobust._typing import Array
-from skrobust.estimators._arguments import read_settings, start_by_column
-from skrobust.families._registry import make_model
+from skrobust.estimators._arguments import (
+    read_settings,
+    read_shared_settings,
+    start_by_column,
+)
+from skrobust.estimators._families import assign, is_one_family, same_entries
+from skrobust.families._candidates import CODES
+from skrobust.families._registry import make_model, make_model_with
 from skrobust.fitting._by_row import IntervalSample, WithIntervals
+from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Settings
 from skrobust.fitting._rejection import fit_sample
 from skrobust.fitting._sample import ArraySample, AsRecorded, Sample
 from skrobust.fitting.starts._start import for_columns
 from skrobust.inference._misfit import assess
+from skrobust.inference.choice._choose import is_unsuited
 from skrobust.inputs._dask import is_dask, open_dask
 from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
 from skrobust.inputs._labels import Labels
@@ -33,7 +41,7 @@ from skrobust.reporting._result import Part, Result
 
 
 def open_sample(
-    X: TableLike, sample_weight: Weights, discrete: bool, runner: Runner
+    X: TableLike, sample_weight: Weights, discrete: bool, runner: Runner = SERIAL
 ) -> tuple[Sample, Labels]:
     """Read data in memory or in Dask."""
     if is_dask(X):
@@ -65,21 +73,49 @@ def fit_columns(
     X: TableLike, sample_weight: Weights, given: Mapping[str, Any], *, diagnose: bool
 ) -> Result:
     """Fit each column, and raise or warn as the data call for."""
-    model = make_model(given["family"], given["fixed"])
-    settings = read_settings(model, given)
-    sample, labels = open_sample(X, sample_weight, model.discrete, settings.runner)
-    settings = start_by_column(settings, given["start"], labels)
-    parts = [
-        _fit_part(
-            sample, labels, columns, settings, sample_weight is not None, diagnose
-        )
-        for columns in sample.groups(np.arange(labels.width))
-    ]
-    report(result := Result(parts, labels))
+    weighted = sample_weight is not None
+    if is_one_family(given["family"]):
+        model = make_model(given["family"], given["fixed"])
+        settings = read_settings(model, given)
+        sample, labels = open_sample(X, sample_weight, model.discrete, settings.runner)
+        settings = start_by_column(settings, given["start"], labels)
+        parts = [
+            fit_part(sample, labels, columns, settings, weighted, diagnose)
+            for columns in sample.groups(np.arange(labels.width))
+        ]
+        result = Result(parts, labels)
+    else:
+        runner = read_shared_settings(given).runner
+        sample, labels = open_sample(X, sample_weight, False, runner)
+        result = _fit_mixed(sample, labels, given, weighted, diagnose)
+    report(result)
     return result
 
 
-def _fit_part(
+def _fit_mixed(
+    sample: Sample,
+    labels: Labels,
+    given: Mapping[str, Any],
+    weighted: bool,
+    diagnose: bool,
+) -> Result:
+    """Fit each family to its columns, and keep fences where none is of use."""
+    families, chosen, fences = assign(given["family"], given["fixed"], sample, labels)
+    parts = []
+    for columns in same_entries(families):
+        if (family := families[columns[0]]) == CODES:
+            continue
+        settings = read_settings(make_model_with(family, given["fixed"]), given)
+        for some in sample.groups(columns):
+            parts.append(fit_part(sample, labels, some, settings, weighted, diagnose))
+            fit = parts[-1].fit
+            unsuited = chosen[some] & is_unsuited(fit)
+            fit.doubts[unsuited] |= Doubt.UNSUITED
+            fences[some[~unsuited]] = np.nan
+    return Result(parts, labels, fences)
+
+
+def fit_part(
     sample: Sample,
     labels: Labels,
     columns: Array,
@@ -87,6 +123,7 @@ def _fit_part(
     weighted: bool,
     diagnose: bool,
 ) -> Part:
+    """Fit one family to some columns, and check it."""
     model, whole = settings.problem.model, len(columns) == labels.width
     sample = sample.select(columns)
     if not whole:

@@ -7,6 +7,7 @@ import numpy as np
 
 from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.estimators._arguments import is_integer
+from skrobust.estimators._families import is_one_family
 from skrobust.estimators._path import fit_columns
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, sized_array
@@ -68,6 +69,11 @@ def rmx(
     (2, 4, 5)
     """
     given = dict(locals())
+    if not is_one_family(family):
+        raise ValueError(
+            "rmx returns bare numbers, so it takes one family. To choose among "
+            "several, use RMXEstimator."
+        )
     if has_intervals(x) and axis == 0:
         return _estimates(fit_columns(x, sample_weight, given, diagnose=False))
     refuse_intervals(x, "rmx takes them along axis 0 only")

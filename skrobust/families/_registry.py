@@ -160,6 +160,14 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
     return model
 
 
+def make_model_with(family: FamilyLike, fixed: Fixed) -> Model:
+    """Bind a family to those of the fixed values that are its own."""
+    given = read_values({} if fixed is None else fixed, "fixed")
+    names = {parameter.name for parameter in find_family(family, {}).parameters}
+    own: dict[str, Any] = {k: v for k, v in given.items() if k in names}
+    return make_model(family, own)
+
+
 def layers_of(family: Any) -> tuple[FamilyLike, list[Wrapper]]:
     """Return the family within all wrappers, and those from the inside out."""
     layers: list[Wrapper] = []
@@ -212,8 +220,12 @@ def read_params(model: Model, values: Any, source: str) -> Array:
     return model.assemble(given, shapes.pop()[0] if shapes else 1)
 
 
-def store_family(family: FamilyLike) -> object:
-    """Replace a built-in or SciPy family by its name, which stays valid in a pickle."""
+def store_family(family: Any) -> object:
+    """Replace built-in and SciPy families by names, which stay valid in a pickle."""
+    if type(family) in (list, tuple):
+        return type(family)(map(store_family, family))
+    if type(family) is dict:
+        return {key: store_family(entry) for key, entry in family.items()}
     family = as_argument(family)
     # Cloning makes copies, so compare what they are and not their identity.
     name = str(getattr(family, "name", ""))
@@ -223,9 +235,13 @@ def store_family(family: FamilyLike) -> object:
     return family
 
 
-def restore_family(stored: object) -> FamilyLike:
+def restore_family(stored: object) -> Any:
     """Invert :func:`store_family`."""
     if isinstance(stored, dict) and "scipy.stats" in stored:
         distribution = getattr(stats, stored["scipy.stats"])
         return with_settings(distribution, stored.get("settings", {}))
+    if isinstance(stored, dict):
+        return {key: restore_family(entry) for key, entry in stored.items()}
+    if isinstance(stored, list | tuple):
+        return type(stored)(map(restore_family, stored))
     return stored

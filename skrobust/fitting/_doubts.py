@@ -34,5 +34,6 @@ class Doubt:
     LATE_START = 1 << 19
     OVERDISPERSED = 1 << 20
     COARSE = 1 << 21
+    UNSUITED = 1 << 24  # nor does any other candidate
     # No doubt: the evident errors lie far from the other values.
     APART = 1 << 22

@@ -4,12 +4,13 @@ They are exact for a column with few distinct values. For others the cdf is off 
 ``1 / MOST_VALUES``, and the step removes that error of the start to first order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from skrobust._typing import Array
 from skrobust.fitting._empirical import Empirical
+from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
 
 MOST_VALUES = 2**14
 SKETCH_VALUES = 512
@@ -38,6 +39,17 @@ def merge(parts: Sequence[Empirical]) -> Empirical:
     if values.shape[1] <= MOST_VALUES:
         return data
     return _thinned([data[j : j + 1] for j in range(len(data))])
+
+
+def distributions(sample: Sample) -> Iterator[tuple[slice, Empirical]]:
+    """Read a sample, and yield the distributions of adjacent columns."""
+    reduction, first = Reduction(_summarize_floats, merge), 0
+    for data in sample.reduce(lambda _: reduction, 8 * CACHED_CELLS, "distributions"):
+        yield slice(first, first := first + len(data)), data
+
+
+def _summarize_floats(x: Array, weights: Array | None) -> Empirical:
+    return summarize(np.asarray(x, dtype=float), weights)
 
 
 def sketch(data: Empirical) -> Empirical:

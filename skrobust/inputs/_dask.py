@@ -95,6 +95,14 @@ def aligned_partitions(
     ]
 
 
+def map_blocks(function: Callable[[Any], Any], X: Lazy) -> list[Any]:
+    """Return a function's result for each partition, with all its columns."""
+    import dask
+
+    blocks = map(whole_rows, align(X, {})[0])
+    return list(dask.compute(*map(dask.delayed(function), blocks)))
+
+
 def sized_array(X: Lazy) -> Lazy:
     """Return a Dask array that can be reshaped: its chunks are known, and not empty."""
     import dask

@@ -5,14 +5,18 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from skrobust._batches import SERIAL
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.estimators._path import open_sample
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._prediction import prediction_limits
 from skrobust.inference._misfit import crowded_tail
-from skrobust.influence._ranking import blind_curves, limits
+from skrobust.influence._ranking import (
+    SMALLEST_PVALUE,
+    blind_curves,
+    limits,
+    log_pvalues,
+)
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.reporting._misfit_messages import CHOOSE
 from skrobust.reporting._result import Part, Result
@@ -23,6 +27,32 @@ _OUTWARDS = np.array([-1.0, 1.0])
 _FADING = (1000, 2000)
 # A crowded tail is worth a warning once it exceeds the usual share of errors.
 _USUAL_ERRORS = 0.05
+
+
+def cell_rate(result: Result, alpha: float) -> float:
+    """Return the rate for one cell at which a share ``alpha`` of rows is flagged."""
+    modelled = result.gather(lambda part: part.curves.solution.regular) > 0
+    count = max(np.sum(modelled & np.isnan(result.ranges[:, 0])), 1)
+    return float(-np.expm1(np.log1p(-alpha) / count))
+
+
+def cell_logs(
+    result: Result, bounds: Array, exact: Array | None, columns: slice, x: Array
+) -> Array:
+    """Return the log p-values of cells, which meet the rate at these bounds."""
+
+    def logs(part: Part, x: Array) -> Array:
+        if exact is not None:
+            x = _pulled_in(part, x, bounds[part.columns], exact[part.columns])
+        return log_pvalues(part.curves, x)
+
+    # Past a fence, as past the floor of a model's p-values, distance keeps the order.
+    low, high = result.ranges[columns].T[..., None]
+    outside: Array | float = np.log(SMALLEST_PVALUE)
+    if (high > low).any():
+        excess = np.where(high > low, np.fmax(low - x, x - high) / (high - low), 0.0)
+        outside -= np.log1p(np.clip(excess, 0.0, 1e300))
+    return result.fill_ranged(columns, x, 0.0, outside, result.cells(logs, columns, x))
 
 
 def fit_bounds(result: Result, rate: float) -> tuple[Array, Array]:
@@ -69,7 +99,7 @@ def _bounds(part: Part, rate: float) -> Array:
     return np.c_[wider, exact, holes]
 
 
-def pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
+def _pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
     """Map data piecewise linearly, so that ``bounds`` fall on the ``exact`` ones.
 
     P-values of the result allow for the error of the fit as the bounds do.
@@ -113,7 +143,7 @@ def warn_if_wholesale(
         columns := np.flatnonzero(~np.isnan(allowed) & np.isnan(result.ranges[:, 0]))
     ):
         return
-    sample = open_sample(X, weights, False, SERIAL)[0].select(columns)
+    sample = open_sample(X, weights, False)[0].select(columns)
     shares = np.zeros(len(bounds))
     shares[columns] = sample.count_beyond(bounds[columns]).sum(axis=1)
     shares /= result.gather(lambda part: part.fit.size + part.fit.rejected)

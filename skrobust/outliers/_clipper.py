@@ -5,7 +5,7 @@ from sklearn.base import OneToOneFeatureMixin
 
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, StartLike
-from skrobust.families._registry import FamilyLike
+from skrobust.estimators._families import FamilyArgument
 from skrobust.influence._problem import check_choice
 from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import fit_bounds, warn_if_wholesale
@@ -28,7 +28,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
 
     Parameters
     ----------
-    family : str, Family or scipy.stats distribution, default="normal"
+    family : str, Family, scipy.stats distribution, list or mapping, default="normal"
         The model of each column, as for :class:`RMXEstimator`.
     alpha : float, default=0.01
         The probability of changing a clean cell, or for counts a bound on it. Unlike
@@ -43,6 +43,8 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
     ----------
     bounds_ : ndarray of shape (p, 2)
         The lowest and the highest value that is kept in each column.
+    family_ : Series
+        The family of each column.
     estimator_ : RMXEstimator
         The fit of the columns.
 
@@ -60,7 +62,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
 
     def __init__(
         self,
-        family: FamilyLike = "normal",
+        family: FamilyArgument = "normal",
         *,
         alpha: float = 0.01,
         strategy: str = "clip",

@@ -6,14 +6,17 @@ import numpy as np
 from sklearn.base import OutlierMixin
 
 from skrobust._typing import Array, Eps, Fixed, PerRow, StartLike
-from skrobust.families._registry import FamilyLike
-from skrobust.influence._ranking import SMALLEST_PVALUE, log_pvalues
+from skrobust.estimators._families import FamilyArgument
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import TableLike, Weights
-from skrobust.outliers._bounds import fit_bounds, pulled_in, warn_if_wholesale
+from skrobust.outliers._bounds import (
+    cell_logs,
+    cell_rate,
+    fit_bounds,
+    warn_if_wholesale,
+)
 from skrobust.outliers._pipeline_step import Step, check_alpha
-from skrobust.reporting._result import Part
 
 
 class RMXOutlierDetector(OutlierMixin, Step):
@@ -24,7 +27,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
 
     Parameters
     ----------
-    family : str, Family or scipy.stats distribution, default="normal"
+    family : str, Family, scipy.stats distribution, list or mapping, default="normal"
         The model of each column, as for :class:`RMXEstimator`.
     alpha : float, default=0.01
         The probability of flagging a clean row, if its columns are independent. For
@@ -39,6 +42,8 @@ class RMXOutlierDetector(OutlierMixin, Step):
     offset_ : float
         The logarithm of the rate for one cell, ``1 - (1 - alpha) ** (1 / m)``, for
         ``m`` columns with an ordinary fit.
+    family_ : Series
+        The family of each column.
     estimator_ : RMXEstimator
         The fit of the columns.
 
@@ -59,7 +64,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
 
     def __init__(
         self,
-        family: FamilyLike = "normal",
+        family: FamilyArgument = "normal",
         *,
         alpha: float = 0.01,
         eps: Eps = (0.0, 0.5),
@@ -83,7 +88,9 @@ class RMXOutlierDetector(OutlierMixin, Step):
         if is_dask(X):
             return lazily(self, type(self).score_samples, X)
         smallest = partial(np.fmin.reduce, axis=1, initial=0.0)
-        return reduce_cells(self._cells, smallest, self._read(X), self.n_jobs)
+        table = self._read(X)
+        cells = partial(cell_logs, self._result, self.bounds_, self._exact_bounds)
+        return reduce_cells(cells, smallest, table, self.n_jobs)
 
     def decision_function(self, X: TableLike) -> PerRow:
         """Return :meth:`score_samples` less ``offset_``: negative for outliers."""
@@ -101,18 +108,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
 
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
         result = self._result
-        columns = max(sum(p.curves.solution.regular.sum() for p in result.parts), 1)
-        rate = -np.expm1(np.log1p(-self.alpha) / columns)
+        rate = cell_rate(result, self.alpha)
         self.bounds_, self._exact_bounds = fit_bounds(result, rate)
         self.offset_ = float(np.log(rate))
         warn_if_wholesale(result, self.bounds_, rate, X, sample_weight, "flag")
-
-    def _cells(self, columns: slice, x: Array) -> Array:
-        def logs(part: Part, x: Array) -> Array:
-            if self._exact_bounds is not None:
-                ends = self.bounds_[part.columns], self._exact_bounds[part.columns]
-                x = pulled_in(part, x, *ends)
-            return log_pvalues(part.curves, x)
-
-        rest = self._result.cells(logs, columns, x)
-        return self._unusual(columns, x, 0.0, np.log(SMALLEST_PVALUE), rest)

@@ -8,7 +8,7 @@ from sklearn.base import OneToOneFeatureMixin
 
 from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.estimators._arguments import LARGEST_EPS
-from skrobust.families._registry import FamilyLike
+from skrobust.estimators._families import FamilyArgument
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import check_choice, read_interval
 from skrobust.influence._ranking import log_pvalues
@@ -33,7 +33,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     Parameters
     ----------
-    family : str, Family or scipy.stats distribution, default="normal"
+    family : str, Family, scipy.stats distribution, list or mapping, default="normal"
         The model of each column, as for :class:`RMXEstimator`.
     output : {"outlyingness", "weight", "pvalue", "influence"}, default="outlyingness"
         "outlyingness" is the size of the unclipped influence curve over its bound:
@@ -46,6 +46,8 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     Attributes
     ----------
+    family_ : Series
+        The family of each column.
     estimator_ : RMXEstimator
         The fit of the columns.
 
@@ -63,7 +65,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     def __init__(
         self,
-        family: FamilyLike = "normal",
+        family: FamilyArgument = "normal",
         *,
         output: str = "outlyingness",
         eps: Eps = (0.0, 0.5),
@@ -118,10 +120,10 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
                 self._result.cells(influence, columns, x, len(names)), -1, 0
             )
             return np.stack(
-                [self._unusual(columns, x, 0.0, 0.0, v) for v in values], -1
+                [self._result.fill_ranged(columns, x, 0.0, 0.0, v) for v in values], -1
             )
         function, usual, other = _MEASURES[self.output]
         values = self._result.cells(
             lambda part, x: function(part.curves, x), columns, x
         )
-        return self._unusual(columns, x, usual, other, values)
+        return self._result.fill_ranged(columns, x, usual, other, values)

@@ -6,7 +6,7 @@ from inspect import unwrap
 from numbers import Real
 from typing import Any, Self
 
-import numpy as np
+import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -18,6 +18,7 @@ from skrobust.estimators._arguments import ARGUMENTS
 from skrobust.estimators._attributes import result_of
 from skrobust.estimators._base import Base
 from skrobust.estimators._estimator import RMXEstimator
+from skrobust.families._registry import FamilyLike
 from skrobust.inputs._cells import CellFunction, map_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._intervals import refuse_intervals
@@ -33,6 +34,12 @@ class Step(Base):
     @property
     def _result(self) -> Result:
         return result_of(self.estimator_)
+
+    @property
+    def family_(self) -> FamilyLike | pd.Series:
+        """The family of each column."""
+        check_is_fitted(self)
+        return self.estimator_.family_
 
     def _keep(self, arguments: Mapping[str, Any]) -> None:
         """Store the arguments of ``__init__``, which scikit-learn wants spelled out."""
@@ -91,16 +98,6 @@ class Step(Base):
 
     def _map(self, function: CellFunction, table: Table, **options: Any) -> Array:
         return map_cells(function, table, self.n_jobs, **options)
-
-    def _unusual(
-        self, columns: slice, x: Array, usual: float, other: Array | float, rest: Array
-    ) -> Array:
-        """Fill in the results of columns that have a range in place of a model."""
-        low, high = self._result.ranges[columns].T[..., None]
-        if np.isnan(low).all():
-            return rest
-        filled = np.where((low <= x) & (x <= high), usual, other)
-        return np.where(np.isnan(low) | np.isnan(x), rest, filled)
 
 
 class Transformer(TransformerMixin, Step):

@@ -6,7 +6,7 @@ from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._typing import Array, Eps, Fixed, PerRow, StartLike
-from skrobust.families._registry import FamilyLike
+from skrobust.estimators._families import FamilyArgument
 from skrobust.influence._curves import Curves
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import Table, TableLike, Weights, read_table
@@ -49,7 +49,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
 
     Parameters
     ----------
-    family : str, Family or scipy.stats distribution, default="normal"
+    family : str, Family, scipy.stats distribution, list or mapping, default="normal"
         The model of each column, as for :class:`RMXEstimator`.
     eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`, except that ``start`` is "quantile" by default.
@@ -59,7 +59,10 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
     center_, scale_ : ndarray of shape (p,)
         For the normal family, the fitted mean and standard deviation. In general, the
         fitted model's median, and its interquartile range over that of the standard
-        normal. A constant column is only centered, and one without a fit is left alone.
+        normal. A constant column is only centered, and codes or a column without a fit
+        are left alone.
+    family_ : Series
+        The family of each column.
     estimator_ : RMXEstimator
         The fit of the columns.
 
@@ -76,7 +79,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
 
     def __init__(
         self,
-        family: FamilyLike = "normal",
+        family: FamilyArgument = "normal",
         *,
         eps: Eps = (0.0, 0.5),
         reject: bool | float = False,

@@ -18,7 +18,7 @@ from skrobust.inputs._tables import (
     huge_counts_error,
     infinity_error,
 )
-from skrobust.reporting._misfit_messages import explain_misfit
+from skrobust.reporting._misfit_messages import explain_misfit, explain_unsuited
 from skrobust.reporting._result import Result
 
 _OTHER_SUPPORT = (
@@ -93,8 +93,13 @@ def refuse(
 
 def report(result: Result) -> None:
     """Give one warning for all doubts, or raise if the model is nowhere smooth."""
+    if result.labels.single and not result.parts:
+        warn(
+            f"The few values of {result.labels.name(0)} look like codes, so no family "
+            "was fitted. Name a family, or a list of them, to have one all the same."
+        )
     doubtful = [part for part in result.parts if part.fit.doubts.any()]
-    if result.uniform and doubtful:
+    if result.uniform and doubtful and result.fences is None:
         fit, model = doubtful[0].fit, doubtful[0].curves.model
         if (
             np.isnan(fit.params).any(axis=1) & (fit.doubts & Doubt.IRREGULAR > 0)
@@ -113,7 +118,7 @@ def report(result: Result) -> None:
 
 def explain_all(result: Result) -> list[str]:
     """Return the paragraphs of :func:`explain` for all parts."""
-    return [
+    return explain_unsuited(result) + [
         paragraph
         for columns, fit, curves in result.parts
         if fit.doubts.any()
@@ -219,7 +224,8 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
     }
     # A constant column is passed over, wherever it lies.
     doubts = fit.doubts & ~((fit.doubts & Doubt.CONSTANT > 0) * Doubt.MOSTLY_OUTSIDE)
-    return explain_misfit(model, labels, fit) + [
+    doubts *= doubts & Doubt.UNSUITED == 0  # That says it all.
+    return explain_misfit(model, labels, fit._replace(doubts=doubts)) + [
         text.replace("{}", labels.listing(mask, details), 1)
         for doubt, (details, text) in texts.items()
         if (mask := doubts & doubt > 0).any()

@@ -56,6 +56,23 @@ def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
     return paragraphs
 
 
+def explain_unsuited(result: Result) -> list[str]:
+    """Return a paragraph on the columns that no candidate fits, if there are any."""
+    if result.fences is None:
+        return []
+    mask = result.gather(lambda part: part.fit.doubts & Doubt.UNSUITED) > 0
+    if not mask.any():
+        return []
+    families = result.families
+    where = result.labels.listing(mask, lambda j: f"best: {spell(families[j])}")
+    return [
+        f"No candidate family fits {where}, so those estimates are doubtful. Only "
+        "values past a wide gap are taken for outliers there. The data may be a "
+        "mixture or have limits: fit them by group, or give Censored(...) or "
+        "Truncated(...)."
+    ]
+
+
 def _crowded(side: int, tail: float, part: Part) -> Array:
     return crowded_tail(part.fit, side, tail)
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from skrobust._batches import take
 from skrobust._typing import Array, Rows
+from skrobust.families._candidates import CODES
+from skrobust.families._registry import FamilyLike, as_argument
 from skrobust.fitting._fit import Fit
 from skrobust.fitting.starts._flat import passing_range
 from skrobust.influence._curves import Curves
@@ -51,6 +53,16 @@ class Result:
         """Those of them that are estimated for some column."""
         free = {n for part in self.parts for n in part.curves.model.free_names}
         return [name for name in self.names if name in free]
+
+    @property
+    def families(self) -> list[FamilyLike]:
+        """The family of each column, as an argument."""
+        families: list[FamilyLike] = [CODES] * self.labels.width
+        for columns, _, curves in self.parts:
+            family = as_argument(curves.model.family)
+            for j in columns:
+                families[j] = family
+        return families
 
     @cached_property
     def ranges(self) -> Array:
@@ -108,6 +120,16 @@ class Result:
         for rows, part in self.within(columns):
             values[rows] = function(part, x[rows])
         return values
+
+    def fill_ranged(
+        self, columns: slice, x: Array, usual: float, other: Array | float, rest: Array
+    ) -> Array:
+        """Fill in the results of columns that have a range in place of a model."""
+        low, high = self.ranges[columns].T[..., None]
+        if np.isnan(low).all():
+            return rest
+        filled = np.where((low <= x) & (x <= high), usual, other)
+        return np.where(np.isnan(low) | np.isnan(x), rest, filled)
 
     def column(self, j: int) -> Part | None:
         """Return the part of one column, if it has a family."""

@@ -1,0 +1,139 @@
+"""Several families on one sample, side by side."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from skrobust._numerics import quiet
+from skrobust._typing import Fixed
+from skrobust._warn import warn
+from skrobust.estimators._arguments import read_settings
+from skrobust.estimators._estimator import RMXEstimator
+from skrobust.estimators._families import check_fixed, read_candidates
+from skrobust.estimators._path import fit_part, open_sample
+from skrobust.families._candidates import AUTO
+from skrobust.families._registry import FamilyLike, layers_of, make_model_with, spell
+from skrobust.fitting._by_row import IntervalSample
+from skrobust.fitting._rejection import EVERYTHING, USUAL_RATE, evident_window
+from skrobust.fitting._sample import Sample
+from skrobust.fitting._thinning import distributions
+from skrobust.inference._misfit import distance
+from skrobust.inference.choice._choose import Candidates, choose
+from skrobust.inputs._tables import TableLike, Weights, infinity_error
+from skrobust.reporting._result import Part
+
+_COLUMNS = ["distance", "error_share", "quantile", "sample_quantile"]
+
+
+@quiet
+def compare_families(
+    x: TableLike,
+    families: Sequence[FamilyLike] | None = None,
+    *,
+    q: float = 0.99,
+    fixed: Fixed = None,
+    sample_weight: Weights = None,
+) -> pd.DataFrame:
+    """Fit several families to one sample, and rank them as ``family="auto"`` does.
+
+    Parameters
+    ----------
+    x : array-like, Dask collection, CensoredData or pandas intervals of shape (n,)
+        The sample.
+    families : list, optional
+        The families, each exactly as given. The default is those of ``"auto"`` that can
+        hold the data, with zeros and rounding where the values call for them.
+    q : float, default=0.99
+        The level of the quantile that is shown.
+    fixed : mapping of str to float, optional
+        Known parameters, for each family that has them.
+    sample_weight : array-like of shape (n,), optional
+        How often each value was seen.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by family, the best first. ``criterion`` is BIC less the best one's,
+        from a likelihood that allows for errors: under 2 is a tie, and over 10 decides.
+        The rest is from the fit with ``reject=True``: ``distance``, the largest gap
+        between the cdfs; ``error_share``, what it set aside; its ``quantile``; the
+        ``sample_quantile`` of the values that the best fit keeps; and the parameters. A
+        family that cannot hold the data has NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import compare_families
+    >>> x = np.r_[np.random.default_rng(0).gamma(2.0, 3.0, 1500), [-999.0] * 50]
+    >>> compare_families(x, ["lognormal", "weibull", "gamma"]).index.tolist()
+    ['gamma', 'weibull', 'lognormal']
+    """
+    if not (isinstance(q, Real) and 0 < float(q) < 1):
+        raise ValueError(f"q must be one probability between 0 and 1; got {q!r}.")
+    asked = read_candidates(AUTO if families is None else families, fixed)
+    check_fixed([asked], fixed)
+    given = vars(RMXEstimator(reject=True))
+    sample, labels = open_sample(x, sample_weight, False)
+    if labels.width > 1:
+        raise ValueError(
+            f"compare_families takes one sample, but x has {labels.width} columns. For "
+            "a table, see family_ of RMXEstimator(family='auto')."
+        )
+    columns = np.zeros(1, dtype=np.intp)
+    sample = sample.select(columns)
+    candidates = Candidates(asked.families, fixed, codes=False, wrap=asked.codes)
+    (choice,) = choose(sample, candidates)
+    if choice.infinite:
+        raise infinity_error(labels, np.ones(1, dtype=bool))
+    if not choice.families:
+        raise ValueError(
+            f"None of the families can be fitted to {labels.name(0)}: it has too few "
+            "distinct values, or many lie off their supports."
+        )
+
+    lines, kept = {}, None
+    for family, criterion in zip(choice.families, choice.criteria, strict=True):
+        # Of a family with and without zeros, the better one is enough.
+        if asked.codes and layers_of(family)[0] in (layers_of(f)[0] for f in lines):
+            continue
+        settings = read_settings(make_model_with(family, fixed), given)
+        part = fit_part(sample, labels, columns, settings, False, True)
+        kept = kept or _ordinary(sample, part)
+        lines[family] = {"criterion": criterion - choice.criteria[0]}
+        lines[family] |= _describe(part, kept, float(q))
+    if not asked.codes and (left := [f for f in asked.families if f not in lines]):
+        warn(
+            f"Many values of {labels.name(0)} lie off the support of "
+            f"{', '.join(map(spell, left))}, so those lines are NaN."
+        )
+        lines |= {family: {} for family in left}
+    index = pd.Index(list(lines), dtype=object, name="family")
+    return pd.DataFrame(list(lines.values()), index=index)
+
+
+def _ordinary(sample: Sample, part: Part) -> Sample:
+    """Return the sample without the values that a fit set aside."""
+    size = part.fit.size + part.fit.rejected
+    window = evident_window(part.fit, part.curves, size, USUAL_RATE)
+    return sample.within(np.where(np.isnan(window), EVERYTHING, window))
+
+
+def _describe(part: Part, kept: Sample, q: float) -> dict[str, float]:
+    fit, model, params = part.fit, part.curves.model, part.fit.params
+    gap = fitted = np.nan
+    if isinstance(kept, IntervalSample):
+        table, gap = kept.turnbull, fit.distance[0]
+        # The estimate is not known past the last value that was seen.
+        observed = np.r_[table.knots, np.nan][table.cdf.searchsorted(q)]
+    else:
+        ((_, data),) = distributions(kept)
+        observed = data.quantile(np.array([q]))[0, 0]
+    if part.curves.solution.regular[0]:
+        fitted = model.restore(model.ppf(q, params), params)[0, 0]
+        if not isinstance(kept, IntervalSample):
+            gap = distance(model, data.map(model.record), params)[0]
+    share = fit.rejected[0] / (fit.size[0] + fit.rejected[0])
+    values = gap, share, fitted, observed, *params[0]
+    return dict(zip([*_COLUMNS, *model.names], values, strict=True))

@@ -1,0 +1,161 @@
+"""The intervals and the summary of a fitted estimator."""
+
+from __future__ import annotations
+
+from functools import partial
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skrobust._numerics import quiet
+from skrobust._typing import (
+    Array,
+)
+from skrobust._warn import warn
+from skrobust.estimators._arguments import LARGEST_EPS
+from skrobust.estimators._attributes import FittedAttributes
+from skrobust.inference import _intervals
+from skrobust.inference._functions import Function, function_intervals
+from skrobust.reporting._misfit_messages import check_quantiles
+from skrobust.reporting._result import Part, Result
+from skrobust.reporting._summary import summarize
+
+
+class Conclusions(FittedAttributes):
+    """What follows from a fit without further data."""
+
+    _method: str
+
+    @quiet
+    def conf_int(self, level: float = 0.95, *, eps: float = 0.0) -> pd.DataFrame:
+        """Return confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The coverage.
+        eps : float, default=0.0
+            The share of gross errors under which the intervals are to stay valid. The
+            allowance is an approximation for small shares, up to about 0.1.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``estimate``, ``lower`` and ``upper``, and a row for each
+            parameter, or for each column and parameter.
+        """
+        result = self._checked(level, eps)
+        values = result.by_parameter(
+            lambda part: _intervals.parameter_intervals(
+                part.fit, part.curves, level, eps
+            ).swapaxes(0, 1),
+            3,
+        )
+        return result.labels.intervals(values, pd.Index(result.names, name="parameter"))
+
+    @quiet
+    def quantile(
+        self, q: ArrayLike, *, level: float = 0.95, eps: float = 0.0
+    ) -> pd.DataFrame:
+        """Return quantiles of the fitted model, with confidence intervals.
+
+        Parameters
+        ----------
+        q : float or array-like
+            Probabilities between 0 and 1. The return level of ``T`` periods is the
+            quantile at ``1 - 1 / T``.
+        level, eps : float
+            As for :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            As for :meth:`conf_int`, with a row for each ``q``.
+        """
+        result, levels = self._checked(level, eps), np.atleast_1d(q)
+        numeric = levels.ndim == 1 and levels.size and levels.dtype.kind == "f"
+        if not (numeric and ((levels > 0) & (levels < 1)).all()):
+            raise ValueError(
+                f"q must hold probabilities between 0 and 1, exclusive; got {q!r}."
+            )
+
+        def intervals(part: Part) -> Array:
+            each = partial(_intervals.quantile_intervals, part.fit, part.curves)
+            return np.array([each(float(one), level, eps) for one in levels]).T
+
+        values = result.gather(intervals, 3, len(levels))
+        check_quantiles(result, levels)
+        return result.labels.intervals(values, pd.Index(levels, name="q"))
+
+    @quiet
+    def estimate(
+        self, function: Function, *, level: float = 0.95, eps: float = 0.0
+    ) -> pd.DataFrame:
+        """Return any function of the fitted distribution, with its confidence interval.
+
+        Parameters
+        ----------
+        function : callable
+            From a frozen SciPy distribution to a number, or to a 1-D array of them.
+        level, eps : float
+            As for :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            As for :meth:`conf_int`, with a row for each number. It is NaN for a column
+            without an ordinary fit.
+
+        Examples
+        --------
+        >>> from skrobust import RMXEstimator
+        >>> from skrobust.datasets import load_copper
+        >>> est = RMXEstimator().fit(load_copper())
+        >>> est.estimate(lambda d: d.sf(4.0)).round(2)
+                  estimate  lower  upper
+        quantity
+        0              0.1   0.02   0.24
+        """
+        result = self._checked(level, eps)
+        if not callable(function):
+            raise ValueError(
+                "function must take a frozen distribution, as lambda d: d.mean() "
+                f"does; got {function!r}."
+            )
+        found = {
+            part.columns[0]: function_intervals(
+                part.fit, part.curves, function, level, eps
+            )
+            for part in result.parts
+        }
+        count = max((values.shape[-1] for values in found.values()), default=1)
+        values = result.gather(
+            lambda part: found[part.columns[0]].swapaxes(0, 1), 3, count
+        )
+        return result.labels.intervals(values, pd.RangeIndex(count, name="quantity"))
+
+    @quiet
+    def summary(self, level: float = 0.95, *, eps: float = 0.0) -> str:
+        """Return a report, which shows as text in a terminal and as HTML in a notebook.
+
+        ``level`` and ``eps`` are those of :meth:`conf_int`. Of a wide table, it shows
+        the first few columns.
+        """
+        return summarize(self._checked(level, eps), self._method, level, eps)
+
+    def _checked(self, level: float, eps: float) -> Result:
+        """Check the arguments of an interval, and return the result."""
+        result = self._fitted
+        _intervals.check_level(level)
+        if not (isinstance(eps, Real) and 0 <= float(eps) <= LARGEST_EPS):
+            raise ValueError(
+                f"eps must be one number from 0 to {LARGEST_EPS}; got {eps!r}."
+            )
+        if eps and any((p.curves.solution.radius == 0).any() for p in result.parts):
+            warn(
+                "This fit has eps=0, so gross errors may move it without bound and the "
+                "intervals may be infinite. Fit with eps above 0."
+            )
+        return result

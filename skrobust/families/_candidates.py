@@ -1,0 +1,25 @@
+"""The families among which ``family="auto"`` chooses."""
+
+from skrobust.families._model import Model
+
+AUTO = "auto"
+# In place of a family, for a column whose values are labels and not quantities.
+CODES = "codes"
+
+# The beta is left out, since its support would make the choice depend on the unit.
+USUAL = (
+    *("normal", "student_t", "gev"),
+    *("exponential", "gamma", "lognormal", "weibull"),
+    *("poisson", "negative_binomial"),
+)
+
+# In units of BIC. They decide between families that the data cannot tell apart: whole
+# numbers speak for counts, and every skewed family has members that are all but normal.
+_FOR_COUNTS, _FOR_NORMAL = 6.0, 2.0
+
+
+def head_start(model: Model) -> float:
+    """Return by how much a family may trail another, and still be preferred."""
+    if model.base.discrete:
+        return _FOR_COUNTS
+    return _FOR_NORMAL * (model.base.name == "normal")

@@ -1,0 +1,188 @@
+"""Rank the candidates for each column, and tell codes from quantities."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skrobust._typing import Array, Fixed
+from skrobust.families._candidates import CODES, head_start
+from skrobust.families._model import Model
+from skrobust.families._registry import FamilyLike, make_model_with
+from skrobust.families._wrappers import Rounded, ZeroInflated
+from skrobust.fitting._by_row import IntervalSample
+from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._empirical import Empirical
+from skrobust.fitting._fit import Fit
+from skrobust.fitting._sample import CACHED_CELLS, Reduction, Sample
+from skrobust.fitting._thinning import merge, summarize
+from skrobust.inference._misfit import crowded_tail
+from skrobust.inference.choice._column import Column, describe, describe_intervals
+from skrobust.inference.choice._criterion import log_likelihoods
+
+# Rounding matters once the interquartile range is shorter than so many steps.
+_COARSE = 5.5
+# Past this median, counts are as good as continuous, and their sums are long.
+_LARGEST_COUNTS = 1000.0
+# A family is not tried if a larger share of the values is off its support.
+_MOST_OUTSIDE = 0.35
+# Few values are codes, unless a family with so many cells to spare passes a test of
+# its deviance at this level.
+_SPARE_CELLS, _LEVEL = 3, 0.002
+# The tail probability at which a fit must not be crowded, about that of a usual alarm.
+_TAIL = 1e-3
+_MOST_ADJOINING = 0.05
+_USELESS = Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT | Doubt.IRREGULAR | Doubt.FAILED
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Families to choose from."""
+
+    families: tuple[FamilyLike, ...]
+    fixed: Fixed
+    codes: bool  # whether a column may turn out to be codes
+    wrap: bool = True  # whether zeros and rounding are added where they are called for
+
+
+class Choice(NamedTuple):
+    """The families that can be fitted to one column, the best first."""
+
+    families: list[FamilyLike]
+    criteria: list[float]  # BIC, less the family's head start
+    fences: Array
+    infinite: bool
+
+
+class _Trial(NamedTuple):
+    family: FamilyLike
+    criterion: float
+    passes: bool
+
+
+def choose(sample: Sample, candidates: Candidates) -> list[Choice]:
+    """Read the sample once, and return the choice for each column."""
+    if isinstance(sample, IntervalSample):
+        return _rank(candidates, [describe_intervals(sample)], np.zeros(1, dtype=bool))
+
+    def plan(columns: slice) -> Reduction:
+        return Reduction(_read, _merge, partial(_choose_block, candidates))
+
+    blocks = sample.reduce(plan, 8 * CACHED_CELLS, "choice")
+    return [choice for block in blocks for choice in block]
+
+
+def _read(x: Array, weights: Array | None) -> tuple[Empirical, Array]:
+    x = np.asarray(x, dtype=float)
+    seen = True if weights is None else weights > 0
+    return summarize(x, weights), np.logical_or.reduce(np.isinf(x) & seen, axis=1)
+
+
+def _merge(parts: Sequence[tuple[Empirical, Array]]) -> tuple[Empirical, Array]:
+    data, infinite = zip(*parts, strict=True)
+    return merge(data), np.logical_or.reduce(infinite)
+
+
+def _choose_block(
+    candidates: Candidates, summary: tuple[Empirical, Array]
+) -> list[Choice]:
+    data, infinite = summary
+    columns = [describe(data[j : j + 1]) for j in range(len(data))]
+    return _rank(candidates, columns, infinite)
+
+
+def _rank(
+    candidates: Candidates, columns: list[Column | None], infinite: Array
+) -> list[Choice]:
+    known = {j: column for j, column in enumerate(columns) if column}
+    if candidates.codes:  # No family could pass the test for so few values.
+        known = {j: c for j, c in known.items() if not 0 < c.distinct <= _SPARE_CELLS}
+    found: dict[int, list[_Trial]] = defaultdict(list)
+    for family in candidates.families:
+        for j, trial in _try(family, candidates, known):
+            found[j].append(trial)
+
+    choices = []
+    for j, column in enumerate(columns):
+        ranked = sorted(found[j], key=lambda trial: trial.criterion)
+        families = [trial.family for trial in ranked]
+        criteria = [trial.criterion for trial in ranked]
+        if candidates.codes and column and not (ranked and ranked[0].passes):
+            families, criteria = [CODES, *families], [np.nan, *criteria]
+        fences = column.fences if column else np.full(2, np.nan)
+        choices.append(Choice(families, criteria, fences, bool(infinite[j])))
+    return choices
+
+
+def _try(
+    family: FamilyLike, candidates: Candidates, columns: dict[int, Column]
+) -> Iterator[tuple[int, _Trial]]:
+    """Fit a family, and for columns with zeros also its zero-inflated form."""
+    plain = make_model_with(family, candidates.fixed)
+    wrap = candidates.wrap and not plain.recorded
+    forms = [(plain, list(columns))]
+    if wrap and (with_zeros := [j for j in columns if columns[j].zeros]):
+        inflated = make_model_with(ZeroInflated(family), candidates.fixed)
+        forms.append((inflated, with_zeros))
+    for model, tried in forms:
+        if not (rows := [j for j in tried if _allows(model, columns[j])]):
+            continue
+        values = log_likelihoods(model, [columns[j] for j in rows])
+        for j, value in zip(rows, values, strict=True):
+            if np.isfinite(value):
+                column, size = columns[j], columns[j].histogram.counts.sum()
+                bic = len(model.free) * np.log(size) - 2 * value - head_start(model)
+                fitted = _as_recorded(family, model, column) if wrap else family
+                yield j, _Trial(fitted, float(bic), _passes(model, column, value))
+
+
+def _allows(model: Model, column: Column) -> bool:
+    """Tell whether most values are of the kind that a model can give."""
+    inflated = len(model.names) > len(model.base.names)
+    x = model.record(column.nonzero if inflated else column.quantiles)
+    if model.base.discrete and not (column.whole and np.median(x) <= _LARGEST_COUNTS):
+        return False
+    low, high = model.outer_support
+    # On a grid, a small positive value is recorded as 0.
+    reach = column.step / 2
+    return bool(np.mean((x + reach < low) | (x - reach > high)) <= _MOST_OUTSIDE)
+
+
+def _as_recorded(family: FamilyLike, model: Model, column: Column) -> FamilyLike:
+    """Wrap a family in what its histogram allowed for, and its fit has to know."""
+    inflated = model.recorded
+    if not model.base.discrete:
+        quartiles = np.quantile(column.nonzero, [0.25, 0.75])
+        unexplained = column.zeros and not inflated and model.outer_support[0] > 0
+        if column.step and (unexplained or np.ptp(quartiles) < _COARSE * column.step):
+            family = Rounded(family, column.step)
+        elif unexplained:
+            inflated = True
+    return ZeroInflated(family) if inflated else family
+
+
+def _passes(model: Model, column: Column, log_likelihood: float) -> bool:
+    """Tell whether a column is a quantity, and not codes, by the grace of this fit."""
+    if not column.distinct:
+        return True
+    counts, spare = column.histogram.counts, column.distinct - len(model.free)
+    if spare < _SPARE_CELLS or not (column.step or model.discrete):
+        return False
+    deviance = 2 * (counts @ np.log(counts / counts.sum()) - log_likelihood)
+    return bool(special.chdtrc(spare, max(deviance, 0.0)) > _LEVEL)
+
+
+def is_unsuited(fit: Fit) -> Array:
+    """Tell where the fit of the best family is of no use for judging values."""
+    crowded = sum(crowded_tail(fit, side, _TAIL) for side in (0, 1)) > 0
+    total, evident = fit.size + fit.rejected, fit.evident.sum(axis=1)
+    # So many errors that do not stand apart from the data are a part of the data.
+    adjoining = (evident > _MOST_ADJOINING * total + 2) & (
+        fit.doubts & Doubt.APART == 0
+    )
+    useless = (fit.doubts & _USELESS > 0) | crowded | adjoining
+    return useless & (fit.doubts & Doubt.TOO_FEW == 0)

@@ -1,0 +1,45 @@
+"""Limits that assume no family, for codes and for columns that no family fits.
+
+Going outwards, the ordinary values end at the first gap that is much wider than all of
+them together. A heavy tail thins out by degrees, and so stays inside.
+"""
+
+import numpy as np
+
+from skrobust._typing import Array
+
+# The gap, in widths of the data before it. The more values lie beyond, the likelier
+# they are a second group of good ones, so it widens by the second number times their
+# share.
+_GAP, _GAP_PER_SHARE = 2.0, 50.0
+# Up to the first share, what lies beyond may be of any kind. Up to the second, it must
+# take fewer distinct values than the rest, which amounts beside many zeros do not.
+_FEW, _MOST = 0.05, 0.4
+# Beside one value that holds all but this share, the others do not set the width.
+_STRAYS = 0.01
+
+
+def fences(values: Array, weights: Array) -> Array:
+    """Return the range that passes, for rising distinct values with their weights."""
+    total, reached = weights.sum(), weights.cumsum()
+    middle = int(reached.searchsorted(total / 2))
+    others = np.delete(values, middle)
+    unit = abs(others - values[middle]).min(initial=np.inf)
+    if total - weights[middle] <= max(_STRAYS * total, 1.0):
+        # A rare 1 among zeros is an indicator.
+        unit = float(values[middle] % 1 == 0)
+    low = -_upper_fence(-values[::-1], weights[::-1] / total, unit)
+    return np.array([low, _upper_fence(values, weights / total, unit)])
+
+
+def _upper_fence(values: Array, shares: Array, unit: float) -> float:
+    reached = shares.cumsum()
+    beyond = np.maximum(1 - reached, 0.0)
+    widths = np.maximum(values - values[reached.searchsorted(0.25)], unit)
+    wide = np.diff(values, append=np.inf) > _GAP * widths * (
+        1 + _GAP_PER_SHARE * np.maximum(beyond - shares.min(), 0.0)
+    )
+    minority = np.arange(len(values)) >= len(values) / 2 - 1
+    wide &= (beyond <= _FEW) | minority & (beyond < _MOST)
+    last = int(wide.argmax()) if wide.any() else -1
+    return float(values[last] + _GAP * widths[last])
