@@ -5,6 +5,9 @@ from skrobust._persistence import _restore as _restore
 from skrobust.estimators._compare import compare_families
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.estimators._rmx import rmx
+from skrobust.estimators.regression._classifier import RMXClassifier
+from skrobust.estimators.regression._regressor import RMXRegressor
+from skrobust.estimators.regression._scorer import divergence_score
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families import (
     Censored,
@@ -30,9 +33,11 @@ __all__ = [
     "OutlierClipper",
     "OutlyingnessTransformer",
     "Parameter",
+    "RMXClassifier",
     "RMXConvergenceWarning",
     "RMXEstimator",
     "RMXOutlierDetector",
+    "RMXRegressor",
     "RMXScaler",
     "RMXWarning",
     "Rounded",
@@ -40,6 +45,7 @@ __all__ = [
     "ZeroInflated",
     "compare_families",
     "datasets",
+    "divergence_score",
     "find_outliers",
     "optimal_influence_curve",
     "rmx",

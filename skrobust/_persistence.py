@@ -21,6 +21,8 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 # An estimator holds its arguments, its public attributes, and a "_result": "labels",
 # "fences" and "parts", each with "columns", a "fit" and "curves". Curves hold "family",
 # "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme" or None.
+# A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
+# "influence", "notes", "labels", and the last four records here.
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant doubts size missing outside fractional beyond "
@@ -28,6 +30,11 @@ ENTRIES = {
     "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
+    "basis": "centre spread transform identified",
+    "clipping": "reach rest radius",
+    "estimate": "coefficients params inverse covariance outliers size rejected steps "
+    "plane",
+    "misfit": "distance outside evident misfit too_wide",
 }
 
 

@@ -14,8 +14,8 @@ from skrobust.families._registry import FAMILIES
 ROOT = Path(skrobust.__file__).parent
 # From the bottom up. The modules at the top of the package lie below all of these.
 LAYERS = [
-    *("datasets", "families", "influence", "fitting", "inference", "inputs"),
-    *("reporting", "estimators", "outliers", "plotting"),
+    *("datasets", "families", "influence", "fitting", "regression", "inference"),
+    *("inputs", "reporting", "estimators", "outliers", "plotting"),
 ]
 TREES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))

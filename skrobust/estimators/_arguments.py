@@ -7,15 +7,18 @@ from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import check_random_state
 
 from skrobust._batches import Runner
-from skrobust._typing import StartLike
+from skrobust._typing import Seed, StartLike
+from skrobust._warn import warn
 from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
 from skrobust.fitting._fit import Settings
 from skrobust.fitting._rejection import USUAL_RATE
 from skrobust.fitting.starts._start import METHODS, Method
+from skrobust.inference._intervals import check_level
 from skrobust.influence._problem import Problem, read_interval
 from skrobust.inputs._labels import Labels
 
@@ -138,3 +141,23 @@ def start_by_column(settings: Settings, given: StartLike, labels: Labels) -> Set
     return replace(
         settings, start=np.broadcast_to(start, (labels.width, start.shape[1]))
     )
+
+
+def read_generator(random_state: Seed) -> Any:
+    """Return a source of random numbers, of either of NumPy's kinds."""
+    modern = isinstance(random_state, np.random.Generator)
+    return random_state if modern else check_random_state(random_state)
+
+
+def check_interval_arguments(level: float, eps: float, *, bounded: bool) -> None:
+    """Check the arguments of an interval, for a fit whose curve may be ``bounded``."""
+    check_level(level)
+    if not (isinstance(eps, Real) and 0 <= float(eps) <= LARGEST_EPS):
+        raise ValueError(
+            f"eps must be one number from 0 to {LARGEST_EPS}; got {eps!r}."
+        )
+    if eps and not bounded:
+        warn(
+            "This fit has eps=0, so gross errors may move it without bound and the "
+            "intervals may be infinite. Fit with eps above 0."
+        )

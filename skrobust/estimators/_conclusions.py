@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,7 @@ from skrobust._numerics import quiet
 from skrobust._typing import (
     Array,
 )
-from skrobust._warn import warn
-from skrobust.estimators._arguments import LARGEST_EPS
+from skrobust.estimators._arguments import check_interval_arguments
 from skrobust.estimators._attributes import FittedAttributes
 from skrobust.inference import _intervals
 from skrobust.inference._functions import Function, function_intervals
@@ -148,14 +146,6 @@ class Conclusions(FittedAttributes):
     def _checked(self, level: float, eps: float) -> Result:
         """Check the arguments of an interval, and return the result."""
         result = self._fitted
-        _intervals.check_level(level)
-        if not (isinstance(eps, Real) and 0 <= float(eps) <= LARGEST_EPS):
-            raise ValueError(
-                f"eps must be one number from 0 to {LARGEST_EPS}; got {eps!r}."
-            )
-        if eps and any((p.curves.solution.radius == 0).any() for p in result.parts):
-            warn(
-                "This fit has eps=0, so gross errors may move it without bound and the "
-                "intervals may be infinite. Fit with eps above 0."
-            )
+        bounded = not any((p.curves.solution.radius == 0).any() for p in result.parts)
+        check_interval_arguments(level, eps, bounded=bounded)
         return result

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import DensityMixin
-from sklearn.utils import check_random_state
 
 from skrobust._numerics import quiet
 from skrobust._typing import (
@@ -21,6 +20,7 @@ from skrobust._typing import (
 from skrobust._warn import warn
 from skrobust.estimators._arguments import (
     is_integer,
+    read_generator,
     read_runner,
     read_settings,
 )
@@ -259,7 +259,7 @@ class RMXEstimator(DensityMixin, Conclusions):
             raise ValueError(
                 f"n_samples must be a whole number, 0 or more; got {n_samples!r}."
             )
-        rng = _generator(random_state)
+        rng = read_generator(random_state)
 
         def simulate(part: Part) -> Array:
             model, known = part.curves.model, part.curves.solution.regular
@@ -322,7 +322,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         refuse_intervals(X, "the test cannot simulate how each row was censored")
         sample, labels = open_sample(X, sample_weight, False, read_runner(self.n_jobs))
         self._check_columns(X, labels)
-        rng, given = _generator(random_state), vars(self) | {"verbose": False}
+        rng, given = read_generator(random_state), vars(self) | {"verbose": False}
         given["reject"] = self.reject or True
         # Given values would not follow the simulated samples.
         given["start"] = self.start if isinstance(self.start, str) else "cvm"
@@ -337,8 +337,3 @@ class RMXEstimator(DensityMixin, Conclusions):
             return bootstrap_test(own, survey, settings, n_resamples, rng)
 
         return GoodnessOfFitResult(*map(labels.shaped, result.gather(test, 2).T))
-
-
-def _generator(random_state: Seed) -> Any:
-    modern = isinstance(random_state, np.random.Generator)
-    return random_state if modern else check_random_state(random_state)

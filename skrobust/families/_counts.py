@@ -58,6 +58,7 @@ class Poisson(BuiltIn):
     name = "poisson"
     parameters = (Parameter("mean", 0, limits=(1e-10, 1e15)),)
     discrete = True
+    rate = "mean"
     wider = "negative_binomial"
 
     def logpdf(self, x: Array, mean: Array) -> Array:
@@ -105,6 +106,7 @@ class Binomial(BuiltIn):
         Parameter("trials", 0, limits=(1, 1e12), known=True, integer=True),
     )
     discrete = True
+    rate = "p"
     wider = "negative_binomial"
 
     def support(self, p: Array, trials: Array) -> tuple[float, Array]:
@@ -147,6 +149,7 @@ class NegativeBinomial(BuiltIn):
         Parameter("size", 0, limits=(0.01, 1e6)),
     )
     discrete = True
+    rate = "mean"
     plateau = "size"
     rough_guess = True
     limit_advice = (

@@ -54,6 +54,9 @@ class Gamma(Positive):
     def distribution(self, shape: Array, scale: Array) -> Frozen:
         return stats.gamma(shape, scale=scale)
 
+    def mean_per_scale(self, shape: Array, scale: Array) -> Array:
+        return shape
+
     def guess_shapes(
         self, data: Data, fixed: Mapping[str, float]
     ) -> dict[str, Array] | None:

@@ -40,10 +40,16 @@ class Shortcuts:
     limit_advice = "Try another family, or fix that parameter."
     # What to try for counts that are more spread out than the family allows.
     wider: str | None = None
+    # The shape of a family of counts that a regression moves, on its unbounded axis.
+    rate: str | None = None
 
     def plateau_offset(self, *params: Any, **_: Any) -> Array | float:
         """Return c, for which the error of 1 / plateau grows as 1 / plateau + c."""
         return 0.0
+
+    def mean_per_scale(self, *params: Any, **_: Any) -> Array | float:
+        """Return the mean at scale 1, if a regression is to model the mean."""
+        return 1.0
 
     def identity(self) -> Hashable:
         """Return what determines the family, so that its curves can be cached."""

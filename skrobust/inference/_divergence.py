@@ -4,12 +4,15 @@ from functools import partial
 
 import numpy as np
 
+from skrobust._batches import distinct_rows
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._sample import Sample, weighted_sums
 from skrobust.influence._cell_rule import Scheme
 from skrobust.influence._quadrature import make_rule, rule_groups
+from skrobust.regression._rows import Block
+from skrobust.regression._steps import State
 
 _POWER = 0.25
 
@@ -66,3 +69,26 @@ def _expected_under(scheme: Scheme, model: Model, params: Array) -> Array:
         points = np.where(np.nextafter(lows, np.inf) == highs, highs, points)
         f[:, count:] = np.nan_to_num(np.exp(model.logpdf(points[:, count:], params)))
     return (shares * chance * f**_POWER).sum(axis=1)
+
+
+def regression_score(state: State, block: Block) -> float:
+    """Return the score of a regression, with each row's density normalized apart."""
+    link, model, eta = state.link, state.link.model, state.predictor(block)
+    params = link.params_at(eta, state.params, block.trials)
+    if link.alike:
+        # A density only shifts or stretches along the predictor, so one sum serves all.
+        first = link.params_at(np.zeros(1), state.params, block.trials[:1])
+        rows = np.vstack([first, params])
+        heights = model.logpdf(model.restore(model.ppf(0.5, first), rows), rows)[:, 0]
+        norms = _expected_power(model, first) * np.exp(
+            _POWER * (heights[1:] - heights[0])
+        )
+    else:
+        distinct, place = distinct_rows(params)
+        norms = np.empty(len(distinct))
+        for group in rule_groups(model, params[distinct]):
+            norms[group] = _expected_power(model, params[distinct[group]])
+        norms = norms[place]
+    powers = np.exp(_POWER * model.logpdf(block.y[:, None], params)[:, 0])
+    terms = np.nan_to_num(powers / norms ** (_POWER / (1 + _POWER)), posinf=0.0)
+    return float(np.log(np.average(terms, weights=block.weights)) / _POWER)

@@ -147,6 +147,18 @@ def t_radius(level: float, size: Array, count: int) -> Array:
     return special.stdtrit(distinct, (1 + level) / 2)[place]
 
 
+def widened_radius(
+    chance: Array, level: float, eps: float, reach: Array, size: Array
+) -> Array:
+    """Widen a radius for errors, each of which has an influence of up to ``reach``."""
+    # Terms of second order: only the good data pull the estimate back, less so as it
+    # leaves them, and the number of errors is random.
+    share = eps / (1 - eps) ** 2
+    error = np.sqrt((1 + share * reach**2 / size) / (1 - eps))
+    excess = _folded_excess(level, np.nan_to_num(share * reach / error))
+    return share * reach + error * excess * chance / special.ndtri((1 + level) / 2)
+
+
 class _Ellipsoid:
     """A quantity near the estimate ``centre``, on axes of one standard error.
 
@@ -196,12 +208,7 @@ class _Ellipsoid:
                 for rows in slices(len(slopes), 64)
             ]
         )
-        # Terms of second order: only the good data pull the estimate back, less so as
-        # it leaves them, and the number of errors is random.
-        share = eps / (1 - eps) ** 2
-        error = np.sqrt((1 + share * reach**2 / self.size) / (1 - eps))
-        excess = _folded_excess(level, np.nan_to_num(share * reach / error))
-        return share * reach + error * excess * chance / special.ndtri((1 + level) / 2)
+        return widened_radius(chance, level, eps, reach, self.size)
 
     def climb(self, sign: float, radius: Array) -> Array:
         """Return the greatest value within a radius, or for a sign of -1 the least."""

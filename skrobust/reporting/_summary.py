@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import textwrap
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -137,23 +138,27 @@ def _enough_digits(values: Array, differences: Array) -> str:
     return f"{{:.{int(np.clip(most + 3, 5, 15))}g}}"
 
 
+def estimates_table(
+    intervals: Array, errors: Array, level: float, names: Iterable[object]
+) -> pd.DataFrame:
+    """Format estimates with their bounds, ``(3, K)``, and their standard errors."""
+    estimates, lower, upper = intervals
+    spec = _enough_digits(estimates, errors)
+    columns = {
+        "estimate": _format(spec, estimates),
+        "std. error": _format("{:.3g}", errors),
+        f"{100 * level:g}% lower": _format(spec, lower),
+        f"{100 * level:g}% upper": _format(spec, upper),
+    }
+    return pd.DataFrame(columns, index=list(map(_short, names)))
+
+
 def _estimates(part: Part, level: float, eps: float) -> pd.DataFrame:
     fit, curves, model = part.fit, part.curves, part.curves.model
-    estimates, lower, upper = parameter_intervals(fit, curves, level, eps).reshape(
-        3, -1
-    )
+    intervals = parameter_intervals(fit, curves, level, eps).reshape(3, -1)
     errors = standard_errors(fit, curves).ravel()
-    spec = _enough_digits(estimates, errors)
-    table = pd.DataFrame(
-        {
-            "estimate": _format(spec, estimates),
-            "std. error": _format("{:.3g}", errors),
-            f"{100 * level:g}% lower": _format(spec, lower),
-            f"{100 * level:g}% upper": _format(spec, upper),
-            "start": _format(spec, fit.start.ravel()),
-        },
-        index=model.names,
-    )
+    table = estimates_table(intervals, errors, level, model.names)
+    table["start"] = _format(_enough_digits(intervals[0], errors), fit.start.ravel())
     fixed = np.isin(model.names, list(model.fixed))
     table.iloc[fixed, 1:] = ""
     table.iloc[fixed, 1] = "fixed"

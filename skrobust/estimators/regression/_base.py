@@ -1,0 +1,251 @@
+"""What the regressor and the classifier share."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, column_or_1d
+
+from skrobust._batches import take
+from skrobust._numerics import quiet
+from skrobust._persistence import State
+from skrobust._typing import Array, Eps, Seed
+from skrobust.estimators._arguments import (
+    LARGEST_EPS,
+    check_interval_arguments,
+    read_generator,
+    read_rate,
+)
+from skrobust.estimators._base import Base
+from skrobust.estimators.regression._curve import RegressionCurve
+from skrobust.estimators.regression._storage import Fitted, restore_fitted, store_fitted
+from skrobust.families._link import Link
+from skrobust.inference._intervals import t_radius, widened_radius
+from skrobust.inference._residuals import assess_residuals
+from skrobust.influence._problem import read_interval
+from skrobust.inputs._dask import is_dask
+from skrobust.inputs._intervals import has_intervals
+from skrobust.inputs._responses import Responses, open_rows, read_block, read_features
+from skrobust.inputs._tables import TableLike, as_array
+from skrobust.regression._basis import find_basis
+from skrobust.regression._census import take_census
+from skrobust.regression._fit import Settings, fit_rows
+from skrobust.regression._rows import Block
+from skrobust.reporting._regression import refuse_rows, report_fit, summarize_fit
+
+
+class BaseRegression(Base):
+    """Fits a link to rows, and presents the result."""
+
+    eps: Eps
+    reject: bool | float
+    fit_intercept: bool
+    random_state: Seed
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan, tags.input_tags.sparse = False, True
+        return tags
+
+    def _encoder(self) -> Any:
+        """Return the function that turns responses into numbers."""
+        return as_array
+
+    def _flat(self, y: Any) -> Any:
+        """Check that there is one response."""
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is "
+                "None."
+            )
+        if is_dask(y) or has_intervals(y) or len(as_array(y).shape) != 2:
+            return y
+        return column_or_1d(y, warn=True)
+
+    @quiet
+    def _fit(self, link: Link, X: TableLike, given: Responses) -> None:
+        if not isinstance(self.fit_intercept, bool | np.bool_):
+            raise ValueError(
+                f"fit_intercept must be True or False; got {self.fit_intercept!r}."
+            )
+        intercept = bool(self.fit_intercept)
+        settings = Settings(
+            link,
+            read_interval("eps", self.eps, LARGEST_EPS),
+            read_rate(self.reject),
+            read_generator(self.random_state),
+        )
+        rows, features, labels = open_rows(X, given, link, self._encoder())
+        census = take_census(link, rows)
+        refuse_rows(link, census, labels.width + intercept)
+        basis, kinds, rows = find_basis(features, rows, census.size, intercept)
+        outcome = fit_rows(settings, basis, kinds, rows, census.size)
+        regression, misfit = outcome.regression, assess_residuals(outcome)
+        influence = regression.largest_influence(
+            take(outcome.sample, ~outcome.rejected)
+        )
+        self._record_columns(X, labels)
+        notes = report_fit(outcome, census, misfit)
+        self._regression = Fitted(
+            regression, labels, intercept, influence, misfit, notes
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_regression")
+
+    @property
+    def _fitted(self) -> Fitted:
+        check_is_fitted(self)
+        return self._regression
+
+    @quiet
+    def _rows(self, X: TableLike, given: Responses) -> Block:
+        """Check new rows, and prepare them for the fit."""
+        regression = self._fitted.regression
+        if is_dask(X):
+            raise ValueError(
+                "This takes rows in memory. Compute them, or use map_partitions."
+            )
+        table = read_features(X)
+        self._check_columns(X, table.labels)
+        if given.y is not None:
+            given = given._replace(y=self._encoder()(self._flat(given.y)))
+        return regression.prepare(read_block(table, given, regression.link))
+
+    @property
+    def outliers_(self) -> Array:
+        """The mask of the rows that were set aside as evident errors."""
+        return self._fitted.regression.estimate.outliers
+
+    @property
+    def n_iter_(self) -> int:
+        """The number of passes that the steps made over the rows or their sample."""
+        return self._fitted.regression.estimate.steps
+
+    @property
+    def radius_(self) -> float:
+        """The least favorable radius."""
+        return float(self._fitted.regression.clipping.radius)
+
+    @property
+    def influence_curve_(self) -> RegressionCurve:
+        """The influence curve at the estimate."""
+        check_is_fitted(self)
+        return RegressionCurve(copy(self), rows_of)
+
+    @property
+    def params_(self) -> pd.Series:
+        """The intercept, the coefficients, and the other parameters."""
+        return self._labelled(self._fitted.regression.values, None)
+
+    @property
+    @quiet
+    def standard_errors_(self) -> pd.Series:
+        """Those under the fitted model: 0 if fixed, and NaN if not identified."""
+        return self._labelled(self._fitted.regression.errors, 0.0)
+
+    @property
+    @quiet
+    def covariance_(self) -> Array:
+        """The covariance of the free parameters' estimates under the fitted model."""
+        first = int(not self._fitted.intercept)
+        return self._fitted.regression.covariance[first:, first:]
+
+    @quiet
+    def conf_int(self, level: float = 0.95, *, eps: float = 0.0) -> pd.DataFrame:
+        """Return confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The coverage.
+        eps : float, default=0.0
+            The share of gross errors under which the intervals are to stay valid. The
+            allowance is an approximation for small shares.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``estimate``, ``lower`` and ``upper``, and a row for each
+            parameter.
+        """
+        regression = self._fitted.regression
+        check_interval_arguments(level, eps, bounded=regression.clipping.radius != 0)
+        link, estimate = regression.link, regression.estimate
+        values, errors = regression.values, regression.errors
+        rank, size = len(estimate.coefficients), np.array([estimate.size])
+        radius = t_radius(level, np.maximum(size - rank + 1, 2), len(link.order))
+        if eps and not regression.exact:
+            reach = self._fitted.influence / errors
+            radius = widened_radius(radius, level, eps, reach, size)
+        sides, count = np.array([[-1.0], [1.0]]), len(values) - len(link.others)
+        steps = sides * radius * errors
+        ends = values + steps
+        # The other parameters stay in their range, since they move on its axis.
+        for i, j in enumerate(() if regression.exact else link.others):
+            for side, step in enumerate(steps[:, count + i]):
+                move = (
+                    np.eye(len(link.others))[i]
+                    * step
+                    / regression.to_raw[count + i, rank + i]
+                )
+                ends[side, count + i] = link.move(estimate.params, move)[0, j]
+        columns = zip(("estimate", "lower", "upper"), (values, *ends), strict=True)
+        table = pd.DataFrame({name: self._labelled(v, None) for name, v in columns})
+        return table.rename_axis("parameter")
+
+    @quiet
+    def summary(self, level: float = 0.95, *, eps: float = 0.0) -> str:
+        """Return a report, which shows as text in a terminal and as HTML in a notebook.
+
+        ``level`` and ``eps`` are those of :meth:`conf_int`.
+        """
+        fitted, errors = self._fitted, self.standard_errors_.to_numpy()
+        intervals = self.conf_int(level, eps=eps)
+        return summarize_fit(
+            fitted.regression,
+            intervals,
+            errors,
+            fitted.misfit,
+            fitted.notes,
+            level,
+            eps,
+        )
+
+    def _labelled(self, values: Array, for_fixed: float | None) -> pd.Series:
+        """Label values of the free parameters, and add the fixed ones."""
+        link, (labels, intercept) = self._fitted.regression.link, self._fitted[1:3]
+        model, count = link.model, 1 + labels.width
+        others = {
+            name: value if for_fixed is None else for_fixed
+            for name, value in model.fixed.items()
+        } | {
+            model.names[j]: v for j, v in zip(link.others, values[count:], strict=True)
+        }
+        names = [
+            n for j, n in enumerate(model.names) if j not in (link.driven, link.trials)
+        ]
+        features = labels.names or [f"x{j}" for j in range(labels.width)]
+        index = pd.Index(["intercept", *features, *names], tupleize_cols=False)
+        series = pd.Series([*values[:count], *(others[name] for name in names)], index)
+        return series if intercept else series.iloc[1:]
+
+    def __getstate__(self) -> State:
+        state = super().__getstate__()
+        if "_regression" in state:
+            state["_regression"] = store_fitted(self._regression)
+        return state
+
+    def __setstate__(self, state: State) -> None:
+        super().__setstate__(state)
+        if "_regression" in vars(self):
+            self._regression = restore_fitted(vars(self)["_regression"])
+
+
+def rows_of(
+    estimator: BaseRegression, X: TableLike, given: Responses
+) -> tuple[Fitted, Block]:
+    """Return what the scorer and the display may know of a fit, and prepared rows."""
+    return estimator._fitted, estimator._rows(X, given)

@@ -1,0 +1,76 @@
+"""The influence curve of a fitted regression."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skrobust._numerics import quiet
+from skrobust._typing import Array
+from skrobust.estimators.regression._storage import Fitted
+from skrobust.inputs._responses import Responses
+from skrobust.inputs._tables import TableLike, Weights
+from skrobust.regression._rows import Block
+
+
+class RegressionCurve:
+    """The influence of a row on each free parameter. It has mean 0 for every ``x``.
+
+    Each method takes features and responses, with ``exposure`` and ``trials`` as for
+    ``fit``.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        read: Callable[[Any, TableLike, Responses], tuple[Fitted, Block]],
+    ) -> None:
+        self._estimator, self._read = estimator, read
+
+    def __repr__(self) -> str:
+        return f"<influence curve of {self._estimator!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._estimator, "influence_curve_")
+
+    @quiet
+    def __call__(
+        self,
+        X: TableLike,
+        y: TableLike,
+        *,
+        exposure: Weights = None,
+        trials: Weights = None,
+    ) -> Array:
+        """Return the curve, with a row for each observation."""
+        fitted, block = self._read(
+            self._estimator, X, Responses(y, None, exposure, trials)
+        )
+        return fitted.regression.influence(block)[:, int(not fitted.intercept) :]
+
+    @quiet
+    def outlyingness(
+        self,
+        X: TableLike,
+        y: TableLike,
+        *,
+        exposure: Weights = None,
+        trials: Weights = None,
+    ) -> Array:
+        """Return the size of the unclipped curve over its bound."""
+        fitted, block = self._read(
+            self._estimator, X, Responses(y, None, exposure, trials)
+        )
+        return fitted.regression.outlyingness(block)
+
+    def weights(
+        self,
+        X: TableLike,
+        y: TableLike,
+        *,
+        exposure: Weights = None,
+        trials: Weights = None,
+    ) -> Array:
+        """Return the factor by which clipping shrinks the curve."""
+        sizes = self.outlyingness(X, y, exposure=exposure, trials=trials)
+        return 1 / np.maximum(sizes, 1.0)

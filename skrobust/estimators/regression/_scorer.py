@@ -1,0 +1,84 @@
+"""A scorer for regressions that far errors do not sway."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from skrobust._numerics import quiet
+from skrobust.estimators.regression._base import BaseRegression, rows_of
+from skrobust.inference._divergence import regression_score
+from skrobust.inputs._responses import Responses
+from skrobust.inputs._tables import TableLike, Weights
+
+
+@quiet
+def divergence_score(
+    estimator: Any,
+    X: TableLike,
+    y: TableLike,
+    sample_weight: Weights = None,
+    *,
+    exposure: Weights = None,
+    trials: Weights = None,
+) -> float:
+    """Score a fitted regression by the gamma-divergence. Higher is better.
+
+    With ``g = 0.25`` and ``f`` the density of a row's response, it is
+    ``log(mean(f(y)**g / E[f(Y)**g]**(g / (1 + g)))) / g``. A far error adds 0 to that
+    mean under any model. It compares families as well as features, but not counts with
+    continuous families. Pass it as ``scoring=`` to a search or a cross-validation.
+
+    Parameters
+    ----------
+    estimator : RMXRegressor or RMXClassifier
+        Or a pipeline that ends in one, or a search over either.
+    X, y, sample_weight, exposure, trials
+        As for ``fit``. With metadata routing, it asks for the last three.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skrobust import RMXRegressor, divergence_score
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(600, 1))
+    >>> y = rng.gamma(3.0, np.exp(X[:, 0]))
+    >>> y[::20] = 1e9
+    >>> grid = {"family": ["lognormal", "gamma"]}
+    >>> search = GridSearchCV(RMXRegressor(), grid, scoring=divergence_score, cv=2)
+    >>> search.fit(X, y).best_params_
+    {'family': 'gamma'}
+    """
+    while not isinstance(estimator, BaseRegression):
+        if isinstance(estimator, Pipeline):
+            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+            estimator = estimator[-1]
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        else:
+            raise TypeError(
+                "divergence_score takes an RMXRegressor or an RMXClassifier, or a "
+                f"pipeline that ends in one; got {type(estimator).__name__}."
+            )
+    fitted, block = rows_of(estimator, X, Responses(y, sample_weight, exposure, trials))
+    if fitted.regression.exact:
+        # All mass is on the plane, where the density is infinite.
+        hits = block.weights @ (fitted.regression.outlyingness(block) == 0)
+        return np.inf if hits else -np.inf
+    return regression_score(fitted.regression.state, block)
+
+
+def _requests() -> MetadataRequest:
+    request = MetadataRequest(owner="divergence_score")
+    for name in Responses._fields[1:]:
+        request.score.add_request(param=name, alias=True)
+    return request
+
+
+vars(divergence_score)["get_metadata_routing"] = _requests

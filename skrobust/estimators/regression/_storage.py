@@ -1,0 +1,58 @@
+"""What a fitted regression holds, and the same as plain values and arrays."""
+
+from typing import NamedTuple
+
+from skrobust._persistence import State, from_plain, store
+from skrobust._typing import Array
+from skrobust.families._link import make_link
+from skrobust.families._registry import restore_family, store_family
+from skrobust.inference._residuals import Misfit
+from skrobust.inputs._labels import Labels
+from skrobust.regression._basis import Basis
+from skrobust.regression._curve import Clipping
+from skrobust.regression._result import Estimate, Regression
+
+
+class Fitted(NamedTuple):
+    """A regression, with its labels and what the checks found."""
+
+    regression: Regression
+    labels: Labels
+    intercept: bool
+    influence: Array  # the largest of one row, on each value
+    misfit: Misfit
+    notes: list[str]
+
+
+def store_fitted(fitted: Fitted) -> State:
+    """Return the state of a fit."""
+    regression, model = fitted.regression, fitted.regression.link.model
+    records = ("basis", "clipping", "estimate")
+    return {
+        "family": store_family(model.family),
+        "fixed": dict(model.fixed),
+        **{name: store(name, getattr(regression, name)) for name in records},
+        **{name: store(name, getattr(fitted, name)) for name in ("labels", "misfit")},
+        "intercept": fitted.intercept,
+        "influence": fitted.influence,
+        "notes": fitted.notes,
+    }
+
+
+def restore_fitted(state: State) -> Fitted:
+    """Invert :func:`store_fitted`."""
+    regression = Regression(
+        make_link(restore_family(state["family"]), state["fixed"]),
+        Basis(**state["basis"]),
+        Clipping(**state["clipping"]),
+        Estimate(**state["estimate"]),
+    )
+    labels, misfit = Labels(**from_plain(state["labels"])), Misfit(**state["misfit"])
+    return Fitted(
+        regression,
+        labels,
+        state["intercept"],
+        state["influence"],
+        misfit,
+        state["notes"],
+    )

@@ -1,0 +1,276 @@
+"""How the linear predictor of a regression enters a family.
+
+``eta`` is the predictor of each row. ``params`` is one row ``(1, K)`` of the other
+parameters, which are constant. A score has the predictor's component first, in its
+:meth:`Link.unit`, and then those of the others on the axes of ``Model.move``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skrobust._typing import Array, Fixed, Frozen
+from skrobust.families._base import LARGEST_COUNT
+from skrobust.families._model import Model
+from skrobust.families._registry import FamilyLike, find_family, make_model, read_values
+from skrobust.families._shortcuts import Shortcuts
+
+# The family of a response with two labels.
+TWO_LABELS = "binomial"
+# Below this predictor, a count other than 0 is as good as impossible.
+_LEAST_PREDICTOR = -23.0
+
+
+class Link(ABC):
+    """A model in which one parameter follows a predictor."""
+
+    # Whether the standardized response has the same law in all rows.
+    alike = True
+    takes_exposure = False
+    trials: int | None = None  # the place of the parameter that each row may set
+
+    def __init__(self, model: Model, driven: int) -> None:
+        self.model, self.driven = model, driven
+        self.others = [j for j in model.free if j != driven]
+        self.order = [model.free.index(j) for j in (driven, *self.others)]
+
+    @abstractmethod
+    def working(self, y: Array, trials: Array) -> Array:
+        """Return the response on the axis of the predictor."""
+
+    @abstractmethod
+    def params_at(self, eta: Array, params: Array, trials: Array) -> Array:
+        """Return the parameters of each row, ``(n, K)``."""
+
+    @abstractmethod
+    def standardize(
+        self, y: Array, eta: Array, params: Array, trials: Array
+    ) -> tuple[Array, Array]:
+        """Return ``z`` and the parameters with which the model is to evaluate it."""
+
+    @abstractmethod
+    def middle(self, eta: Array, params: Array, trials: Array) -> Array:
+        """Return a response that is fitted exactly."""
+
+    @property
+    def description(self) -> str:
+        """What the predictor is, for a summary."""
+        return f"The linear predictor is {self._predictor()}."
+
+    def _predictor(self) -> str:
+        return self.model.names[self.driven]
+
+    def unit(self, params: Array) -> float:
+        """Return the change of the predictor that a score is measured in."""
+        return 1.0
+
+    def convert(self, scores: list[Array], params: Array) -> list[Array]:
+        """Turn the model's scores into those of the regression."""
+        rates = self.model.link_units(params)
+        return [scores[i] * rates[:, i, None] for i in self.order]
+
+    def scores(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
+        """Return the scores of rows, ``(k, n)``."""
+        z, own = self.standardize(y, eta, params, trials)
+        return np.array(
+            [s.ravel() for s in self.convert(self.model.score(z, own), own)]
+        )
+
+    def tails(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
+        """Return the chances of a response up to ``y`` and from it on, ``(2, n)``."""
+        z, own = self.standardize(y, eta, params, trials)
+        before = np.ceil(z) - 1 if self.model.discrete else z
+        return np.array(
+            [self.model.cdf(z, own).ravel(), self.model.sf(before, own).ravel()]
+        )
+
+    def impossible(self, y: Array, trials: Array) -> Array:
+        """Tell which responses no predictor could explain."""
+        low, high = self.model.outer_support
+        return (y < low) | (y > (high if self.trials is None else trials))
+
+    def mean(self, eta: Array, params: Array, trials: Array) -> Array:
+        """Return the mean response, or NaN or infinity if the family has none."""
+        return self._carried(eta, params, lambda member: member.mean())
+
+    def median(self, eta: Array, params: Array) -> Array:
+        """Return the median response of a continuous family."""
+        return self._carried(eta, params, lambda member: member.median())
+
+    def _carried(
+        self, eta: Array, params: Array, function: Callable[[Frozen], float]
+    ) -> Array:
+        """Evaluate a location once, and carry it along the predictor's axis."""
+        zero, one = np.zeros(1), np.ones(1)
+        if self.unit(params) == 0 or np.isnan(params[0, self.others]).any():
+            return self.middle(eta, params, one)  # An exact fit has no spread.
+        value = function(self.model.distribution(*self.params_at(zero, params, one)[0]))
+        return self.middle(eta + self.working(value + zero, one), params, one)
+
+    def move(self, params: Array, step: Array) -> Array:
+        """Move the other parameters."""
+        full = np.zeros((1, len(self.order)))
+        full[0, self.order[1:]] = step
+        return self.model.displace(params, full * self.model.link_units(params))
+
+
+class LocationLink(Link):
+    """The predictor is the location."""
+
+    def unit(self, params: Array) -> float:
+        return float(self.model.scale_of(params)[0])
+
+    def working(self, y: Array, trials: Array) -> Array:
+        return self.model.shortcuts.to_line(y)
+
+    def params_at(self, eta: Array, params: Array, trials: Array) -> Array:
+        rows = np.repeat(params, len(eta), axis=0)
+        rows[:, self.driven] = eta
+        return rows
+
+    def standardize(
+        self, y: Array, eta: Array, params: Array, trials: Array
+    ) -> tuple[Array, Array]:
+        line = (self.working(y, trials) - eta) / self.unit(params)
+        return self.model.shortcuts.from_line(line)[None], params
+
+    def middle(self, eta: Array, params: Array, trials: Array) -> Array:
+        return self.model.shortcuts.from_line(eta)
+
+
+class ScaleLink(Link):
+    """The predictor is the logarithm of the scale, or of the mean."""
+
+    def working(self, y: Array, trials: Array) -> Array:
+        return np.log(np.maximum(y - self.model.origin, 0.0))
+
+    def params_at(self, eta: Array, params: Array, trials: Array) -> Array:
+        rows = np.repeat(params, len(eta), axis=0)
+        rows[:, self.driven] = np.exp(eta) / self._mean(params)[0]
+        return rows
+
+    def standardize(
+        self, y: Array, eta: Array, params: Array, trials: Array
+    ) -> tuple[Array, Array]:
+        ratio = (y - self.model.origin) * np.exp(-np.clip(eta, -700, 700))
+        return ratio * self._mean(params), params
+
+    def middle(self, eta: Array, params: Array, trials: Array) -> Array:
+        return self.model.origin + np.exp(eta)
+
+    def convert(self, scores: list[Array], params: Array) -> list[Array]:
+        first, *rest = super().convert(scores, params)
+        # With the mean held, a shape takes the scale along.
+        mean = self._mean(params)
+        slopes = (
+            self.model.shape_slope(self._mean, params, j, mean) for j in self.others
+        )
+        return [
+            first,
+            *(s - first * d / mean for s, d in zip(rest, slopes, strict=True)),
+        ]
+
+    def _predictor(self) -> str:
+        of_mean = (
+            type(self.model.shortcuts).mean_per_scale is not Shortcuts.mean_per_scale
+        )
+        return f"the logarithm of {'the mean' if of_mean else super()._predictor()}"
+
+    def _mean(self, params: Array) -> Array:
+        return np.ones((1, 1)) * self.model.shortcuts.mean_per_scale(*params[0])
+
+
+class RateLink(Link):
+    """The predictor is the logarithm of a mean count, or the logit of a chance."""
+
+    alike = False
+
+    def __init__(self, model: Model, driven: int) -> None:
+        super().__init__(model, driven)
+        self.axis = model.axes[driven]
+        known = [j for j, p in enumerate(model.parameters) if p.known is True]
+        self.trials, self.takes_exposure = known[0] if known else None, not known
+        self.range = (
+            _LEAST_PREDICTOR,
+            float(self.axis.link(np.array(self.axis.range[1]))),
+        )
+
+    def working(self, y: Array, trials: Array) -> Array:
+        total = 1.0 if self.trials is None else trials + 1
+        return self.axis.link(np.clip((y + 0.5) / total, 1e-10, self.axis.range[1]))
+
+    def params_at(self, eta: Array, params: Array, trials: Array) -> Array:
+        rows = np.repeat(params, len(eta), axis=0)
+        rows[:, self.driven] = self._rate(eta)
+        if self.trials is not None:
+            rows[:, self.trials] = trials
+        return rows
+
+    def standardize(
+        self, y: Array, eta: Array, params: Array, trials: Array
+    ) -> tuple[Array, Array]:
+        return np.minimum(y, LARGEST_COUNT)[:, None], self.params_at(
+            eta, params, trials
+        )
+
+    def middle(self, eta: Array, params: Array, trials: Array) -> Array:
+        return self._rate(eta) * trials
+
+    def mean(self, eta: Array, params: Array, trials: Array) -> Array:
+        # Unlike `_rate`, this follows the predictor however far it goes.
+        return self.axis.unlink(eta) * trials
+
+    def deviance(
+        self, y: Array, eta: Array, trials: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return deviance residuals, scores and their variances, at dispersion 1."""
+        rate = self._rate(eta)
+        mean, y = rate * trials, np.clip(y, 0, LARGEST_COUNT)
+        if self.trials is None:
+            half = special.kl_div(y, mean)
+        else:
+            y = np.minimum(y, trials)
+            half = special.rel_entr(y, mean) + special.rel_entr(
+                trials - y, trials - mean
+            )
+        return np.sqrt(2 * abs(half)), y - mean, self.axis.unit(rate) * trials
+
+    def _predictor(self) -> str:
+        axis = "logarithm" if self.trials is None else "logit"
+        return f"the {axis} of {super()._predictor()}"
+
+    def _rate(self, eta: Array) -> Array:
+        return self.axis.unlink(np.clip(eta, *self.range))
+
+
+def make_link(family: FamilyLike, fixed: Fixed) -> Link:
+    """Check the ``family`` and ``fixed`` arguments of a regression."""
+    found = find_family(family, {})
+    given: dict[str, Any] = read_values({} if fixed is None else fixed, "fixed")
+    if getattr(found, "rate", None):  # Each row has one trial, unless more are given.
+        given = {p.name: 1 for p in found.parameters if p.known is True} | given
+    model = make_model(family, given)
+    if model.recorded:
+        raise ValueError(
+            "A regression cannot take censored, truncated, rounded or zero-inflated "
+            f"responses yet; got family={family!r}."
+        )
+    kind: type[Link] = ScaleLink
+    driven = model.scale
+    if model.traits.rate:
+        kind, driven = RateLink, model.names.index(model.traits.rate)
+    elif model.location is not None and model.parameters[model.location].known is False:
+        kind, driven = LocationLink, model.location
+    if driven is None or model.parameters[driven].known is not False:
+        raise ValueError(
+            f"The {model.name} family has no location or scale that the features could "
+            "move. Choose another family, or transform y."
+        )
+    if driven not in model.free:
+        raise ValueError(
+            f"{model.names[driven]!r} follows the features, so it cannot be fixed."
+        )
+    return kind(model, driven)

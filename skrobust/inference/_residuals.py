@@ -1,0 +1,74 @@
+"""Whether the family of a regression describes its responses.
+
+Under the model, the cdf at each response is uniform. A count spreads its share evenly
+over its own jump, which makes that exact for counts too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skrobust.fitting._rejection import USUAL_RATE
+from skrobust.inference._misfit import TOLERATED, largest_allowed
+from skrobust.regression._fit import Outcome
+
+_LEVELS = np.arange(1, 40) / 40
+# Among those, the place of 0.1, and the levels that count as a tail.
+_TENTH, _TAILS = 3, slice(10)
+# Errors are excused if this share of the evident ones has a tail below this.
+_MOSTLY, _FAR_TAIL = 0.8, 1e-12
+# Chance explains an excess in the tails of up to so many standard errors.
+_CHANCE = 2.7
+# Errors may thin the outer tenth on one side to the first share, but do not empty it.
+_THINNED, _EMPTY, _SIGNIFICANCE = 0.04, 0.02, 1e-3
+
+
+class Misfit(NamedTuple):
+    """How the responses depart from the model."""
+
+    distance: float  # between the cdfs
+    outside: float  # the share beyond the central 95%
+    evident: float  # the weight of evident errors
+    misfit: bool
+    too_wide: bool  # both tails are too full
+
+
+def assess_residuals(outcome: Outcome) -> Misfit:
+    """Compare the sample of a fit with its model."""
+    regression, sample = outcome.regression, outcome.sample
+    state, size = regression.state, sample.weights.sum()
+    if regression.exact:
+        return Misfit(
+            np.nan, np.nan, sample.weights[outcome.rejected].sum(), False, False
+        )
+    tails = state.link.tails(
+        sample.y, state.predictor(sample), state.params, sample.trials
+    )
+    smaller = tails.min(axis=0)
+    evident = outcome.rejected | (smaller < USUAL_RATE / 2 / size)
+    apart = sample.weights @ (smaller < _FAR_TAIL) > _MOSTLY * sample.weights @ evident
+    weights = sample.weights * ~(evident & apart)
+    count = min(weights.sum(), len(weights))
+
+    below, jump = 1 - tails[1], np.maximum(tails.sum(axis=0) - 1, 1e-12)
+    cdf = np.clip((_LEVELS[:, None] - below) / jump, 0, 1) @ weights / weights.sum()
+    distance, outside = abs(cdf - _LEVELS).max(), cdf + 1 - cdf[::-1]
+    allowed = (2 * _LEVELS + TOLERATED * (1 - 2 * _LEVELS))[_TAILS]
+    chance = _CHANCE * np.sqrt(allowed * (1 - allowed) / count)
+    crowded = (outside[_TAILS] > allowed + chance).any()
+    emptier = min(cdf[_TENTH], 1 - cdf[-1 - _TENTH])
+    too_wide = crowded and emptier > _LEVELS[_TENTH]
+    misfit = (
+        crowded
+        or _is_missing(emptier, count)
+        or distance > largest_allowed(np.array(count))
+    )
+    errors = sample.weights @ evident
+    return Misfit(distance, outside[0], errors, bool(misfit), bool(too_wide))
+
+
+def _is_missing(share: float, count: float) -> bool:
+    """Tell whether a tail is missing, as under skewed errors."""
+    chance = special.gammaincc(share * count + 1, _THINNED * count)
+    return bool(share < _EMPTY and chance < _SIGNIFICANCE)

@@ -1,0 +1,191 @@
+"""The rows of a regression: features, a response, and what goes with each row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from skrobust._batches import SERIAL, slices, take
+from skrobust._typing import Array
+from skrobust.families._link import Link
+from skrobust.fitting._sample import ArraySample, Sample
+from skrobust.inputs._dask import aligned_partitions, is_dask, open_dask, read_labels
+from skrobust.inputs._intervals import has_intervals, refuse_intervals
+from skrobust.inputs._labels import Labels
+from skrobust.inputs._tables import (
+    Table,
+    TableLike,
+    Weights,
+    as_array,
+    check_one_per_row,
+    infinity_error,
+    read_table,
+    read_weights,
+)
+from skrobust.regression._rows import Block, Rows
+
+R = TypeVar("R")
+
+# The cost grows with the cube of the features, and past this a fit takes minutes.
+MOST_FEATURES = 500
+# The table of centres packs the trials into so many bits.
+_MOST_TRIALS = 2**21 - 1
+_BLOCK_CELLS, _BLOCK_ROWS = 2**20, 2**15
+
+
+class Responses(NamedTuple):
+    """The arguments that have an entry for each row, or one for all, or are None."""
+
+    y: Any
+    sample_weight: Weights
+    exposure: Weights
+    trials: Weights
+
+
+@dataclass(frozen=True)
+class DaskRows(Rows):
+    """Delayed blocks. Only sums and a sample leave the workers."""
+
+    def map(self, function: Callable[[Block], Block]) -> Self:
+        """Return the rows with each block changed."""
+        import dask
+
+        return type(self)(list(map(dask.delayed(_Quiet(function)), self.blocks)))
+
+    def collect(self, function: Callable[[Block], R]) -> list[R]:
+        """Return a result for each block."""
+        import dask
+
+        return list(dask.compute(*map(dask.delayed(_Quiet(function)), self.blocks)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Quiet:
+    """NumPy's settings do not travel to the workers."""
+
+    function: Callable[[Any], Any]
+
+    def __call__(self, block: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return self.function(block)
+
+
+def open_rows(
+    X: TableLike, given: Responses, link: Link, encode: Callable[[Any], Any]
+) -> tuple[Rows, Sample, Labels]:
+    """Return the rows, the features as a sample of columns, and their labels."""
+    if has_intervals(given.y):
+        raise ValueError(
+            "y holds intervals, but a regression cannot take censored responses yet. "
+            "Leaving them out or using their ends would bias the fit."
+        )
+    if is_dask(X):
+        _check_shape(labels := read_labels(X))
+        read = partial(_read_partition, labels, link, encode)
+        blocks = aligned_partitions(X, *given, names=Responses._fields)
+        features = open_dask(X, given.sample_weight, False, SERIAL)[0]
+        return DaskRows(blocks).map(read), features, labels
+    table = read_features(X)
+    given = Responses(*(one.compute() if is_dask(one) else one for one in given))
+    block = read_block(table, given._replace(y=encode(given.y)), link)
+    length = min(_BLOCK_CELLS // table.labels.width, _BLOCK_ROWS)
+    rows = Rows([take(block, some) for some in slices(len(block.y), length)])
+    weights = None if given.sample_weight is None else block.weights
+    return rows, ArraySample(table.values, weights, SERIAL), table.labels
+
+
+def read_features(X: TableLike, labels: Labels | None = None) -> Table:
+    """Read a table without gaps. A sparse one is what encoders give, so 0 is 0."""
+    refuse_intervals(X, "features must be numbers")
+    data: Any = X
+    if sparse.issparse(data):
+        _check_shape(Labels.of(data, data.shape))
+        data = data.toarray()
+    table = read_table(data, labels)
+    _check_shape(table.labels)
+    values = table.values
+    if not np.isfinite(values.min(initial=0) + 0.0 * values.max(initial=0)):
+        if (missing := np.isnan(values).max(axis=0)).any():
+            raise ValueError(
+                f"Found NaN in {table.labels.listing(missing)} of X. Drop those rows, "
+                "or fill them in with an imputer."
+            )
+        raise infinity_error(table.labels, np.isinf(values).max(axis=0))
+    return table
+
+
+def read_block(table: Table, given: Responses, link: Link) -> Block:
+    """Check what goes with the rows of a table. Without a response, that is NaN."""
+    count, name = len(table.values), link.model.name
+    ones = np.broadcast_to(1.0, count)
+    y = np.broadcast_to(np.nan, count)
+    if given.y is not None:
+        y = _read_column("y", given.y, count, single=False)
+    offset, trials = 0 * ones, ones
+    if given.exposure is not None:
+        if not link.takes_exposure:
+            raise ValueError(f"exposure is for counts without a limit, not for {name}.")
+        exposure = _read_column("exposure", given.exposure, count)
+        if (exposure <= 0).any():
+            raise ValueError(
+                f"exposure must be positive; got {exposure.min():g}. Drop the rows "
+                "without any, and do not take its logarithm."
+            )
+        offset = np.log(exposure)
+    if link.trials is not None:
+        trials = ones * link.model.fixed[link.model.names[link.trials]]
+        if given.trials is not None:
+            trials = _read_column("trials", given.trials, count)
+        if (bad := (trials < 1) | (trials > _MOST_TRIALS) | (trials % 1 > 0)).any():
+            raise ValueError(
+                f"trials must be whole numbers from 1 to {_MOST_TRIALS}; got "
+                f"{trials[bad][0]:g}."
+            )
+    elif given.trials is not None:
+        raise ValueError(f"trials is for counts of successes, not for {name}.")
+    weights = read_weights(given.sample_weight, count)
+    return Block(
+        table.values,
+        y,
+        offset,
+        trials,
+        ones if weights is None else weights,
+        ones,
+        ones,
+    )
+
+
+def _read_partition(
+    labels: Labels, link: Link, encode: Callable[[Any], Any], parts: Any
+) -> Block:
+    x, y, *others = parts
+    return read_block(read_features(x, labels), Responses(encode(y), *others), link)
+
+
+def _read_column(name: str, values: Any, count: int, *, single: bool = True) -> Array:
+    """Read a finite number for each row, or with ``single`` one for all."""
+    data = as_array(values)
+    if single and not data.shape:
+        data = np.broadcast_to(data, count)
+    check_one_per_row(name, data.shape, count)
+    column = read_table(data, Labels(1, True, [name])).values[:, 0].astype(float)
+    if not np.isfinite(column).all():
+        kind = "NaN" if np.isnan(column).any() else "infinity"
+        raise ValueError(f"Found {kind} in {name}. Drop those rows.")
+    return column
+
+
+def _check_shape(labels: Labels) -> None:
+    if labels.single:
+        raise ValueError(
+            "X must be a 2-D table, but it is 1-D. Reshape your data with "
+            "X.reshape(-1, 1) or X.to_frame() if it is one feature."
+        )
+    if labels.width > MOST_FEATURES:
+        raise ValueError(
+            f"X has {labels.width} features, but a regression takes at most "
+            f"{MOST_FEATURES}. Select some, or merge the rare levels of categories."
+        )

@@ -1,0 +1,1 @@
+"""The radius-minimax fit of a response whose family follows a linear predictor."""

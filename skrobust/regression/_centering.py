@@ -1,0 +1,200 @@
+"""The centering of the curve for each row, and the moments that follow from it.
+
+A row's clipped score is ``u * min(1, 1 / |u|)`` for ``u = score - centre``, with the
+centre that gives it mean 0 in that row. The norm is ``|u|**2 = leverage * u[0]**2 +
+|rest @ u|**2``. So a row enters by its leverage alone, and for counts by its mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._batches import similar_rows
+from skrobust._numerics import solve_each
+from skrobust._typing import Array
+from skrobust.families._link import Link, RateLink
+from skrobust.influence._quadrature import lattice_counts, lattice_nodes
+
+# The table's spacing in the logarithm of the leverage and in the predictor, and its
+# nodes. They leave errors of about 1e-4 in the side conditions.
+_SPACINGS, _NODES = (0.1, 0.05), 200
+# A smaller leverage clips nothing that has any mass.
+_LEAST_LEVERAGE = 1e-20
+# The probits and the tail probability at which the nodes end.
+_DEEPEST, _TAIL = 6.5, 1e-10
+_MAX_ITERATIONS, _TOLERANCE = 60, 1e-7
+_CELLS = 2**17
+# A table's key packs three integers. These are the sizes of the last two.
+_PLACES = 2**21, 2**21
+
+
+class Nodes(NamedTuple):
+    """The law of the score in some rows, or in all rows alike."""
+
+    scores: Array  # (n or 1, k, m)
+    mass: Array  # (n or 1, m)
+
+
+def make_nodes(
+    link: Link, params: Array, eta: Array, trials: Array, count: int
+) -> Nodes:
+    """Return at most ``count`` nodes for each row."""
+    model = link.model
+    if link.alike:
+        # An even count leaves out the median, where a score may jump.
+        probits = np.linspace(-_DEEPEST, _DEEPEST, count + count % 2)[None]
+        scores, mass = model.probit_score(probits, params), np.exp(-(probits**2) / 2)
+    else:
+        params = link.params_at(eta, params, trials)
+        counts = lattice_nodes(model, params, _span(link, params), count)
+        scores = model.score(counts, params)
+        mass = model.density(counts, params) * lattice_counts(counts)
+    mass = mass / mass.sum(axis=1, keepdims=True)
+    stacked = np.stack(link.convert(scores, params), axis=1)
+    # The true mean is 0. Making it so cancels most of the error of sparse nodes.
+    return Nodes(stacked - stacked @ mass[..., None], mass)
+
+
+def _span(link: Link, params: Array) -> Array:
+    span = link.model.span(params, _TAIL)
+    # However rare, the second value holds all the information.
+    ends = link.model.ends(params)
+    return np.clip(span + np.array([-1.0, 1.0]), ends[:, :1], ends[:, 1:])
+
+
+def norm(u: Array, leverage: Array, rest: Array) -> Array:
+    """Return the size of ``u``, whose last axes are the components and the nodes."""
+    squares = leverage * u[..., 0, :] ** 2
+    if len(rest):
+        others = rest @ u
+        squares += np.einsum("...km,...km->...m", others, others)
+    return np.sqrt(squares)
+
+
+def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
+    """Return the centres ``(n, k)``.
+
+    Each minimizes the mean of Huber's loss of the norm. This is Newton's method, damped
+    towards reweighted means, which always descend.
+    """
+    count, k = len(leverage), nodes.scores.shape[1]
+    centres, steps = np.zeros((2, count, k))
+    damping, least = np.full(count, 1e-3), np.full(count, np.inf)
+    newton, totals, pulls = (
+        np.zeros((count, k, k)),
+        np.ones(count),
+        np.zeros((count, k)),
+    )
+    spread = np.sqrt((nodes.scores**2) @ nodes.mass[..., None])[..., 0]
+    metric = rest.T @ rest + leverage[:, None, None] * (np.eye(k) * np.eye(k)[0])
+    rows = np.arange(count)
+    for _ in range(_MAX_ITERATIONS):
+        scores, mass = (a if len(a) == 1 else a[rows] for a in nodes)
+        trial = centres[rows] + steps[rows]
+        u = scores - trial[..., None]
+        size = norm(u, leverage[rows, None], rest)
+        over = np.maximum(size, 1.0)
+        kept = mass / over
+        loss = (kept * size * size + mass * (over - 1)).sum(axis=1)
+        better = loss <= least[rows] * (1 + 1e-14)
+        damping[rows] = np.where(
+            better, damping[rows] / 10, np.maximum(damping[rows], 1e-3) * 20
+        )
+        own, u, kept, over = rows[better], u[better], kept[better], over[better]
+        centres[own], least[own] = trial[better], loss[better]
+        totals[own], pulls[own] = kept.sum(axis=1), (u @ kept[..., None])[..., 0]
+        # A clipped node does not respond along its own direction.
+        stiff = np.where(over > 1, kept / (over * over), 0.0)
+        newton[own] = (u * stiff[:, None]) @ u.swapaxes(1, 2) @ metric[own]
+        far = abs(pulls) > _TOLERANCE * spread * totals[:, None]
+        if not len(rows := rows[far[rows].any(axis=1)]):
+            break
+        slope = totals[rows, None, None] * np.eye(k)
+        slope -= newton[rows] / (1 + damping[rows, None, None])
+        steps[rows] = np.nan_to_num(solve_each(slope, pulls[rows]))
+    return centres
+
+
+class Table:
+    """Centres and moments on a grid of rows, which is filled in on demand."""
+
+    def __init__(
+        self, link: Link, params: Array, rest: Array, fineness: int = 1
+    ) -> None:
+        self.link, self.params, self.rest = link, params, rest
+        self.spacings, self.count = np.divide(_SPACINGS, fineness), _NODES * fineness
+        self.k = k = len(link.order)
+        # One attribute, so that threads never see half of an update.
+        self._known = np.array([np.iinfo(np.int64).max]), np.zeros((1, k + 2 * k * k))
+
+    def centres(self, leverage: Array, eta: Array, trials: Array) -> Array:
+        """Return the centres, ``(k, n)``."""
+        return self._interpolate(leverage, eta, trials, slice(self.k)).T
+
+    def moments(self, leverage: Array, eta: Array, trials: Array) -> Array:
+        """Return the clipped score's slope and its covariance, ``(2, n, k, k)``."""
+        values = self._interpolate(leverage, eta, trials, slice(self.k, None))
+        return values.reshape(len(values), 2, self.k, self.k).swapaxes(0, 1)
+
+    def _interpolate(
+        self, leverage: Array, eta: Array, trials: Array, wanted: slice
+    ) -> Array:
+        axes = [np.log(np.maximum(leverage, _LEAST_LEVERAGE))]
+        keys = np.zeros(len(leverage), dtype=np.int64)
+        if isinstance(self.link, RateLink):
+            axes.append(np.clip(eta, *self.link.range))
+            keys += trials.astype(np.int64) * (_PLACES[0] * _PLACES[1])
+        corners, shares = keys[None], np.ones((1, len(keys)))
+        for values, spacing, stride in zip(
+            axes, self.spacings, (1, _PLACES[0]), strict=False
+        ):
+            below, share = np.divmod(values / spacing + _PLACES[0] // 2, 1.0)
+            first = corners + below.astype(np.int64) * stride
+            corners = np.concatenate([first, first + stride])
+            shares = np.concatenate([shares * (1 - share), shares * share])
+        known, values = self._known
+        places = known.searchsorted(corners)
+        if (missing := known[places] != corners).any():
+            new = np.unique(corners[missing])
+            order = np.argsort(known := np.r_[known, new])
+            self._known = known, values = (
+                known[order],
+                np.vstack([values, self._solve(new)])[order],
+            )
+            places = known.searchsorted(corners)
+        return np.einsum("cn,cnv->nv", shares, values[:, wanted][places])
+
+    def _solve(self, keys: Array) -> Array:
+        others, first = np.divmod(keys, _PLACES[0])
+        trials, second = np.divmod(others, _PLACES[1])
+        logs, eta = (np.array([first, second]) - _PLACES[0] // 2) * self.spacings[
+            :, None
+        ]
+        widths = np.full(len(keys), self.count)
+        if not self.link.alike:  # Rows that differ in leverage alone share their nodes.
+            _, index, law = np.unique(others, return_index=True, return_inverse=True)
+            params = self.link.params_at(eta[index], self.params, trials[index])
+            widths = np.minimum(np.diff(_span(self.link, params))[law, 0] + 1, widths)
+        values = np.empty((len(keys), self.k + 2 * self.k**2))
+        for rows in similar_rows(widths, _CELLS):
+            _, index, law = np.unique(
+                others[rows], return_index=True, return_inverse=True
+            )
+            own = rows[index]
+            nodes = make_nodes(
+                self.link, self.params, eta[own], trials[own], self.count
+            )
+            nodes = (
+                nodes if len(own) == 1 else Nodes(nodes.scores[law], nodes.mass[law])
+            )
+            centres = find_centres(nodes, leverage := np.exp(logs[rows]), self.rest)
+            u = nodes.scores - centres[..., None]
+            clipped = (
+                u / np.maximum(norm(u, leverage[:, None], self.rest), 1.0)[:, None]
+            )
+            weighted = clipped * nodes.mass[:, None]
+            moments = [
+                (weighted @ v.swapaxes(1, 2)).reshape(len(u), -1) for v in (u, clipped)
+            ]
+            values[rows] = np.hstack([centres, *moments])
+        return values

@@ -1,0 +1,52 @@
+"""The rows that are not far out in the features.
+
+This is the forward search of Billor, Hadi and Velleman (2000), begun from the half
+nearest the medians and tightened by concentration steps.
+"""
+
+import numpy as np
+from scipy import special
+
+from skrobust._typing import Array
+from skrobust.regression._basis import Kinds, squared_lengths
+from skrobust.regression._rows import Block, weighted_quantile
+
+# The share of normal rows that is left out. They stay in the fit, and only the curve
+# is not tuned to them.
+_LEFT_OUT = 0.005
+_CONCENTRATIONS = 2
+# In robust spreads from the median: where a column with many ties is far out.
+_FAR = 10.0
+# Fewer rows for each column than this give no covariance worth having.
+_ROWS_PER_COLUMN = 5
+
+
+def central_rows(block: Block, kinds: Kinds) -> Array:
+    """Return their mask."""
+    x, weights = block.x[:, kinds.graded], block.weights
+    if not x.size:
+        return np.ones(len(x), dtype=bool)
+    x = x - weighted_quantile(x.T, weights)
+    spread = weighted_quantile(abs(x.T), weights)
+    x = x / np.where(kinds.continuous[kinds.graded] & (spread > 0), spread, 1.0)
+    near = (abs(x) < _FAR).all(axis=1)
+    near |= 2 * (weights @ near) < weights.sum()
+    x = x[:, kinds.continuous[kinds.graded]]
+    if not 0 < _ROWS_PER_COLUMN * x.shape[1] <= len(x):
+        return near
+    distances, rank = (x * x).sum(axis=1), x.shape[1]
+    for last in [False] * _CONCENTRATIONS + [True]:
+        median = weighted_quantile(distances[None], weights)[0]
+        ratio = special.chdtri(rank, _LEFT_OUT) / special.chdtri(rank, 0.5)
+        inside = distances <= median * (ratio if last else 1 + 1e-9)
+        whitener = whiten(x := x - np.average(x, 0, weights * inside), weights * inside)
+        distances, rank = squared_lengths(x, whitener), max(whitener.shape[1], 1)
+    median = weighted_quantile(distances[None], weights)[0]
+    return near & (distances <= median * ratio)
+
+
+def whiten(x: Array, weights: Array) -> Array:
+    """Return the map under which rows have unit second moments, in their own span."""
+    values, vectors = np.linalg.eigh((x.T * weights) @ x / weights.sum())
+    kept = values > 1e-12 * values.max(initial=0.0)
+    return vectors[:, kept] / np.sqrt(values[kept])

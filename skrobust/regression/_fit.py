@@ -1,0 +1,155 @@
+"""From the rows of a regression to its fit.
+
+A sample of the rows gives the start and the curve. All rows give the steps and the
+covariance, by sums. Rejection is the same with some weights at 0.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skrobust._batches import take
+from skrobust._typing import Array
+from skrobust.families._link import Link
+from skrobust.regression._basis import Basis, Kinds
+from skrobust.regression._central import central_rows
+from skrobust.regression._curve import invert
+from skrobust.regression._result import Estimate, Regression
+from skrobust.regression._rounds import Round, Tuner, settle, unclipped
+from skrobust.regression._rows import Block, Rows, sample_rows, thin
+from skrobust.regression._start import Start, classical_start, find_start
+from skrobust.regression._steps import Goal
+
+# The rows of the sample and of the curve's design: at least, and for each column.
+_SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
+_DESIGN, _DESIGN_PER_COLUMN = 400, 10
+# In standard errors. The classical fit is compared with other programs digit by digit.
+_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-7
+# On a thinned sample, the steps need only settle to this share of its own error.
+_ROUGH_TOLERANCE = 0.1
+# Counts do not determine a predictor with this standard error: they are separated. A
+# prior with the second number as its spread then keeps the coefficients finite.
+_UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
+# Far rows may have such errors in any fit. They have this many times the usual
+# leverage.
+_FAR_LEVERAGE = 9.0
+
+
+class Settings(NamedTuple):
+    """The checked arguments of a regression."""
+
+    link: Link
+    eps: tuple[float, float]
+    rate: float  # at which evident errors are rejected, or 0
+    rng: Any
+
+
+class Outcome(NamedTuple):
+    """A fit, with what the checks need to know."""
+
+    regression: Regression
+    sample: Block  # prepared, and with the weights from before any rejection
+    rejected: Array  # a mask of the sample
+    converged: bool
+    separated: bool
+
+
+def fit_rows(
+    settings: Settings, basis: Basis, kinds: Kinds, rows: Rows, size: float
+) -> Outcome:
+    """Fit standardized rows of this total weight."""
+    link, transform, rate = settings.link, basis.transform, settings.rate
+    rank, robust = transform.shape[1], settings.eps[1] > 0
+    sample, whole = sample_rows(rows, size, max(_SAMPLE, _SAMPLE_PER_COLUMN * rank))
+    central = central_rows(sample, kinds)
+    if robust or rate:
+        start = find_start(link, sample, transform, central, settings.rng)
+    else:
+        start = classical_start(link, sample, transform)
+    if not np.isnan(start.plane):
+        return _exact_fit(settings, basis, start, rows, sample, size)
+
+    # Indicators are left out of the leverage, or each rare level would be far out.
+    columns = kinds.graded.copy()
+    columns[0] = transform[0].any() or not columns[1:].all()
+    design = thin(take(sample, central), max(_DESIGN, _DESIGN_PER_COLUMN * rank))
+    tuner = Tuner(design, columns, np.multiply(settings.eps, np.sqrt(size)))
+    first = Round.first(link, transform, start, tuner, sample)
+    tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
+    rough = tolerance if whole else _ROUGH_TOLERANCE * np.sqrt(size / len(sample.y))
+    goal = Goal(rough, robust * rank / size, 0.0)
+
+    fit = settle(first, tuner, None, goal, rate)
+    if separated := _is_separated(fit):
+        goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
+        fit = settle(first, tuner, None, goal, rate)
+    if whole:
+        (slope, spread), kept = fit.moments, fit.kept.weights.sum()
+        outliers = rows.collect(fit.judge.rejected)
+    else:
+        fit = settle(fit, tuner, rows, goal._replace(tolerance=tolerance), rate)
+        moments, weights, outliers = map(
+            list, zip(*rows.collect(fit.conclude), strict=True)
+        )
+        (slope, spread), kept = np.sum(moments, axis=0), sum(weights)
+
+    inverse = invert(slope + goal.ridge * np.eye(len(slope)))
+    covariance = inverse @ spread @ inverse
+    if link.others and link.alike and not robust:  # As for least squares.
+        covariance *= kept / max(kept - rank, 1.0)
+    estimate = Estimate(
+        fit.state.coefficients,
+        fit.state.params,
+        inverse * kept,
+        covariance,
+        mask := np.concatenate(outliers),
+        float(kept) if mask.any() else size,
+        float(size - kept) if mask.any() else 0.0,
+        fit.steps,
+        np.nan,
+    )
+    regression = Regression(link, basis, fit.clipping, estimate)
+    return Outcome(regression, fit.sample, fit.rejected, fit.converged, separated)
+
+
+def _is_separated(fit: Round) -> bool:
+    """Tell whether counts leave the predictor of an ordinary row undetermined."""
+    state, kept = fit.state, fit.kept
+    if state.link.alike:
+        return False
+    rank, z = len(state.coefficients), kept.x @ state.transform
+    variances = ((z @ invert(fit.moments[0])[:rank, :rank]) * z).sum(axis=1)
+    ordinary = kept.leverage <= _FAR_LEVERAGE * np.median(kept.leverage)
+    return not (variances[ordinary & (kept.weights > 0)] < _UNDETERMINED**2).all()
+
+
+def _exact_fit(
+    settings: Settings,
+    basis: Basis,
+    start: Start,
+    rows: Rows,
+    sample: Block,
+    size: float,
+) -> Outcome:
+    """Return the plane that holds most rows. The others are errors."""
+    link, (width, rank) = settings.link, basis.transform.shape
+    zeros = np.zeros((rank + len(link.others),) * 2)
+    first = start.coefficients, start.params, zeros, zeros
+    estimate = Estimate(*first, np.empty(0), size, 0.0, 1, start.plane)
+    clipping = unclipped(width, len(link.order))._replace(radius=np.nan)
+    off = partial(_off_plane, Regression(link, basis, clipping, estimate))
+    masks, weights = zip(*rows.collect(off), strict=True)
+    rejected = sum(weights) * bool(settings.rate)
+    estimate = estimate._replace(
+        outliers=np.concatenate(masks) & bool(settings.rate),
+        size=size - rejected,
+        rejected=rejected,
+    )
+    regression = Regression(link, basis, clipping, estimate)
+    return Outcome(regression, sample, off(sample)[0], True, False)
+
+
+def _off_plane(regression: Regression, block: Block) -> tuple[Array, float]:
+    mask = regression.outlyingness(block) > 0
+    return mask, float(block.weights @ mask)

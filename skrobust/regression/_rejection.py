@@ -1,0 +1,93 @@
+"""Which rows are evident errors, with allowance for the error of the fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skrobust._batches import take
+from skrobust._typing import Array
+from skrobust.regression._basis import squared_lengths
+from skrobust.regression._rows import Block
+from skrobust.regression._steps import State
+
+# The predictor is tried at these many standard errors towards the response.
+_SHIFTS = np.array([0.0, 0.4, 1.0, 1.8, 2.8, 4.0, 5.5])
+# A row with a smaller probit is never an error, and needs no closer look.
+_NOTABLE = 2.5
+# The degrees of freedom of a robust spread, for each row that the coefficients leave.
+_FREEDOM = 0.6
+
+
+class Judge(NamedTuple):
+    """Tells evident errors by a fit."""
+
+    state: State
+    errors: Array  # a row's predictor has the standard error ``|x @ errors|``
+    limit: float = np.inf
+
+    def surprise(self, block: Block) -> Array:
+        """Return how many standard errors it takes to explain each row.
+
+        That is the least distance, over the predictor's error and the response's own.
+        """
+        link, params, eta = (
+            self.state.link,
+            self.state.params,
+            self.state.predictor(block),
+        )
+        tails = link.tails(block.y, eta, params, block.trials)
+        surprise = np.maximum(-special.ndtri(tails.min(axis=0)), 0.0)
+        if len(rows := np.flatnonzero(surprise > _NOTABLE)):
+            some, above = take(block, rows), tails[1, rows] < tails[0, rows]
+            errors = np.sqrt(squared_lengths(some.x, self.errors)) * np.where(
+                above, 1, -1
+            )
+            shifted = (eta[rows] + _SHIFTS[:, None] * errors).ravel()
+            y, trials, sides = (
+                np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, above)
+            )
+            tails = link.tails(y, shifted, params, trials)
+            probits = np.maximum(
+                -special.ndtri(np.where(sides, tails[1], tails[0])), 0.0
+            )
+            distances = np.hypot(probits.reshape(len(_SHIFTS), -1), _SHIFTS[:, None])
+            surprise[rows] = np.fmin.reduce(distances, axis=0)
+        return np.where(link.impossible(block.y, block.trials), np.inf, surprise)
+
+    def rejected(self, block: Block) -> Array:
+        """Return the mask of the evident errors."""
+        if self.limit == np.inf:
+            return np.zeros(len(block.y), dtype=bool)
+        return self.surprise(block) > self.limit
+
+
+def make_judge(
+    state: State, covariance: Array, sample: Block, rate: float
+) -> tuple[Judge, Array]:
+    """Return the judge for a rate, and the rows of the sample that it rejects.
+
+    The limit is Simes's: k rows go if each is rarer than ``k * rate / n``. A clean
+    sample then loses a row at the same rate as with k = 1, but a cluster cannot hide as
+    well.
+    """
+    link, rank, size = state.link, len(state.coefficients), sample.weights.sum()
+    values, vectors = np.linalg.eigh(covariance[:rank, :rank])
+    root = vectors * np.sqrt(np.maximum(values, 0.0)) * link.unit(state.params)
+    judge = Judge(state, state.transform @ root)
+    surprise = judge.surprise(sample)
+    order = np.argsort(-surprise, kind="stable")
+    order = order[: np.sum(surprise > _NOTABLE)]
+    counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
+    freedom = (
+        _FREEDOM * max(size - rank, 1.0) / len(link.others) ** 2 if link.others else 1e9
+    )
+    # A tail has no digits left past the probit of the smallest float.
+    limits = np.clip(
+        -special.stdtrit(freedom, counts * rate / 2 / size), _NOTABLE, 37.0
+    )
+    limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
+    rejected = surprise > limit
+    if 2 * (sample.weights @ rejected) >= size:
+        return judge, np.zeros(len(rejected), dtype=bool)
+    return judge._replace(limit=float(limit)), rejected

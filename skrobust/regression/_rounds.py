@@ -1,0 +1,149 @@
+"""Rounds of tuning the curve, rejecting and stepping, until the errors stand still."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust.families._link import Link
+from skrobust.regression._basis import squared_lengths
+from skrobust.regression._centering import Table, make_nodes
+from skrobust.regression._central import whiten
+from skrobust.regression._curve import Clipping, invert, optimal_clipping
+from skrobust.regression._rejection import Judge, make_judge
+from skrobust.regression._rows import Block, Rows
+from skrobust.regression._start import Start
+from skrobust.regression._steps import Goal, State, converge
+
+# The risk is flat about the optimal norm, so few nodes and digits serve to find it.
+_DESIGN_NODES, _DESIGN_TOLERANCE = 40, 0.01
+# The first round also leaves out what is merely suspect. Such rows come back.
+_SUSPECT_RATE = 0.05
+_MAX_ROUNDS = 6
+# So many rows, times the root of their number, move a fit by a few hundredths of a
+# standard error. They are not worth another round over all rows.
+_NEGLIGIBLE = 0.01
+
+
+def unclipped(width: int, k: int) -> Clipping:
+    """Return the norm of the classical curve, in which nothing reaches 1."""
+    return Clipping(np.zeros((width, 1)), np.zeros((k - 1, k)), 0.0)
+
+
+class Tuner(NamedTuple):
+    """Solves for the curve on some columns of a design."""
+
+    design: Block
+    columns: Array
+    radii: Array
+
+    def tune(self, state: State) -> tuple[State, Clipping]:
+        """Return the state with the curve that is optimal at its estimate."""
+        link, (design, columns, (low, high)) = state.link, self
+        clipping = unclipped(len(columns), len(link.order))
+        if high:
+            shares, x = design.weights / design.weights.sum(), design.x[:, columns]
+            whitener, eta = whiten(x, shares), state.predictor(design)
+            nodes = make_nodes(link, state.params, eta, design.trials, _DESIGN_NODES)
+            clipping = optimal_clipping(
+                x @ whitener, shares, nodes, (low, high), _DESIGN_TOLERANCE
+            )[0]
+            reach = np.zeros((len(columns), whitener.shape[1]))
+            reach[columns] = whitener @ clipping.reach
+            clipping = clipping._replace(reach=reach)
+        return replace(state, table=Table(link, state.params, clipping.rest)), clipping
+
+
+class Round(NamedTuple):
+    """A fit, and the rows that gave it."""
+
+    state: State
+    clipping: Clipping
+    sample: Block
+    judge: Judge
+    rejected: Array  # a mask of the sample
+    moments: Array  # of the other rows of the sample
+    steps: int
+    converged: bool
+
+    @classmethod
+    def first(
+        cls, link: Link, transform: Array, start: Start, tuner: Tuner, sample: Block
+    ) -> "Round":
+        """Return the start as a round."""
+        table = Table(link, start.params, np.empty(0))
+        state, clipping = tuner.tune(
+            State(link, transform, start.coefficients, start.params, table)
+        )
+        sample, rejected = _with_leverage(clipping, sample), ~start.trusted
+        moments = state.moments(_without(sample, rejected))
+        judge = Judge(state, np.empty(0))
+        return cls(state, clipping, sample, judge, rejected, moments, 0, False)
+
+    @property
+    def kept(self) -> Block:
+        """The sample, with no weight on the rejected rows."""
+        return _without(self.sample, self.rejected)
+
+    def conclude(self, block: Block) -> tuple[Array, float, Array]:
+        """Return the moments and the weight of the kept rows, and the others' mask."""
+        rejected = self.judge.rejected(block)
+        kept = _without(_with_leverage(self.clipping, block), rejected)
+        return self.state.moments(kept), kept.weights.sum(), rejected
+
+
+def settle(
+    fit: Round, tuner: Tuner, rows: Rows | None, goal: Goal, rate: float
+) -> Round:
+    """Go on from a round, with all rows or else with the sample alone."""
+    link = fit.state.link
+    # With rows that are alike and no shape, the curve is the same at every estimate.
+    constant = (link.alike and not link.model.shapes) or not fit.clipping.radius
+    for number in range(_MAX_ROUNDS):
+        state, clipping, sample, judge = fit[:4]
+        rejected = np.zeros(len(sample.y), dtype=bool)
+        if rate:
+            level = rate if fit.steps else max(rate, _SUSPECT_RATE)
+            judge, rejected = make_judge(state, _covariance(fit, goal), sample, level)
+        # The start may be too rough a place for the curve, so it is tuned once more.
+        retune = number == 1 and not (constant or rows)
+        if rows and number:
+            changed = rows.sum(partial(_disagreement, fit.judge, judge))
+            if changed <= _NEGLIGIBLE * np.sqrt(sample.weights.sum()):
+                break
+        elif number and not retune and (rejected == fit.rejected).all():
+            return fit._replace(judge=judge)
+        if retune:
+            state, clipping = tuner.tune(state)
+            sample = _with_leverage(clipping, sample)
+        kept = _without(sample, rejected)
+        own = rows.map(partial(_prepared, clipping, judge)) if rows else Rows([kept])
+        state, count, converged = converge(state, own, kept, goal)
+        moments, count = state.moments(kept), fit.steps + count
+        fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
+    return fit
+
+
+def _covariance(fit: Round, goal: Goal) -> Array:
+    """Return the sandwich, but a huge value for what the kept rows leave open."""
+    slope, spread = fit.moments
+    inverse = invert(slope + goal.ridge * np.eye(len(slope)))
+    return inverse @ (spread + 1e-12 * np.diag(np.diag(slope))) @ inverse
+
+
+def _disagreement(old: Judge, new: Judge, block: Block) -> Array:
+    return block.weights @ (old.rejected(block) != new.rejected(block))
+
+
+def _without(block: Block, rejected: Array) -> Block:
+    return block._replace(weights=block.weights * ~rejected)
+
+
+def _with_leverage(clipping: Clipping, block: Block) -> Block:
+    return block._replace(leverage=squared_lengths(block.x, clipping.reach))
+
+
+def _prepared(clipping: Clipping, judge: Judge, block: Block) -> Block:
+    return _without(_with_leverage(clipping, block), judge.rejected(block))

@@ -1,0 +1,231 @@
+"""The start: coefficients that up to half of the rows cannot carry away.
+
+On the predictor's axis, every continuous family is a linear model with errors that are
+alike. The start is its S-estimate, found as by Salibián-Barrera and Yohai (2006), and
+sharpened by the MM step. For counts, deviance residuals take the place of the errors.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skrobust._numerics import solve_each
+from skrobust._typing import Array
+from skrobust.families._link import Link, LocationLink, RateLink
+from skrobust.fitting._empirical import Empirical
+from skrobust.fitting.starts._guess import guess
+from skrobust.regression._rows import Block, thin, weighted_quantile
+
+# The cutoffs of Tukey's biweight, in scales: for a breakdown point of one half, and
+# for an efficiency of 85%.
+_TIGHT, _WIDE = 1.548, 3.44
+# For counts, the scale is at least that of the family: a deviance residual counts up to
+# this size. Otherwise the rarer of two labels would be taken for errors.
+_LEAST_COUNT_CUTOFF = 3.0
+# Residuals within these shares of the spread and the size of y are rounding errors.
+_EXACT, _ROUNDING = 1e-10, 1e-14
+# Random subsets hold a clean one with a quarter of errors in all but exp(-5) of cases,
+# up to a limit. They are tried on so many rows, and the best few go on with all.
+_LUCK, _CLEAN, _SUBSETS = 5.0, 0.75, (20, 150)
+_DRAFT_ROWS, _DRAFT_ROWS_PER_COLUMN, _FINALISTS = 300, 6, 3
+# Past this many columns, hardly any subset is clean.
+_MOST_COLUMNS_FOR_SUBSETS = 30
+_MAX_STEPS, _SETTLED = 30, 0.01
+# A count's predictor moves by at most this in a step.
+_LONGEST_STEP = 3.0
+# The other parameters come from the residuals within so many scales.
+_REACH = 25.0
+
+
+class Start(NamedTuple):
+    """A first estimate."""
+
+    coefficients: Array
+    params: Array
+    trusted: Array  # the rows that gave it
+    # If most rows lie on one plane, the distance within which they do.
+    plane: float = np.nan
+
+
+class _Search:
+    """Reweighted least squares, for many candidates ``(m, rank)`` at once."""
+
+    def __init__(self, link: Link, block: Block, transform: Array) -> None:
+        self.link, self.block, self.z = link, block, block.x @ transform
+        working = link.working(block.y, block.trials) - block.offset
+        self.target = np.clip(working, -1e150, 1e150)
+        self.shares = block.weights / block.weights.sum()
+        self.median = weighted_quantile(self.target[None], self.shares)[0]
+        self.distances = abs(self.target - self.median)
+        self.spread = weighted_quantile(self.distances[None], self.shares)[0]
+        self.floor = _EXACT * self.spread + _ROUNDING * abs(self.median) + 1e-300
+        if isinstance(link, RateLink):
+            self.floor = _LEAST_COUNT_CUTOFF / _TIGHT
+        # As many rows as there are coefficients can be fitted exactly by any model.
+        self.level = 0.5 * max(1 - transform.shape[1] / len(block.y), 0.02)
+        self.lengths = np.einsum("ij,ij->i", self.z, self.z)
+
+    def solve(self, weights: Array, pulls: Array) -> Array:
+        """Return least squares steps. What the weights leave open stays as it is."""
+        # The farthest rows would leave the others no digits.
+        shares = self.shares / np.maximum(self.lengths / 1e8, 1.0)
+        weights, pulls = weights * shares, pulls * shares
+        gram = (weights[:, None] * self.z.T) @ self.z
+        ridge = 1e-10 * weights.sum(axis=1) + 1e-300
+        gram += ridge[:, None, None] * np.eye(self.z.shape[1])
+        return np.nan_to_num(solve_each(gram, pulls @ self.z))
+
+    def fit_linear(self, coefficients: Array, weights: Array) -> Array:
+        """Fit the working response."""
+        residuals = self.target - coefficients @ self.z.T
+        return coefficients + self.solve(weights, weights * residuals)
+
+    def residuals(self, coefficients: Array) -> tuple[Array, Array, Array | float]:
+        """Return their sizes, the scores, and the scores' slopes."""
+        eta, block = coefficients @ self.z.T, self.block
+        if isinstance(self.link, RateLink):
+            return self.link.deviance(block.y, eta + block.offset, block.trials)
+        return abs(residuals := self.target - eta), residuals, 1.0
+
+    def scale(self, sizes: Array, scale: Array | None, rounds: int) -> Array:
+        """Approach the M-estimate of scale, ``(m, 1)``."""
+        if scale is None:
+            scale = (
+                weighted_quantile(sizes, self.shares, 1 - self.level)[:, None] / 0.6745
+            )
+        for _ in range(rounds):
+            scale = scale * np.sqrt(self.loss(sizes, scale))
+        return np.maximum(scale, self.floor)
+
+    def loss(self, sizes: Array, scale: Array) -> Array:
+        """Return the mean loss over its level, which is 1 at the scale's estimate."""
+        left = _left(sizes, _TIGHT * np.maximum(scale, self.floor))
+        return (1 - (left * left * left) @ self.shares)[:, None] / self.level
+
+    def descend(
+        self, coefficients: Array, steps: int, held: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return better candidates and their scales, the best first."""
+        scale, cutoff = held, _TIGHT if held is None else _WIDE
+        for _ in range(steps):
+            sizes, scores, slopes = self.residuals(coefficients)
+            scale = self.scale(sizes, scale, 1) if held is None else held
+            weights = _left(sizes, cutoff * scale) ** 2
+            step = self.solve(weights * slopes, weights * scores)
+            if not self.link.alike:
+                change = (abs(step @ self.z.T) * weights).max(axis=1, keepdims=True)
+                step /= np.maximum(change / _LONGEST_STEP, 1.0)
+            coefficients = coefficients + step
+            if (abs(step) <= _SETTLED * (scale if self.link.alike else 1.0)).all():
+                break
+        if held is not None:
+            return coefficients, held
+        sizes = self.residuals(coefficients)[0]
+        scale = self.scale(sizes, None, 4)
+        # Among scales at the floor, the loss decides.
+        order = np.argsort(
+            (scale * np.sqrt(self.loss(sizes, scale)))[:, 0], kind="stable"
+        )
+        return coefficients[order], scale[order]
+
+    def candidates(self, central: Array, rng: Any) -> Array:
+        """Return fits to the rows that are likeliest to be good, and to random ones."""
+        count, rank = self.z.shape
+        ordinary = self.distances <= 3 * self.spread
+        masks = np.array([central & ordinary, central, ordinary, central | True])
+        level = self.solve(masks[:1] + 1e-9, (masks[:1] + 1e-9) * self.median)
+        fits = self.fit_linear(level, masks * 1.0)
+        # Least absolute deviations reach the levels that the first mask left out.
+        base, reach = fits[:1], np.where(central, 1.0, 1e-3 / (1 + self.lengths))
+        for _ in range(6):
+            sizes = abs(self.target - base @ self.z.T)
+            least = 0.1 * np.median(sizes) + 1e-3 * self.spread + 1e-300
+            base = self.fit_linear(base, reach * least / np.maximum(sizes, least))
+        if rank > _MOST_COLUMNS_FOR_SUBSETS:
+            return np.vstack([base, fits])
+        number = int(np.clip(_LUCK / _CLEAN**rank, *_SUBSETS))
+        drawn = self.shares.cumsum()[:-1].searchsorted(rng.uniform(size=(number, rank)))
+        subsets = np.zeros((number, count))
+        subsets[np.arange(number)[:, None], drawn] = 1.0
+        return np.vstack([base, fits, self.fit_linear(base, subsets)])
+
+
+def find_start(
+    link: Link, block: Block, transform: Array, central: Array, rng: Any
+) -> Start:
+    """Return the robust start."""
+    rows = max(_DRAFT_ROWS, _DRAFT_ROWS_PER_COLUMN * transform.shape[1])
+    # The thinned rows carry the mask along, in a field that is not yet in use.
+    some = thin(block._replace(leverage=central), rows)
+    search = draft = _Search(link, some, transform)
+    if len(some.y) < len(block.y):
+        search = _Search(link, block, transform)
+    finalists = draft.descend(draft.candidates(some.leverage, rng), 2)[0][:_FINALISTS]
+    coefficients, scale = search.descend(finalists, _MAX_STEPS)
+    coefficients, scale = search.descend(coefficients[:1], _MAX_STEPS, scale[:1])
+    return _complete(search, coefficients, float(scale[0, 0]), _REACH)
+
+
+def classical_start(link: Link, block: Block, transform: Array) -> Start:
+    """Return least squares on the working response."""
+    search, coefficients = (
+        _Search(link, block, transform),
+        np.zeros((1, transform.shape[1])),
+    )
+    for _ in range(2):  # The second round removes the trace of the ridge.
+        coefficients = search.fit_linear(
+            coefficients, ~link.impossible(block.y, block.trials)[None] * 1.0
+        )
+    scale = max(search.residuals(coefficients)[0].max(), search.floor)
+    return _complete(search, coefficients, float(scale), np.inf)
+
+
+def _left(sizes: Array, cutoff: Array) -> Array:
+    ratio = np.minimum(sizes / cutoff, 1.0)
+    return 1 - ratio * ratio
+
+
+def _complete(search: _Search, found: Array, scale: float, reach: float) -> Start:
+    """Add the other parameters, from the residuals."""
+    link, model, block = search.link, search.link.model, search.block
+    sizes, coefficients = search.residuals(found)[0][0], found[0]
+    trusted = sizes <= _WIDE * scale
+    params = model.assemble({}, 1)
+    if link.alike and scale <= search.floor and link.others:
+        if model.scale in link.others:
+            params[:, model.scale] = 0.0
+        return Start(coefficients, params, trusted, _WIDE * search.floor)
+    eta = search.z @ coefficients + block.offset
+    if not link.alike:
+        params = _likeliest(link, block, eta, sizes <= 2 * _WIDE * scale)
+        return Start(coefficients, params, trusted)
+
+    # The fit has drawn the rows towards itself.
+    residuals = (search.target - eta) / np.sqrt(2 * search.level) ** 1.5
+    weights = block.weights * (sizes <= reach * scale)
+    data = Empirical.of(link.middle(residuals, params, block.trials)[None], weights)
+    params = guess(model, data)[0]
+    # The S-estimate runs through the densest values, and the predictor need not.
+    centre = model.restore(model.ppf(0.5, params), params)[0]
+    params[0, link.driven] = 0.0 if isinstance(link, LocationLink) else 1.0
+    at_zero = link.params_at(np.zeros(1), params, block.trials[:1])
+    own = model.restore(model.ppf(0.5, at_zero), at_zero)[0]
+    shift = link.working(centre, block.trials) - link.working(own, block.trials)
+    step = search.solve(trusted[None] * 1.0, trusted[None] * np.nan_to_num(shift))[0]
+    return Start(coefficients + step, params, trusted)
+
+
+def _likeliest(link: Link, block: Block, eta: Array, kept: Array) -> Array:
+    """Return the dispersion of counts, if they have one, from a grid."""
+    model = link.model
+    params = model.assemble({model.names[link.driven]: 0.5}, 1)
+    for j in link.others:
+        grid = np.clip(
+            model.axes[j].unlink(np.arange(-3, 6, 0.5)), *model.axes[j].range
+        )
+        rows, totals = link.params_at(eta[kept], params, block.trials[kept]), []
+        for rows[:, j] in grid:
+            logs = model.logpdf(np.round(np.maximum(block.y[kept, None], 0)), rows)
+            totals.append(block.weights[kept] @ logs[:, 0])
+        params[:, j] = grid[np.argmax(np.nan_to_num(totals, nan=-np.inf))]
+    return params

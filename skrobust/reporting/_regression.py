@@ -1,0 +1,146 @@
+"""The errors, warnings and summary of a regression."""
+
+import pandas as pd
+
+from skrobust._typing import Array
+from skrobust._warn import warn
+from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
+from skrobust.families._link import Link
+from skrobust.inference._misfit import TOLERATED
+from skrobust.inference._residuals import Misfit
+from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
+from skrobust.regression._census import Census
+from skrobust.regression._fit import Outcome
+from skrobust.regression._result import Regression
+from skrobust.regression._rows import weighted_quantile
+from skrobust.reporting._messages import describe_support
+from skrobust.reporting._summary import Summary, estimates_table, render
+
+
+def _support(link: Link) -> str:
+    if link.trials is not None:
+        return f"{link.model.name} family, 0 to the number of trials (1 unless given)"
+    return f"{link.model.name} family, {describe_support(link.model)}"
+
+
+def refuse_rows(link: Link, census: Census, count: int) -> None:
+    """Raise for rows that cannot give so many coefficients."""
+    needed = count + bool(link.others)
+    if census.size < needed <= census.rows:
+        raise ValueError(
+            f"A regression with {count} coefficients needs at least {needed} rows, but "
+            f"sample_weight sums to {census.size:g}. {WEIGHTS_ARE_COUNTS}"
+        )
+    if census.size < needed:
+        raise ValueError(
+            f"A regression with {count} coefficients needs at least {needed} rows with "
+            f"a weight above zero, but there are fewer (n_samples={census.size:g}). "
+            "Drop features, or collect more rows."
+        )
+    if 2 * census.outside >= census.size:
+        raise ValueError(
+            f"Half or more of y ({census.outside:g} of {census.size:g}) lies off the "
+            f"support of the {_support(link)}. Choose a family whose support holds it."
+        )
+
+
+def report_fit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
+    """Give one warning for all doubts, and return its paragraphs."""
+    regression, sample = outcome.regression, outcome.sample
+    link, params = regression.link, regression.estimate.params
+    model, notes = link.model, []
+    if link.alike:
+        median = weighted_quantile(sample.y[None], sample.weights)[0]
+        tied = sample.weights @ (sample.y == median) / sample.weights.sum()
+        if 0.5 < tied < 1 - 1e-12:
+            notes.append(
+                f"More than half of y is tied: {tied:.0%} equals {median:g}. The fit "
+                "follows those ties and takes the other rows for errors. Use a family "
+                "of counts, or fit the tied rows and the others apart."
+            )
+        elif regression.exact and misfit.evident > TOLERATED * census.size:
+            notes.append(
+                f"Most rows lie exactly on one plane, and the other {misfit.evident:g} "
+                "were taken for errors. If they are real, collect more rows or record "
+                "more digits."
+            )
+    if misfit.misfit:
+        remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
+        if model.traits.wider and misfit.too_wide:
+            remedy = f"The counts vary too much: try family={model.traits.wider!r}."
+        notes.append(
+            f"The {model.name} family does not fit the residuals: the fitted and the "
+            f"observed cdf differ by {misfit.distance:.2f}, and {misfit.outside:.0%} "
+            f"of y lies outside the central 95%. {remedy}"
+        )
+    if outcome.separated:
+        notes.append(
+            "The responses are separated, or nearly so once doubtful rows lose their "
+            "weight: the features predict some of them perfectly, so no finite "
+            "estimate is best. A weak penalty keeps the coefficients finite, but their "
+            "sizes and standard errors mean little. Drop features or merge rare levels."
+        )
+    if census.outside:
+        notes.append(
+            f"{census.outside:g} values of y lie off the support of the "
+            f"{_support(link)}, and were treated as gross errors. If they are real, "
+            "choose another family."
+        )
+    if census.fractional:
+        notes.append(
+            f"{census.fractional:g} values of y are not whole numbers, but "
+            f"{model.name} is a family of counts. Pass the counts, with exposure or "
+            "trials for rates."
+        )
+    if at := [j for j in link.others if params[0, j] in model.axes[j].range]:
+        notes.append(
+            f"{model.names[at[0]]}={params[0, at[0]]:g} is at a limit of the "
+            f"{model.name} family, where its standard error does not hold. "
+            f"{model.traits.limit_advice}"
+        )
+    if not outcome.converged:
+        notes.append(
+            "The steps did not converge. The family may not suit y, or there are too "
+            "few rows for so many features: try another family, or fix a parameter."
+        )
+    if notes:
+        warn(
+            "\n".join(notes), RMXWarning if outcome.converged else RMXConvergenceWarning
+        )
+    return notes
+
+
+def summarize_fit(
+    regression: Regression,
+    intervals: pd.DataFrame,
+    errors: Array,
+    misfit: Misfit,
+    notes: list[str],
+    level: float,
+    eps: float,
+) -> Summary:
+    """Lay out the estimates, the checks and the doubts."""
+    model, estimate = regression.link.model, regression.estimate
+    table = estimates_table(intervals.to_numpy().T, errors, level, intervals.index)
+    verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else "yes"
+    checks = {
+        "the family fits": "-" if regression.exact else verdict,
+        "evident errors": f"{max(round(misfit.evident), estimate.rejected):.12g}",
+        "  set aside": f"{estimate.rejected:.12g}",
+        "rows used": f"{estimate.size:.12g}",
+        "radius": "-" if regression.exact else f"{regression.clipping.radius:.4g}",
+    }
+    allowance = (
+        f"allow for {eps:.3g} of the rows being" if eps else "assume that there are no"
+    )
+    notes = [f"The intervals {allowance} gross errors.", *notes]
+    if not regression.basis.identified.all():
+        notes.append(
+            "Some features are collinear. Predictions hold, but the coefficients "
+            "without a standard error are one choice among many."
+        )
+    heading = [
+        f"Radius-minimax regression of the {model.name} family",
+        regression.link.description,
+    ]
+    return render(heading, [table, pd.DataFrame({"": checks})], notes)
