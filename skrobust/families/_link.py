@@ -22,6 +22,8 @@ from skrobust.families._shortcuts import Shortcuts
 TWO_LABELS = "binomial"
 # Below this predictor, a count other than 0 is as good as impossible.
 _LEAST_PREDICTOR = -23.0
+# A tail probability that no test of a single row would find small.
+_NOT_RARE = 0.01
 
 
 class Link(ABC):
@@ -86,6 +88,12 @@ class Link(ABC):
         return np.array(
             [self.model.cdf(z, own).ravel(), self.model.sf(before, own).ravel()]
         )
+
+    def is_central(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
+        """Tell of most rows that they are not rare, at less cost than :meth:`tails`."""
+        low, high = self.model.ppf(np.array([_NOT_RARE, 1 - _NOT_RARE]), params)[0]
+        z = self.standardize(y, eta, params, trials)[0][0]
+        return (low < z) & (z < high)
 
     def impossible(self, y: Array, trials: Array) -> Array:
         """Tell which responses no predictor could explain."""
@@ -222,6 +230,10 @@ class RateLink(Link):
     def mean(self, eta: Array, params: Array, trials: Array) -> Array:
         # Unlike `_rate`, this follows the predictor however far it goes.
         return self.axis.unlink(eta) * trials
+
+    def is_central(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
+        rate = self._rate(eta)
+        return (y - rate * trials) ** 2 < 3 * self.axis.unit(rate) * trials
 
     def deviance(
         self, y: Array, eta: Array, trials: Array

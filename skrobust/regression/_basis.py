@@ -71,8 +71,7 @@ def find_basis(
 
     used = slice(1 - intercept, None)
     factors = np.concatenate(rows.collect(_factors), axis=1)[..., used] / np.sqrt(size)
-    if factors.shape[1] > factors.shape[2]:
-        factors = np.linalg.qr(factors, mode="r")
+    factors = np.linalg.qr(factors, mode="r")
     # An indicator's one row counts as much as a full column's many.
     lengths = np.linalg.norm(factors[0], axis=0)
     lengths = np.where(lengths > 1e-12, lengths, 1.0)
@@ -88,6 +87,8 @@ def find_basis(
 
     _, values, vectors = np.linalg.svd(factors[1] @ transform[used])
     whitener = transform @ vectors.T / np.maximum(values, 1.0) / np.sqrt(max(rank, 1))
+    # A copy of earlier columns must not count twice in a distance.
+    graded &= (abs(np.diag(factors[0])) > _COLLINEAR * lengths)[int(intercept) :]
     kinds = Kinds(np.r_[False, graded], np.r_[False, graded & untied])
     return basis, kinds, rows.map(partial(_with_hat, whitener))
 

@@ -22,10 +22,12 @@ _SPACINGS, _NODES = (0.1, 0.05), 200
 _LEAST_LEVERAGE = 1e-20
 # The probits and the tail probability at which the nodes end.
 _DEEPEST, _TAIL = 6.5, 1e-10
+# A support of fewer counts is taken whole.
+_FEW_COUNTS = 32
 _MAX_ITERATIONS, _TOLERANCE = 60, 1e-7
 _CELLS = 2**17
-# A table's key packs three integers. These are the sizes of the last two.
-_PLACES = 2**21, 2**21
+# A table's key packs three integers. Each has so many places.
+_PLACES = 2**21
 
 
 class Nodes(NamedTuple):
@@ -56,9 +58,11 @@ def make_nodes(
 
 
 def _span(link: Link, params: Array) -> Array:
-    span = link.model.span(params, _TAIL)
-    # However rare, the second value holds all the information.
     ends = link.model.ends(params)
+    if np.diff(ends).max() < _FEW_COUNTS:
+        return ends
+    # One more on each side: however rare, the second value holds all the information.
+    span = link.model.span(params, _TAIL)
     return np.clip(span + np.array([-1.0, 1.0]), ends[:, :1], ends[:, 1:])
 
 
@@ -115,6 +119,14 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
     return centres
 
 
+def _distinct(keys: Array) -> tuple[Array, Array]:
+    """Return the distinct keys and the place of each. Counting beats sorting."""
+    if len(keys) and (span := keys.max() - (least := keys.min())) < len(keys):
+        seen = np.bincount(keys - least, minlength=span) > 0
+        return least + np.flatnonzero(seen), (seen.cumsum() - 1)[keys - least]
+    return np.unique(keys, return_inverse=True)
+
+
 class Table:
     """Centres and moments on a grid of rows, which is filled in on demand."""
 
@@ -129,11 +141,11 @@ class Table:
 
     def centres(self, leverage: Array, eta: Array, trials: Array) -> Array:
         """Return the centres, ``(k, n)``."""
-        return self._interpolate(leverage, eta, trials, slice(self.k)).T
+        return self._interpolate(leverage, eta, trials, slice(self.k))
 
     def moments(self, leverage: Array, eta: Array, trials: Array) -> Array:
         """Return the clipped score's slope and its covariance, ``(2, n, k, k)``."""
-        values = self._interpolate(leverage, eta, trials, slice(self.k, None))
+        values = self._interpolate(leverage, eta, trials, slice(self.k, None)).T
         return values.reshape(len(values), 2, self.k, self.k).swapaxes(0, 1)
 
     def _interpolate(
@@ -143,33 +155,35 @@ class Table:
         keys = np.zeros(len(leverage), dtype=np.int64)
         if isinstance(self.link, RateLink):
             axes.append(np.clip(eta, *self.link.range))
-            keys += trials.astype(np.int64) * (_PLACES[0] * _PLACES[1])
-        corners, shares = keys[None], np.ones((1, len(keys)))
+            keys += trials.astype(np.int64) * (_PLACES * _PLACES)
+        corners, shares = np.zeros(1, dtype=np.int64), []
         for values, spacing, stride in zip(
-            axes, self.spacings, (1, _PLACES[0]), strict=False
+            axes, self.spacings, (1, _PLACES), strict=False
         ):
-            below, share = np.divmod(values / spacing + _PLACES[0] // 2, 1.0)
-            first = corners + below.astype(np.int64) * stride
-            corners = np.concatenate([first, first + stride])
-            shares = np.concatenate([shares * (1 - share), shares * share])
+            below = np.floor(place := values / spacing + _PLACES // 2)
+            keys += below.astype(np.int64) * stride
+            corners, shares = np.r_[corners, corners + stride], [place - below, *shares]
+        cells, places = _distinct(keys)
+        found = self._look_up(corners[:, None] + cells)[..., wanted]
+        values = found.transpose(2, 0, 1).take(places, axis=2)
+        for share in shares:
+            low, high = np.split(values, 2, axis=1)
+            values = low + share * (high - low)
+        return values[:, 0]
+
+    def _look_up(self, keys: Array) -> Array:
         known, values = self._known
-        places = known.searchsorted(corners)
-        if (missing := known[places] != corners).any():
-            new = np.unique(corners[missing])
+        if (missing := known[known.searchsorted(keys)] != keys).any():
+            new = np.unique(keys[missing])
             order = np.argsort(known := np.r_[known, new])
-            self._known = known, values = (
-                known[order],
-                np.vstack([values, self._solve(new)])[order],
-            )
-            places = known.searchsorted(corners)
-        return np.einsum("cn,cnv->nv", shares, values[:, wanted][places])
+            values = np.vstack([values, self._solve(new)])
+            self._known = known, values = known[order], values[order]
+        return values[known.searchsorted(keys)]
 
     def _solve(self, keys: Array) -> Array:
-        others, first = np.divmod(keys, _PLACES[0])
-        trials, second = np.divmod(others, _PLACES[1])
-        logs, eta = (np.array([first, second]) - _PLACES[0] // 2) * self.spacings[
-            :, None
-        ]
+        others, first = np.divmod(keys, _PLACES)
+        trials, second = np.divmod(others, _PLACES)
+        logs, eta = (np.array([first, second]) - _PLACES // 2) * self.spacings[:, None]
         widths = np.full(len(keys), self.count)
         if not self.link.alike:  # Rows that differ in leverage alone share their nodes.
             _, index, law = np.unique(others, return_index=True, return_inverse=True)

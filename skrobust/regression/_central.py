@@ -15,17 +15,17 @@ from skrobust.regression._rows import Block, weighted_quantile
 # is not tuned to them.
 _LEFT_OUT = 0.005
 _CONCENTRATIONS = 2
-# In robust spreads from the median: where a column with many ties is far out.
+# In robust spreads from the median: where a value is very far out in its own column.
 _FAR = 10.0
 # Fewer rows for each column than this give no covariance worth having.
 _ROWS_PER_COLUMN = 5
 
 
-def central_rows(block: Block, kinds: Kinds) -> Array:
-    """Return their mask."""
+def central_rows(block: Block, kinds: Kinds) -> tuple[Array, Array]:
+    """Return their mask, and a wider one that only leaves out the very far rows."""
     x, weights = block.x[:, kinds.graded], block.weights
     if not x.size:
-        return np.ones(len(x), dtype=bool)
+        return (everything := np.ones(len(x), dtype=bool)), everything
     x = x - weighted_quantile(x.T, weights)
     spread = weighted_quantile(abs(x.T), weights)
     x = x / np.where(kinds.continuous[kinds.graded] & (spread > 0), spread, 1.0)
@@ -33,7 +33,7 @@ def central_rows(block: Block, kinds: Kinds) -> Array:
     near |= 2 * (weights @ near) < weights.sum()
     x = x[:, kinds.continuous[kinds.graded]]
     if not 0 < _ROWS_PER_COLUMN * x.shape[1] <= len(x):
-        return near
+        return near, near
     distances, rank = (x * x).sum(axis=1), x.shape[1]
     for last in [False] * _CONCENTRATIONS + [True]:
         median = weighted_quantile(distances[None], weights)[0]
@@ -42,7 +42,7 @@ def central_rows(block: Block, kinds: Kinds) -> Array:
         whitener = whiten(x := x - np.average(x, 0, weights * inside), weights * inside)
         distances, rank = squared_lengths(x, whitener), max(whitener.shape[1], 1)
     median = weighted_quantile(distances[None], weights)[0]
-    return near & (distances <= median * ratio)
+    return near & (distances <= median * ratio), near
 
 
 def whiten(x: Array, weights: Array) -> Array:

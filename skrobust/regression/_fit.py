@@ -26,8 +26,9 @@ _SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
 _DESIGN, _DESIGN_PER_COLUMN = 400, 10
 # In standard errors. The classical fit is compared with other programs digit by digit.
 _TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-7
-# On a thinned sample, the steps need only settle to this share of its own error.
-_ROUGH_TOLERANCE = 0.1
+# On a thinned sample, the steps need only settle to the first share of its own error.
+# A pass over all rows is then costly, and they stop at the second.
+_ROUGH_TOLERANCE, _LONG_TOLERANCE = 0.1, 0.02
 # Counts do not determine a predictor with this standard error: they are separated. A
 # prior with the second number as its spread then keeps the coefficients finite.
 _UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
@@ -62,9 +63,11 @@ def fit_rows(
     link, transform, rate = settings.link, basis.transform, settings.rate
     rank, robust = transform.shape[1], settings.eps[1] > 0
     sample, whole = sample_rows(rows, size, max(_SAMPLE, _SAMPLE_PER_COLUMN * rank))
-    central = central_rows(sample, kinds)
+    central, near = central_rows(sample, kinds)
     if robust or rate:
-        start = find_start(link, sample, transform, central, settings.rng)
+        # Very far rows could pin the plane at no cost to themselves.
+        some = sample._replace(weights=sample.weights * near)
+        start = find_start(link, some, transform, central, settings.rng)
     else:
         start = classical_start(link, sample, transform)
     if not np.isnan(start.plane):
@@ -88,7 +91,8 @@ def fit_rows(
         (slope, spread), kept = fit.moments, fit.kept.weights.sum()
         outliers = rows.collect(fit.judge.rejected)
     else:
-        fit = settle(fit, tuner, rows, goal._replace(tolerance=tolerance), rate)
+        goal = goal._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
+        fit = settle(fit, tuner, rows, goal, rate)
         moments, weights, outliers = map(
             list, zip(*rows.collect(fit.conclude), strict=True)
         )
@@ -121,7 +125,7 @@ def _is_separated(fit: Round) -> bool:
     rank, z = len(state.coefficients), kept.x @ state.transform
     variances = ((z @ invert(fit.moments[0])[:rank, :rank]) * z).sum(axis=1)
     ordinary = kept.leverage <= _FAR_LEVERAGE * np.median(kept.leverage)
-    return not (variances[ordinary & (kept.weights > 0)] < _UNDETERMINED**2).all()
+    return not (variances[ordinary] < _UNDETERMINED**2).all()
 
 
 def _exact_fit(

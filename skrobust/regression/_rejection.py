@@ -11,8 +11,12 @@ from skrobust.regression._basis import squared_lengths
 from skrobust.regression._rows import Block
 from skrobust.regression._steps import State
 
-# The predictor is tried at these many standard errors towards the response.
-_SHIFTS = np.array([0.0, 0.4, 1.0, 1.8, 2.8, 4.0, 5.5])
+# The predictor is tried at these many standard errors towards the response. With more,
+# any row could excuse itself by being far out in the features.
+_SHIFTS = np.array([0.0, 0.4, 1.0, 1.7, 2.5])
+# For counts, the error that is allowed for ends here, at a factor of 150 in the mean or
+# the odds. Past that, a far row that agrees with the fit tells nothing anyway.
+_LARGEST_COUNT_ERROR = 2.0
 # A row with a smaller probit is never an error, and needs no closer look.
 _NOTABLE = 2.5
 # The degrees of freedom of a robust spread, for each row that the coefficients leave.
@@ -30,27 +34,28 @@ class Judge(NamedTuple):
         """Return how many standard errors it takes to explain each row.
 
         That is the least distance, over the predictor's error and the response's own.
+        For a row that is plainly ordinary, it is 0.
         """
         link, params, eta = (
             self.state.link,
             self.state.params,
             self.state.predictor(block),
         )
-        tails = link.tails(block.y, eta, params, block.trials)
-        surprise = np.maximum(-special.ndtri(tails.min(axis=0)), 0.0)
-        if len(rows := np.flatnonzero(surprise > _NOTABLE)):
-            some, above = take(block, rows), tails[1, rows] < tails[0, rows]
-            errors = np.sqrt(squared_lengths(some.x, self.errors)) * np.where(
-                above, 1, -1
-            )
+        surprise = np.zeros(len(eta))
+        rows = np.flatnonzero(~link.is_central(block.y, eta, params, block.trials))
+        below, above = link.tails(block.y[rows], eta[rows], params, block.trials[rows])
+        notable = np.minimum(below, above) < special.ndtr(-_NOTABLE)
+        if len(rows := rows[notable]):
+            some, up = take(block, rows), (above < below)[notable]
+            errors = np.sqrt(squared_lengths(some.x, self.errors))
+            errors = errors if link.alike else np.minimum(errors, _LARGEST_COUNT_ERROR)
+            errors *= np.where(up, 1, -1)
             shifted = (eta[rows] + _SHIFTS[:, None] * errors).ravel()
-            y, trials, sides = (
-                np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, above)
+            y, trials, up = (
+                np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, up)
             )
-            tails = link.tails(y, shifted, params, trials)
-            probits = np.maximum(
-                -special.ndtri(np.where(sides, tails[1], tails[0])), 0.0
-            )
+            below, above = link.tails(y, shifted, params, trials)
+            probits = np.maximum(-special.ndtri(np.where(up, above, below)), 0.0)
             distances = np.hypot(probits.reshape(len(_SHIFTS), -1), _SHIFTS[:, None])
             surprise[rows] = np.fmin.reduce(distances, axis=0)
         return np.where(link.impossible(block.y, block.trials), np.inf, surprise)

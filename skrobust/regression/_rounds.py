@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.families._link import Link
 from skrobust.regression._basis import squared_lengths
@@ -78,14 +79,14 @@ class Round(NamedTuple):
             State(link, transform, start.coefficients, start.params, table)
         )
         sample, rejected = _with_leverage(clipping, sample), ~start.trusted
-        moments = state.moments(_without(sample, rejected))
+        moments = state.moments(take(sample, ~rejected))
         judge = Judge(state, np.empty(0))
         return cls(state, clipping, sample, judge, rejected, moments, 0, False)
 
     @property
     def kept(self) -> Block:
-        """The sample, with no weight on the rejected rows."""
-        return _without(self.sample, self.rejected)
+        """The sample without the rejected rows."""
+        return take(self.sample, ~self.rejected)
 
     def conclude(self, block: Block) -> tuple[Array, float, Array]:
         """Return the moments and the weight of the kept rows, and the others' mask."""
@@ -118,7 +119,7 @@ def settle(
         if retune:
             state, clipping = tuner.tune(state)
             sample = _with_leverage(clipping, sample)
-        kept = _without(sample, rejected)
+        kept = take(sample, ~rejected)
         own = rows.map(partial(_prepared, clipping, judge)) if rows else Rows([kept])
         state, count, converged = converge(state, own, kept, goal)
         moments, count = state.moments(kept), fit.steps + count

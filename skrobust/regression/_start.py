@@ -62,7 +62,9 @@ class _Search:
         if isinstance(link, RateLink):
             self.floor = _LEAST_COUNT_CUTOFF / _TIGHT
         # As many rows as there are coefficients can be fitted exactly by any model.
-        self.level = 0.5 * max(1 - transform.shape[1] / len(block.y), 0.02)
+        self.level = 0.5 * max(
+            1 - transform.shape[1] / np.count_nonzero(block.weights), 0.02
+        )
         self.lengths = np.einsum("ij,ij->i", self.z, self.z)
 
     def solve(self, weights: Array, pulls: Array) -> Array:
@@ -189,7 +191,7 @@ def _complete(search: _Search, found: Array, scale: float, reach: float) -> Star
     """Add the other parameters, from the residuals."""
     link, model, block = search.link, search.link.model, search.block
     sizes, coefficients = search.residuals(found)[0][0], found[0]
-    trusted = sizes <= _WIDE * scale
+    trusted = (sizes <= _WIDE * scale) & (block.weights > 0)
     params = model.assemble({}, 1)
     if link.alike and scale <= search.floor and link.others:
         if model.scale in link.others:
