@@ -156,7 +156,8 @@ class Table:
         if isinstance(self.link, RateLink):
             axes.append(np.clip(eta, *self.link.range))
             keys += trials.astype(np.int64) * (_PLACES * _PLACES)
-        corners, shares = np.zeros(1, dtype=np.int64), []
+        corners = np.zeros(1, dtype=np.int64)
+        shares: list[Array] = []
         for values, spacing, stride in zip(
             axes, self.spacings, (1, _PLACES), strict=False
         ):
