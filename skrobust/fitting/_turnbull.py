@@ -57,6 +57,33 @@ class Turnbull(NamedTuple):
         counted = cls(knots, support, exact, first, last, table[used], exact)
         return counted._replace(mass=counted._estimate())
 
+    @classmethod
+    def innermost(
+        cls, lows: Array, highs: Array, weights: Array, most: int
+    ) -> tuple[Array, Array, "Turnbull"] | None:
+        """Estimate without moving any end, from intervals that are not empty.
+
+        The bins are the cells that can have mass, whose ends are returned too. Give up
+        if that takes an iteration over more than ``most`` distinct intervals.
+        """
+        starts, ends = np.unique(lows), np.unique(highs)
+        # Such a cell runs from a start to an end, with no other of either between.
+        before = starts.searchsorted(ends) - 1
+        bottoms, nearest = np.unique(before, return_index=True)
+        bottoms, tops = starts[bottoms], ends[nearest]
+        size = len(tops)
+        first = bottoms.searchsorted(lows)
+        last = tops.searchsorted(highs, side="right") - 1
+        one = first == last
+        exact = np.bincount(first[one], weights[one], size).astype(float)
+        pairs, place = np.unique(first[~one] * size + last[~one], return_inverse=True)
+        first, last = np.divmod(pairs, size)
+        if len(pairs) > most and first.any() and (last < size - 1).any():
+            return None
+        counts = np.bincount(place, weights[~one], len(pairs))
+        counted = cls(tops[:-1], exact[:-1], exact, first, last, counts, exact)
+        return bottoms, tops, counted._replace(mass=counted._estimate())
+
     @property
     def cdf(self) -> Array:
         """The estimate at the knots."""

@@ -12,6 +12,9 @@ from scipy import optimize, special
 
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.fitting._by_row import IntervalSample
+from skrobust.inference._member import Member
+from skrobust.inference._observed import tally
 
 _GROUPS = 2000
 _ROUNDS = 12
@@ -21,25 +24,35 @@ _STRIDES = 2.0 ** np.arange(-2, 11)
 Loss = Callable[[Array], float]
 
 
-def maximum_likelihood(model: Model, start: Array, x: Array, weights: Array) -> Array:
-    """Return the maximum reached from ``start`` on rising values, or else NaN.
+def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Array:
+    """Return the maximum reached from ``start``, or else NaN.
 
-    Values that no member of the family can produce are left out.
+    Rows that no member of the family can produce are left out.
     """
-    low, high = model.outer_support
-    possible = (x >= low) & (x <= high)
+    (low, high), exact = model.outer_support, rows.lows == rows.highs
+    possible = (rows.highs >= low) & (rows.lows <= high) & (exact | (rows.lows < high))
     if model.discrete:
-        possible &= x == np.floor(x)
-    if possible.sum() < len(model.free) + (not model.discrete):
+        whole = np.floor(rows.highs)
+        possible &= np.where(exact, whole == rows.highs, whole > rows.lows)
+    points, wide = possible & exact, possible & ~exact
+    x, weights = tally(rows.highs[points], rows.weights[points])
+    ends, counts = _distinct(np.c_[rows.lows, rows.highs][wide], rows.weights[wide])
+    if len(x) + len(ends) < len(model.free) + (not model.discrete):
         return model.assemble({}, 1)
-    x, weights = x[possible], weights[possible] / weights[possible].sum()
     if len(x) > 2 * _GROUPS:
-        x, weights = _grouped(x, weights)
-        x = np.round(x) if model.discrete else x
+        apart = np.isin(x, Member(model, start).atoms)
+        means, totals = _grouped(x[~apart], weights[~apart])
+        means = np.round(means) if model.discrete else means
+        x, weights = np.r_[x[apart], means], np.r_[weights[apart], totals]
+    total = weights.sum() + counts.sum()
+    weights, counts, cells = weights / total, counts / total, ends.T[:, None]
 
     def loss(params: Array) -> float:
-        value = -float(model.logpdf(x[None], params)[0] @ weights)
-        return value if np.isfinite(value) else np.inf
+        value = float(model.logpdf(x[None], params)[0] @ weights) if len(x) else 0.0
+        if len(ends):
+            chance = model.cell(cells[0], cells[1], params, scores=False).chance
+            value += float(np.log(chance[0]) @ counts)
+        return -value if np.isfinite(value) else np.inf
 
     params = start
     for _ in range(_ROUNDS):
@@ -59,12 +72,28 @@ def maximum_likelihood(model: Model, start: Array, x: Array, weights: Array) -> 
 def _grouped(x: Array, weights: Array) -> tuple[Array, Array]:
     """Merge neighbors into their mean, but not in the tails or across a wide gap."""
     levels = special.ndtr(np.linspace(-6, 6, _GROUPS))
-    by_rank = np.searchsorted(np.cumsum(weights)[:-1], levels)
+    by_rank = np.searchsorted(np.cumsum(weights)[:-1], levels * weights.sum())
     by_gap = np.argpartition(np.diff(x), -_GROUPS)[-_GROUPS:] + 1
     starts = np.unique(np.r_[0, by_rank, by_gap])
     totals = np.add.reduceat(weights, starts)
-    means = np.add.reduceat(weights * x, starts) / totals
+    means = np.add.reduceat(weights / weights.sum() * x, starts) / (
+        totals / weights.sum()
+    )
     return np.clip(means, x[0], x[-1]), totals
+
+
+def _distinct(ends: Array, weights: Array) -> tuple[Array, Array]:
+    """Tally intervals ``(n, 2)``. If there are many, merge neighboring ends first."""
+    finite = np.isfinite(ends)
+    places, counts = tally(ends[finite], np.c_[weights, weights][finite])
+    if len(places) > 2 * _GROUPS:
+        means = _grouped(places, counts)[0]
+        nearest = means[(means[:-1] / 2 + means[1:] / 2).searchsorted(ends)]
+        wide = (nearest[:, :1] < nearest[:, 1:]) | ~finite.all(axis=1, keepdims=True)
+        ends = np.where(finite & wide, nearest, ends)
+    # Complex numbers sort by both parts, and far faster than rows do.
+    pairs, counts = tally(np.ascontiguousarray(ends).view(complex)[:, 0], weights)
+    return np.c_[pairs.real, pairs.imag], counts
 
 
 def _stride(model: Model, loss: Loss, params: Array, axis: Array) -> Array:

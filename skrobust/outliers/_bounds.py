@@ -12,7 +12,7 @@ from skrobust.estimators._path import open_sample
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._prediction import prediction_limits
 from skrobust.inference._misfit import crowded_tail
-from skrobust.influence._ranking import blind_curves, limits
+from skrobust.influence._ranking import blind_curves, limits, log_pvalues
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.reporting._misfit_messages import CHOOSE
 from skrobust.reporting._result import Part, Result
@@ -67,6 +67,13 @@ def _bounds(part: Part, rate: float) -> Array:
         )
         wider[rows] = np.clip(far, *model.outer_support)
     return np.c_[wider, exact, holes]
+
+
+def alarms(part: Part, x: Array, rate: float) -> tuple[Array, Array]:
+    """Return the bounds ``(p, 2)`` at a rate, and which cells the detector flags."""
+    found = _bounds(part, rate)
+    logs = log_pvalues(part.curves, pulled_in(part, x, found[:, :2], found[:, 2:4]))
+    return found[:, :2], logs < np.log(rate)
 
 
 def pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:

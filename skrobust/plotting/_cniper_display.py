@@ -12,6 +12,7 @@ from skrobust._typing import Array
 from skrobust.influence._cniper import classical_size
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
+from skrobust.plotting import _ranges as ranges
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Panels
 
@@ -35,7 +36,7 @@ class CniperDisplay(Stored):
     region : ndarray of shape (r, 2)
         The intervals in which the difference is positive.
     values : ndarray of shape (n,)
-        The data, without missing values.
+        The data, without missing values and intervals.
     limits, name, discrete
         The range and the label of the data's axis, and whether it holds counts.
     figure_, ax_ : matplotlib Figure and Axes
@@ -96,7 +97,7 @@ class CniperDisplay(Stored):
                 "range of floats here. Rescale the data."
             )
         points = curve.cniper_points[np.isfinite(curve.cniper_points)]
-        low, high = fit.window(values)
+        low, high = ranges.window(fit.member, values)
         if len(points):
             # Show some of the region beyond each point, short of a pole at an end.
             ends = fit.model.support(curves.params)[0]
@@ -104,7 +105,9 @@ class CniperDisplay(Stored):
             span = max(high, points.max()) - min(low, points.min())
             low = min(low, max(points.min() - 0.1 * span, ends[0]))
             high = max(high, min(points.max() + 0.1 * span, ends[1]))
-        grid = np.r_[fit.grid((low, high)), np.linspace(low, high, 401), points]
+        grid = np.r_[
+            ranges.grid(fit.member, (low, high)), np.linspace(low, high, 401), points
+        ]
         grid = np.unique(np.clip(grid, low, high))
 
         size = classical_size(curves, fit.standardize(grid))[0]

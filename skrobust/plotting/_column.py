@@ -1,22 +1,27 @@
-"""The column of a fit that a display shows: its curve, its data, its range."""
+"""The column of a fit that a display shows: its fit, and its data."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._typing import Array
-from skrobust.estimators._arguments import is_integer
+from skrobust.estimators._arguments import is_integer, read_rate
 from skrobust.estimators._attributes import result_of
 from skrobust.estimators._estimator import RMXEstimator
+from skrobust.families._base import Family
 from skrobust.families._model import Model
+from skrobust.families._registry import as_argument, spell
 from skrobust.fitting._fit import Fit
+from skrobust.fitting._rejection import EVERYTHING, evident_window
+from skrobust.inference._member import Member
 from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import InfluenceCurve, wrap
 from skrobust.inputs._dask import is_dask
+from skrobust.inputs._intervals import has_intervals, read_intervals
 from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import TableLike, infinity_error, read_table
 from skrobust.outliers._pipeline_step import Step
@@ -24,10 +29,6 @@ from skrobust.reporting._messages import explain
 from skrobust.reporting._result import Result
 
 Fitted: TypeAlias = RMXEstimator | Step
-
-# Values more than this many interquartile ranges past a quartile go to the edge.
-_REACH = 5
-_GRID_SIZE = 401
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,32 @@ class Column:
         """The model."""
         return self.curves.model
 
+    @cached_property
+    def member(self) -> Member:
+        """The fitted distribution."""
+        return Member(self.model, self.curves.params)
+
+    @property
+    def family(self) -> str:
+        """The family as a user would give it, without quotes."""
+        family = as_argument(self.model.family)
+        own = isinstance(family, Family) and not self.model.recorded
+        return self.model.name if own else spell(family).replace("'", "")
+
+    @property
+    def free_params(self) -> dict[str, float]:
+        """The estimates."""
+        values = self.curves.params[0, self.model.free].tolist()
+        return dict(zip(self.model.free_names, values, strict=True))
+
+    @property
+    def accepted(self) -> Array:
+        """The range outside which the fit rejected values."""
+        rate, fit = read_rate(self.estimator.reject), self.fit
+        if not (rate and fit.rejected[0]):
+            return EVERYTHING
+        return evident_window(fit, self.curves, fit.size + fit.rejected, rate)[0]
+
     @property
     def curve(self) -> InfluenceCurve:
         """The influence curve at the estimate."""
@@ -89,14 +116,21 @@ class Column:
                 "Fit with eps above 0."
             )
 
-    def read(self, X: TableLike) -> Array:
-        """Return the column's value in each row of ``X``, with NaN for missing ones."""
+    def read(self, X: TableLike, *, weighted: bool = False) -> Array:
+        """Return the ends ``(2, n)`` of each row: equal for a value, NaN if missing.
+
+        Values are as the model records them, so none lies past a censoring limit.
+        """
         if is_dask(X):
             raise TypeError(
                 "A plot needs its data in memory. Compute the column, or a random "
                 "sample of its rows, and pass that."
             )
-        values, labels = read_table(X)
+        (values, labels), wide = (
+            read_intervals(X, by_position=weighted)
+            if has_intervals(X)
+            else (read_table(X), {})
+        )
         j = 0 if labels.single else self.position
         name, fitted = (labels.names or [None])[0], self.result.labels.names or []
         if not labels.single:
@@ -109,58 +143,21 @@ class Column:
         x = values[:, j].astype(float)
         if np.isinf(x).any():
             raise infinity_error(labels, np.arange(labels.width) == j)
-        if np.isnan(x).all():
+        ends = wide.get(j, np.array([x, x]))
+        ends = np.where(ends[0] == ends[1], self.model.record(ends[0]), ends)
+        says = (ends[0] <= ends[1]) & np.isfinite(ends).any(axis=0)
+        if not says.any():
             raise ValueError(f"X has no values to plot in {labels.name(j)}.")
-        return x
+        return np.where(says, ends, np.nan)
 
-    def present(self, X: TableLike) -> Array:
-        """Return the values that are not missing, and none if ``X`` is None."""
-        x = np.empty(0) if X is None else self.read(X)
-        return x[~np.isnan(x)]
-
-    def quantiles(self, q: ArrayLike, params: Array | None = None) -> Array:
-        """Return quantiles of the fit, or of the member with other ``params``."""
-        params = self.curves.params if params is None else params
-        z = self.model.ppf(np.asarray(q, dtype=float), params)
-        return self.model.restore(z, params)[0]
-
-    def cdf(self, x: Array, params: Array | None = None) -> Array:
-        """Return the cdf of the fit, or of the member with other ``params``."""
-        params = self.curves.params if params is None else params
-        return self.model.cdf(self.model.standardize(x[None], params), params)[0]
+    def present(self, X: TableLike | None) -> Array:
+        """Return the values that are known exactly, and none if ``X`` is None."""
+        low, high = np.empty((2, 0)) if X is None else self.read(X)
+        return low[low == high]
 
     def standardize(self, x: Array) -> Array:
         """Return ``z`` under the fit, ``(1, n)``."""
         return self.model.standardize(x[None], self.curves.params)
-
-    def window(self, x: Array) -> tuple[float, float]:
-        """Return the range to show: most of the model, and the data that are near it.
-
-        The fit sets the reach, so no outlier can stretch it, and it ends with the
-        support.
-        """
-        tails = np.array([0.25, 0.1, 0.02, 0.002])
-        quartiles, deciles, far, farthest = np.array(
-            [self.quantiles(tails), self.quantiles(1 - tails)]
-        ).T
-        outwards = np.array([-1, 1])
-        reach = _REACH * max(np.ptp(quartiles), float(self.model.discrete))
-        # A long tail gets more room, but not so much that the bulk is lost.
-        reach = np.clip(abs(far - quartiles), reach, 3 * reach)
-        ends = quartiles + outwards * np.maximum(reach, abs(deciles - quartiles))
-        low, high = np.clip(ends, *self.model.support(self.curves.params)[0])
-        shown = np.r_[np.clip(farthest, low, high), x[(x >= low) & (x <= high)]]
-        low, high = float(shown.min()), float(shown.max())
-        if self.model.discrete:
-            return float(np.floor(low)), float(max(np.ceil(high), low + 1))
-        return low, max(high, float(np.nextafter(low, np.inf)))
-
-    def grid(self, limits: tuple[float, float]) -> Array:
-        """Return rising places within the limits, whole numbers for counts."""
-        # Quantiles resolve a narrow bulk under a long tail.
-        bulk = self.quantiles(np.linspace(0, 1, 101)[1:-1])
-        grid = np.r_[np.linspace(*limits, _GRID_SIZE), np.clip(bulk, *limits)]
-        return np.unique(np.round(grid) if self.model.discrete else grid)
 
 
 def _position(labels: Labels, column: Hashable) -> int:

@@ -12,6 +12,7 @@ from skrobust._typing import Array
 from skrobust.influence._curves import combine
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
+from skrobust.plotting import _ranges as ranges
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Panels
 
@@ -32,7 +33,7 @@ class InfluenceCurveDisplay(Stored):
     param_names : list of str
         Those parameters.
     values : ndarray of shape (n,)
-        The data, without missing values.
+        The data, without missing values and intervals.
     limits, name, discrete
         The range and the label of the data's axis, and whether it holds counts.
     figure_, axes_ : matplotlib Figure, and ndarray of Axes
@@ -87,8 +88,8 @@ class InfluenceCurveDisplay(Stored):
         """
         fit = Column.select(estimator, column)
         values, solution = fit.present(X), fit.curves.solution
-        limits = fit.window(values)
-        grid = fit.grid(limits)
+        limits = ranges.window(fit.member, values)
+        grid = ranges.grid(fit.member, limits)
         scores = fit.model.score(fit.standardize(grid), fit.curves.params)
         classical = combine(solution.basis @ solution.classical, scores)
         units = fit.model.units(fit.curves.params)

@@ -23,6 +23,7 @@ NOTE: dict[str, Any] = {
     "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
     "annotation_clip": False,
 }
+_CROWD = 2000
 
 
 def panels(ax: Panels, count: int) -> tuple[Any, Array]:
@@ -45,27 +46,64 @@ def panels(ax: Panels, count: int) -> tuple[Any, Array]:
     return axes[0].figure, axes
 
 
-def padded(limits: Limits, share: float = 0.05) -> Limits:
+def padded(limits: Limits, share: float = 0.05, *, log: bool = False) -> Limits:
     """Widen limits on both sides."""
+    if log:
+        low, high = np.exp(np.clip(padded(tuple(np.log(limits)), share), -700, 700))
+        return low, high
     margin = share * (limits[1] - limits[0])
     return limits[0] - margin, limits[1] + margin
 
 
-def data_axis(ax: Axes, limits: Limits, name: str, discrete: bool) -> None:
+def log_scale(ax: Axes, which: str, limits: Limits) -> None:
+    """Make an axis logarithmic, with plain numbers at its ticks if it is short."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}scale": "log", f"{which}lim": limits})
+    axis, decades = getattr(ax, f"{which}axis"), np.ptp(np.log10(limits))
+    if decades < 1:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    elif decades < 2.3:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    if decades < 4:
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def data_axis(
+    ax: Axes, limits: Limits, name: str, discrete: bool, *, log: bool = False
+) -> None:
     """Make the horizontal axis that of the data."""
-    ax.set_xlim(padded(limits))
     # A column's name may hold dollar signs, which would be read as a formula.
     ax.set_xlabel(name, parse_math=False)
-    ax.locator_params(axis="x", nbins=6, integer=discrete)
+    if log:
+        log_scale(ax, "x", padded(limits, log=True))
+    else:
+        ax.set_xlim(padded(limits))
+        ax.locator_params(axis="x", nbins=6, integer=discrete)
+
+
+def _near(ax: Axes, which: str, values: Array) -> Array:
+    """Hold values near limits already set, so that huge ones cannot overflow."""
+    log = getattr(ax, f"get_{which}scale")() == "log"
+    limits = getattr(ax, f"get_{which}lim")()
+    return np.clip(values, *padded(limits, 10 if log else 1e3, log=log))
 
 
 def line(ax: Axes, x: Array, y: Array, **style: Any) -> None:
-    """Draw a line within limits already set, which huge values cannot overflow."""
-    x, y = (
-        np.clip(values, *padded(limits, 1e3))
-        for values, limits in ((x, ax.get_xlim()), (y, ax.get_ylim()))
-    )
-    ax.plot(x, y, **style)
+    """Draw a line within limits already set."""
+    ax.plot(_near(ax, "x", x), _near(ax, "y", y), **style)
+
+
+def band(ax: Axes, x: Array, lower: Array, upper: Array, **style: Any) -> None:
+    """Shade the range between two lines, within limits already set."""
+    ends = (_near(ax, "y", y) for y in (lower, upper))
+    ax.fill_between(_near(ax, "x", x), *ends, **SHADE | style)
+
+
+def dot_size(count: int) -> float:
+    """Return the size at which so many dots can be told apart."""
+    return 3.5 if count <= 300 else 2
 
 
 def points(ax: Axes, x: Array, y: Array, **style: Any) -> None:
@@ -75,10 +113,14 @@ def points(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     x, y = x[known], y[known]
     side = np.select([y > top, y < bottom, x > right, x < left], [1, 2, 3, 4])
     x, y = np.clip(x, left, right), np.clip(y, bottom, top)
-    size, edge = 3.5 if len(x) <= 300 else 2, style.get("color", "C3")
-    style = {"color": "0.2", "marker": "o", "markersize": size, **style}
+    edge = style.get("color", "C3")
+    style = {"color": "0.2", "marker": "o", "markersize": dot_size(len(x)), **style}
+    if len(x) > _CROWD:
+        # Faint dots show how dense a crowd is, where solid ones would be one blot.
+        faint = {"alpha": max((_CROWD / len(x)) ** 0.6, 0.05), "markeredgewidth": 0}
+        style = faint | style
     # As vector graphics, many points make a file that is slow to open.
-    ax.plot(x[side == 0], y[side == 0], ls="", rasterized=len(x) > 5000, **style)
+    ax.plot(x[side == 0], y[side == 0], ls="", rasterized=len(x) > _CROWD, **style)
     for code, marker in enumerate("^v><", start=1):
         if (far := side == code).any():
             ax.plot(x[far], y[far], marker, color=edge, clip_on=False, zorder=4)

@@ -1,59 +1,94 @@
 """The fit against the data."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy import special, stats
 
 from skrobust._numerics import quiet
-from skrobust._persistence import Stored
+from skrobust._persistence import State, Stored
 from skrobust._typing import Array
+from skrobust.fitting._by_row import IntervalSample
 from skrobust.inference._intervals import check_level
-from skrobust.inference._likelihood import maximum_likelihood
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS, TableLike, Weights, read_weights
 from skrobust.plotting import _drawing as draw
+from skrobust.plotting import _fit_panels as paint
 from skrobust.plotting._column import Column, Fitted
-from skrobust.plotting._drawing import Axes, Panels
+from skrobust.plotting._comparison import Comparison
+from skrobust.plotting._drawing import Panels
 
-_KINDS = ("density", "qq", "pp")
-_MOST_BINS = 60
-_MOST_RANKS = 1000
+_USUAL_KINDS = ("density", "qq", "pp")
+_PAINTERS = {
+    "density": paint.density,
+    "qq": paint.qq,
+    "pp": paint.pp,
+    "survival": paint.survival,
+    "return_level": paint.return_level,
+}
+_NO_ROWS = {width: partial(np.empty, (0, width)) for width in (2, 3)}
+_NONE = partial(np.empty, 0)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class FitDisplay(Stored):
-    """The fit against the data, beside maximum likelihood: density, Q-Q and P-P plot.
+    """The fit against the data, beside maximum likelihood or beside other fits.
 
-    Make one with :meth:`from_estimator`. Arrays with a last axis of 3 hold the data,
-    the robust fit and the maximum likelihood fit, in that order.
+    Make one with :meth:`from_estimator`. An axis of length ``f`` holds the fit, the
+    maximum likelihood fit of its family, and then any other fits. One of length
+    ``1 + f`` has the data first. Rejected values count only in ``values``, ``counts``,
+    ``rejected`` and maximum likelihood.
 
     Attributes
     ----------
     bin_edges, histogram : ndarray of shape (b + 1,) and (b,)
-        The share of all data in each bin, over its width.
+        The share of all data in each bin, over its width, without those at ``atoms``.
+        They are empty for censored data, as are the next two.
     grid : ndarray of shape (m,)
-        Places on the data's axis. For counts, the bins' centers.
-    densities : ndarray of shape (m, 2)
-        Of the robust and the maximum likelihood fit. For counts, the mean probability
-        of a count in each bin.
+        Places on the data's axis. For counts and ``Rounded``, the bins' centers.
+    densities : ndarray of shape (m, f)
+        For counts and ``Rounded``, the probability of each bin over its width.
+    cells, survival : ndarray of shape (c, 2) and (c,)
+        The values or intervals that hold the data, and the share beyond each.
+    estimate_name : str
+        The source of those: "data", "Kaplan-Meier" or "Turnbull".
+    censored_at : ndarray
+        The distinct ends of the rows that are open on one side.
+    survival_grid, survival_curves : ndarray of shape (s,) and (s, f)
+        Places on the data's axis, and the fitted shares above them.
+    atoms, atom_shares : ndarray of shape (a,) and (a, 1 + f)
+        The zero of ``ZeroInflated`` and the limits of ``Censored``, and their shares.
     levels : ndarray of shape (r,)
-        ``(i - 1/2) / n`` for the ranks ``i`` shown: all, or at most 1,000.
-    quantiles : ndarray of shape (r, 3)
+        ``(i - 1/2) / n`` for the ranks ``i`` shown: all, or at most 1,000. For data
+        that are censored by row, the middle of each jump of their cdf, or its height at
+        the end of each wide cell.
+    quantiles : ndarray of shape (r, 1 + f)
         At ``levels``.
-    probabilities : ndarray of shape (r, 3)
+    probabilities : ndarray of shape (r, 1 + f)
         The cdfs at the data's quantiles. That of continuous data is ``levels``.
     quantile_band, probability_band : ndarray of shape (r, 2)
         Where the value of each rank, and the fitted cdf at it, would lie with
-        probability ``level`` if the fitted model were the truth.
+        probability ``level`` if the fitted model were the truth. Under censoring they
+        go by Greenwood's variance, and for overlapping intervals they are NaN.
+    periods, return_levels : ndarray of shape (t,) and (t, f)
+        Return periods ``T``, and the quantiles of the true quantity at ``1 - 1 / T``.
+    return_band : ndarray of shape (t, 2)
+        The fit's confidence intervals for those, as its ``quantile`` gives them.
+    return_points : ndarray of shape (v, 2)
+        The periods and the values of the data.
+    rejected : ndarray of shape (e, 2)
+        The distinct values that every fit sets aside, and how often each was seen.
+    families, params : list of str, and list of dict of str to float
+        The family and the estimates of each fit.
     classical_params : dict of str to float
         The maximum likelihood estimates, NaN if no maximum was found. Values
         that the family cannot produce are left out of them.
     values, counts : ndarray
-        The distinct values of the data, and how often each was seen.
-    limits, name, discrete
-        The range and the label of the data's axis, and whether it holds counts.
+        The distinct exact values of the data, and how often each was seen.
+    limits, name, discrete, log
+        The range and the label of the data's axis, whether it holds counts, and whether
+        it is logarithmic.
     figure_, axes_ : matplotlib Figure, and ndarray of Axes
         An Axes for each ``kind``.
 
@@ -83,36 +118,58 @@ class FitDisplay(Stored):
     limits: tuple[float, float]
     name: str
     discrete: bool
+    log: bool = False
+    cells: Array = field(default_factory=_NO_ROWS[2])
+    survival: Array = field(default_factory=_NONE)
+    estimate_name: str = "data"
+    censored_at: Array = field(default_factory=_NONE)
+    survival_grid: Array = field(default_factory=_NONE)
+    survival_curves: Array = field(default_factory=_NO_ROWS[2])
+    atoms: Array = field(default_factory=_NONE)
+    atom_shares: Array = field(default_factory=_NO_ROWS[3])
+    periods: Array = field(default_factory=_NONE)
+    return_levels: Array = field(default_factory=_NO_ROWS[2])
+    return_band: Array = field(default_factory=_NO_ROWS[2])
+    return_points: Array = field(default_factory=_NO_ROWS[2])
+    rejected: Array = field(default_factory=_NO_ROWS[2])
+    families: list[str] = field(default_factory=list)
+    params: list[dict[str, float]] = field(default_factory=list)
 
     @classmethod
     @quiet
     def from_estimator(
         cls,
-        estimator: Fitted,
+        estimator: Fitted | Sequence[Fitted],
         X: TableLike,
         *,
         column: Hashable = None,
         sample_weight: Weights = None,
         level: float = 0.95,
-        kind: str | Sequence[str] = _KINDS,
+        kind: str | Sequence[str] = _USUAL_KINDS,
+        log: bool = False,
         ax: Panels = None,
     ) -> Self:
         """Compare a fit with data, and draw the result.
 
         Parameters
         ----------
-        estimator : RMXEstimator or pipeline step
-            A fitted one.
+        estimator : RMXEstimator or pipeline step, or list of them
+            Fitted. Of several, the first sets the axes and the bands, and the others
+            are drawn in place of maximum likelihood.
         X : array-like of shape (n,) or (n, p)
             A table with the columns of the fit, or the values of the chosen column.
+            It may be ``scipy.stats.CensoredData``, or hold pandas intervals.
         column : str or int, optional
             A name or a position. It is needed if the fit has several columns.
         sample_weight : array-like of shape (n,), optional
             How often each row was seen.
         level : float, default=0.95
             The coverage of the bands, for each point on its own.
-        kind : {"density", "qq", "pp"} or sequence of them, default=all three
-            The panels.
+        kind : str or sequence of str, default=("density", "qq", "pp")
+            The panels, among those three, "survival" and "return_level". For censored
+            data, "density" gives the survival function too.
+        log : bool, default=False
+            Whether values, densities and shares above get logarithmic axes.
         ax : matplotlib Axes or sequence of them, optional
             One for each panel. By default they are made in a new figure.
 
@@ -120,172 +177,57 @@ class FitDisplay(Stored):
         -------
         FitDisplay
         """
-        fit = Column.select(estimator, column)
+        several = isinstance(estimator, list | tuple) and len(estimator) > 0
+        estimators: Any = estimator if several else [estimator]
+        fits = [Column.select(one, column) for one in estimators]
         check_level(level)
-        values, counts = _tally(fit.read(X), sample_weight)
-        model, total, limits = fit.model, counts.sum(), fit.window(values)
-        classical = maximum_likelihood(model, fit.curves.params, values, counts)
-        members = (fit.curves.params, classical)
+        if not isinstance(log, bool | np.bool_):
+            raise ValueError(f"log must be True or False; got {log!r}.")
+        _read_kinds(kind)
+        for other in fits[1:]:
+            other.read(X)  # It must be a fit of the same column.
+        rows = _read_rows(fits[0], X, sample_weight)
+        return cls(**Comparison(fits, rows, level, bool(log)).fields()).plot(
+            ax, kind=kind
+        )
 
-        edges = _bin_edges(fit, values, total, limits)
-        bins = np.searchsorted(edges[1:-1], values, side="right")
-        inside = (values >= edges[0]) & (values <= edges[-1])
-        shares = np.bincount(bins, counts * inside, len(edges) - 1) / total
-        if model.discrete:
-            grid = edges[:-1] + np.diff(edges) / 2
-            limits = float(edges[0]), float(edges[-1])
-        else:
-            grid = fit.grid(limits)
-
-        size = max(np.round(total), 1.0)
-        ranks = _ranks(size)
-        levels, cumulative = (ranks - 0.5) / size, np.cumsum(counts) / total
-        ranked = np.searchsorted(cumulative[:-1], levels)
-        band = _band(ranks, size, level)
-
-        densities = np.full((len(grid), 2), np.nan)
-        quantiles, probabilities = np.full((2, len(ranks), 3), np.nan)
-        quantiles[:, 0] = values[ranked]
-        probabilities[:, 0] = cumulative[ranked] if model.discrete else levels
-        for i, params in enumerate(members):
-            if np.isnan(params).any():
-                continue
-            if model.discrete:
-                densities[:, i] = np.diff(fit.cdf(edges, params)) / np.diff(edges)
-            else:
-                densities[:, i] = np.exp(model.logpdf(grid[None], params)[0])
-            quantiles[:, i + 1] = fit.quantiles(levels, params)
-            probabilities[:, i + 1] = fit.cdf(quantiles[:, 0], params)
-        return cls(
-            bin_edges=edges,
-            histogram=shares / np.diff(edges),
-            grid=grid,
-            densities=densities,
-            levels=levels,
-            quantiles=quantiles,
-            probabilities=probabilities,
-            quantile_band=fit.quantiles(band.ravel()).reshape(band.shape),
-            probability_band=band,
-            classical_params=dict(zip(model.names, classical[0].tolist(), strict=True)),
-            values=values,
-            counts=counts,
-            limits=limits,
-            name=fit.name,
-            discrete=model.discrete,
-        ).plot(ax, kind=kind)
-
-    def plot(self, ax: Panels = None, *, kind: str | Sequence[str] = _KINDS) -> Self:
+    @quiet
+    def plot(
+        self, ax: Panels = None, *, kind: str | Sequence[str] = _USUAL_KINDS
+    ) -> Self:
         """Draw again, with ``ax`` and ``kind`` as for :meth:`from_estimator`."""
-        kinds = list(kind) if isinstance(kind, list | tuple) else [kind]
-        if not (kinds and all(one in _KINDS for one in kinds)):
-            raise ValueError(
-                f"kind must be one or several of {list(_KINDS)}; got {kind!r}."
-            )
+        kinds = _read_kinds(kind)
+        for one, numbers in (("survival", self.cells), ("return_level", self.periods)):
+            if one in kinds and not len(numbers):
+                raise ValueError(
+                    f"This display holds no numbers for kind={one!r}. Make it again "
+                    "with from_estimator."
+                )
         self.figure_, self.axes_ = draw.panels(ax, len(kinds))
-        painters = {"density": self._density, "qq": self._qq, "pp": self._pp}
         for one, panel in zip(kinds, self.axes_, strict=True):
-            painters[str(one)](panel)
-        draw.legend(self.axes_[0])
+            _PAINTERS[one](self, panel)
+        paint.legend(self, self.axes_[0])
         return self
 
-    def _fits(
-        self, ax: Axes, x: Array, robust: Array, other: Array, **how: Any
-    ) -> None:
-        draw.line(ax, x, robust, label="rmx", **draw.ROBUST, **how)
-        found = not np.isnan(other).all()
-        label = "maximum likelihood" + ("" if found else " (not found)")
-        draw.line(ax, x, other, label=label, **draw.CLASSICAL, **how)
-
-    def _density(self, ax: Axes) -> None:
-        draw.data_axis(ax, self.limits, self.name, self.discrete)
-        # A pole of the density must not flatten the histogram.
-        tallest, peak = self.histogram.max(), np.nanmax(self.densities)
-        top = np.clip(peak, tallest, 2 * tallest) if tallest else peak
-        ax.set(
-            ylim=(0, 1.2 * top), ylabel="probability" if self.discrete else "density"
-        )
-        ax.bar(
-            self.bin_edges[:-1],
-            self.histogram,
-            np.diff(self.bin_edges),
-            align="edge",
-            color="0.8",
-            edgecolor="white",
-            linewidth=0.5,
-            label="data",
-        )
-        dots = draw.dots(self.grid, self.discrete)
-        self._fits(ax, self.grid, *self.densities.T, **dots)
-        draw.mark_far(ax, self.values, self.counts, self.bin_edges[[0, -1]])
-
-    def _qq(self, ax: Axes) -> None:
-        data, robust, classical = self.quantiles.T
-        draw.data_axis(ax, self.limits, "quantile of the fit", self.discrete)
-        ax.set_ylim(ax.get_xlim())
-        ax.set_ylabel(self.name, parse_math=False)
-        reach = draw.padded(self.limits, 1e3)
-        # Many ranks share a count, and the band there spans all of theirs.
-        places, first = np.unique(np.clip(robust, *reach), return_index=True)
-        lower, upper = np.clip(self.quantile_band, *reach).T
-        upper = np.maximum.reduceat(upper, first)
-        ax.fill_between(places, lower[first], upper, **draw.SHADE)
-        self._fits(ax, robust, robust, classical)
-        draw.points(ax, robust, data, label="data")
-
-    def _pp(self, ax: Axes) -> None:
-        data, robust, classical = self.probabilities.T
-        ax.set(xlim=(-0.03, 1.03), xlabel="cdf of the fit")
-        ax.set(ylim=(-0.03, 1.03), ylabel="share of the data")
-        ax.fill_betweenx(self.levels, *self.probability_band.T, **draw.SHADE)
-        self._fits(ax, robust, robust, classical)
-        draw.points(ax, robust, data, label="data")
+    def __setstate__(self, state: State) -> None:
+        # Release 0.1 stored fewer attributes, and the others take their defaults.
+        given = {f.name: state[f.name] for f in fields(self) if f.name in state}
+        vars(self).update(vars(FitDisplay(**given)) | state)
 
 
-def _tally(x: Array, sample_weight: Weights) -> tuple[Array, Array]:
-    """Return the distinct values, and their total weights."""
-    weights = read_weights(sample_weight, len(x))
-    weights = np.ones(len(x)) if weights is None else weights
-    seen = ~np.isnan(x) & (weights > 0)
-    if weights[seen].sum() <= 1 + 1e-9 and sample_weight is not None:
+def _read_kinds(kind: str | Sequence[str]) -> list[str]:
+    kinds = list(kind) if isinstance(kind, list | tuple) else [kind]
+    if not (kinds and all(one in list(_PAINTERS) for one in kinds)):
         raise ValueError(
-            f"sample_weight sums to {weights[seen].sum():g}. {WEIGHTS_ARE_COUNTS}"
+            f"kind must be one or several of {list(_PAINTERS)}; got {kind!r}."
         )
-    values, places = np.unique(x[seen], return_inverse=True)
-    return values, np.bincount(places, weights[seen])
+    return list(map(str, kinds))
 
 
-def _bin_edges(fit: Column, x: Array, total: float, limits: draw.Limits) -> Array:
-    """Choose bins by Freedman and Diaconis' rule, with the fit's own quartiles."""
-    low, high = limits
-    width = 2 * np.ptp(fit.quantiles([0.25, 0.75])) / np.cbrt(total)
-    count = np.clip(np.ceil((high - low) / width), 10, _MOST_BINS)
-    near = x[(x >= low) & (x <= high)]
-    if fit.model.discrete:
-        count = 30 if high - low < 30 else count
-    elif len(near) > 1 and high - low > 5 and (near == np.floor(near)).all():
-        low, high = near[0], near[-1]
-    else:
-        return np.unique(np.linspace(low, high, int(count) + 1))
-    # Bins that hold unequal numbers of whole values would look like a comb.
-    width = np.ceil((high - low + 1) / count)
-    return low - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
-
-
-def _ranks(size: float) -> Array:
-    """Return all ranks, or those of the extremes and a spread of the others."""
-    if size <= _MOST_RANKS:
-        return np.arange(1, size + 1)
-    reach = -special.ndtri(0.5 / size)
-    levels = special.ndtr(np.linspace(-reach, reach, _MOST_RANKS))
-    return np.unique(np.round(size * levels + 0.5))
-
-
-def _band(ranks: Array, size: float, level: float) -> Array:
-    """Return central intervals of uniform order statistics, ``(r, 2)``."""
-    tails, below = np.array([1 - level, 1 + level]) / 2, ranks[:, None]
-    above, mean = size + 1 - below, below / (size + 1)
-    band = mean + special.ndtri(tails) * np.sqrt(mean * above) / size
-    # Far from both ends the normal limit is as good, and SciPy's search can fail.
-    near = np.minimum(below, above)[:, 0] < 1e6
-    band[near] = stats.beta.ppf(tails, below[near], above[near])
-    return band
+def _read_rows(fit: Column, X: TableLike, sample_weight: Weights) -> IntervalSample:
+    """Return the rows that have weight."""
+    low, high = fit.read(X, weighted=sample_weight is not None)
+    rows = IntervalSample.of(low, high, read_weights(sample_weight, len(low)))
+    if (total := rows.weights.sum()) <= 1 + 1e-9 and sample_weight is not None:
+        raise ValueError(f"sample_weight sums to {total:g}. {WEIGHTS_ARE_COUNTS}")
+    return rows

@@ -11,14 +11,25 @@ from skrobust._numerics import quiet
 from skrobust._persistence import Stored
 from skrobust._typing import Array
 from skrobust.estimators._arguments import is_integer
+from skrobust.influence._curves import combine
 from skrobust.inputs._tables import TableLike
+from skrobust.outliers._bounds import alarms
+from skrobust.outliers._clipper import OutlierClipper
+from skrobust.outliers._detector import RMXOutlierDetector
+from skrobust.outliers._pipeline_step import check_alpha
 from skrobust.plotting import _drawing as draw
+from skrobust.plotting import _ranges as ranges
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Axes, Panels
+from skrobust.reporting._result import Part
 
 # The logarithmic axis reaches this factor past the typical outlyingness, and past 1.
 _REACH = 100
-_LEADER = {"arrowstyle": "-", "color": "C3", "linewidth": 0.6}
+_USUAL_ALPHA = 0.01
+_ALARM = {"color": "C3", "linewidth": 1, "linestyle": "--", "zorder": 3}
+_TITLE = {"loc": "left", "color": "C3", "fontsize": "small"}
+_LABEL = {"color": "black", "bbox": draw.NOTE["bbox"] | {"alpha": 0.9}}
+_LEADER = {"arrowstyle": "-", "color": "black", "linewidth": 0.6}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -32,6 +43,14 @@ class OutlyingnessDisplay(Stored):
     ----------
     values, outlyingness, weights : ndarray of shape (n,)
         The data, and the results of the :class:`~skrobust.InfluenceCurve` methods.
+        The value of an interval is its end nearest the median, or else the median.
+    intervals : ndarray of shape (n, 2), or None
+        The ends of each row, if any differ. An interval is judged by its mean score.
+    flagged : ndarray of shape (n,)
+        Whether a row raises an alarm. An interval must lie wholly past a bound.
+    bounds, alarm_limits : ndarray of shape (2,)
+        The lowest and the highest value that passes, and the outlyingness there. It is
+        NaN on a side where every possible value passes.
     information_shares : ndarray of shape (n, k)
         A row's squared influence on each free parameter, in that parameter's standard
         errors, as a share of the sum over the parameters.
@@ -68,6 +87,10 @@ class OutlyingnessDisplay(Stored):
     limits: tuple[float, float]
     name: str
     discrete: bool
+    intervals: Array | None = None
+    flagged: Array | None = None
+    bounds: Array | None = None
+    alarm_limits: Array | None = None
 
     @classmethod
     @quiet
@@ -77,6 +100,7 @@ class OutlyingnessDisplay(Stored):
         X: TableLike,
         *,
         column: Hashable = None,
+        alpha: float | None = None,
         n_labels: int = 3,
         ax: Panels = None,
     ) -> Self:
@@ -90,6 +114,9 @@ class OutlyingnessDisplay(Stored):
             A table with the columns of the fit, or the values of the chosen column.
         column : str or int, optional
             A name or a position. It is needed if the fit has several columns.
+        alpha : float, optional
+            The chance that a clean value is past the alarm limit. By default the limit
+            is that of a detector or a clipper, and else that for 0.01.
         n_labels : int, default=3
             The number of the worst rows to label, among those that are downweighted.
         ax : sequence of matplotlib Axes, optional
@@ -102,18 +129,31 @@ class OutlyingnessDisplay(Stored):
         """
         fit = Column.select(estimator, column)
         fit.require_robust("outlyingness")
-        values, curve = fit.read(X), fit.curve
-        limits = fit.window(values)
-        grid = fit.grid(limits)
+        rate, curves = _cell_rate(estimator, alpha), fit.curves
+        low, high = ends = fit.read(X)
+        values, wide = np.clip(fit.member.quantiles([0.5]), low, high), low < high
+        part = Part(np.array([fit.position]), fit.fit, curves)
+        (bounds,), (flagged,) = alarms(part, values[None], rate)
+        limits = ranges.window(fit.member, values)
+        grid = ranges.grid(fit.member, limits)
+        size, shares = _judge(fit, low, high)
+        cutting = bounds * [1, -1] > fit.member.support * [1, -1]
+        # On a grid, the limit lies between a bound and the first value past it.
+        past = bounds + np.array([-1, 1]) * fit.model.step
+        alarm = np.sqrt(_judge(fit, bounds, bounds)[0] * _judge(fit, past, past)[0])
         index = X.axes[0] if hasattr(X, "axes") else None
         return cls(
             values=values,
-            outlyingness=curve.outlyingness(values),
-            weights=curve.weights(values),
-            information_shares=_information_shares(fit, values),
+            intervals=ends.T if wide.any() else None,
+            flagged=np.where(wide, (high < bounds[0]) | (low > bounds[1]), flagged),
+            bounds=bounds,
+            alarm_limits=np.where(cutting, alarm, np.nan),
+            outlyingness=size,
+            weights=1 / np.maximum(size, 1.0),
+            information_shares=shares,
             grid=grid,
-            share_curves=_information_shares(fit, grid),
-            param_names=curve.param_names,
+            share_curves=_judge(fit, grid, grid)[1],
+            param_names=fit.model.free_names,
             index=pd.RangeIndex(len(values)) if index is None else index,
             limits=limits,
             name=fit.name,
@@ -129,20 +169,62 @@ class OutlyingnessDisplay(Stored):
         self.figure_, self.axes_ = draw.panels(ax, 2 + (len(self.param_names) > 1))
         first, second, *third = self.axes_
         rows, size = np.arange(len(self.values)), self.outlyingness
-        typical = np.nanmedian(size)
-        low = np.clip(np.nanmin(size), np.clip(typical, 0.1, 1) / _REACH, 1)
-        high = np.clip(np.nanmax(size), 1, max(typical, 1) * _REACH)
-        first.set(yscale="log", ylim=(low / 1.5, high * 1.5), ylabel="outlyingness")
+        flagged = np.zeros(len(rows), bool) if self.flagged is None else self.flagged
+        alarms = self._alarm_lines(flagged)
+        typical, marks = np.nanmedian(size), np.r_[1.0, alarms]
+        least = np.clip(typical, 0.1, 1) / _REACH
+        low = min(max(np.nanmin(size), least), marks.min())
+        high = max(min(np.nanmax(size), max(typical, 1) * _REACH), marks.max())
+        draw.log_scale(first, "y", draw.padded((low / 1.2, high * 1.2), log=True))
+        first.set_ylabel("outlyingness")
         first.axhline(1, **draw.GUIDE)
         second.set(ylim=draw.padded((0, 1.05 * np.nanmax(self.weights) or 1)))
         second.set_ylabel("weight")
+        dot = draw.dot_size(len(rows))
         for panel, heights in ((first, size), (second, self.weights)):
             draw.data_axis(panel, (0, max(rows[-1], 1)), "row", discrete=True)
             draw.points(panel, rows, heights)
+            draw.points(
+                panel, rows[flagged], heights[flagged], color="C3", markersize=dot
+            )
+        for height in alarms:
+            first.axhline(height, label="alarm limit", **_ALARM)
+        if self.bounds is not None:
+            first.set_title(self._alarm_note(self.bounds, flagged), **_TITLE)
         self._label(first, n_labels)
         for panel in third:
             self._shares(panel)
         return self
+
+    def _alarm_lines(self, flagged: Array) -> Array:
+        """Return the limit of each side, or one if it parts the rows as both do."""
+        if self.alarm_limits is None:
+            return np.empty(0)
+        limits = self.alarm_limits[self.alarm_limits > 0]
+        highest = limits.max(initial=0.0)
+        parted = (self.outlyingness[flagged] > highest).all()
+        return limits[limits == highest][:1] if parted else limits
+
+    def _alarm_note(self, bounds: Array, flagged: Array) -> str:
+        sides = [
+            f"{side} {draw.number(bound, self.limits)}"
+            for side, bound, limit in zip(
+                ("below", "above"), bounds, np.ravel(self.alarm_limits), strict=True
+            )
+            if not np.isnan(limit)
+        ]
+        count = f"{flagged.sum():,} of {np.isfinite(self.values).sum():,} rows flagged"
+        return f"alarm {' and '.join(sides)}\n{count}" if sides else count
+
+    def _spell(self, row: int) -> str:
+        """Return the value of a row, or its interval."""
+        low, high = (
+            [self.values[row]] * 2 if self.intervals is None else self.intervals[row]
+        )
+        first, last = (draw.number(end, self.limits) for end in (low, high))
+        if np.isinf([low, high]).any():
+            return f"over {first}" if high == np.inf else f"up to {last}"
+        return first if low == high else f"{first} to {last}"
 
     def _label(self, ax: Axes, count: int) -> None:
         worst = np.argsort(-self.outlyingness, kind="stable")[:count]
@@ -162,14 +244,14 @@ class OutlyingnessDisplay(Stored):
             height = min(own, height - min(0.07, 0.9 / count))
             leftwards = row > len(self.values) / 2
             ax.annotate(
-                f"{self.index[row]}: {draw.number(self.values[row], self.limits)}",
+                f"{self.index[row]}: {self._spell(row)}",
                 (row, size),
                 (-14 if leftwards else 14, height),
                 textcoords=("offset points", "axes fraction"),
                 ha="right" if leftwards else "left",
                 va="center",
                 arrowprops={**_LEADER, "relpos": (float(leftwards), 0.5)},
-                **draw.NOTE,
+                **draw.NOTE | _LABEL,
             )
 
     def _shares(self, ax: Axes) -> None:
@@ -177,15 +259,40 @@ class OutlyingnessDisplay(Stored):
         # The room above 1 is for the legend.
         ax.set(ylim=(-0.05, 1.2), yticks=np.linspace(0, 1, 5))
         ax.set_ylabel("share of information")
+        # Rows with one value are one point, and an interval lies off the curves.
+        exact = self.values
+        if self.intervals is not None:
+            exact = np.where(np.equal(*self.intervals.T), exact, np.nan)
+        x, rows = np.unique(exact, return_index=True)
+        x, rows = x[~np.isnan(x)], rows[~np.isnan(x)]
         for i, name in enumerate(self.param_names):
             color = f"C{i}"
             ax.plot(self.grid, self.share_curves[:, i], color=color, lw=1, label=name)
-            draw.points(ax, self.values, self.information_shares[:, i], color=color)
+            draw.points(ax, x, self.information_shares[rows, i], color=color)
         draw.legend(ax)
 
 
-def _information_shares(fit: Column, x: Array) -> Array:
-    # Dividing by the units first keeps the squares within the range of floats.
-    influence = fit.curve(x) / fit.model.units(fit.curves.params)
-    information = influence**2 / np.diag(fit.curves.solution.covariance[0])
-    return information / information.sum(axis=1, keepdims=True)
+def _cell_rate(estimator: Fitted, alpha: float | None) -> float:
+    if alpha is None and isinstance(estimator, RMXOutlierDetector):
+        return float(np.exp(estimator.offset_))  # Its alpha is for a whole row.
+    if alpha is None:
+        return (
+            estimator.alpha if isinstance(estimator, OutlierClipper) else _USUAL_ALPHA
+        )
+    check_alpha(alpha)
+    return float(alpha)
+
+
+def _judge(fit: Column, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the outlyingness of rows, and their shares of information ``(n, k)``."""
+    model, params, solution = fit.model, fit.curves.params, fit.curves.solution
+    scores = np.array(model.score_of(high[None], params))
+    if (wide := low < high).any():
+        scores[..., wide] = model.cell(low[None, wide], high[None, wide], params).scores
+    size = fit.curves.size(combine(solution.coefficients, list(scores)))[0]
+    # Standard units keep the squares within the range of floats.
+    influence = np.concatenate(combine(solution.basis, fit.curves.clip(list(scores)))).T
+    information = influence**2 / np.diag(solution.covariance[0])
+    return size / solution.upper[0], information / information.sum(
+        axis=1, keepdims=True
+    )

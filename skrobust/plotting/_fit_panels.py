@@ -1,0 +1,252 @@
+"""The panels of a :class:`FitDisplay`."""
+
+from __future__ import annotations
+
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust.plotting import _drawing as draw
+from skrobust.plotting._drawing import Axes, Limits
+from skrobust.plotting._ranges import with_tails
+
+if TYPE_CHECKING:
+    from skrobust.plotting._fit_display import FitDisplay
+
+_CLASSICAL = "maximum likelihood"
+# Red is kept for gross errors, and gray for the data.
+_OTHER_COLORS = ("C1", "C2", "C4", "C5", "C6", "C8", "C9")
+_OTHER_LINES = ("--", "-.", ":")
+# More marks of censored rows than this would only thicken the line.
+_MOST_MARKS = 200
+# About this many characters of a legend fit across a panel.
+_LINE = 40
+
+
+def density(shown: FitDisplay, ax: Axes) -> None:
+    """Draw the histogram. Censored data have none, and get their survival function."""
+    if not len(shown.histogram):
+        survival(shown, ax)
+        return
+    edges, heights = shown.bin_edges, shown.histogram
+    draw.data_axis(ax, shown.limits, shown.name, shown.discrete, log=shown.log)
+    # A pole of the density must not flatten the histogram.
+    tallest, peak = heights.max(), np.nanmax(_drawn(shown, shown.densities))
+    top = np.clip(peak, tallest, 2 * tallest) if tallest else peak or 1.0
+    # The room at the top is for the legend.
+    room = 1 + 0.085 * _legend_lines(shown)
+    if shown.log:
+        bottom = heights[heights > 0].min(initial=top) / 3
+        draw.log_scale(ax, "y", (bottom, bottom * (top / bottom) ** room))
+    else:
+        ax.set_ylim(0, room * top)
+    ax.set_ylabel("probability" if shown.discrete else "density")
+    style = {"color": "0.8", "edgecolor": "white", "linewidth": 0.5, "align": "edge"}
+    ax.bar(edges[:-1], heights, np.diff(edges), label="data", **style)
+    _fits(
+        shown, ax, shown.grid, shown.densities, **draw.dots(shown.grid, shown.discrete)
+    )
+    _outside(shown, ax, (edges[0], edges[-1]))
+
+
+def survival(shown: FitDisplay, ax: Axes) -> None:
+    """Draw the share of the values above each place."""
+    limits = float(shown.survival_grid[0]), float(shown.survival_grid[-1])
+    draw.data_axis(ax, limits, shown.name, shown.discrete, log=shown.log)
+    after = shown.survival
+    before, (lows, highs) = np.r_[1.0, after[:-1]], shown.cells.T
+    x, y = (
+        np.r_[min(ax.get_xlim()[0], lows[0]), shown.cells.ravel()],
+        np.r_[1.0, np.c_[before, after].ravel()],
+    )
+    # The fall at a lowest atom would dwarf the rest, and its share is given apart.
+    start = 2 if highs[0] in shown.atoms else 0
+    x, y = (v[start:][np.isfinite(x[start:])] for v in (x, y))
+    later = shown.survival_grid >= (highs[0] if start else -np.inf)
+    seen = np.r_[y, shown.survival_curves[later, 0]]
+    if shown.log:
+        draw.log_scale(ax, "y", (y[y > 0].min(initial=1.0) / 3, 1.5))
+    else:
+        ax.set_ylim(draw.padded((seen.min(), seen.min() + max(np.ptp(seen), 1e-3))))
+    # Within a wide cell, the estimate may run anywhere in a box.
+    if (wide := (lows < highs) & np.isfinite(highs - lows)).any():
+        corners = np.c_[shown.cells[wide], np.full(wide.sum(), np.nan)].ravel()
+        ends = (np.repeat(v[wide], 3) for v in (after, before))
+        draw.band(ax, corners, *ends, color="0.2")
+    ax.set_ylabel("share above")
+    draw.line(ax, x, y, color="0.2", linewidth=1.2, label=shown.estimate_name, zorder=3)
+    if 0 < len(times := shown.censored_at) <= _MOST_MARKS:
+        heights = np.r_[1.0, after][shown.cells[:, 1].searchsorted(times, side="right")]
+        ax.plot(times, heights, "|", color="0.2", markersize=6, markeredgewidth=0.7)
+    _fits(shown, ax, shown.survival_grid[later], shown.survival_curves[later])
+    _outside(shown, ax, ax.get_xlim())
+
+
+def qq(shown: FitDisplay, ax: Axes) -> None:
+    """Draw the quantiles of the data against those of the first fit."""
+    data, fitted = shown.quantiles[:, 0], shown.quantiles[:, 1]
+    limits = with_tails(fitted, fitted, log=shown.log)
+    draw.data_axis(ax, limits, "quantile of the fit", shown.discrete, log=shown.log)
+    _value_axis(shown, ax, with_tails(fitted, data, log=shown.log))
+    # Many ranks share a count, and the band there spans all of theirs.
+    places, first = np.unique(fitted, return_index=True)
+    lower, upper = shown.quantile_band.T
+    if len(first):
+        draw.band(ax, places, lower[first], np.maximum.reduceat(upper, first))
+    _fits(shown, ax, fitted, shown.quantiles[:, 1:])
+    _data(shown, ax, fitted, data)
+
+
+def pp(shown: FitDisplay, ax: Axes) -> None:
+    """Draw the cdf of the data against that of the first fit."""
+    data, fitted = shown.probabilities[:, 0], shown.probabilities[:, 1]
+    # Censoring and zeros may leave the estimate only a short stretch.
+    both, whole = np.r_[data, fitted], len(shown.histogram) and not len(shown.atoms)
+    ends = (0, 1) if whole or len(set(both)) < 3 else (both.min(), both.max())
+    limits = draw.padded(ends, 0.03)
+    ax.set(
+        xlim=limits, xlabel="cdf of the fit", ylim=limits, ylabel="share of the data"
+    )
+    ax.fill_betweenx(shown.levels, *shown.probability_band.T, **draw.SHADE)
+    _fits(shown, ax, fitted, shown.probabilities[:, 1:])
+    draw.points(ax, fitted, data, label="data")
+
+
+def return_level(shown: FitDisplay, ax: Axes) -> None:
+    """Draw the value that is exceeded once in each number of observations."""
+    periods, fitted = shown.periods, shown.return_levels[:, 0]
+    x, data = shown.return_points[shown.return_points[:, 0] >= periods[0]].T
+    limits = float(periods[0]), float(periods[-1])
+    draw.data_axis(ax, limits, "return period (observations)", False, log=True)
+    # The interval may be far longer than all else, and then runs out of view.
+    reach = with_tails(fitted, data, log=shown.log)
+    band = np.clip(shown.return_band, *draw.padded(reach, 0.5, log=shown.log))
+    low = reach[0] if shown.log else min(reach[0], band.min())
+    _value_axis(shown, ax, (low, max(reach[1], band.max())))
+    draw.band(ax, periods, *shown.return_band.T)
+    hidden = shown.log & (shown.return_levels <= 0)
+    _fits(shown, ax, periods, np.where(hidden, np.nan, shown.return_levels))
+    _data(shown, ax, x, data)
+
+
+def legend(shown: FitDisplay, ax: Axes) -> None:
+    """Name each fit by its family and its parameters."""
+    handles, labels = ax.get_legend_handles_labels()
+    texts = _descriptions(shown)
+    box = ax.legend(
+        handles,
+        [texts.get(label, label) for label in labels],
+        loc="best",
+        fontsize="small",
+        edgecolor="none",
+        handlelength=1.8,
+        labelspacing=0.3,
+    )
+    box.set_in_layout(False)  # A narrow panel would shrink to nothing around it.
+    for text in box.get_texts():
+        text.set_parse_math(False)
+
+
+def _labels(shown: FitDisplay) -> list[str]:
+    """Return the label of each column of fitted numbers."""
+    return ["rmx", _CLASSICAL, *(f"rmx {i}" for i in range(2, len(shown.families) + 1))]
+
+
+def _descriptions(shown: FitDisplay) -> dict[str, str]:
+    def number(value: float) -> str:
+        # A location needs enough digits to be placed on an axis far from zero.
+        low, high = shown.limits
+        if low <= value <= high and abs(value) > high - low:
+            return draw.number(value, shown.limits)
+        return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+
+    def describe(title: str, params: dict[str, float]) -> str:
+        values = ", ".join(f"{name}={number(v)}" for name, v in params.items())
+        return fill(f"{title}: {values}", _LINE, break_long_words=False)
+
+    labels = _labels(shown)
+    texts = {
+        label: describe(family, params)
+        for label, family, params in zip(
+            [labels[0], *labels[2:]], shown.families, shown.params, strict=False
+        )
+    }
+    if len(texts) == 1:
+        params = {name: shown.classical_params[name] for name in shown.params[0]}
+        texts[labels[0]] = describe(f"rmx {shown.families[0]}", shown.params[0])
+        texts[_CLASSICAL] = describe(_CLASSICAL, params)
+    return texts
+
+
+def _legend_lines(shown: FitDisplay) -> int:
+    texts = "\n".join(_descriptions(shown).values())
+    return texts.count("\n") + 2 + (len(shown.rejected) > 0)
+
+
+def _drawn(shown: FitDisplay, curves: Array) -> Array:
+    """Leave maximum likelihood out where several fits are compared."""
+    return np.delete(curves, 1, axis=1) if len(shown.families) > 1 else curves
+
+
+def _fits(shown: FitDisplay, ax: Axes, x: Array, curves: Array, **how: Any) -> None:
+    first, *others = _drawn(shown, curves).T
+    draw.line(ax, x, first, label="rmx", **draw.ROBUST, **how)
+    for i, (label, y) in enumerate(
+        zip(_labels(shown)[-len(others) :], others, strict=True)
+    ):
+        if label == _CLASSICAL and np.isnan([*shown.classical_params.values()]).any():
+            label += " (not found)"
+        style = draw.CLASSICAL | {
+            "color": _OTHER_COLORS[i % len(_OTHER_COLORS)],
+            "linestyle": _OTHER_LINES[i % len(_OTHER_LINES)],
+        }
+        draw.line(ax, x, y, label=label, **style, **how)
+
+
+def _value_axis(shown: FitDisplay, ax: Axes, limits: Limits) -> None:
+    if shown.log:
+        draw.log_scale(ax, "y", draw.padded(limits, log=True))
+    else:
+        ax.set_ylim(draw.padded(limits))
+    ax.set_ylabel(shown.name, parse_math=False)
+
+
+def _data(shown: FitDisplay, ax: Axes, x: Array, y: Array) -> None:
+    """Draw values against their expected places. Rejected ones have no rank."""
+    visible = (y != 0) | (not shown.log)
+    draw.points(ax, x[visible], y[visible], label="data")
+    if len(shown.rejected):
+        values = shown.rejected[:, 0]
+        high = values > np.median(shown.cells[np.isfinite(shown.cells)])
+        left, right = ax.get_xlim()
+        _crosses(
+            shown, ax, np.where(high, right, left), np.clip(values, *ax.get_ylim())
+        )
+
+
+def _outside(shown: FitDisplay, ax: Axes, limits: Limits) -> None:
+    """Mark what the data's axis does not show: far, rejected and piled-up values."""
+    others = ~np.isin(shown.values, shown.atoms)
+    draw.mark_far(ax, shown.values[others], shown.counts[others], limits)
+    if len(shown.rejected):
+        x = shown.rejected[:, 0]
+        x = x[(x >= limits[0]) & (x <= limits[1])]
+        foot = {"transform": ax.get_xaxis_transform()}
+        _crosses(shown, ax, x, np.full(len(x), 0.04), **foot)
+    notes = []
+    for atom, (seen, fitted, *_) in zip(shown.atoms, shown.atom_shares, strict=True):
+        share = "" if np.isnan(seen) else f"{100 * seen:.3g}% of the data, "
+        place = f"at {atom:.6g}" if atom else "zeros"
+        notes.append(f"{place}: {share}{100 * fitted:.3g}% of the fit")
+    if notes:
+        ax.set_title("\n".join(notes), loc="left", fontsize="small")
+
+
+def _crosses(shown: FitDisplay, ax: Axes, x: Array, y: Array, **how: Any) -> None:
+    label = f"rejected ({shown.rejected[:, 1].sum():.10g})"
+    style: dict[str, Any] = {"color": "C3", "markersize": 5, "zorder": 4}
+    # An empty line that is not clipped would upset the layout.
+    style["clip_on"] = not len(x)
+    ax.plot(x, y, "x", label=label, **style, **how)
