@@ -7,9 +7,11 @@ from skrobust._typing import Array
 _FEWEST_BINS, _MOST_BINS = 10, 60
 # So few counts get a bin each.
 _FEW_COUNTS = 30
-# Data lie on a grid if this share of them is within so many steps of it. The others may
-# be errors, or come from a finer instrument.
-_ON_GRID, _OFF_BY = 0.9, 0.05
+# Data lie on a grid if the mean cosine of their phases on it is this large. That allows
+# for errors, for a finer instrument at times, and for a change of unit and back.
+_ON_GRID = 0.7
+# By chance, n values have a mean cosine c with a probability of about exp(-n c^2).
+_EVIDENCE, _EXACTLY = 8.0, 1 - 1e-9
 # On a grid with more places than this, uneven bins would not show.
 _MOST_PLACES = 100 * _MOST_BINS
 
@@ -19,17 +21,23 @@ def find_step(values: Array, counts: Array) -> tuple[float, float]:
     if len(values) < 3:
         return 0.0, 0.0
     gaps, origin = np.diff(values), float(values[counts.argmax()])
+    # A value that holds most rows lies on every grid, and so must not decide.
+    weights = np.minimum(counts, np.sort(counts)[-2])
+    quartiles = values[
+        np.cumsum(weights).searchsorted(weights.sum() * np.array([0.25, 0.75]))
+    ]
     # A change of unit leaves steps such as 1.15078 mph, and offsets such as 32 degrees.
-    steps = [np.quantile(gaps, 0.5, method="lower"), gaps.min()] * (
-        counts > 1
-    ).any().item()
-    steps += list(10.0 ** (np.floor(np.log10(gaps.min()) + 0.01) - np.arange(2)))
-    for step in sorted(steps, reverse=True):
-        places = (values - origin) / step
-        close = abs(places - np.round(places)) < _OFF_BY
-        # A value that holds most rows lies on every grid, so each counts once as well.
-        share = min(counts[close].sum() / counts.sum(), 2 * close.mean())
-        if share >= _ON_GRID and np.ptp(places) < _MOST_PLACES:
+    own = np.quantile(gaps, [0.0, 0.5], method="lower")
+    span = values[-1] - values[0]
+    round_steps = np.outer(10.0 ** (np.floor(np.log10(span)) - np.arange(4)), [1, 2, 5])
+    steps = np.unique(np.r_[own if (counts > 1).any() else [], round_steps.ravel()])
+    # On a grid much wider than the data, all of them are near one place.
+    usable = (steps <= 1.01 * max(np.ptp(quartiles), own[1])) & (
+        steps > span / _MOST_PLACES
+    )
+    for step in steps[usable][::-1]:
+        fit = np.average(np.cos(2 * np.pi * (values - origin) / step), weights=weights)
+        if fit > _EXACTLY or (fit > _ON_GRID and weights.sum() * fit**2 > _EVIDENCE):
             return float(step), origin
     return 0.0, 0.0
 

@@ -5,10 +5,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.families._recorded import Recorded
+
+_PROBITS = np.linspace(-7.5, 7.5, 1501)
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,17 @@ class Member:
         along = np.clip(np.nan_to_num((levels - below) / (at - below)), 0, 1)
         start, end = self.truth.jumps(low)[0], self.truth.cdf(high)
         return start + along * (end - start)
+
+    def recorded_levels(self, levels: Array) -> Array:
+        """Invert :meth:`true_levels`, with NaN for values that cannot be seen."""
+        if not self.model.recorded:
+            return levels
+        true = special.ndtri(self.true_levels(special.ndtr(_PROBITS)))
+        known = np.isfinite(true)
+        probits = np.interp(
+            special.ndtri(levels), true[known], _PROBITS[known], np.nan, np.nan
+        )
+        return special.ndtr(probits)
 
     def _standard(self, x: Array) -> Array:
         # A recorded model would move a place between its values onto one of them.

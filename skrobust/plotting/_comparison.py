@@ -1,5 +1,6 @@
 """The numbers of a :class:`FitDisplay`: one column of data beside each of its fits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -122,7 +123,7 @@ class Comparison:
             fit.member.censors(self.observed.highs).any() for fit in self.fits
         )
 
-    def _each(self, function: Any, x: Array) -> Array:
+    def _each(self, function: Callable[[Member, Array], Array], x: Array) -> Array:
         """Return a column of ``function(member, x)`` for each member."""
         unknown = np.full(len(x), np.nan)
         return np.transpose(
@@ -253,9 +254,18 @@ class Comparison:
         ]
         exact = ~self.first.censors(values).any(axis=0)
         seen = self.first.true_levels(levels[exact]) if exact.any() else np.empty(0)
+        curves = self._each(lambda member, q: member.truth.quantiles(q), q)
+        if others := self.members[2:]:
+            # Fits that differ in what was truncated must count the same observations.
+            shared = self.first.recorded_levels(q)
+            known, curves[:, 2:] = ~np.isnan(shared), np.nan
+            for j, other in enumerate(others if known.any() else [], start=2):
+                curves[known, j] = other.truth.quantiles(
+                    other.true_levels(shared[known])
+                )
         return {
             "periods": periods,
-            "return_levels": self._each(lambda m, q: m.truth.quantiles(q), q),
+            "return_levels": curves,
             "return_band": np.array(intervals),
             "return_points": np.c_[1 / (1 - seen), values[exact]],
         }

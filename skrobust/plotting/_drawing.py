@@ -23,7 +23,10 @@ NOTE: dict[str, Any] = {
     "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
     "annotation_clip": False,
 }
+# From this many dots on, they cover each other.
 _CROWD = 2000
+# Of small text, in inches.
+_LINE_HEIGHT = 0.135
 
 
 def panels(ax: Panels, count: int) -> tuple[Any, Array]:
@@ -185,6 +188,16 @@ def legend(ax: Axes) -> None:
     ax.legend(
         loc="upper center", ncols=4, fontsize="small", edgecolor="none", **spacing
     )
+
+
+def make_room(ax: Axes, lines: int) -> None:
+    """Add a strip without ticks at the top, for so many lines of a legend."""
+    bottom, top = ax.get_ylim()
+    ticks = [tick for tick in ax.get_yticks() if bottom <= tick <= top]
+    share = min(_LINE_HEIGHT * (lines + 0.5) * ax.figure.dpi / ax.bbox.height, 0.5)
+    log = ax.get_yscale() == "log"
+    ax.set_yticks(ticks)
+    ax.set_ylim(bottom, padded((bottom, top), share / (1 - share), log=log)[1])
 
 
 def dots(grid: Array, discrete: bool) -> dict[str, Any]:

@@ -73,6 +73,7 @@ class FitDisplay(Stored):
         go by Greenwood's variance, and for overlapping intervals they are NaN.
     periods, return_levels : ndarray of shape (t,) and (t, f)
         Return periods ``T``, and the quantiles of the true quantity at ``1 - 1 / T``.
+        Under truncation, other fits count observations as the first one does.
     return_band : ndarray of shape (t, 2)
         The fit's confidence intervals for those, as its ``quantile`` gives them.
     return_points : ndarray of shape (v, 2)
@@ -206,7 +207,7 @@ class FitDisplay(Stored):
         self.figure_, self.axes_ = draw.panels(ax, len(kinds))
         for one, panel in zip(kinds, self.axes_, strict=True):
             _PAINTERS[one](self, panel)
-        paint.legend(self, self.axes_[0])
+        paint.legend(self, self.axes_[0], kinds[0])
         return self
 
     def __setstate__(self, state: State) -> None:

@@ -35,13 +35,11 @@ def density(shown: FitDisplay, ax: Axes) -> None:
     # A pole of the density must not flatten the histogram.
     tallest, peak = heights.max(), np.nanmax(_drawn(shown, shown.densities))
     top = np.clip(peak, tallest, 2 * tallest) if tallest else peak or 1.0
-    # The room at the top is for the legend.
-    room = 1 + 0.085 * _legend_lines(shown)
     if shown.log:
         bottom = heights[heights > 0].min(initial=top) / 3
-        draw.log_scale(ax, "y", (bottom, bottom * (top / bottom) ** room))
+        draw.log_scale(ax, "y", (bottom, 1.5 * top))
     else:
-        ax.set_ylim(0, room * top)
+        ax.set_ylim(0, 1.05 * top)
     ax.set_ylabel("probability" if shown.discrete else "density")
     style = {"color": "0.8", "edgecolor": "white", "linewidth": 0.5, "align": "edge"}
     ax.bar(edges[:-1], heights, np.diff(edges), label="data", **style)
@@ -109,6 +107,7 @@ def pp(shown: FitDisplay, ax: Axes) -> None:
     ax.set(
         xlim=limits, xlabel="cdf of the fit", ylim=limits, ylabel="share of the data"
     )
+    ax.locator_params(nbins=6)
     ax.fill_betweenx(shown.levels, *shown.probability_band.T, **draw.SHADE)
     _fits(shown, ax, fitted, shown.probabilities[:, 1:])
     draw.points(ax, fitted, data, label="data")
@@ -131,14 +130,19 @@ def return_level(shown: FitDisplay, ax: Axes) -> None:
     _data(shown, ax, x, data)
 
 
-def legend(shown: FitDisplay, ax: Axes) -> None:
+def legend(shown: FitDisplay, ax: Axes, kind: str) -> None:
     """Name each fit by its family and its parameters."""
     handles, labels = ax.get_legend_handles_labels()
     texts = _descriptions(shown)
+    labels = [texts.get(label, label) for label in labels]
+    # Rising curves leave a corner free, but these may reach the top anywhere.
+    crowded = kind in ("density", "survival")
+    if crowded:
+        draw.make_room(ax, len("\n".join(labels).splitlines()))
     box = ax.legend(
         handles,
-        [texts.get(label, label) for label in labels],
-        loc="best",
+        labels,
+        loc="upper right" if crowded else "best",
         fontsize="small",
         edgecolor="none",
         handlelength=1.8,
@@ -178,11 +182,6 @@ def _descriptions(shown: FitDisplay) -> dict[str, str]:
         texts[labels[0]] = describe(f"rmx {shown.families[0]}", shown.params[0])
         texts[_CLASSICAL] = describe(_CLASSICAL, params)
     return texts
-
-
-def _legend_lines(shown: FitDisplay) -> int:
-    texts = "\n".join(_descriptions(shown).values())
-    return texts.count("\n") + 2 + (len(shown.rejected) > 0)
 
 
 def _drawn(shown: FitDisplay, curves: Array) -> Array:
