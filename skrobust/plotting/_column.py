@@ -55,7 +55,7 @@ class Column:
             estimator = estimator.estimator_
         result = result_of(estimator)
         labels, j = result.labels, _position(result.labels, column)
-        reasons = ["It holds codes."]
+        reasons = ["It holds codes or indicators, and so has no family."]
         if part := result.column(j):
             if part.curves.solution.regular[0]:
                 return cls(estimator, result, j, part.fit, part.curves)

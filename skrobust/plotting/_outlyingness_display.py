@@ -133,7 +133,7 @@ class OutlyingnessDisplay(Stored):
         low, high = ends = fit.read(X)
         values, wide = np.clip(fit.member.quantiles([0.5]), low, high), low < high
         part = Part(np.array([fit.position]), fit.fit, curves)
-        (bounds,), (flagged,) = alarms(part, values[None], rate)
+        bounds, flagged = alarms(part, fit.result.ranges[fit.position], values, rate)
         limits = ranges.window(fit.member, values)
         grid = ranges.grid(fit.member, limits)
         size, shares = _judge(fit, low, high)
