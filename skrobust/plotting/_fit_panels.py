@@ -162,7 +162,7 @@ def _descriptions(shown: FitDisplay) -> dict[str, str]:
     def number(value: float) -> str:
         # A location needs enough digits to be placed on an axis far from zero.
         low, high = shown.limits
-        if low <= value <= high and abs(value) > high - low:
+        if low <= value <= high and abs(value) > 10 * (high - low):
             return draw.number(value, shown.limits)
         return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
 

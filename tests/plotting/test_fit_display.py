@@ -8,6 +8,7 @@ from skrobust.datasets import load_copper, load_length_of_stay, load_polonium
 from skrobust.plotting import FitDisplay
 from tests.cases import ORDINARY
 from tests.fitting.support import scipy_member
+from tests.plotting.support import lines
 
 R = np.random.default_rng
 
@@ -15,10 +16,6 @@ R = np.random.default_rng
 def display(x, family="normal", fixed=None, kind="density", **options):
     est = RMXEstimator(family, fixed=fixed).fit(x)
     return est, FitDisplay.from_estimator(est, x, kind=kind, **options)
-
-
-def lines(ax, label):
-    return [line.get_xydata() for line in ax.lines if line.get_label() == label]
 
 
 @pytest.mark.parametrize("case", ORDINARY, ids=str)
