@@ -63,6 +63,18 @@ def page_images():
     ]:
         yield name, display.from_estimator(est, x).figure_
 
+    rng = np.random.default_rng(0)
+    losses = rng.lognormal(0, 1.2, 2000)
+    fits = [RMXEstimator(name).fit(losses) for name in ("lognormal", "weibull")]
+    kind = ("survival", "qq", "return_level")
+    display = plotting.FitDisplay.from_estimator(fits, losses, kind=kind, log=True)
+    yield "tail", display.figure_
+
+    life, end = 10 * rng.weibull(1.5, 150), rng.uniform(0, 25, 150)
+    data = stats.CensoredData.right_censored(np.minimum(life, end), life > end)
+    est = RMXEstimator("weibull").fit(data)
+    yield "censored", plotting.FitDisplay.from_estimator(est, data).figure_
+
 
 def save(figure, path, dpi):
     """Write a PNG with a palette, which takes a third of the space."""

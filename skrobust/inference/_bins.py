@@ -65,7 +65,7 @@ def bin_edges(
     if log:
         first = max(first, np.floor(0.5 - origin / step) + 1)
         ends = origin + step * np.array([first - 0.5, max(first, last) + 0.5])
-        places = (np.geomspace(*ends, count + 1) - origin) / step
+        places = (np.geomspace(ends[0], ends[1], count + 1) - origin) / step
         return origin + step * (np.unique(np.floor(places)) + 0.5)
     # Bins that hold unequal numbers of places would look like a comb.
     places = last - first + 1

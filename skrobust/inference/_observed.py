@@ -101,9 +101,8 @@ class Observed(NamedTuple):
         held = self.mass * self.total > _NO_MASS * min(self.total / len(exact), 1)
         cells = np.flatnonzero((exact | (self.survival > 0)) & held)
         if len(cells) > MOST_POSITIONS:
-            wanted = special.ndtr(
-                np.linspace(*special.ndtri(levels[cells[[0, -1]]]), MOST_POSITIONS)
-            )
+            low, high = special.ndtri(levels[cells[[0, -1]]])
+            wanted = special.ndtr(np.linspace(low, high, MOST_POSITIONS))
             cells = cells[np.unique(np.searchsorted(levels[cells[:-1]], wanted))]
         return Positions(
             self.highs[cells], levels[cells], reached[cells], self.sizes[cells]

@@ -21,6 +21,8 @@ _OTHER_COLORS = ("C1", "C2", "C4", "C5", "C6", "C8", "C9")
 _OTHER_LINES = ("--", "-.", ":")
 # More marks of censored rows than this would only thicken the line.
 _MOST_MARKS = 200
+# The Q-Q plot follows a fit past the data for so many times their range.
+_OVERSHOOT = 3
 # About this many characters of a legend fit across a panel.
 _LINE = 40
 
@@ -85,9 +87,14 @@ def survival(shown: FitDisplay, ax: Axes) -> None:
 def qq(shown: FitDisplay, ax: Axes) -> None:
     """Draw the quantiles of the data against those of the first fit."""
     data, fitted = shown.quantiles[:, 0], shown.quantiles[:, 1]
-    limits = with_tails(fitted, fitted, log=shown.log)
+    expected = fitted
+    if not shown.log and len(set(data)) > 1:
+        # A tail that was fitted far too heavy would squeeze the data into a point.
+        near = np.clip(fitted, *draw.padded((data[0], data[-1]), _OVERSHOOT))
+        expected = near if np.ptp(near) else fitted
+    limits = with_tails(expected, expected, log=shown.log)
     draw.data_axis(ax, limits, "quantile of the fit", shown.discrete, log=shown.log)
-    _value_axis(shown, ax, with_tails(fitted, data, log=shown.log))
+    _value_axis(shown, ax, with_tails(expected, data, log=shown.log))
     # Many ranks share a count, and the band there spans all of theirs.
     places, first = np.unique(fitted, return_index=True)
     lower, upper = shown.quantile_band.T

@@ -189,8 +189,10 @@ class OutlyingnessDisplay(Stored):
             )
         for height in alarms:
             first.axhline(height, label="alarm limit", **_ALARM)
-        if self.bounds is not None:
-            first.set_title(self._alarm_note(self.bounds, flagged), **_TITLE)
+        if self.bounds is not None and self.alarm_limits is not None:
+            first.set_title(
+                self._alarm_note(self.bounds, self.alarm_limits, flagged), **_TITLE
+            )
         self._label(first, n_labels)
         for panel in third:
             self._shares(panel)
@@ -202,14 +204,21 @@ class OutlyingnessDisplay(Stored):
             return np.empty(0)
         limits = self.alarm_limits[self.alarm_limits > 0]
         highest = limits.max(initial=0.0)
+        passing = (
+            ~flagged
+            if self.intervals is None
+            else ~flagged & np.equal(*self.intervals.T)
+        )
+        if (self.outlyingness[passing] > highest * (1 + 1e-6)).any():
+            return np.empty(0)  # These alarms go by the value, and no line can show it.
         parted = (self.outlyingness[flagged] > highest).all()
         return limits[limits == highest][:1] if parted else limits
 
-    def _alarm_note(self, bounds: Array, flagged: Array) -> str:
+    def _alarm_note(self, bounds: Array, limits: Array, flagged: Array) -> str:
         sides = [
             f"{side} {draw.number(bound, self.limits)}"
             for side, bound, limit in zip(
-                ("below", "above"), bounds, np.ravel(self.alarm_limits), strict=True
+                ("below", "above"), bounds, limits, strict=True
             )
             if not np.isnan(limit)
         ]

@@ -64,7 +64,7 @@ def grid(fit: Member, limits: Limits, *, log: bool = False) -> Array:
     # Quantiles resolve a narrow bulk under a long tail, and neighbors an atom's jump.
     bulk = fit.bulk(np.linspace(0, 1, 101)[1:-1])
     jumps = fit.atoms + np.array([[-1e-3], [0], [1e-3]]) * np.ptp(limits)
-    places = np.r_[even, np.clip(np.r_[bulk, jumps.ravel()], *limits)]
+    places: Array = np.r_[even, np.clip(np.r_[bulk, jumps.ravel()], *limits)]
     if fit.model.step:
-        places = fit.model.record(np.round(places) if fit.model.discrete else places)
+        places = fit.model.record(places.round() if fit.model.discrete else places)
     return np.unique(places)

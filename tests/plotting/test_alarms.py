@@ -102,3 +102,14 @@ def test_each_column_of_a_mixed_table_has_its_own_family():
     for Display in DISPLAYS:
         with pytest.raises(ValueError, match=r"column 'wet'.*codes"):
             Display.from_estimator(est, table, column="wet")
+
+
+def test_no_line_is_drawn_where_outlyingness_does_not_decide():
+    x = R(0).standard_t(1, 300)
+    est = RMXEstimator(Rounded("student_t", 0.01), fixed={"df": 1, "scale": 1}).fit(
+        x.round(2)
+    )
+    shown = OutlyingnessDisplay.from_estimator(est, np.r_[x.round(2), 1e4])
+    assert shown.flagged[-1]
+    assert not lines(shown.axes_[0], "alarm limit")
+    assert "alarm below" in shown.axes_[0].get_title("left")

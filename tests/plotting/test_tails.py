@@ -138,3 +138,10 @@ def test_a_display_with_the_attributes_of_the_first_release_draws():
         assert legend(copy.plot()) == ["rmx", "maximum likelihood", "data"]
         with pytest.raises(ValueError, match="from_estimator"):
             copy.plot(kind="return_level")
+
+
+def test_a_fit_with_far_too_heavy_tails_leaves_the_data_in_view():
+    est = RMXEstimator("student_t", fixed={"df": 0.3}).fit(R(0).standard_t(0.3, 300))
+    x = R(0).normal(size=300)
+    (ax,) = FitDisplay.from_estimator(est, x, kind="qq").axes_
+    assert np.ptp(ax.get_ylim()) < 8 * np.ptp(x)
