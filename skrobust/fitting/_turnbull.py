@@ -55,7 +55,7 @@ class Turnbull(NamedTuple):
         table = np.bincount(first[~thin] * size + last[~thin], weights[~thin], 1)
         first, last = np.divmod(used := np.flatnonzero(table), size)
         counted = cls(knots, support, exact, first, last, table[used], exact)
-        return counted._replace(mass=counted._estimate())
+        return counted.solved()
 
     @classmethod
     def innermost(
@@ -82,7 +82,11 @@ class Turnbull(NamedTuple):
             return None
         counts = np.bincount(place, weights[~one], len(pairs))
         counted = cls(tops[:-1], exact[:-1], exact, first, last, counts, exact)
-        return bottoms, tops, counted._replace(mass=counted._estimate())
+        return bottoms, tops, counted.solved()
+
+    def solved(self) -> "Turnbull":
+        """Return these counts with the masses that are estimated from them."""
+        return self._replace(mass=self._estimate())
 
     @property
     def cdf(self) -> Array:
