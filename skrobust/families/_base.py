@@ -18,6 +18,9 @@ MOST_LOST_MASS = 2e-3
 
 # Balances the truncation and the rounding error of a central difference.
 _DIFFERENCE_STEP = 4e-6
+# The score has a pole at an end of the support that moves. Within so many steps of it
+# the step shrinks by the second number, for as long as rounding allows.
+_NEAR_END, _FINER, _FINEST_STEP = 10, 1 / 16, 1e-11
 
 
 class Family(ABC):
@@ -145,16 +148,34 @@ class Family(ABC):
         return 0.0
 
     def _differences(self, x: Array, params: Sequence[Any]) -> list[Array | None]:
-        scores: list[Array | None] = []
-        for j, parameter in enumerate(self.parameters):
-            if parameter.known is not False:
-                scores.append(None)
-                continue
-            step = _DIFFERENCE_STEP * Axis(parameter).unit(params[j])
-            up, down = params[j] + step, params[j] - step
-            above = self.logpdf(x, *params[:j], up, *params[j + 1 :])
-            rise = above - self.logpdf(x, *params[:j], down, *params[j + 1 :])
-            # Far out, a term without the parameter can swamp the difference.
-            lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
-            scores.append(np.where(lost, np.nan, rise / (up - down)))
-        return scores
+        return [
+            self._slope(x, params, j, _DIFFERENCE_STEP) if p.known is False else None
+            for j, p in enumerate(self.parameters)
+        ]
+
+    def _slope(self, x: Array, params: Sequence[Any], j: int, share: float) -> Array:
+        """Return a central difference, with a step of this share of the unit."""
+        step = share * Axis(self.parameters[j]).unit(params[j])
+
+        def moved(steps: float) -> list[Any]:
+            return [*params[:j], params[j] + steps * step, *params[j + 1 :]]
+
+        up, down = moved(1), moved(-1)
+        above = self.logpdf(x, *up)
+        rise = above - self.logpdf(x, *down)
+        # Far out, a term without the parameter can swamp the difference.
+        lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
+        slope = np.where(lost, np.nan, rise / (up[j] - down[j]))
+        if self.discrete or (gentle := abs(rise) < 1 / _NEAR_END).all():
+            return slope
+
+        # The density is asked too, since not every family declares such an end.
+        def possible(steps: float) -> Array:
+            low, high = self.support(*moved(steps))
+            return (low <= x) & (x <= high) & (self.logpdf(x, *moved(steps)) > -np.inf)
+
+        if not (near := ~gentle & (possible(-_NEAR_END) != possible(_NEAR_END))).any():
+            return slope
+        share *= _FINER
+        finer = self._slope(x, params, j, share) if share > _FINEST_STEP else np.nan
+        return np.where(near, finer, slope)

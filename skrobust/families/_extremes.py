@@ -40,6 +40,8 @@ def _score(h: Array, descent: Array, scale: Array, xi: Array) -> list[Array]:
 class _Extreme(BuiltIn):
     # Near the lower limit of xi, the information lies far out in the tail.
     tail = 1e-90
+    # As the error of the maximum likelihood estimate does.
+    error_origin = ("xi", -1.0)
     limit_advice = (
         "Below xi = -0.5 the data end too abruptly for a smooth model: "
         "fix xi, or try family='beta' on rescaled data."

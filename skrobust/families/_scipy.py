@@ -21,6 +21,8 @@ from skrobust.families._summation import Summation, by_member
 _MOST_WRAPPED = 0.02
 # SciPy holds all terms of a cdf in memory, and takes about a second for so many.
 _LONGEST_SUM = 2.0**23
+# A density that comes from a search for the cdf gives no score beyond this tail.
+_STALLED_TAIL = 1e-11
 
 
 def is_scipy_distribution(candidate: object) -> bool:
@@ -81,9 +83,20 @@ class ScipyFamily(BuiltIn):
             scale = 1.0 if ends == 2 or self._periodic else False
             parameters.append(Parameter("scale", role="scale", known=scale))
         self.parameters = tuple(parameters)
+        if ppf and not self.discrete and self._stalls(fixed):
+            self.tail = _STALLED_TAIL
         # For the others, SciPy's numerics are too slow to survey the shapes.
         if self._sums if self.discrete else ppf:
             self.parameters = within_reach(self, fixed)
+
+    @quiet
+    def _stalls(self, fixed: Mapping[str, float]) -> bool:
+        """Tell whether the density falls to a floor, as one found by search does."""
+        shapes = [p for p in self.parameters if p.role == "shape"]
+        values = [fixed.get(p.name, np.clip(0.2, *p.limits or ())) for p in shapes]
+        x = call(self.scipy.ppf, np.array([1e-10, 1e-15, 1e-16]), *values)
+        inner, outer, last = call(self.scipy.logpdf, x, *values)
+        return bool(x[1] != x[2] and -np.inf < last == outer < inner - 1)
 
     def _repeats(self, shapes: list[Parameter], fixed: Mapping[str, float]) -> bool:
         """Tell whether this is a density of angles, the same after each turn."""

@@ -22,8 +22,8 @@ _USUAL_ENDS = (-1.0, 0.0, 1.0, 2.0)
 _LINKS = np.linspace(-3, 3, 60)
 _TAILS = np.array([1e-8, 1e-10])
 # The information is infinite once the score grows as the tail's probability to the
-# power -1/2. Numerical scores fail from about this power on.
-_STEEPEST_SCORE = 0.365
+# power -1/2. The limit keeps as clear of that as the "gev" family's does.
+_STEEPEST_SCORE = 0.45
 # A measure that leaps past its bound shows a fault that no limit would mend.
 _JUMP = 1.1
 
@@ -124,6 +124,9 @@ def within_reach(family: Family, fixed: Mapping[str, float]) -> tuple[Parameter,
 
     strains, limits = strain(_LINKS), list(axis.range)
     if len(good := np.flatnonzero(strains < 1)):
+        # Past a pole the density may jump instead, which the measure does not see.
+        runs = np.cumsum(strains >= 1)[good]
+        good = good[runs == np.bincount(runs).argmax()]
         for side, last, beyond in ((0, good[0], -1), (1, good[-1], 1)):
             if 0 <= last + beyond < len(_LINKS) and strains[last + beyond] >= 1:
                 links = np.linspace(_LINKS[last], _LINKS[last + beyond], 17)

@@ -34,6 +34,8 @@ class Shortcuts:
     tail = 1e-16
     # A shape at whose infinite value the family turns into a simpler one.
     plateau: str | None = None
+    # A shape, and the value from which its standard error grows in proportion.
+    error_origin: tuple[str, float] | None = None
     # Whether `guess_shapes` is off even on perfect data.
     rough_guess = False
     # What to do about an estimate at a limit.

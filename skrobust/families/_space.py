@@ -98,6 +98,11 @@ class Space:
             old = 1 / params[:, j] + offset
             new = old * np.exp(-step[:, i] / params[:, j] ** 2 / old) - offset
             moved[:, j] = np.clip(1 / np.maximum(new, 0.0), *self.axes[j].range)
+        name, origin = self.traits.error_origin or (None, 0.0)
+        if name in self.free_names:
+            j, i = self.names.index(name), self.free_names.index(name)
+            change = (old := params[:, j] - origin) * np.expm1(step[:, i] / old)
+            moved[:, j] = np.clip(params[:, j] + change, *self.axes[j].range)
         return moved
 
     def room(self, params: Array) -> Array:

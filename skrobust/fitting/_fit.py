@@ -24,6 +24,8 @@ TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
 _NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE | Doubt.NO_MAXIMUM
 # A leap is this long on a shape's axis, and so many times its distance from the limit.
 _LEAP, _LEAP_PER_ROOM = 0.3, 2.0
+# The way back from a leap can be long itself, and may take so many steps.
+_STEPS_BACK = 2
 _OUTWARDS = np.array([-np.inf, np.inf])
 
 
@@ -100,10 +102,14 @@ def estimate(
             # With mostly ties, more steps would only shrink the spread towards 0.
             held = (doubts & Doubt.TIED > 0) & ~far
             new[held], long[held] = params[held], False
-        if number == settings.steps and len(rows := _left_limit(model, params, new)):
+        rows = _left_limit(model, params, new)
+        for more in range(1, _STEPS_BACK + 1):
+            if number < settings.steps or not len(rows):
+                break
             there = solve(new[rows], chosen.radius[rows])
             again = sample.select(rows), there, census.size[rows], far[rows]
-            new[rows], long[rows] = take_step(*again, f"step {number + 1}")
+            new[rows], long[rows] = take_step(*again, f"step {number + more}")
+            rows = rows[long[rows]]
         params, far = _valid(model, new), long
         if number < settings.steps or diagnose:
             curves = moved(last=number == settings.steps)

@@ -147,7 +147,7 @@ def test_jobs_do_not_change_the_results(case):
 
 
 def test_progress_is_shown_only_on_request(capsys):
-    X = np.random.default_rng(0).normal(size=(1000, 80))
+    X = np.random.default_rng(0).normal(size=(1000, 600))
     RMXEstimator().fit(X)
     assert capsys.readouterr() == ("", "")
     RMXEstimator(verbose=True, steps=2).fit(X)

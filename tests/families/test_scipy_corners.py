@@ -79,10 +79,10 @@ def test_zipf_is_fitted_and_drawn_from(a):
 @pytest.mark.parametrize(
     ("name", "shape", "limit"),
     [
-        ("pearson3", 1.8, 1.2),
-        ("pearson3", -1.8, -1.2),
-        ("genextreme", 0.6, 0.36),
-        ("genpareto", -0.6, -0.36),
+        ("pearson3", 1.8, 1.34),
+        ("pearson3", -1.8, -1.34),
+        ("genextreme", 0.6, 0.45),
+        ("genpareto", -0.6, -0.45),
         ("zipf", 1.15, 1.17),
     ],
 )
@@ -93,6 +93,30 @@ def test_shape_stops_where_the_model_ceases_to_be_smooth(name, shape, limit):
         est = RMXEstimator(family).fit(x)
     assert est.params_.iloc[0] == pytest.approx(limit, abs=0.01)
     assert np.isfinite(est.covariance_).all()
+
+
+@pytest.mark.parametrize(
+    ("family", "c", "twin"),
+    [(stats.genextreme, 0.44, "gev"), (stats.genpareto, -0.44, "gpd")],
+    ids=["gev", "gpd"],
+)
+def test_numerical_scores_hold_up_to_an_end_that_moves(family, c, twin):
+    x = family(c).ppf((np.arange(300) + 0.5) / 300)
+    est, exact = RMXEstimator(family).fit(x), RMXEstimator(twin).fit(x)
+    assert est.params_["c"] == pytest.approx(c, abs=0.005)
+    assert_allclose(est.standard_errors_["c"], exact.standard_errors_["xi"], rtol=0.01)
+
+
+def test_a_density_from_a_search_is_fitted_up_to_its_limit():
+    family = ScipyFamily(stats.tukeylambda, {})
+    assert family.parameters[0].limits[1] == pytest.approx(0.44, abs=0.01)
+    # The score of the location is the quantile function's q'' / q' ** 2.
+    q, lam = np.array([1e-3, 1e-9, family.tail]), 0.44
+    slope = q ** (lam - 1) + (1 - q) ** (lam - 1)
+    bend = (lam - 1) * (q ** (lam - 2) - (1 - q) ** (lam - 2))
+    with np.errstate(all="ignore"):
+        score = family.score(stats.tukeylambda.ppf(q, lam), lam, 0.0, 1.0)[1]
+    assert_allclose(score, bend / slope**2, rtol=0.1)
 
 
 def test_small_skewed_samples_are_all_fitted():

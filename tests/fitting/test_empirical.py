@@ -57,8 +57,8 @@ def test_selected_columns_keep_their_weights(columns):
 def test_spread_of_mostly_tied_values():
     data = Empirical.of(np.array([[5.0] * 8 + [6, 900], [5.0] * 5 + [6] * 5]))
     assert data.tied.tolist() == [True, False]
-    # The distance 1 stands at the level 0.85 of the half-normal distribution.
-    expected = stats.halfnorm.median() / stats.halfnorm.ppf(0.85)
+    # The distance 1 stands a third of the way through the untied values.
+    expected = stats.halfnorm.median() / stats.halfnorm.ppf(0.8 + 0.2 / 3)
     assert_allclose(data.spread[:, 0], [expected, 0.5])
 
 

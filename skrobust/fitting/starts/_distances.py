@@ -5,7 +5,7 @@ parameters once enough of the data are errors.
 """
 
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import lru_cache, reduce
 from operator import methodcaller
 from typing import NamedTuple
 
@@ -108,7 +108,7 @@ def _longest(step: Array) -> Array:
     return reduce(np.maximum, abs(step).T)
 
 
-@cache
+@lru_cache(maxsize=16)
 def _ridge(k: int) -> tuple[Array, Array]:
     """Return a factor and a term that keep a flat direction from spoiling others."""
     return 1 + 1e-12 * np.eye(k), 1e-200 * np.eye(k)
