@@ -23,6 +23,9 @@ _AIM, _NEAREST_AIM = 0.8, 1.5
 # A limit moves out by this factor at most. Only a tail that was already fitted too
 # heavy asks for more, and it would let absurd values pass.
 _MOST_STRETCH = 10.0
+# The share of the radius for a parameter that is moved for its own sake, and that for
+# all moves where the power of a tail is free, since those err on the far side.
+_OWN_SAKE, _FREE_POWER = 1.1, 0.6
 
 
 def effective_size(size: Array, count: int) -> Array:
@@ -49,19 +52,32 @@ def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Arr
     sides, radius = np.array([-1.0, 1.0]), abs(probits)[..., None]
     aim = sides * np.maximum(_AIM * abs(probits), _NEAREST_AIM)
     scores = np.stack(model.probit_score(aim, params), axis=-1)
-    direction = scores @ curves.solution.covariance
-    direction /= np.sqrt((direction * scores).sum(axis=-1, keepdims=True)) * root
 
     errors = radius * _SHARES
-    # The search for the power of a tail errs on the far side by itself.
-    if model.discrete or model.traits.plateau not in model.free_names:
+    free_power = not model.discrete and model.traits.plateau in model.free_names
+    if free_power:
+        errors = own_sake = _FREE_POWER * errors
+    else:
+        own_sake = _OWN_SAKE * errors
         errors += k * (_SKEW * errors**2 + _BIAS * np.minimum(errors, 1.0)) / root
-    steps = np.nan_to_num(errors[..., None] * direction[:, :, None]).reshape(-1, k)
-    moved = model.displace(np.repeat(params, 2 * len(_SHARES), axis=0), steps)
     left = (probits[..., None] * np.sqrt(1 - _SHARES**2)).reshape(-1, 1)
-    z = model.restore(model.probit_quantile(left, moved), moved).reshape(errors.shape)
     median = model.shortcuts.to_line(model.ppf(0.5, params))
-    reach = sides[:, None] * (model.shortcuts.to_line(z) - median[..., None])
+
+    def along(slope: Array, errors: Array) -> Array:
+        direction = slope @ curves.solution.covariance
+        direction /= np.sqrt((direction * slope).sum(axis=-1, keepdims=True)) * root
+        steps = np.nan_to_num(errors[..., None] * direction[:, :, None]).reshape(-1, k)
+        moved = model.displace(np.repeat(params, 2 * len(_SHARES), axis=0), steps)
+        z = model.restore(model.probit_quantile(left, moved), moved)
+        line = model.shortcuts.to_line(z.reshape(errors.shape))
+        return sides[:, None] * (line - median[..., None])
+
+    reach = along(scores, errors)
+    if (model.moving_support or free_power) and k > 1:
+        # The score hides how far an end of the support or a far tail moves as the
+        # parameters trade off, which is of second order. So try each parameter too.
+        for axis in np.r_[np.eye(k), -np.eye(k)]:
+            reach = np.fmax(reach, along(axis + 0 * scores, own_sake))
     most = _MOST_STRETCH * np.maximum(reach[..., 0], float(model.discrete))
     return model.shortcuts.from_line(
         median + sides * np.fmin(np.fmax.reduce(reach, axis=-1), most)
