@@ -33,6 +33,12 @@ _SUSPECT, _LONE = 0.1, 0.8
 # A start with a free tail can stretch to cover the errors, but leaves a void before
 # them. That is a gap this many times as wide as the data before it, and so unlikely.
 _VOID, _VOID_CHANCE = 100.0, 0.01
+# The limit lies this far into the void, so that it is clear of both sides.
+_INTO_VOID = 0.1
+# Each value set aside takes so many from the size by which the fit's error is judged,
+# down to this share.
+_PICKED, _LEAST_TRUST = 1.0, 0.4
+_INWARDS = np.array([1.0, -1.0])
 
 
 class Outcome(NamedTuple):
@@ -55,12 +61,14 @@ def fit_sample(
         fit, curves = estimate(sample, settings, census, start, diagnose=diagnose)
         return Outcome(fit, curves, survey, window)
 
-    window = np.concatenate(
-        [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()]
+    window, voids = np.concatenate(
+        [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()],
+        axis=1,
     )
     extremes = np.concatenate([block.extremes for block in survey.sketches])
     least = len(settings.problem.model.free) + 1
     window, counts = _applied(sample, window, extremes, census.size, least)
+    crowds = count_outside(sample, voids, extremes)
     rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
     for number in range(_MAX_ROUNDS):
         kept = sample.within(window)
@@ -79,6 +87,9 @@ def fit_sample(
         total = survey.census.size[rows]
         limits = evident_window(part, solved, total, settings.rate)
         limits = np.where(np.isnan(limits), window[rows], limits)
+        evident = _evident_together(part, solved, crowds[rows], total, settings.rate)
+        beyond = voids[rows] * _INWARDS < evident * _INWARDS
+        limits = _narrower(limits, np.where(beyond, voids[rows], EVERYTHING))
         limits, found = _applied(
             sample.select(rows), limits, extremes[rows], total, least
         )
@@ -93,17 +104,35 @@ def fit_sample(
 
 def evident_window(fit: Fit, curves: Curves, total: Array, rate: float) -> Array:
     """Return the range outside which a value is an evident error, or NaN."""
-    probits = special.ndtri(rate / 2 / total)[:, None] * np.array([1.0, -1.0])
-    limits = prediction_limits(curves, fit.size, probits)
+    probits = special.ndtri(rate / 2 / total)[:, None] * _INWARDS
+    # The values left after many were picked out look tighter than they are.
+    size = np.maximum(fit.size - _PICKED * (total - fit.size), _LEAST_TRUST * fit.size)
+    limits = prediction_limits(curves, size, probits)
     limits = np.clip(limits, *curves.model.outer_support)
     flat = passing_range(fit.constant, fit.doubts)
     return np.where(np.isnan(flat), limits, flat)
 
 
+def _evident_together(
+    fit: Fit, curves: Curves, counts: Array, total: Array, rate: float
+) -> Array:
+    """Return the limits that so many values would hardly ever all exceed, or NaN.
+
+    Under a heavy tail, each of them alone may be plausible.
+    """
+    several = counts >= 2
+    if not several.any():
+        return np.full(counts.shape, np.nan)
+    tails = special.betaincinv(counts, total[:, None] - counts + 1, rate / 2)
+    probits = np.where(several, special.ndtri(tails) * _INWARDS, 0.0)
+    probits[~several.any(axis=1)] = np.nan
+    return np.where(several, prediction_limits(curves, fit.size, probits), np.nan)
+
+
 def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
     """Return the weight below and above each window. Read only where there is any."""
     counts = np.zeros(window.shape)
-    rows = np.flatnonzero((extremes * [1, -1] < window * [1, -1]).any(axis=1))
+    rows = np.flatnonzero((extremes * _INWARDS < window * _INWARDS).any(axis=1))
     if len(rows):
         counts[rows] = sample.select(rows).count_beyond(window[rows])
     return counts
@@ -120,7 +149,7 @@ def _applied(
 
 
 def _unsuspected(block: Sketch, params: Array) -> Array:
-    """Return the window of the first round."""
+    """Return the window of the first round, and the one within voids, ``(2, p, 2)``."""
     model, data, _ = block
     x, total = data.values, data.total
     (below, at), (before, after) = model.cdf_limits(x, params), data.jumps()
@@ -136,10 +165,10 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
     # The sketch of a long column misses its rarest values.
     rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
     if len(rows):
-        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * np.array([1.0, -1.0])
+        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * _INWARDS
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
         window[rows] = _narrower(window[rows], ends)
-    return window
+    return np.array([window, voids])
 
 
 def _voids(data: Empirical, below: Array, at: Array) -> Array:
@@ -150,7 +179,10 @@ def _voids(data: Empirical, below: Array, at: Array) -> Array:
     down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
     low = empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
     high = empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
-    return _inside(x, np.pad(low, ((0, 0), (0, 1))), np.pad(high, ((0, 0), (1, 0))))
+    return np.c_[
+        (x[:, 1:] - _INTO_VOID * gaps).max(axis=1, where=low, initial=-np.inf),
+        (x[:, :-1] + _INTO_VOID * gaps).min(axis=1, where=high, initial=np.inf),
+    ]
 
 
 def _inside(x: Array, low: Array, high: Array) -> Array:
@@ -162,7 +194,7 @@ def _inside(x: Array, low: Array, high: Array) -> Array:
 
 
 def _narrower(first: Array, second: Array) -> Array:
-    return np.fmax(first * [1, -1], second * [1, -1]) * [1, -1]
+    return np.fmax(first * _INWARDS, second * _INWARDS) * _INWARDS
 
 
 def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:
