@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skrobust._batches import replaced, take
+from skrobust._batches import concatenate, replaced, take
 from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
@@ -18,7 +18,13 @@ from skrobust.fitting._fit import Fit, Settings, estimate
 from skrobust.fitting._prediction import prediction_limits
 from skrobust.fitting._sample import Sample
 from skrobust.fitting.starts._flat import passing_range
-from skrobust.fitting.starts._start import Sketch, Survey, find_start, for_columns
+from skrobust.fitting.starts._start import (
+    Sketch,
+    Start,
+    Survey,
+    find_start,
+    for_columns,
+)
 from skrobust.influence._curves import Curves
 
 USUAL_RATE = 0.001
@@ -38,6 +44,9 @@ _INTO_VOID = 0.1
 # Each value set aside takes so many from the size by which the fit's error is judged,
 # down to this share.
 _PICKED, _LEAST_TRUST = 1.0, 0.4
+# Under rounding, the commonest value has up to so many times the share of the next.
+# Errors in one place may add the second number.
+_NEIGHBORS, _TIED_ERRORS = 3.0, 0.05
 _INWARDS = np.array([1.0, -1.0])
 
 
@@ -48,6 +57,20 @@ class Outcome(NamedTuple):
     curves: Curves
     survey: Survey  # of all values
     window: Array  # (p, 2): the range of the values that were fitted
+
+
+class _Suspicion(NamedTuple):
+    """What the start and the sketch of each column tell."""
+
+    window: Array  # (p, 2), of the first round
+    voids: Array  # (p, 2): the window up to the nearest voids
+    median: Array  # (p, 1)
+    stretch: Array  # (p, 1): how far a pile of ties narrows a fit
+
+    def widened(self, limits: Array) -> Array:
+        """Undo the pull of a pile, or each round would narrow in until it is alone."""
+        wide = self.median + self.stretch * (limits - self.median)
+        return np.where(self.stretch > 1, wide, limits)
 
 
 def fit_sample(
@@ -61,10 +84,10 @@ def fit_sample(
         fit, curves = estimate(sample, settings, census, start, diagnose=diagnose)
         return Outcome(fit, curves, survey, window)
 
-    window, voids = np.concatenate(
-        [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()],
-        axis=1,
+    first = concatenate(
+        [_unsuspected(block, take(start, rows)) for rows, block in survey.blocks()]
     )
+    window, voids = _narrower(first.widened(first.window), first.voids), first.voids
     extremes = np.concatenate([block.extremes for block in survey.sketches])
     least = len(settings.problem.model.free) + 1
     window, counts = _applied(sample, window, extremes, census.size, least)
@@ -86,6 +109,7 @@ def fit_sample(
 
         total = survey.census.size[rows]
         limits = evident_window(part, solved, total, settings.rate)
+        limits = np.clip(take(first, rows).widened(limits), *solved.model.outer_support)
         limits = np.where(np.isnan(limits), window[rows], limits)
         evident = _evident_together(part, solved, crowds[rows], total, settings.rate)
         beyond = voids[rows] * _INWARDS < evident * _INWARDS
@@ -148,9 +172,9 @@ def _applied(
     return np.where(most, EVERYTHING, window), np.where(most, 0.0, counts)
 
 
-def _unsuspected(block: Sketch, params: Array) -> Array:
-    """Return the window of the first round, and the one within voids, ``(2, p, 2)``."""
-    model, data, _ = block
+def _unsuspected(block: Sketch, start: Start) -> _Suspicion:
+    """Judge the values by the start."""
+    (model, data, _), params = block, start.params
     x, total = data.values, data.total
     (below, at), (before, after) = model.cdf_limits(x, params), data.jumps()
     low = (at * total < _SUSPECT * (after * total - _LONE)) & (after < 0.5)
@@ -168,7 +192,19 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
         probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * _INWARDS
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
         window[rows] = _narrower(window[rows], ends)
-    return np.array([window, voids])
+    stretch = np.ones((len(x), 1))
+    if not model.has_atoms:
+        inside = (window[:, :1] <= x) & (x <= window[:, 1:])
+        pile = _pile(x, (after - before) * inside) * np.isnan(start.constant)
+        stretch = 1 / (1 - pile[:, None]) ** 2
+    return _Suspicion(window, voids, data.median, stretch)
+
+
+def _pile(x: Array, shares: Array) -> Array:
+    """Return the share of the commonest value beyond what rounding or errors give."""
+    commonest = np.take_along_axis(x, shares.argmax(axis=1)[:, None], axis=1)
+    second = shares.max(axis=1, where=x != commonest, initial=0.0)
+    return np.maximum(shares.max(axis=1) - _NEIGHBORS * second - _TIED_ERRORS, 0.0)
 
 
 def _voids(data: Empirical, below: Array, at: Array) -> Array:

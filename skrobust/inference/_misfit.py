@@ -34,6 +34,8 @@ _CHANCE, _CHANCE_ALONE = 0.95, 1.63
 # More errors are excused if they stand apart: this share of the evident ones lies so
 # many times as far out as their limit. A heavy tail thins out by degrees instead.
 _MOSTLY, _APART = 0.8, 2.0
+# Below this share of the median, values may stand apart by their ratio to it.
+_NEAR_ZERO = 0.1
 # A tail is too heavy with this many times the expected values, at this significance.
 _TOO_MANY, _SIGNIFICANCE = 3.0, 1e-4
 # Fewer values than this never make a tail too heavy.
@@ -208,9 +210,9 @@ def _stand_apart(data: Empirical, window: Array) -> Array:
 
     # The distance is measured on both axes, so that values near 0 can stand apart too.
     wide = data.median + _APART * (window - data.median)
-    ratio = (window / data.median) ** _APART
+    ratio = np.minimum((window[:, :1] / data.median) ** _APART, _NEAR_ZERO)
     positive = (window[:, :1] >= 0) & (data.median > 0)
-    wide[:, :1] = np.where(positive, data.median * ratio[:, :1], wide[:, :1])
+    wide[:, :1] = np.fmax(np.where(positive, data.median * ratio, np.nan), wide[:, :1])
     return outside(wide) > _MOSTLY * outside(window)
 
 

@@ -83,6 +83,28 @@ def test_a_free_tail_does_not_stretch_to_cover_many_errors(case):
     assert_array_equal(fit(case, X, reject=True).n_rejected_, [60, 80, 90])
 
 
+@pytest.mark.filterwarnings("ignore:.*at a limit")
+def test_a_crowd_beyond_a_void_goes_though_each_of_it_is_plausible():
+    good = stats.genpareto(1.3).ppf((np.arange(24) + 0.5) / 24)
+    assert RMXEstimator("gpd", reject=True).fit(np.r_[good, 1e6]).n_rejected_ == 0
+    est = RMXEstimator("gpd", reject=True).fit(np.r_[good, np.full(6, 1e6)])
+    assert est.n_rejected_ == 6
+    assert est.params_["xi"] == pytest.approx(1.3, abs=0.1)
+
+
+@pytest.mark.parametrize("ties", [490, 510, 800])
+@pytest.mark.parametrize("errors", [0, 10])
+def test_the_values_beside_a_pile_of_ties_are_not_all_errors(ties, errors):
+    others = stats.expon.ppf((np.arange(1000 - ties) + 0.5) / (1000 - ties))
+    x = np.r_[np.zeros(ties), others, np.full(errors, 1e6)]
+    with pytest.warns(RMXWarning, match="ZeroInflated"):
+        est = RMXEstimator(reject=True).fit(x)
+    assert errors <= est.n_rejected_ <= errors + 2
+    with pytest.warns(RMXWarning, match="ZeroInflated"):
+        plain = RMXEstimator().fit(x[x < 1e6])
+    assert_allclose(est.params_, plain.params_, rtol=0.05)
+
+
 def test_values_that_differ_by_orders_of_magnitude_may_all_be_good():
     X = stats.gamma(0.05).rvs((60, 200), random_state=0)
     assert (RMXEstimator("gamma", reject=True).fit(X).n_rejected_ > 0).sum() <= 2

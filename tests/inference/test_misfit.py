@@ -54,6 +54,11 @@ MISFITS = {
         "Censored('normal', upper=...)",
     ),
     "zeros": ("negative_binomial", extra_zeros(), "ZeroInflated('negative_binomial')"),
+    "two kinds": (
+        "lognormal",
+        np.r_[ideal(stats.norm(27, 2), 640), ideal(stats.norm(11.5, 1), 260)],
+        "family='auto'",
+    ),
     "two values": ("gamma", np.array([1, 2] * 50), "Rounded('gamma', step=...)"),
 }
 
