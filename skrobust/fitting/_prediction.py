@@ -23,9 +23,11 @@ _AIM, _NEAREST_AIM = 0.8, 1.5
 # A limit moves out by this factor at most. Only a tail that was already fitted too
 # heavy asks for more, and it would let absurd values pass.
 _MOST_STRETCH = 10.0
-# The share of the radius for a parameter that is moved for its own sake, and that for
-# all moves where the power of a tail is free, since those err on the far side.
-_OWN_SAKE, _FREE_POWER = 1.1, 0.6
+# A parameter that is moved for its own sake gets this share of the radius, and the
+# second number more for each free parameter. Set by the same benchmark.
+_OWN_SAKE, _OWN_SAKE_EACH = 0.55, 0.2
+# Where the power of a tail is free, all moves err on the far side, and get this share.
+_FREE_POWER = 0.6
 
 
 def effective_size(size: Array, count: int) -> Array:
@@ -58,7 +60,7 @@ def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Arr
     if free_power:
         errors = own_sake = _FREE_POWER * errors
     else:
-        own_sake = _OWN_SAKE * errors
+        own_sake = (_OWN_SAKE + k * _OWN_SAKE_EACH) * errors
         errors += k * (_SKEW * errors**2 + _BIAS * np.minimum(errors, 1.0)) / root
     left = (probits[..., None] * np.sqrt(1 - _SHARES**2)).reshape(-1, 1)
     median = model.shortcuts.to_line(model.ppf(0.5, params))
