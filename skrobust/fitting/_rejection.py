@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skrobust._batches import replaced, take
+from skrobust._batches import concatenate, replaced, take
 from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
@@ -18,7 +18,13 @@ from skrobust.fitting._fit import Fit, Settings, estimate
 from skrobust.fitting._prediction import prediction_limits
 from skrobust.fitting._sample import Sample
 from skrobust.fitting.starts._flat import passing_range
-from skrobust.fitting.starts._start import Sketch, Survey, find_start, for_columns
+from skrobust.fitting.starts._start import (
+    Sketch,
+    Start,
+    Survey,
+    find_start,
+    for_columns,
+)
 from skrobust.influence._curves import Curves
 
 USUAL_RATE = 0.001
@@ -33,6 +39,15 @@ _SUSPECT, _LONE = 0.1, 0.8
 # A start with a free tail can stretch to cover the errors, but leaves a void before
 # them. That is a gap this many times as wide as the data before it, and so unlikely.
 _VOID, _VOID_CHANCE = 100.0, 0.01
+# The limit lies this far into the void, so that it is clear of both sides.
+_INTO_VOID = 0.1
+# Each value set aside takes so many from the size by which the fit's error is judged,
+# down to this share.
+_PICKED, _LEAST_TRUST = 1.0, 0.4
+# Under rounding, the commonest value has up to so many times the share of the next.
+# Errors in one place may add the second number.
+_NEIGHBORS, _TIED_ERRORS = 3.0, 0.05
+_INWARDS = np.array([1.0, -1.0])
 
 
 class Outcome(NamedTuple):
@@ -42,6 +57,20 @@ class Outcome(NamedTuple):
     curves: Curves
     survey: Survey  # of all values
     window: Array  # (p, 2): the range of the values that were fitted
+
+
+class _Suspicion(NamedTuple):
+    """What the start and the sketch of each column tell."""
+
+    window: Array  # (p, 2), of the first round
+    voids: Array  # (p, 2): the window up to the nearest voids
+    median: Array  # (p, 1)
+    stretch: Array  # (p, 1): how far a pile of ties narrows a fit
+
+    def widened(self, limits: Array) -> Array:
+        """Undo the pull of a pile, or each round would narrow in until it is alone."""
+        wide = self.median + self.stretch * (limits - self.median)
+        return np.where(self.stretch > 1, wide, limits)
 
 
 def fit_sample(
@@ -55,12 +84,14 @@ def fit_sample(
         fit, curves = estimate(sample, settings, census, start, diagnose=diagnose)
         return Outcome(fit, curves, survey, window)
 
-    window = np.concatenate(
-        [_unsuspected(block, start.params[rows]) for rows, block in survey.blocks()]
+    first = concatenate(
+        [_unsuspected(block, take(start, rows)) for rows, block in survey.blocks()]
     )
+    window, voids = _narrower(first.widened(first.window), first.voids), first.voids
     extremes = np.concatenate([block.extremes for block in survey.sketches])
     least = len(settings.problem.model.free) + 1
     window, counts = _applied(sample, window, extremes, census.size, least)
+    crowds = count_outside(sample, voids, extremes)
     rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
     for number in range(_MAX_ROUNDS):
         kept = sample.within(window)
@@ -78,7 +109,11 @@ def fit_sample(
 
         total = survey.census.size[rows]
         limits = evident_window(part, solved, total, settings.rate)
+        limits = np.clip(take(first, rows).widened(limits), *solved.model.outer_support)
         limits = np.where(np.isnan(limits), window[rows], limits)
+        evident = _evident_together(part, solved, crowds[rows], total, settings.rate)
+        beyond = voids[rows] * _INWARDS < evident * _INWARDS
+        limits = _narrower(limits, np.where(beyond, voids[rows], EVERYTHING))
         limits, found = _applied(
             sample.select(rows), limits, extremes[rows], total, least
         )
@@ -93,17 +128,35 @@ def fit_sample(
 
 def evident_window(fit: Fit, curves: Curves, total: Array, rate: float) -> Array:
     """Return the range outside which a value is an evident error, or NaN."""
-    probits = special.ndtri(rate / 2 / total)[:, None] * np.array([1.0, -1.0])
-    limits = prediction_limits(curves, fit.size, probits)
+    probits = special.ndtri(rate / 2 / total)[:, None] * _INWARDS
+    # The values left after many were picked out look tighter than they are.
+    size = np.maximum(fit.size - _PICKED * (total - fit.size), _LEAST_TRUST * fit.size)
+    limits = prediction_limits(curves, size, probits)
     limits = np.clip(limits, *curves.model.outer_support)
     flat = passing_range(fit.constant, fit.doubts)
     return np.where(np.isnan(flat), limits, flat)
 
 
+def _evident_together(
+    fit: Fit, curves: Curves, counts: Array, total: Array, rate: float
+) -> Array:
+    """Return the limits that so many values would hardly ever all exceed, or NaN.
+
+    Under a heavy tail, each of them alone may be plausible.
+    """
+    several = counts >= 2
+    if not several.any():
+        return np.full(counts.shape, np.nan)
+    tails = special.betaincinv(counts, total[:, None] - counts + 1, rate / 2)
+    probits = np.where(several, special.ndtri(tails) * _INWARDS, 0.0)
+    probits[~several.any(axis=1)] = np.nan
+    return np.where(several, prediction_limits(curves, fit.size, probits), np.nan)
+
+
 def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
     """Return the weight below and above each window. Read only where there is any."""
     counts = np.zeros(window.shape)
-    rows = np.flatnonzero((extremes * [1, -1] < window * [1, -1]).any(axis=1))
+    rows = np.flatnonzero((extremes * _INWARDS < window * _INWARDS).any(axis=1))
     if len(rows):
         counts[rows] = sample.select(rows).count_beyond(window[rows])
     return counts
@@ -119,9 +172,9 @@ def _applied(
     return np.where(most, EVERYTHING, window), np.where(most, 0.0, counts)
 
 
-def _unsuspected(block: Sketch, params: Array) -> Array:
-    """Return the window of the first round."""
-    model, data, _ = block
+def _unsuspected(block: Sketch, start: Start) -> _Suspicion:
+    """Judge the values by the start."""
+    (model, data, _), params = block, start.params
     x, total = data.values, data.total
     (below, at), (before, after) = model.cdf_limits(x, params), data.jumps()
     low = (at * total < _SUSPECT * (after * total - _LONE)) & (after < 0.5)
@@ -136,10 +189,22 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
     # The sketch of a long column misses its rarest values.
     rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
     if len(rows):
-        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * np.array([1.0, -1.0])
+        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * _INWARDS
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
         window[rows] = _narrower(window[rows], ends)
-    return window
+    stretch = np.ones((len(x), 1))
+    if not model.has_atoms:
+        inside = (window[:, :1] <= x) & (x <= window[:, 1:])
+        pile = _pile(x, (after - before) * inside) * np.isnan(start.constant)
+        stretch = 1 / (1 - pile[:, None]) ** 2
+    return _Suspicion(window, voids, data.median, stretch)
+
+
+def _pile(x: Array, shares: Array) -> Array:
+    """Return the share of the commonest value beyond what rounding or errors give."""
+    commonest = np.take_along_axis(x, shares.argmax(axis=1)[:, None], axis=1)
+    second = shares.max(axis=1, where=x != commonest, initial=0.0)
+    return np.maximum(shares.max(axis=1) - _NEIGHBORS * second - _TIED_ERRORS, 0.0)
 
 
 def _voids(data: Empirical, below: Array, at: Array) -> Array:
@@ -150,7 +215,10 @@ def _voids(data: Empirical, below: Array, at: Array) -> Array:
     down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
     low = empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
     high = empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
-    return _inside(x, np.pad(low, ((0, 0), (0, 1))), np.pad(high, ((0, 0), (1, 0))))
+    return np.c_[
+        (x[:, 1:] - _INTO_VOID * gaps).max(axis=1, where=low, initial=-np.inf),
+        (x[:, :-1] + _INTO_VOID * gaps).min(axis=1, where=high, initial=np.inf),
+    ]
 
 
 def _inside(x: Array, low: Array, high: Array) -> Array:
@@ -162,7 +230,7 @@ def _inside(x: Array, low: Array, high: Array) -> Array:
 
 
 def _narrower(first: Array, second: Array) -> Array:
-    return np.fmax(first * [1, -1], second * [1, -1]) * [1, -1]
+    return np.fmax(first * _INWARDS, second * _INWARDS) * _INWARDS
 
 
 def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:
