@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skrobust._numerics import quiet
 from skrobust._typing import Array
 from skrobust.families._interval_mass import Cell
 from skrobust.families._model import Model
@@ -11,6 +12,8 @@ from skrobust.families._recorded import Recorded, Wrapper, just_below
 
 # In steps. It allows for float32, and for a step that was printed with few digits.
 _GRID_TOLERANCE = 0.05
+# Relative. A float32 that is farther from its limit has underflowed.
+_FLOAT32_ERROR = 1e-7
 
 
 class Coarsened(Recorded):
@@ -40,12 +43,16 @@ class CensoredModel(Coarsened):
     ) -> None:
         super().__init__(family, inner, fixed, *limits)
         self.limits, self.has_atoms = limits, True
+        self._lookalikes = _lookalikes(limits)
 
     def atoms(self) -> list[float]:
         return [*super().atoms(), *self.limits[np.isfinite(self.limits)]]
 
     def record(self, x: Array) -> Array:
-        return np.clip(self.inner.record(x), *self.limits)
+        x = np.clip(self.inner.record(x), *self.limits)
+        for limit, stored in self._lookalikes:
+            x = np.where(x == stored, limit, x)
+        return x
 
     def stands_for(self, x: Array) -> tuple[Array, Array]:
         low, high = self.inner.stands_for(x)
@@ -85,6 +92,15 @@ class CensoredModel(Coarsened):
             for side, limit in zip(sides, self.limits[:, None, None], strict=True)
             if side.any() and np.isfinite(limit).all()
         ]
+
+
+@quiet
+def _lookalikes(limits: Array) -> list[tuple[float, float]]:
+    """Pair each limit with its float32, if that would pass for an exact value."""
+    stored = limits.astype(np.float32).astype(float)
+    inside = (limits[0] < stored) & (stored < limits[1])
+    inside &= abs(stored - limits) < _FLOAT32_ERROR * abs(limits)
+    return list(zip(limits[inside], stored[inside], strict=True))
 
 
 class RoundedModel(Coarsened):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skrobust._batches import distinct_rows
 from skrobust._typing import Array
 
 # Balances the truncation and the rounding error of a central difference of a cdf.
@@ -27,6 +28,12 @@ def plain_cell(
     model: Any, low: Array, high: Array, params: Array, scores: bool
 ) -> Cell:
     """Compute ``Model.cell`` for a model that is not a wrapper."""
+    if len(params) > 1 and len(low) == len(high) == 1:
+        # A rule repeats a row for each of its panels, and all ask about the same limit.
+        first, place = distinct_rows(params)
+        if len(first) < len(params):
+            chance, means = plain_cell(model, low, high, params[first], scores)
+            return Cell(chance[place], [mean[place] for mean in means])
     a, b = (
         model.standardize(end + np.zeros((len(params), 1)), params)
         for end in (low, high)

@@ -172,7 +172,7 @@ class _Limited(_Declared):
         if limits[0] >= high or limits[1] <= low:
             raise ValueError(
                 f"The limits of {self!r} leave nothing of the {inner.name} family, "
-                f"whose values lie from {low:.6g} to {high:.6g}."
+                f"whose values lie from {round(low, 300):.6g} to {high:.6g}."
             )
         idle = [limits[0] <= low, limits[1] >= high]
         return np.where(idle, [-np.inf, np.inf], limits)
@@ -312,7 +312,7 @@ class ZeroInflated(_Declared):
     >>> rng = np.random.default_rng(0)
     >>> x = np.where(rng.random(2000) < 0.4, 0, rng.poisson(10, 2000))
     >>> RMXEstimator(ZeroInflated("poisson")).fit(x).params_.round(1).to_dict()
-    {'mean': 10.0, 'zero_share': 0.4}
+    {'mean': 9.9, 'zero_share': 0.4}
     """
 
     _adjective = "zero-inflated"

@@ -9,6 +9,7 @@ import numpy as np
 
 from skrobust._batches import SERIAL, slices
 from skrobust._typing import Array
+from skrobust.families._model import Model
 from skrobust.fitting._sample import (
     CACHED_CELLS,
     ArraySample,
@@ -35,6 +36,16 @@ class IntervalSample(Sample):
         known = (lows <= highs) & ((lows > -np.inf) | (highs < np.inf))
         kept = known & (weights > 0)
         return cls(lows[kept], highs[kept], weights[kept], weights[~known].sum())
+
+    def as_recorded(self, model: Model) -> "IntervalSample":
+        """Return the sample with one value for the rows that can only be recorded so.
+
+        Such is a row that lies wholly beyond a limit.
+        """
+        first = model.record(self.nearest(-np.inf))
+        one = first == model.record(self.highs)
+        lows, highs = (np.where(one, first, end) for end in (self.lows, self.highs))
+        return replace(self, lows=lows, highs=highs)
 
     @cached_property
     def turnbull(self) -> Turnbull:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from skrobust._typing import Array
+from skrobust.inputs._dask import is_dask
 from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import Table, intervals_error, read_table
 
@@ -38,7 +39,10 @@ def has_intervals(X: Any) -> bool:
         return any(has_intervals(X.iloc[:, j]) for j in others)
     if isinstance(X, pd.Series) and X.dtype == object:
         return has_intervals(X.dropna().to_numpy())
-    dtypes = [X.dtype] if hasattr(X, "dtype") else getattr(X, "dtypes", [])
+    if hasattr(X, "dtype"):
+        dtypes = [X.dtype]
+    else:  # Other frames hold no intervals, and a lazy one warns if it is asked.
+        dtypes = getattr(X, "dtypes", []) if is_dask(X) else []
     return any(
         isinstance(
             getattr(getattr(dtype, "categories", None), "dtype", dtype),

@@ -24,29 +24,39 @@ def lacks_maximum(model: Model, lows: Array, highs: Array) -> Array:
 
     A model can then gain for ever by shrinking to a point or by spreading out.
     """
-    left, right = (
-        lows <= model.base.outer_support[0] - model.base.discrete,
-        highs == np.inf,
+    base, wide = model.base, lows < highs
+    # Zeros have a parameter of their own, and say nothing of the others.
+    counted = (lows > 0) | (highs < 0) | (not _inflated(model))
+    left = (lows <= base.outer_support[0] - base.discrete) & wide
+    right = highs == np.inf
+    one_sided = left.all(axis=1, where=counted) | right.all(axis=1, where=counted)
+    if len(base.free) < 2:
+        return one_sided & counted.any(axis=1) & bool(base.free)
+    gap = lows.max(axis=1, where=counted, initial=-np.inf) - highs.min(
+        axis=1, where=counted, initial=np.inf
     )
-    left &= lows < highs
-    one_sided = left.all(axis=1) | right.all(axis=1)
-    if len(model.base.free) < 2:
-        return one_sided
-    gap = lows.max(axis=1) - highs.min(axis=1)
-    shared = (gap < 0 if model.base.discrete else gap <= 0) & (lows < highs).any(axis=1)
-    last, first = (
-        highs.max(axis=1, where=left, initial=-np.inf),
-        lows.min(axis=1, where=right, initial=np.inf),
-    )
-    return one_sided | shared | (left | right).all(axis=1) & (last <= first)
+    # Equal exact values are a constant, unless there are zeros beside them.
+    shared = (gap < 0 if base.discrete else gap <= 0) & (wide | ~counted).any(axis=1)
+    last = highs.max(axis=1, where=left, initial=-np.inf)
+    first = lows.min(axis=1, where=right, initial=np.inf)
+    split = (left | right).all(axis=1, where=counted) & (last <= first)
+    return (one_sided | shared | split) & counted.any(axis=1)
 
 
 def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Array]:
     """Return the start of a wrapped family, and whether its search converged."""
     data = data.map(model.record)
-    return _search(
+    params, converged = _search(
         model, method, data, *model.stands_for(data.values), AtValues.around(data)
     )
+    if _inflated(model) and model.names[-1] in model.free_names:
+        # Where all zeros are extra ones, their count is better than the search, which
+        # spends some of their share on the shape of the other values.
+        zero = np.zeros((len(data), 1))
+        seen = np.clip(data.share_at(zero), *model.axes[-1].range)
+        alone = np.isclose(np.exp(model.logpdf(zero, params)), params[:, -1:], atol=0)
+        params[:, -1:] = np.where(alone, seen, params[:, -1:])
+    return params, converged
 
 
 def from_intervals(model: Model, table: Turnbull, method: str) -> tuple[Array, Array]:
@@ -60,6 +70,10 @@ def from_intervals(model: Model, table: Turnbull, method: str) -> tuple[Array, A
     )
 
 
+def _inflated(model: Model) -> bool:
+    return len(model.names) > len(model.base.names)
+
+
 def _search(
     model: Model,
     method: str,
@@ -68,7 +82,7 @@ def _search(
     highs: Array,
     comparison: AtValues,
 ) -> tuple[Array, Array]:
-    base, inflated = model.base, len(model.names) > len(model.base.names)
+    base, inflated = model.base, _inflated(model)
     params = model.assemble({}, len(data))
     own = (
         guess(base, _stand_in(base, data, lows, highs, inflated))[0]
