@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 from speed import timed
-from workloads import LARGE, heading, machine, row, size
+from workloads import CENSORED, LARGE, heading, machine, row, size
 
 from skrobust import RMXWarning
 
@@ -24,6 +24,17 @@ def measure(work, shape, rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / MEGABYTE, max(2.5 * data.nbytes / MEGABYTE, 100)
+
+
+def linear(work, rng):
+    """Print the growth of a fit that holds all of its rows at once."""
+    heading("Work", "Size", "Time, relative", "Extra memory", "Bytes per row")
+    sizes = [work.shape[0] // 10, work.shape[0], 10 * work.shape[0]]
+    results = [measure(work, (rows,), rng) for rows in sizes]
+    for rows, (seconds, peak, _) in zip(sizes, results, strict=True):
+        relative = f"{seconds / results[0][0]:.1f}"
+        each = f"{peak * MEGABYTE / rows:.0f}"
+        row(work.name, size((rows,)), relative, f"{peak:.0f} MB", each)
 
 
 def main():
@@ -45,6 +56,7 @@ def main():
                 f"{peak:.0f} MB",
                 target,
             )
+    linear(CENSORED[-1], rng)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,16 @@ class Work(NamedTuple):
     target: float | None = None
 
 
+class Lifetimes(NamedTuple):
+    uncensored: np.ndarray
+    censored: stats.CensoredData
+
+    @property
+    def nbytes(self):
+        """The size of two ends for each row."""
+        return 2 * self.uncensored.nbytes
+
+
 def normal(rng, shape):
     return rng.normal(10, 2, shape)
 
@@ -57,6 +67,14 @@ def many_negative_binomials(rng, shape):
     return rng.negative_binomial(size, size / (size + mean), shape)
 
 
+def lifetimes(rng, shape):
+    """Return Weibull lifetimes, of which 30% are censored, each at its own time."""
+    life, end = 10 * rng.weibull(1.5, shape), rng.uniform(0, 30, shape)
+    return Lifetimes(
+        life, stats.CensoredData.right_censored(np.minimum(life, end), life > end)
+    )
+
+
 def spoiled(draw, share):
     """Return a draw in which a share of each column's values are far too large."""
 
@@ -70,6 +88,10 @@ def spoiled(draw, share):
 
 def fit(*args, **options):
     return lambda X: RMXEstimator(*args, **options).fit(X).params_
+
+
+def fit_censored(data):
+    return fit("weibull")(data.censored)
 
 
 def gamma_loop(X):
@@ -158,6 +180,28 @@ REJECTION = [
         (gamma, (100, 300), 3),
     ]
     for share in (0, 0.05, 0.2)
+]
+CENSORED = [
+    Work(
+        "Weibull, censored by row",
+        (1000,),
+        lifetimes,
+        fit_censored,
+        "`weibull_min.fit(data, floc=0)`",
+        lambda data: stats.weibull_min.fit(data.censored, floc=0),
+        21,
+        2,
+    ),
+    Work(
+        "Weibull, censored by row",
+        (10**6,),
+        lifetimes,
+        fit_censored,
+        "the fit without censoring",
+        lambda data: fit("weibull")(data.uncensored),
+        7,
+        10,
+    ),
 ]
 OTHERS = [
     Work(*QUANTILE, "astropy's biweight", biweight, 5),

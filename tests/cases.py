@@ -13,7 +13,7 @@ class Case(NamedTuple):
     fixed: dict | None = None
 
     def __str__(self):
-        return "-".join([self.family, *(f"{v:g}" for v in self.params.values())])
+        return "-".join([str(self.family), *(f"{v:g}" for v in self.params.values())])
 
     @property
     def discrete(self):

@@ -27,8 +27,8 @@ from skrobust.estimators._arguments import (
 from skrobust.estimators._conclusions import Conclusions
 from skrobust.estimators._families import FamilyArgument
 from skrobust.estimators._path import fit_columns, open_sample
+from skrobust.fitting._by_row import log_chances
 from skrobust.fitting._fit import atoms
-from skrobust.fitting._sample import AsRecorded
 from skrobust.fitting.starts._start import find_start
 from skrobust.inference._divergence import divergence_scores
 from skrobust.inference._goodness import GoodnessOfFitResult, bootstrap_test, draw
@@ -200,10 +200,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         logs = [reduce_cells(partial(result.cells, logpdf), total, table, self.n_jobs)]
         for j, (low, high) in ends.items():
             if part := result.column(j):
-                cell = part.curves.model.cell(
-                    low[None], high[None], part.curves.params, scores=False
-                )
-                logs.append(np.where(low < high, np.log(cell.chance[0]), np.nan))
+                logs.append(log_chances(part.curves, low, high))
         return total(np.stack(logs, axis=1)) if ends else logs[0]
 
     @quiet
@@ -330,7 +327,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         def test(part: Part) -> Array:
             model, own = part.curves.model, sample.select(part.columns)
             settings = read_settings(model, given)
-            own = AsRecorded(own, model) if model.recorded else own
+            own = own.as_recorded(model) if model.recorded else own
             survey = find_start(own, model, settings.start)
             weighted, names = sample_weight is not None, labels.select(part.columns)
             refuse(model, names, survey, weighted=weighted, whole=result.uniform)

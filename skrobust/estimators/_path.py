@@ -21,7 +21,7 @@ from skrobust.fitting._by_row import IntervalSample, WithIntervals
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Settings
 from skrobust.fitting._rejection import fit_sample
-from skrobust.fitting._sample import ArraySample, AsRecorded, Sample
+from skrobust.fitting._sample import ArraySample, Sample
 from skrobust.fitting.starts._start import for_columns
 from skrobust.inference._misfit import assess
 from skrobust.inference.choice._choose import is_unsuited
@@ -128,8 +128,8 @@ def fit_part(
     sample = sample.select(columns)
     if not whole:
         settings = replace(settings, start=for_columns(settings.start, columns))
-    if model.recorded and not isinstance(sample, IntervalSample):
-        sample = AsRecorded(sample, model)
+    if model.recorded:
+        sample = sample.as_recorded(model)
     outcome = fit_sample(sample, settings, diagnose=diagnose)
     refuse(
         model, labels.select(columns), outcome.survey, weighted=weighted, whole=whole

@@ -12,8 +12,8 @@ from skrobust.families._recorded import Recorded, Wrapper, just_below
 
 # In steps. It allows for float32, and for a step that was printed with few digits.
 _GRID_TOLERANCE = 0.05
-# Relative. A float32 that is farther from its limit has underflowed.
-_FLOAT32_ERROR = 1e-7
+# The relative error that a change of unit may leave in a value at a limit.
+_NOISE = 1e-15
 
 
 class Coarsened(Recorded):
@@ -50,8 +50,8 @@ class CensoredModel(Coarsened):
 
     def record(self, x: Array) -> Array:
         x = np.clip(self.inner.record(x), *self.limits)
-        for limit, stored in self._lookalikes:
-            x = np.where(x == stored, limit, x)
+        for limit, stored, noise in self._lookalikes:
+            x = np.where((x == stored) | (abs(x - limit) <= noise), limit, x)
         return x
 
     def stands_for(self, x: Array) -> tuple[Array, Array]:
@@ -95,12 +95,15 @@ class CensoredModel(Coarsened):
 
 
 @quiet
-def _lookalikes(limits: Array) -> list[tuple[float, float]]:
-    """Pair each limit with its float32, if that would pass for an exact value."""
+def _lookalikes(limits: Array) -> list[tuple[float, float, float]]:
+    """Return each limit with its float32, and how far arithmetic may have moved it.
+
+    Such a value may lie inside the limit, where it would pass for an exact one.
+    """
     stored = limits.astype(np.float32).astype(float)
-    inside = (limits[0] < stored) & (stored < limits[1])
-    inside &= abs(stored - limits) < _FLOAT32_ERROR * abs(limits)
-    return list(zip(limits[inside], stored[inside], strict=True))
+    stored = np.where(np.isclose(stored, limits, atol=0), stored, limits)
+    rows = np.c_[limits, stored, _NOISE * abs(limits)][np.isfinite(limits)]
+    return [tuple(row) for row in rows]
 
 
 class RoundedModel(Coarsened):

@@ -32,6 +32,8 @@ class Model(Space):
 
     # Whether this is a model of how the values of another one were recorded.
     recorded = False
+    # Whether some of those values are never seen.
+    truncated = False
 
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
         self.family, self.name = family, family.name
@@ -80,6 +82,10 @@ class Model(Space):
             else params[:, j, None]
             for j in range(len(self.names))
         ]
+
+    def limit_advice(self, params: Array) -> str:
+        """Return what to do about those of these estimates that are at a limit."""
+        return self.traits.limit_advice
 
     # Data
 

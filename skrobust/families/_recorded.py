@@ -51,6 +51,7 @@ class Recorded(Model):
         super().__init__(family, {k: v for k, v in fixed.items() if k in names})
         self.inner, self.traits, self.forming = inner, inner.traits, self.free
         self.step, self.has_atoms = inner.step, inner.has_atoms
+        self.truncated = inner.truncated
         self.key = (type(self), inner.key, *settings, *self.fixed.items())
 
     @property
@@ -66,6 +67,9 @@ class Recorded(Model):
 
     def standard_params(self, params: Array) -> Array:
         return params.copy()
+
+    def limit_advice(self, params: Array) -> str:
+        return self.inner.limit_advice(params)
 
     def record(self, x: Array) -> Array:
         return self.inner.record(x)

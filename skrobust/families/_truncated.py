@@ -17,7 +17,7 @@ class TruncatedModel(Recorded):
         self, family: Wrapper, inner: Model, fixed: Mapping[str, float], limits: Array
     ) -> None:
         super().__init__(family, inner, fixed, *limits)
-        self.limits = limits
+        self.limits, self.truncated = limits, True
         self._range = just_below(limits[:1, None]), limits[1:, None]
 
     def support(self, params: Array) -> Array:

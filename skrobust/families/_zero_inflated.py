@@ -37,6 +37,16 @@ class ZeroInflatedModel(Recorded):
     def atoms(self) -> list[float]:
         return [*super().atoms(), 0.0]
 
+    def limit_advice(self, params: Array) -> str:
+        advice = []
+        if any(
+            np.isin(params[:, j], self.axes[j].range).any() for j in self.inner.shapes
+        ):
+            advice.append(self.inner.limit_advice(params[:, :-1]))
+        if (params[:, -1] == self.axes[-1].range[0]).any():
+            advice.append("There are no extra zeros: fit without ZeroInflated.")
+        return " ".join(advice)
+
     def record(self, x: Array) -> Array:
         return np.where(x == 0, 0.0, self.inner.record(x))
 

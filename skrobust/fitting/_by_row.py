@@ -18,6 +18,7 @@ from skrobust.fitting._sample import (
     Wrapped,
 )
 from skrobust.fitting._turnbull import Turnbull
+from skrobust.influence._curves import Curves
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,11 @@ class IntervalSample(Sample):
         return cls(lows[kept], highs[kept], weights[kept], weights[~known].sum())
 
     def as_recorded(self, model: Model) -> "IntervalSample":
-        """Return the sample with one value for the rows that can only be recorded so.
-
-        Such is a row that lies wholly beyond a limit.
-        """
-        first = model.record(self.nearest(-np.inf))
-        one = first == model.record(self.highs)
-        lows, highs = (np.where(one, first, end) for end in (self.lows, self.highs))
+        """Return the sample with a value for each row that can only be recorded so."""
+        value = _only_value(model, self.lows, self.highs)
+        lows, highs = (
+            np.where(np.isnan(value), end, value) for end in (self.lows, self.highs)
+        )
         return replace(self, lows=lows, highs=highs)
 
     @cached_property
@@ -122,3 +121,18 @@ class WithIntervals(Wrapped):
         """Split columns into those that can be selected together."""
         alone = np.isin(columns, list(self.intervals))
         return [*columns[alone, None], *[columns[~alone]] * (not alone.all())]
+
+
+def log_chances(curves: Curves, lows: Array, highs: Array) -> Array:
+    """Return one column's log probability of intervals, and NaN for other rows."""
+    wide, value = lows < highs, _only_value(curves.model, lows, highs)
+    lows = np.where(np.isnan(value), lows, np.nextafter(value, -np.inf))
+    highs = np.where(np.isnan(value), highs, value)
+    cell = curves.model.cell(lows[None], highs[None], curves.params, scores=False)
+    return np.where(wide, np.log(cell.chance[0]), np.nan)
+
+
+def _only_value(model: Model, lows: Array, highs: Array) -> Array:
+    """Return what is recorded for all of an interval, as beyond a limit, or NaN."""
+    first = model.record(np.minimum(np.nextafter(lows, np.inf), highs))
+    return np.where(first == model.record(highs), first, np.nan)

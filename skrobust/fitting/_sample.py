@@ -60,6 +60,10 @@ class Sample(ABC):
         """Return the sample without the values outside closed windows ``(p, 2)``."""
         return Windowed(self, window)
 
+    def as_recorded(self, model: Model) -> "Sample":
+        """Return the sample in which rows that mean the same to a model are equal."""
+        return AsRecorded(self, model)
+
     def count_beyond(self, window: Array) -> Array:
         """Return the weight below and above each column's window, ``(p, 2)``."""
         return weighted_sums(self, lambda rows: partial(beyond, window[rows]), "counts")

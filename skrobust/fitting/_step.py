@@ -9,6 +9,7 @@ import numpy as np
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.fitting._ridge import follow_ridge
 from skrobust.fitting._sample import Sample, weighted_sums
 from skrobust.influence._curves import Curves, combine, length
 from skrobust.influence._problem import Problem
@@ -47,12 +48,14 @@ def take_step(
     step = np.concatenate(combine(solution.basis, mean), axis=1)
     far = _is_far(curves, mean, step, size, before)
     if not model.shapes:
-        return _add(model, curves.params, step), far
+        return follow_ridge(curves, step, _add(model, curves.params, step), size), far
     step, pinned = _stop_at_limits(curves, step, size)
     params = _add(model, curves.params, step)
     params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
     if len(model.free) == 1:
         return params, far
+    unpinned = np.where(np.isnan(pinned), step, np.nan)
+    params = follow_ridge(curves, unpinned, params, size)
     params, shortened = _keep_to_ridge(curves, step, params, size)
     return params, far | shortened
 

@@ -20,6 +20,8 @@ def divergence_scores(sample: Sample, model: Model, params: Array) -> Array:
     The score is ``log(mean f^g) / g - log(E f^g) / (1 + g)``. It is NaN for a
     column without data or without a fit.
     """
+    if model.recorded and isinstance(sample, IntervalSample):
+        sample = sample.as_recorded(model)
     norm = np.full(len(params), np.nan)
     fitted = np.flatnonzero(~np.isnan(params).any(axis=1))
     for group in rule_groups(model, params[fitted]) if len(fitted) else ():

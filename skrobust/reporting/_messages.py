@@ -28,7 +28,8 @@ _OTHER_SUPPORT = (
 _NO_MAXIMUM = (
     "The likelihood has no maximum for {}, so there is no estimate: all values are "
     "censored on one side, or one point could explain them all, as when the only "
-    "failure is the largest time. Collect more exact values, or fix a parameter."
+    "failure is the largest time, rounded values fill two steps, or all but the extra "
+    "zeros are equal. Collect more exact values, or fix a parameter."
 )
 
 
@@ -207,7 +208,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         Doubt.AT_LIMIT: (
             limits,
             f"The estimate for {{}} is at a limit of the {name} family, where standard "
-            f"errors do not hold. {model.traits.limit_advice}",
+            f"errors do not hold. {model.limit_advice(fit.params)}",
         ),
         Doubt.FAR_START: (
             None,

@@ -2,7 +2,7 @@
 
 The solver puts Gauss panels on the probit of the cdf, and thins out large lattices.
 Here a density is integrated in x by adaptive Clenshaw-Curtis panels, whose closed ends
-cannot miss a jump, and a lattice is summed count by count.
+cannot miss a jump. A lattice is summed count by count, and other atoms are added.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from tests.families.members import score
+from tests.families.recorded import Law
 
 _TOLERANCE = 2e-10
 _NODES = chebyshev.chebpts2(13)
@@ -44,6 +45,8 @@ def _once(function):
 @_once
 def _lattice(case):
     truth = case.truth
+    if isinstance(truth, Law):
+        return truth.atoms
     low, high = truth.support()
     centre, reach = truth.mean(), 8 * truth.std() + 10
     while centre + reach < high and truth.sf(centre + reach) > 1e-14:
@@ -89,7 +92,8 @@ def _adapt(case, integrand, edges):
         nodes.append(x[done].ravel())
         masses.append((mass * _FINE)[done].ravel())
         if done.all():
-            return np.concatenate(nodes), np.concatenate(masses)
+            x, mass = getattr(case.truth, "atoms", ([], []))
+            return np.concatenate([*nodes, x]), np.concatenate([*masses, mass])
         left, middle, right = left[~done], (left + half[:, 0])[~done], right[~done]
         left, right = np.r_[left, middle], np.r_[middle, right]
         assert len(left) < 100_000, "The integrand is noisy."
@@ -129,7 +133,8 @@ def information_root(case):
         x, mass = _lattice(case)
     else:
         grid = _grid(case)
-        spread = score(case, case.truth.ppf(np.linspace(0.01, 0.99, 50))).std(axis=0)
+        bulk = score(case, case.truth.ppf(np.linspace(0.01, 0.99, 50)))
+        spread = np.sqrt(np.square(bulk).mean(axis=0))
         x, mass = _adapt(case, lambda x: (score(case, x) / spread) ** 2, grid)
     root = np.linalg.qr(np.sqrt(mass)[:, None] * score(case, x), mode="r")
     return root * np.sign(np.diag(root))[:, None]

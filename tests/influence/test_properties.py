@@ -16,6 +16,7 @@ from tests.families.members import (
     student_t,
     weibull,
 )
+from tests.families.recorded import RECORDED
 from tests.influence.equations import assert_optimal, norm_of
 from tests.influence.expectations import information_root, nodes_for, quantiles
 
@@ -24,7 +25,6 @@ LARGEST = np.finfo(float).max
 _MAGNITUDES = np.r_[0, 5e-324, 1e-310, 10.0 ** np.arange(-306, 309, 3), 0.5, LARGEST]
 ANY_FLOAT = np.r_[-_MAGNITUDES, _MAGNITUDES]
 
-each_member = pytest.mark.parametrize("case", MEMBERS, ids=str)
 # For one parameter the norm is only a factor, so the ordinary members show it enough.
 each_member_and_norm = pytest.mark.parametrize(
     ("case", "norm"),
@@ -75,6 +75,17 @@ def test_total_variation_curve_is_bounded_and_optimal(case, norm):
         assert_optimal(case, curve)
 
 
+@pytest.mark.parametrize("case", RECORDED, ids=str)
+@pytest.mark.parametrize(
+    ("radius", "neighborhood"),
+    [(0.05, "contamination"), (5, "contamination"), (0.25, "total_variation")],
+)
+def test_curve_is_bounded_and_optimal_for_what_is_recorded(case, radius, neighborhood):
+    curve = curve_of(case, radius, neighborhood=neighborhood)
+    assert_bounded(case, curve)
+    assert_optimal(case, curve)
+
+
 @pytest.mark.parametrize("case", [c for c in MEMBERS if c.discrete], ids=str)
 def test_lattice_curve_has_its_form_at_every_count_up_to_the_largest_radius(case):
     assert_optimal(case, curve_of(case, 500, neighborhood="total_variation"))
@@ -112,7 +123,7 @@ def test_off_the_support_the_curve_keeps_its_value_at_the_edge(case):
                 assert_array_equal(psi[0], curve(end))
 
 
-@pytest.mark.parametrize("case", ORDINARY, ids=str)
+@pytest.mark.parametrize("case", ORDINARY + RECORDED, ids=str)
 def test_missing_values_stay_missing_and_spoil_no_others(case):
     curve, x = curve_of(case, 0.5), np.array([np.nan, case.truth.median(), 1e300])
     for method in (curve, curve.weights, curve.outlyingness):
@@ -120,7 +131,7 @@ def test_missing_values_stay_missing_and_spoil_no_others(case):
         assert_allclose(method(x)[1:], method(x[1:]), rtol=1e-12)
 
 
-@each_member
+@pytest.mark.parametrize("case", MEMBERS + RECORDED, ids=str)
 def test_radius_zero_gives_the_classical_curve(case):
     curve, root = curve_of(case, 0, norm="euclidean"), information_root(case)
     x = quantiles(case, [1e-4, 0.2, 0.45, 0.8, 1 - 1e-4])

@@ -117,15 +117,14 @@ def _stand_in(
 ) -> Empirical:
     """Spread the values that have two ends evenly between those."""
     lows, highs = (np.clip(end, *base.outer_support) for end in (lows, highs))
-    telling = (
-        np.isfinite(highs - lows) & ~(inflated & (data.values == 0)) & (data.mass > 0)
-    )
+    own = ~(inflated & (data.values == 0))
+    telling = np.isfinite(highs - lows) & own & (data.mass > 0)
     # Without two such values, take all as they were recorded.
     varied = highs.max(axis=1, where=telling, initial=-np.inf) > lows.min(
         axis=1, where=telling, initial=np.inf
     )
     lows, highs = (np.where(telling, end, data.values) for end in (lows, highs))
-    kept = Empirical(data.values, data.mass * (telling | ~varied[:, None]))
+    kept = Empirical(data.values, data.mass * (telling | own & ~varied[:, None]))
     before, after = kept.jumps()
     places = Empirical(np.tile(np.arange(lows.shape[1]), (len(data), 1)), kept.weights)
     pick = np.arange(len(data))[:, None], places.at_rank(_LEVELS * places.total)
