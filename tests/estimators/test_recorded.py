@@ -124,7 +124,8 @@ def test_truncation_includes_its_limits():
 def test_step_stays_with_the_data_where_a_deductible_hides_most_of_a_lognormal():
     truth, levels = stats.lognorm(1), np.linspace(0.1, 0.9, 9)[:, None]
     X = truth.isf(np.random.default_rng(1).random((300, 30)) * truth.sf(3))
-    family = Truncated("lognormal", lower=3)
+    # The starts of these lie far along the ridge, at a meanlog of -5, -213 and -5.
+    X, family = X[:, [3, 17, 21]], Truncated("lognormal", lower=3)
     cdf = family.cdf(np.quantile(X, levels[:, 0], axis=0), *params(family, X).T)
     assert abs(cdf - levels).max() < 0.08
 
