@@ -218,6 +218,10 @@ class Model(Space):
         """Return the probability of data in ``(low, high]``, and their mean score."""
         return plain_cell(self, low, high, params, scores)
 
+    def seen(self, params: Array) -> Array | float:
+        """Return the probability ``(p, 1)`` that a value is not lost to truncation."""
+        return 1.0
+
     def breaks(self, params: Array) -> Array:
         """Return the probits ``(p, m)`` at which a continuous model's score jumps."""
         return np.empty((len(params), 0))

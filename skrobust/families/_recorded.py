@@ -115,6 +115,9 @@ class Recorded(Model):
         """Return the values that have a probability of their own in a density."""
         return self.inner.atoms() if isinstance(self.inner, Recorded) else []
 
+    def seen(self, params: Array) -> Array | float:
+        return self.inner.seen(params[:, : len(self.inner.names)])
+
     def breaks(self, params: Array) -> Array:
         x = np.array([self.atoms()])
         edges = np.hstack([just_below(x), x])

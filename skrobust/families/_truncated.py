@@ -9,10 +9,6 @@ from skrobust.families._interval_mass import Cell
 from skrobust.families._model import Model
 from skrobust.families._recorded import Recorded, Wrapper, just_below
 
-# A search may run far along a ridge. Below this probability of being seen it finds no
-# cdf, and so stops where the tails of the visible part have not yet underflowed.
-_LEAST_SEEN = 1e-200
-
 
 class TruncatedModel(Recorded):
     """The inner model, given that the value lies in a closed range."""
@@ -26,6 +22,10 @@ class TruncatedModel(Recorded):
 
     def support(self, params: Array) -> Array:
         return np.clip(self.inner.support(params), *self.limits)
+
+    def seen(self, params: Array) -> Array:
+        own = self.inner.cell(*self._range, params, scores=False).chance
+        return own * self.inner.seen(params)
 
     def logpdf(self, x: Array, params: Array) -> Array:
         seen = self.inner.cell(*self._range, params, scores=False).chance
@@ -51,8 +51,7 @@ class TruncatedModel(Recorded):
         own = self.inner.cell(low, high, params, scores=scores)
         seen = self.inner.cell(*self._range, params, scores=scores)
         means = [a - b for a, b in zip(own.scores, seen.scores, strict=True)]
-        whole = np.where(seen.chance > _LEAST_SEEN, seen.chance, np.nan)
-        return Cell(np.minimum(overlap * own.chance / whole, 1.0), means)
+        return Cell(np.minimum(overlap * own.chance / seen.chance, 1.0), means)
 
     def quantile(self, below: Array, above: Array, params: Array) -> Array:
         edges = np.array([[-np.inf, *np.ravel(self._range), np.inf]])

@@ -55,7 +55,7 @@ class Turnbull(NamedTuple):
         table = np.bincount(first[~thin] * size + last[~thin], weights[~thin], 1)
         first, last = np.divmod(used := np.flatnonzero(table), size)
         counted = cls(knots, support, exact, first, last, table[used], exact)
-        return counted._replace(mass=counted._estimate())
+        return counted._replace(mass=counted.likeliest())
 
     @property
     def cdf(self) -> Array:
@@ -94,7 +94,8 @@ class Turnbull(NamedTuple):
         )
         return changes.cumsum()[:-1]
 
-    def _estimate(self) -> Array:
+    def likeliest(self) -> Array:
+        """Return the masses under which these counts are likeliest."""
         top = len(self.knots)
         if (self.last == top).all():
             return _product_limit(self.exact, self.first, self.counts)

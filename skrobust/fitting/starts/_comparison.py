@@ -17,6 +17,9 @@ from skrobust.influence._quadrature import lattice_counts, lattice_nodes
 
 LATTICE_NODES = 1024
 _DIFFERENCE_STEP = 1e-6
+# A search may run far along a truncated model's ridge. It stops at this probability of
+# being seen, where the tails of the visible part have not yet underflowed.
+_LEAST_SEEN = 1e-200
 # The probit's second derivative over its squared first is about this times
 # (2 F - 1) / (F (1 - F)). It may change a term's curvature by the second factor.
 _PROBIT_BEND, _MOST_BEND = 0.85, 10.0
@@ -81,6 +84,7 @@ class AtValues(NamedTuple):
                 model.cdf(self.x, params),
                 _DIFFERENCE_STEP * np.eye(len(model.free)),
             )
+            cdf = np.where(model.seen(params) > _LEAST_SEEN, cdf, np.nan)
             nearby = [_cdf_after(model, self.x, params, move) for move in moves]
             return cdf - self.level, [
                 (other - cdf) / _DIFFERENCE_STEP for other in nearby
