@@ -74,6 +74,18 @@ def fit_bounds(result: Result, rate: float) -> tuple[Array, Array]:
     return np.where(np.isnan(bounds), _OUTWARDS * np.inf, bounds), found[:, 2:4]
 
 
+def alarms(part: Part, ranges: Array, x: Array, rate: float) -> tuple[Array, Array]:
+    """Return the bounds of one column at a rate, and which values the detector flags.
+
+    ``ranges`` is that column's entry in the result's.
+    """
+    if not np.isnan(ranges).any():
+        return ranges, (x < ranges[0]) | (x > ranges[1])
+    found = _bounds(part, rate)
+    moved = _pulled_in(part, x[None], found[:, :2], found[:, 2:4])
+    return found[0, :2], log_pvalues(part.curves, moved)[0] < np.log(rate)
+
+
 def _bounds(part: Part, rate: float) -> Array:
     _, fit, curves = part
     model, (exact, holes) = curves.model, limits(curves, rate)
