@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skrobust._numerics import quiet
 from skrobust._typing import Array
 from skrobust.families._interval_mass import Cell
 from skrobust.families._model import Model
@@ -11,6 +12,8 @@ from skrobust.families._recorded import Recorded, Wrapper, just_below
 
 # In steps. It allows for float32, and for a step that was printed with few digits.
 _GRID_TOLERANCE = 0.05
+# The relative error that a change of unit may leave in a value at a limit.
+_NOISE = 1e-15
 
 
 class Coarsened(Recorded):
@@ -40,12 +43,16 @@ class CensoredModel(Coarsened):
     ) -> None:
         super().__init__(family, inner, fixed, *limits)
         self.limits, self.has_atoms = limits, True
+        self._lookalikes = _lookalikes(limits)
 
     def atoms(self) -> list[float]:
         return [*super().atoms(), *self.limits[np.isfinite(self.limits)]]
 
     def record(self, x: Array) -> Array:
-        return np.clip(self.inner.record(x), *self.limits)
+        x = np.clip(self.inner.record(x), *self.limits)
+        for limit, stored, noise in self._lookalikes:
+            x = np.where((x == stored) | (abs(x - limit) <= noise), limit, x)
+        return x
 
     def stands_for(self, x: Array) -> tuple[Array, Array]:
         low, high = self.inner.stands_for(x)
@@ -85,6 +92,18 @@ class CensoredModel(Coarsened):
             for side, limit in zip(sides, self.limits[:, None, None], strict=True)
             if side.any() and np.isfinite(limit).all()
         ]
+
+
+@quiet
+def _lookalikes(limits: Array) -> list[tuple[float, float, float]]:
+    """Return each limit with its float32, and how far arithmetic may have moved it.
+
+    Such a value may lie inside the limit, where it would pass for an exact one.
+    """
+    stored = limits.astype(np.float32).astype(float)
+    stored = np.where(np.isclose(stored, limits, atol=0), stored, limits)
+    rows = np.c_[limits, stored, _NOISE * abs(limits)][np.isfinite(limits)]
+    return [tuple(row) for row in rows]
 
 
 class RoundedModel(Coarsened):

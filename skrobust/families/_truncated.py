@@ -17,11 +17,15 @@ class TruncatedModel(Recorded):
         self, family: Wrapper, inner: Model, fixed: Mapping[str, float], limits: Array
     ) -> None:
         super().__init__(family, inner, fixed, *limits)
-        self.limits = limits
+        self.limits, self.truncated = limits, True
         self._range = just_below(limits[:1, None]), limits[1:, None]
 
     def support(self, params: Array) -> Array:
         return np.clip(self.inner.support(params), *self.limits)
+
+    def seen(self, params: Array) -> Array:
+        own = self.inner.cell(*self._range, params, scores=False).chance
+        return own * self.inner.seen(params)
 
     def logpdf(self, x: Array, params: Array) -> Array:
         seen = self.inner.cell(*self._range, params, scores=False).chance
