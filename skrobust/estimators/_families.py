@@ -82,7 +82,8 @@ def assign(
         for some in sample.groups(columns):
             choices = choose(sample.select(some), request)
             for j, choice in zip(some, choices, strict=True):
-                families[j], chosen[j] = (*choice.families, fallback)[0], True
+                families[j] = (*choice.families, fallback)[0]
+                chosen[j] = bool(choice.families)
                 fences[j], infinite[j] = choice.fences, choice.infinite
     if infinite.any():
         raise infinity_error(labels, infinite)
@@ -113,6 +114,6 @@ def _by_column(family: FamilyArgument, labels: Labels) -> list[Any]:
             not labels.names
         )
         raise ValueError(
-            f"family names the columns {shown(unknown)}, which X does not have.{hint}"
+            f"family names {shown(unknown)}, but X has no such column of numbers.{hint}"
         )
     return [given.get(name, AUTO) for name in names]

@@ -20,8 +20,12 @@ def numeric_part(X: TableLike) -> Any:
         data, kept = X, [_is_numeric(dtype) for dtype in X.dtypes]
     else:
         data = X if isinstance(X, pd.Series) else as_array(X)
-        if isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 2:
-            data = pd.DataFrame(data)
+        if isinstance(data, np.ndarray):
+            # NumPy turns the numbers in a list into text, if there is any.
+            if isinstance(X, list | tuple) and data.dtype.kind == "U":
+                data = np.array(X, dtype=object)
+            if data.dtype.names or (data.dtype == object and data.ndim == 2):
+                data = pd.DataFrame(data)
         if len(data.shape) != 2 or isinstance(data, np.ndarray):
             return data if len(data.shape) == 2 else X
         if isinstance(data, pd.DataFrame):

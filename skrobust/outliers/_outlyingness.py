@@ -104,6 +104,8 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     def _transform(self, table: Table) -> Array:
         self._check_arguments()
         depth = len(self._result.free_names) if self.output == "influence" else 1
+        if not depth:  # Codes have no parameters.
+            return table.values[:, :0].astype(np.float32 if table.is_float32 else float)
         return self._map(self._cells, table, depth=depth, keep_float32=True)
 
     def _cells(self, columns: slice, x: Array) -> Array:

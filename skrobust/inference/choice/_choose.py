@@ -23,6 +23,7 @@ from skrobust.fitting._thinning import merge, summarize
 from skrobust.inference._misfit import crowded_tail
 from skrobust.inference.choice._column import Column, describe, describe_intervals
 from skrobust.inference.choice._criterion import log_likelihoods
+from skrobust.inference.choice._fences import MOST_ERRORS
 
 # Rounding matters once the interquartile range is shorter than so many steps.
 _COARSE = 5.5
@@ -35,8 +36,13 @@ _MOST_OUTSIDE = 0.35
 _SPARE_CELLS, _LEVEL = 3, 0.002
 # The tail probability at which a fit must not be crowded, about that of a usual alarm.
 _TAIL = 1e-3
-_MOST_ADJOINING = 0.05
-_USELESS = Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT | Doubt.IRREGULAR | Doubt.FAILED
+# More evident errors than this share, and this number, are a part of the data. If they
+# stand apart from the rest, the share is that of the fences.
+_MOST_ADJOINING, _SPARE_ERRORS = 0.05, 2
+_USELESS = (
+    (Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT)
+    | (Doubt.IRREGULAR | Doubt.FAILED | Doubt.NO_MAXIMUM | Doubt.MOSTLY_OUTSIDE)
+)
 
 
 @dataclass(frozen=True)
@@ -98,9 +104,9 @@ def _choose_block(
 def _rank(
     candidates: Candidates, columns: list[Column | None], infinite: Array
 ) -> list[Choice]:
-    known = {j: column for j, column in enumerate(columns) if column}
-    if candidates.codes:  # No family could pass the test for so few values.
-        known = {j: c for j, c in known.items() if not 0 < c.distinct <= _SPARE_CELLS}
+    # A constant tells no families apart, and none could pass the test for a few codes.
+    fewest = _SPARE_CELLS if candidates.codes else 1
+    known = {j: c for j, c in enumerate(columns) if c and not 0 < c.distinct <= fewest}
     found: dict[int, list[_Trial]] = defaultdict(list)
     for family in candidates.families:
         for j, trial in _try(family, candidates, known):
@@ -111,7 +117,9 @@ def _rank(
         ranked = sorted(found[j], key=lambda trial: trial.criterion)
         families = [trial.family for trial in ranked]
         criteria = [trial.criterion for trial in ranked]
-        if candidates.codes and column and not (ranked and ranked[0].passes):
+        quantity = ranked and ranked[0].passes
+        possible = column and (column.distinct or not candidates.families)
+        if candidates.codes and possible and not quantity:
             families, criteria = [CODES, *families], [np.nan, *criteria]
         fences = column.fences if column else np.full(2, np.nan)
         choices.append(Choice(families, criteria, fences, bool(infinite[j])))
@@ -141,7 +149,9 @@ def _try(
 
 
 def _allows(model: Model, column: Column) -> bool:
-    """Tell whether most values are of the kind that a model can give."""
+    """Tell whether there are enough values, most of a kind that a model can give."""
+    if column.histogram.counts.sum() < len(model.free) + 1:
+        return False
     inflated = len(model.names) > len(model.base.names)
     x = model.record(column.nonzero if inflated else column.quantiles)
     if model.base.discrete and not (column.whole and np.median(x) <= _LARGEST_COUNTS):
@@ -180,9 +190,7 @@ def is_unsuited(fit: Fit) -> Array:
     """Tell where the fit of the best family is of no use for judging values."""
     crowded = sum(crowded_tail(fit, side, _TAIL) for side in (0, 1)) > 0
     total, evident = fit.size + fit.rejected, fit.evident.sum(axis=1)
-    # So many errors that do not stand apart from the data are a part of the data.
-    adjoining = (evident > _MOST_ADJOINING * total + 2) & (
-        fit.doubts & Doubt.APART == 0
-    )
-    useless = (fit.doubts & _USELESS > 0) | crowded | adjoining
+    most = np.where(fit.doubts & Doubt.APART, MOST_ERRORS, _MOST_ADJOINING)
+    useless = (fit.doubts & _USELESS > 0) | crowded
+    useless |= evident > most * total + _SPARE_ERRORS
     return useless & (fit.doubts & Doubt.TOO_FEW == 0)

@@ -22,6 +22,8 @@ _LEVELS = (np.arange(63) + 0.5) / 63
 _FEW_VALUES = 10
 # This share of the values must be whole numbers, or lie so near the points of a grid.
 _MOSTLY, _NEAR = 0.9, 0.02
+# The relative error of a few operations. Past so many steps, any float is on the grid.
+_ROUNDING, _MOST_STEPS = 1e-15, 1e13
 # Zeros are taken for data if they hold this share, or if the values next to them come
 # within this share of the median's distance. A few zeros far from the rest are errors.
 _MANY_ZEROS, _ADJOINING = 0.05, 0.25
@@ -37,7 +39,7 @@ class Histogram(NamedTuple):
 
 
 class Column(NamedTuple):
-    """A column in brief. All but the histogram leave out what lies past the fences."""
+    """A column in brief. It leaves out what lies past the fences."""
 
     histogram: Histogram
     quantiles: Array  # at even levels
@@ -61,16 +63,14 @@ def describe(data: Empirical) -> Column | None:
     values, weights = everything[inside], counts[inside]
     total, nonzero = weights.sum(), values != 0
 
-    few = len(values) <= max(min(_FEW_VALUES, total / 2), 2)
+    few = len(values) <= min(_FEW_VALUES, max(total / 2, 2)) < counts.sum()
     gaps = np.diff(values) if len(values) > 1 else np.ones(1)
     if few:
         cuts = np.r_[values - gaps.min() / 2, values + gaps.min() / 2]
     else:
         ends = values[0] - gaps[0] / 2, values[-1] + gaps[-1] / 2
         cuts = np.r_[_between(values, weights), ends]
-    histogram = _count(
-        np.r_[cuts, limits], np.nextafter(everything, -np.inf), everything, counts
-    )
+    histogram = _count(cuts, np.nextafter(values, -np.inf), values, weights)
     quantiles = _at(values, weights, _LEVELS)
     others, zeros = quantiles, 0.0
     if nonzero.any() and not nonzero.all():
@@ -143,11 +143,12 @@ def _step(values: Array, weights: Array) -> float:
     gaps, support = np.diff(values), np.minimum(weights[1:], weights[:-1])
     order = np.argsort(gaps)
     gap = _at(gaps[order], support[order], np.array([0.25]))[0]
-    # The gap has rounding errors, so try its shortest decimals first.
-    for digits in range(1, 13):
-        step = float(f"{gap:.{digits}g}")
-        if abs(step / gap - 1) < _NEAR / 100:
-            on_grid = abs(values / step - np.round(values / step)) < _NEAR
-            if weights @ on_grid >= _MOSTLY * weights.sum():
-                return step
-    return 0.0
+    # The gap has rounding errors. Take its shortest decimals that do about as well.
+    steps = np.array([float(f"{gap:.{digits}g}") for digits in range(1, 18)])
+    steps = steps[abs(steps / gap - 1) < _NEAR]
+    multiples = _at(values, weights * (values != 0), _LEVELS) / steps[:, None]
+    if abs(multiples).max() > _MOST_STEPS:
+        return 0.0
+    offsets = np.quantile(abs(multiples - np.round(multiples)), _MOSTLY, axis=1)
+    good = offsets <= min(offsets.min() + _ROUNDING * abs(multiples).max(), _NEAR)
+    return float(steps[good][0]) if good.any() else 0.0

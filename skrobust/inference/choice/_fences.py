@@ -12,9 +12,11 @@ from skrobust._typing import Array
 # they are a second group of good ones, so it widens by the second number times their
 # share.
 _GAP, _GAP_PER_SHARE = 2.0, 50.0
-# Up to the first share, what lies beyond may be of any kind. Up to the second, it must
-# take fewer distinct values than the rest, which amounts beside many zeros do not.
-_FEW, _MOST = 0.05, 0.4
+# Up to the first share, what lies beyond may be of any kind. Up to the second, the rest
+# must outweigh it without its commonest value, or amounts beside many zeros would go.
+_FEW, MOST_ERRORS = 0.05, 0.3
+# So few distinct values are marks for missing ones, and may hold more.
+_MARKS, _MOST_MARKED = 2, 0.45
 # Beside one value that holds all but this share, the others do not set the width.
 _STRAYS = 0.01
 
@@ -39,7 +41,9 @@ def _upper_fence(values: Array, shares: Array, unit: float) -> float:
     wide = np.diff(values, append=np.inf) > _GAP * widths * (
         1 + _GAP_PER_SHARE * np.maximum(beyond - shares.min(), 0.0)
     )
-    minority = np.arange(len(values)) >= len(values) / 2 - 1
-    wide &= (beyond <= _FEW) | minority & (beyond < _MOST)
+    most = np.clip(reached - np.maximum.accumulate(shares), _FEW, MOST_ERRORS)
+    most[-_MARKS - 1 :] = _MOST_MARKED
+    # Sums of shares differ in their last digits between weights and repeats.
+    wide &= beyond < most + 1e-9
     last = int(wide.argmax()) if wide.any() else -1
     return float(values[last] + _GAP * widths[last])
