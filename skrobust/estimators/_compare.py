@@ -60,7 +60,8 @@ def compare_families(
         The rest is from the fit with ``reject=True``: ``distance``, the largest gap
         between the cdfs; ``error_share``, what it set aside; its ``quantile``; the
         ``sample_quantile`` of the values that the best fit keeps; and the parameters. A
-        family that cannot hold the data has NaN.
+        family that cannot hold the data has NaN. So has ``sample_quantile`` where
+        censoring hides it, and ``quantile`` is then that of the true quantity.
 
     Examples
     --------
@@ -99,14 +100,16 @@ def compare_families(
         if asked.codes and layers_of(family)[0] in (layers_of(f)[0] for f in lines):
             continue
         settings = read_settings(make_model_with(family, fixed), given)
-        part = fit_part(sample, labels, columns, settings, False, True)
+        part = fit_part(
+            sample, labels, columns, settings, False, True, needed=not lines
+        )
         kept = kept or _ordinary(sample, part)
         lines[family] = {"criterion": criterion - choice.criteria[0]}
         lines[family] |= _describe(part, kept, float(q))
     if not asked.codes and (left := [f for f in asked.families if f not in lines]):
         warn(
-            f"Many values of {labels.name(0)} lie off the support of "
-            f"{', '.join(map(spell, left))}, so those lines are NaN."
+            f"The lines of {', '.join(map(spell, left))} are NaN, since many values of "
+            f"{labels.name(0)} lie off their supports, or there are too few."
         )
         lines |= {family: {} for family in left}
     index = pd.Index(list(lines), dtype=object, name="family")
@@ -132,6 +135,9 @@ def _describe(part: Part, kept: Sample, q: float) -> dict[str, float]:
         observed = data.quantile(np.array([q]))[0, 0]
     if part.curves.solution.regular[0]:
         fitted = model.restore(model.ppf(q, params), params)[0, 0]
+        if model.recorded and fitted >= model.outer_support[1]:
+            truth = model.truth
+            fitted, observed = truth.restore(truth.ppf(q, params), params)[0, 0], np.nan
         if not isinstance(kept, IntervalSample):
             gap = distance(model, data.map(model.record), params)[0]
     share = fit.rejected[0] / (fit.size[0] + fit.rejected[0])

@@ -166,7 +166,10 @@ class RMXEstimator(DensityMixin, Conclusions):
         -------
         self
         """
-        result = fit_columns(X, sample_weight, vars(self), diagnose=True)
+        return self._fit(X, sample_weight, for_cells=False)
+
+    def _fit(self, X: TableLike, weights: Weights, *, for_cells: bool) -> Self:
+        result = fit_columns(X, weights, vars(self), diagnose=True, for_cells=for_cells)
         self._record_columns(X, result.labels)
         start = self.start if isinstance(self.start, str) else "given"
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
@@ -253,6 +256,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         Returns
         -------
         ndarray of shape (n_samples,) or (n_samples, p)
+            With NaN for codes, and for a column without a fit.
         """
         result = self._fitted
         if not (is_integer(n_samples) and n_samples >= 0):

@@ -70,9 +70,17 @@ def open_sample(
 
 @quiet
 def fit_columns(
-    X: TableLike, sample_weight: Weights, given: Mapping[str, Any], *, diagnose: bool
+    X: TableLike,
+    sample_weight: Weights,
+    given: Mapping[str, Any],
+    *,
+    diagnose: bool,
+    for_cells: bool = False,
 ) -> Result:
-    """Fit each column, and raise or warn as the data call for."""
+    """Fit each column, and raise or warn as the data call for.
+
+    ``for_cells`` tells that the fit is to judge cells, and its estimates are not shown.
+    """
     weighted = sample_weight is not None
     if is_one_family(given["family"]):
         model = make_model(given["family"], given["fixed"])
@@ -88,7 +96,7 @@ def fit_columns(
         runner = read_shared_settings(given).runner
         sample, labels = open_sample(X, sample_weight, False, runner)
         result = _fit_mixed(sample, labels, given, weighted, diagnose)
-    report(result)
+    report(result, for_cells=for_cells)
     return result
 
 
@@ -112,7 +120,7 @@ def _fit_mixed(
             unsuited = chosen[some] & is_unsuited(fit)
             fit.doubts[unsuited] |= Doubt.UNSUITED
             fences[some[~unsuited]] = np.nan
-    return Result(parts, labels, fences)
+    return Result(parts, labels, fences, chosen)
 
 
 def fit_part(
@@ -122,8 +130,13 @@ def fit_part(
     settings: Settings,
     weighted: bool,
     diagnose: bool,
+    *,
+    needed: bool = True,
 ) -> Part:
-    """Fit one family to some columns, and check it."""
+    """Fit one family to some columns, and check it.
+
+    It is an error if all of a table is left without a fit that is ``needed``.
+    """
     model, whole = settings.problem.model, len(columns) == labels.width
     sample = sample.select(columns)
     if not whole:
@@ -132,7 +145,11 @@ def fit_part(
         sample = AsRecorded(sample, model)
     outcome = fit_sample(sample, settings, diagnose=diagnose)
     refuse(
-        model, labels.select(columns), outcome.survey, weighted=weighted, whole=whole
+        model,
+        labels.select(columns),
+        outcome.survey,
+        weighted=weighted,
+        whole=whole and needed,
     )
     return Part(
         columns, assess(sample, settings, outcome, diagnose=diagnose), outcome.curves

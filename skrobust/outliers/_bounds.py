@@ -1,6 +1,7 @@
 """The limits of cells, for the steps that flag or clip them."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -10,6 +11,7 @@ from skrobust._warn import warn
 from skrobust.estimators._path import open_sample
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._prediction import prediction_limits
+from skrobust.fitting._sample import Sample
 from skrobust.inference._misfit import crowded_tail
 from skrobust.influence._ranking import (
     SMALLEST_PVALUE,
@@ -18,6 +20,7 @@ from skrobust.influence._ranking import (
     log_pvalues,
 )
 from skrobust.inputs._tables import TableLike, Weights
+from skrobust.outliers._adjoining import past_crowds
 from skrobust.reporting._misfit_messages import CHOOSE
 from skrobust.reporting._result import Part, Result
 
@@ -55,11 +58,14 @@ def cell_logs(
     return result.fill_ranged(columns, x, 0.0, outside, result.cells(logs, columns, x))
 
 
-def fit_bounds(result: Result, rate: float) -> tuple[Array, Array]:
+def fit_bounds(
+    result: Result, rate: float, X: TableLike, weights: Weights, verb: str
+) -> tuple[Array, Array]:
     """Return the range of values that pass at a rate for each cell, ``(p, 2)``.
 
     Also return the narrower one that would hold if the fit had no error. A constant
-    column passes its own value only, and one without a fit passes all.
+    column passes its own value only, and one without a fit passes all. The ``verb``
+    tells a warning what happens to the other values of the training data ``X``.
     """
     found = result.gather(partial(_bounds, rate=rate), 5)
     warn_if_blind(result)
@@ -71,7 +77,12 @@ def fit_bounds(result: Result, rate: float) -> tuple[Array, Array]:
             "clipper keeps them. Lower alpha to single out the tails alone."
         )
     bounds = np.where(np.isnan(ranges), found[:, :2], ranges)
-    return np.where(np.isnan(bounds), _OUTWARDS * np.inf, bounds), found[:, 2:4]
+    bounds = np.where(np.isnan(bounds), _OUTWARDS * np.inf, bounds)
+    sample = cache(lambda: open_sample(X, weights, False)[0])
+    if np.any(result.chosen):
+        bounds = past_crowds(result, bounds, rate, sample())
+    _warn_if_wholesale(result, bounds, rate, sample, verb)
+    return bounds, found[:, 2:4]
 
 
 def _bounds(part: Part, rate: float) -> Array:
@@ -123,13 +134,8 @@ def _pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
     return x
 
 
-def warn_if_wholesale(
-    result: Result,
-    bounds: Array,
-    rate: float,
-    X: TableLike,
-    weights: Weights,
-    verb: str,
+def _warn_if_wholesale(
+    result: Result, bounds: Array, rate: float, sample: Callable[[], Sample], verb: str
 ) -> None:
     """Give the share of values past the bounds, where a misfit inflates it."""
 
@@ -143,9 +149,8 @@ def warn_if_wholesale(
         columns := np.flatnonzero(~np.isnan(allowed) & np.isnan(result.ranges[:, 0]))
     ):
         return
-    sample = open_sample(X, weights, False)[0].select(columns)
     shares = np.zeros(len(bounds))
-    shares[columns] = sample.count_beyond(bounds[columns]).sum(axis=1)
+    shares[columns] = sample().select(columns).count_beyond(bounds[columns]).sum(axis=1)
     shares /= result.gather(lambda part: part.fit.size + part.fit.rejected)
     if (many := shares > allowed).any():
         where = result.labels.listing(many, lambda j: f"{shares[j]:.0%}")

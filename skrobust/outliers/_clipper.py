@@ -8,7 +8,7 @@ from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.estimators._families import FamilyArgument
 from skrobust.influence._problem import check_choice
 from skrobust.inputs._tables import Table, TableLike, Weights
-from skrobust.outliers._bounds import fit_bounds, warn_if_wholesale
+from skrobust.outliers._bounds import fit_bounds
 from skrobust.outliers._pipeline_step import Transformer, check_alpha
 
 
@@ -83,9 +83,8 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
         check_choice("strategy", self.strategy, ("clip", "nan"))
 
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
-        self.bounds_ = fit_bounds(self._result, self.alpha)[0]
-        warn_if_wholesale(
-            self._result, self.bounds_, self.alpha, X, sample_weight, "change"
+        self.bounds_, _ = fit_bounds(
+            self._result, self.alpha, X, sample_weight, "change"
         )
 
     def _transform(self, table: Table) -> Array:

@@ -10,12 +10,7 @@ from skrobust.estimators._families import FamilyArgument
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import TableLike, Weights
-from skrobust.outliers._bounds import (
-    cell_logs,
-    cell_rate,
-    fit_bounds,
-    warn_if_wholesale,
-)
+from skrobust.outliers._bounds import cell_logs, cell_rate, fit_bounds
 from skrobust.outliers._pipeline_step import Step, check_alpha
 
 
@@ -109,6 +104,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
         result = self._result
         rate = cell_rate(result, self.alpha)
-        self.bounds_, self._exact_bounds = fit_bounds(result, rate)
+        self.bounds_, self._exact_bounds = fit_bounds(
+            result, rate, X, sample_weight, "flag"
+        )
         self.offset_ = float(np.log(rate))
-        warn_if_wholesale(result, self.bounds_, rate, X, sample_weight, "flag")

@@ -1,6 +1,7 @@
 """The suspect cells of a raw table, in one call."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,7 @@ from skrobust.estimators._path import fit_columns
 from skrobust.inputs._dask import is_dask, map_blocks
 from skrobust.inputs._raw import numeric_part, without_infinities
 from skrobust.inputs._tables import TableLike, read_table
-from skrobust.outliers._bounds import (
-    cell_logs,
-    cell_rate,
-    fit_bounds,
-    warn_if_wholesale,
-)
+from skrobust.outliers._bounds import cell_logs, cell_rate, fit_bounds
 from skrobust.outliers._pipeline_step import check_alpha
 from skrobust.reporting._result import Result
 
@@ -68,10 +64,9 @@ def find_outliers(
     finite = without_infinities(numbers)
     with one_warning():
         given = vars(RMXEstimator(family, reject=True))
-        result = fit_columns(finite, None, given, diagnose=True)
+        result = fit_columns(finite, None, given, diagnose=True, for_cells=True)
         rate = cell_rate(result, alpha)
-        bounds, exact = fit_bounds(result, rate)
-        warn_if_wholesale(result, bounds, rate, finite, None, "flag")
+        bounds, exact = fit_bounds(result, rate, finite, None, "flag")
 
     search = partial(_suspects, result, bounds, exact)
     blocks = map_blocks(search, numbers) if is_dask(numbers) else [search(numbers)]
@@ -95,7 +90,7 @@ def find_outliers(
 
 @quiet
 def _suspects(
-    result: Result, bounds: Array, exact: Array, block: TableLike
+    result: Result, bounds: Array, exact: Array, block: Any
 ) -> tuple[int, bool, pd.DataFrame]:
     """Return a block's length, whether its rows have labels, and its suspect cells."""
     values = read_table(block).values
@@ -109,6 +104,6 @@ def _suspects(
         if len(own):
             logs[own] = cell_logs(result, bounds, exact, slice(j, j + 1), x[None, own])
     labelled = isinstance(block, pd.DataFrame | pd.Series)
-    names = getattr(block, "index").to_flat_index()[rows] if labelled else rows  # noqa: B009
+    names = block.index.to_flat_index()[rows] if labelled else rows
     lines = pd.DataFrame({"row": names, "column": columns, "value": x, "log": logs})
     return len(values), labelled, lines

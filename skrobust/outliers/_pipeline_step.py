@@ -76,7 +76,7 @@ class Step(Base):
         self._require_table(X)
         estimator = RMXEstimator(**{name: getattr(self, name) for name in ARGUMENTS})
         with one_warning():
-            self.estimator_ = estimator.fit(X, sample_weight=sample_weight)
+            self.estimator_ = estimator._fit(X, sample_weight, for_cells=True)
             self._record_columns(X, self._result.labels)
             self._finish(X, sample_weight)
         return self

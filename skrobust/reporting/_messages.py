@@ -1,6 +1,7 @@
 """Turn the doubts about each column into one error or one warning."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,8 +20,10 @@ from skrobust.inputs._tables import (
     infinity_error,
 )
 from skrobust.reporting._misfit_messages import explain_misfit, explain_unsuited
-from skrobust.reporting._result import Result
+from skrobust.reporting._result import Part, Result
 
+# These tell nothing to one who asks about cells, and left the family to be chosen.
+_BESIDE_THE_POINT = Doubt.AT_LIMIT | Doubt.OUTSIDE | Doubt.FRACTIONAL
 _OTHER_SUPPORT = (
     "Choose a family whose support holds the data, such as ZeroInflated(...) if they "
     "are zeros, or shift or rescale them."
@@ -91,9 +94,16 @@ def refuse(
         )
 
 
-def report(result: Result) -> None:
+def report(result: Result, *, for_cells: bool = False) -> None:
     """Give one warning for all doubts, or raise if the model is nowhere smooth."""
-    if result.labels.single and not result.parts:
+    if for_cells and np.any(result.chosen):
+        ignored = np.asarray(result.chosen) * _BESIDE_THE_POINT
+        parts = [
+            Part(columns, fit._replace(doubts=fit.doubts & ~ignored[columns]), curves)
+            for columns, fit, curves in result.parts
+        ]
+        result = replace(result, parts=parts)
+    elif result.labels.single and not result.parts:
         warn(
             f"The few values of {result.labels.name(0)} look like codes, so no family "
             "was fitted. Name a family, or a list of them, to have one all the same."

@@ -37,6 +37,8 @@ class Result:
     labels: Labels
     # For columns that no family describes, the range of their ordinary values.
     fences: Array | None = None
+    # Where the family was picked from several. Only a fit in progress needs to know.
+    chosen: Array | bool = False
 
     @property
     def uniform(self) -> bool:

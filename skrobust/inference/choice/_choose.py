@@ -39,9 +39,8 @@ _TAIL = 1e-3
 # More evident errors than this share, and this number, are a part of the data. If they
 # stand apart from the rest, the share is that of the fences.
 _MOST_ADJOINING, _SPARE_ERRORS = 0.05, 2
-_USELESS = (
-    (Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT)
-    | (Doubt.IRREGULAR | Doubt.FAILED | Doubt.NO_MAXIMUM | Doubt.MOSTLY_OUTSIDE)
+_USELESS = (Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT) | (
+    Doubt.IRREGULAR | Doubt.FAILED | Doubt.NO_MAXIMUM | Doubt.MOSTLY_OUTSIDE
 )
 
 
