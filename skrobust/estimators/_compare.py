@@ -84,7 +84,9 @@ def compare_families(
         )
     columns = np.zeros(1, dtype=np.intp)
     sample = sample.select(columns)
-    candidates = Candidates(asked.families, fixed, codes=False, wrap=asked.codes)
+    candidates = Candidates(
+        asked.families, fixed, codes=False, wrap=asked.codes, rank_all=True
+    )
     (choice,) = choose(sample, candidates)
     if choice.infinite:
         raise infinity_error(labels, np.ones(1, dtype=bool))

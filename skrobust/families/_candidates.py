@@ -6,11 +6,11 @@ AUTO = "auto"
 # In place of a family, for a column whose values are labels and not quantities.
 CODES = "codes"
 
-# The beta is left out, since its support would make the choice depend on the unit.
+# The beta is left out, since its support would make the choice depend on the unit. The
+# cheap ones come first, so that the searches for the others can be given up early.
 USUAL = (
-    *("normal", "student_t", "gev"),
-    *("exponential", "gamma", "lognormal", "weibull"),
-    *("poisson", "negative_binomial"),
+    *("normal", "lognormal", "exponential", "weibull", "poisson"),
+    *("gamma", "negative_binomial", "gev", "student_t"),
 )
 
 # In units of BIC. They decide between families that the data cannot tell apart: whole

@@ -52,6 +52,7 @@ class Candidates:
     fixed: Fixed
     codes: bool  # whether a column may turn out to be codes
     wrap: bool = True  # whether zeros and rounding are added where they are called for
+    rank_all: bool = False  # whether any but the best criterion is needed
 
 
 class Choice(NamedTuple):
@@ -107,9 +108,12 @@ def _rank(
     fewest = _SPARE_CELLS if candidates.codes else 1
     known = {j: c for j, c in enumerate(columns) if c and not 0 < c.distinct <= fewest}
     found: dict[int, list[_Trial]] = defaultdict(list)
+    best = np.full(len(columns), np.inf)
     for family in candidates.families:
-        for j, trial in _try(family, candidates, known):
+        for j, trial in _try(family, candidates, known, best):
             found[j].append(trial)
+            if not candidates.rank_all:
+                best[j] = min(best[j], trial.criterion)
 
     choices = []
     for j, column in enumerate(columns):
@@ -126,7 +130,7 @@ def _rank(
 
 
 def _try(
-    family: FamilyLike, candidates: Candidates, columns: dict[int, Column]
+    family: FamilyLike, candidates: Candidates, columns: dict[int, Column], best: Array
 ) -> Iterator[tuple[int, _Trial]]:
     """Fit a family, and for columns with zeros also its zero-inflated form."""
     plain = make_model_with(family, candidates.fixed)
@@ -134,15 +138,17 @@ def _try(
     forms = [(plain, list(columns))]
     if wrap and (with_zeros := [j for j in columns if columns[j].zeros]):
         inflated = make_model_with(ZeroInflated(family), candidates.fixed)
-        forms.append((inflated, with_zeros))
+        forms.insert(0, (inflated, with_zeros))
     for model, tried in forms:
         if not (rows := [j for j in tried if _allows(model, columns[j])]):
             continue
-        values = log_likelihoods(model, [columns[j] for j in rows])
-        for j, value in zip(rows, values, strict=True):
+        sizes = [columns[j].histogram.counts.sum() for j in rows]
+        penalties = len(model.free) * np.log(sizes) - head_start(model)
+        needed = (penalties - best[rows]) / 2
+        values = log_likelihoods(model, [columns[j] for j in rows], needed)
+        for j, value, bic in zip(rows, values, penalties - 2 * values, strict=True):
             if np.isfinite(value):
-                column, size = columns[j], columns[j].histogram.counts.sum()
-                bic = len(model.free) * np.log(size) - 2 * value - head_start(model)
+                column = columns[j]
                 fitted = _as_recorded(family, model, column) if wrap else family
                 yield j, _Trial(fitted, float(bic), _passes(model, column, value))
 

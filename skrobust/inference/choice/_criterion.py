@@ -25,6 +25,8 @@ _FIRST_SHARE, _LARGEST_SHARE = 0.02, 0.4
 _MAX_STEPS, _LONGEST_MOVE, _DIFFERENCE_STEP = 40, 1.0, 1e-6
 # A gain in the log likelihood that could not change a choice.
 _NEGLIGIBLE = 0.01
+# A search is not expected to gain more than so many times its last and its next step.
+_OPTIMISM = 5.0
 
 
 class _Cells(NamedTuple):
@@ -44,8 +46,11 @@ class _Cells(NamedTuple):
         return np.fmax(chances, 0.0)
 
 
-def log_likelihoods(model: Model, columns: Sequence[Column]) -> Array:
-    """Return the greatest log likelihood for each column, or -inf."""
+def log_likelihoods(model: Model, columns: Sequence[Column], needed: Array) -> Array:
+    """Return the greatest log likelihood for each column, or -inf.
+
+    A search that cannot reach the value that is ``needed`` is given up early.
+    """
     cells, params = _stack(columns), _first_guess(model, columns)
     share = np.full((len(columns), 1), _FIRST_SHARE)
     best, trust = np.full(len(columns), -np.inf), np.ones((len(columns), 1))
@@ -65,7 +70,8 @@ def log_likelihoods(model: Model, columns: Sequence[Column]) -> Array:
             better[:, None], np.minimum(2 * trust[rows], 1.0), trust[rows] / 4
         )
         going = np.where(better, gain + hope > _NEGLIGIBLE, trust[rows, 0] > 0.01)
-        rows = rows[going]
+        hopeless = better & (value + _OPTIMISM * (gain + hope) < needed[rows])
+        rows = rows[going & ~hopeless]
         trial[rows] = model.move(params[rows], trust[rows] * step[rows])
     return best
 
