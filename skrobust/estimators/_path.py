@@ -109,7 +109,7 @@ def _fit_mixed(
 ) -> Result:
     """Fit each family to its columns, and keep fences where none is of use."""
     families, chosen, fences = assign(given["family"], given["fixed"], sample, labels)
-    parts = []
+    parts, ordinary = [], np.where(chosen[:, None], fences, np.nan)
     for columns in same_entries(families):
         if (family := families[columns[0]]) == CODES:
             continue
@@ -120,7 +120,7 @@ def _fit_mixed(
             unsuited = chosen[some] & is_unsuited(fit)
             fit.doubts[unsuited] |= Doubt.UNSUITED
             fences[some[~unsuited]] = np.nan
-    return Result(parts, labels, fences, chosen)
+    return Result(parts, labels, fences, ordinary)
 
 
 def fit_part(

@@ -20,7 +20,7 @@ from skrobust.influence._ranking import (
     log_pvalues,
 )
 from skrobust.inputs._tables import TableLike, Weights
-from skrobust.outliers._adjoining import past_crowds
+from skrobust.outliers._chosen import checked_bounds
 from skrobust.reporting._misfit_messages import CHOOSE
 from skrobust.reporting._result import Part, Result
 
@@ -79,8 +79,8 @@ def fit_bounds(
     bounds = np.where(np.isnan(ranges), found[:, :2], ranges)
     bounds = np.where(np.isnan(bounds), _OUTWARDS * np.inf, bounds)
     sample = cache(lambda: open_sample(X, weights, False)[0])
-    if np.any(result.chosen):
-        bounds = past_crowds(result, bounds, rate, sample())
+    if result.chosen.any():
+        bounds = checked_bounds(result, bounds, rate, sample())
     _warn_if_wholesale(result, bounds, rate, sample, verb)
     return bounds, found[:, 2:4]
 

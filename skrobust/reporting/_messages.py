@@ -96,8 +96,8 @@ def refuse(
 
 def report(result: Result, *, for_cells: bool = False) -> None:
     """Give one warning for all doubts, or raise if the model is nowhere smooth."""
-    if for_cells and np.any(result.chosen):
-        ignored = np.asarray(result.chosen) * _BESIDE_THE_POINT
+    if for_cells and result.chosen.any():
+        ignored = result.chosen * _BESIDE_THE_POINT
         parts = [
             Part(columns, fit._replace(doubts=fit.doubts & ~ignored[columns]), curves)
             for columns, fit, curves in result.parts

@@ -37,8 +37,15 @@ class Result:
     labels: Labels
     # For columns that no family describes, the range of their ordinary values.
     fences: Array | None = None
-    # Where the family was picked from several. Only a fit in progress needs to know.
-    chosen: Array | bool = False
+    # The same for all columns whose family was chosen. It is not kept in a pickle.
+    ordinary: Array | None = None
+
+    @property
+    def chosen(self) -> Array:
+        """Where the family was picked from several, for a fit in progress."""
+        if self.ordinary is None:
+            return np.zeros(self.labels.width, dtype=bool)
+        return ~np.isnan(self.ordinary[:, 0])
 
     @property
     def uniform(self) -> bool:

@@ -185,7 +185,9 @@ def _passes(model: Model, column: Column, log_likelihood: float) -> bool:
     if not column.distinct:
         return True
     counts, spare = column.histogram.counts, column.distinct - len(model.free)
-    if spare < _SPARE_CELLS or not (column.step or model.discrete):
+    # Grades begin at 0 or 1, and some rounded family would fit most of them.
+    measured = column.step and not 0 <= column.quantiles[0] <= column.step
+    if spare < _SPARE_CELLS or not (measured or model.discrete):
         return False
     deviance = 2 * (counts @ np.log(counts / counts.sum()) - log_likelihood)
     return bool(special.chdtrc(spare, max(deviance, 0.0)) > _LEVEL)

@@ -12,12 +12,12 @@ from skrobust._typing import Array
 # they are a second group of good ones, so it widens by the second number times their
 # share.
 _GAP, _GAP_PER_SHARE = 2.0, 50.0
-# Up to the first share, what lies beyond may be of any kind. Up to the second, the rest
-# must outweigh it without its commonest value, or amounts beside many zeros would go.
-_FEW, MOST_ERRORS = 0.05, 0.3
+# The largest share that may lie beyond. The rest must also outweigh it without its
+# commonest value, or amounts beside many zeros would go.
+MOST_ERRORS = 0.3
 # So few distinct values are marks for missing ones, and may hold more.
 _MARKS, _MOST_MARKED = 2, 0.45
-# Beside one value that holds all but this share, the others do not set the width.
+# Beside one value that holds all but this share, the others are strays.
 _STRAYS = 0.01
 
 
@@ -27,21 +27,22 @@ def fences(values: Array, weights: Array) -> Array:
     middle = int(reached.searchsorted(total / 2))
     others = np.delete(values, middle)
     unit = abs(others - values[middle]).min(initial=np.inf)
+    least = 0.0
     if total - weights[middle] <= max(_STRAYS * total, 1.0):
         # A rare 1 among zeros is an indicator.
-        unit = float(values[middle] % 1 == 0)
-    low = -_upper_fence(-values[::-1], weights[::-1] / total, unit)
-    return np.array([low, _upper_fence(values, weights / total, unit)])
+        unit, least = float(values[middle] % 1 == 0), _STRAYS
+    low = -_upper_fence(-values[::-1], weights[::-1] / total, unit, least)
+    return np.array([low, _upper_fence(values, weights / total, unit, least)])
 
 
-def _upper_fence(values: Array, shares: Array, unit: float) -> float:
+def _upper_fence(values: Array, shares: Array, unit: float, least: float) -> float:
     reached = shares.cumsum()
     beyond = np.maximum(1 - reached, 0.0)
     widths = np.maximum(values - values[reached.searchsorted(0.25)], unit)
     wide = np.diff(values, append=np.inf) > _GAP * widths * (
         1 + _GAP_PER_SHARE * np.maximum(beyond - shares.min(), 0.0)
     )
-    most = np.clip(reached - np.maximum.accumulate(shares), _FEW, MOST_ERRORS)
+    most = np.clip(reached - np.maximum.accumulate(shares), least, MOST_ERRORS)
     most[-_MARKS - 1 :] = _MOST_MARKED
     # Sums of shares differ in their last digits between weights and repeats.
     wide &= beyond < most + 1e-9
