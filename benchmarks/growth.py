@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 from speed import timed
-from workloads import LARGE, heading, machine, row, size
+from workloads import CHOICE, LARGE, heading, machine, row, size
 
 from skrobust import RMXWarning
 
@@ -31,7 +31,7 @@ def main():
     print(machine())
     rng = np.random.default_rng(0)
     heading("Work", "Size", "Time, relative", "Extra memory", "Target")
-    for work in LARGE:
+    for work in [*LARGE, CHOICE[0], CHOICE[0]._replace(shape=(2000, 100))]:
         work.ours(work.draw(rng, work.shape))
         factors = [1, *(1 + 9 * np.eye(len(work.shape), dtype=int))]
         shapes = [tuple(np.multiply(work.shape, factor)) for factor in factors]

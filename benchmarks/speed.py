@@ -10,6 +10,7 @@ from time import perf_counter
 
 import numpy as np
 from workloads import (
+    CHOICE,
     CORNERS,
     LARGE,
     OTHERS,
@@ -122,6 +123,7 @@ def main():
     rng = np.random.default_rng(0)
     compare(SMALL + LARGE + CORNERS, rng)
     compare(REJECTION, rng)
+    compare(CHOICE, rng)
     paper()
     compare(OTHERS, rng)
     first_call()

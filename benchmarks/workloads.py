@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from astropy.stats import biweight_location, biweight_scale
 from scipy import stats
+from sklearn.ensemble import IsolationForest
 from sklearn.preprocessing import RobustScaler
 from statsmodels.robust.scale import Huber
 
@@ -18,6 +19,7 @@ from skrobust import (
     RMXEstimator,
     RMXOutlierDetector,
     RMXScaler,
+    find_outliers,
 )
 
 
@@ -55,6 +57,24 @@ def many_gammas(rng, shape):
 def many_negative_binomials(rng, shape):
     mean, size = rng.uniform(2, 200, shape[1]), rng.uniform(0.3, 5, shape[1])
     return rng.negative_binomial(size, size / (size + mean), shape)
+
+
+def mixed(rng, shape):
+    """Return columns of ten kinds in turn. Each family costs a fit of its own."""
+    kinds = [
+        normal,
+        gamma,
+        lambda rng, n: rng.lognormal(0, 1, n),
+        lambda rng, n: rng.weibull(1.5, n),
+        lambda rng, n: rng.standard_t(4, n),
+        lambda rng, n: rng.poisson(4, n),
+        lambda rng, n: rng.negative_binomial(3, 0.1, n),
+        lambda rng, n: rng.lognormal(0, 0.8, n) * rng.integers(0, 2, n),
+        lambda rng, n: np.round(normal(rng, n)) / 2,
+        lambda rng, n: rng.integers(0, 2, n),
+    ]
+    n, p = shape
+    return np.column_stack([kinds[j % len(kinds)](rng, n) for j in range(p)])
 
 
 def spoiled(draw, share):
@@ -158,6 +178,20 @@ REJECTION = [
         (gamma, (100, 300), 3),
     ]
     for share in (0, 0.05, 0.2)
+]
+CHOICE = [
+    Work(
+        f"`find_outliers`, {draw.__name__} columns",
+        shape,
+        draw,
+        find_outliers,
+        "`IsolationForest`",
+        IsolationForest().fit_predict,
+        repeats,
+        target,
+    )
+    for shape, repeats, target in [((2000, 10), 9, 3), ((10**6, 10), 3, 1)]
+    for draw in (mixed, normal)
 ]
 OTHERS = [
     Work(*QUANTILE, "astropy's biweight", biweight, 5),

@@ -68,7 +68,7 @@ def fit_bounds(
     tells a warning what happens to the other values of the training data ``X``.
     """
     found = result.gather(partial(_bounds, rate=rate), 5)
-    warn_if_blind(result)
+    warn_if_blind(result, result.chosen)
     ranges = result.ranges
     if (holes := (found[:, -1] > 0) & np.isnan(ranges[:, 0])).any():
         warn(
@@ -160,10 +160,14 @@ def _warn_if_wholesale(
         )
 
 
-def warn_if_blind(result: Result) -> None:
+def warn_if_blind(result: Result, excused: Array | bool = False) -> None:
     """Say so where outlyingness does not single out far values."""
+    asked = np.isnan(result.ranges[:, 0]) & np.logical_not(excused)
     for columns, _, curves in result.parts:
-        if (blind := blind_curves(curves) & np.isnan(result.ranges[columns, 0])).any():
+        if (
+            asked[columns].any()
+            and (blind := blind_curves(curves) & asked[columns]).any()
+        ):
             warn(
                 f"The influence curve of the {curves.model.name} family cannot rank "
                 f"the values of {result.labels.select(columns).listing(blind)}: far "

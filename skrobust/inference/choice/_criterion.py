@@ -22,6 +22,9 @@ from skrobust.inference.choice._column import Column
 _BACKGROUND_WIDTH = 4.0
 # Its share at first, and at most. Some of its mass falls among the good values.
 _FIRST_SHARE, _LARGEST_SHARE = 0.02, 0.4
+# The share is estimated as if so many more values were known to be good. In a small
+# sample, a narrow family could else pass off a whole tail as errors.
+_KNOWN_GOOD = 30.0
 _MAX_STEPS, _LONGEST_MOVE, _DIFFERENCE_STEP = 40, 1.0, 1e-6
 # A gain in the log likelihood that could not change a choice.
 _NEGLIGIBLE = 0.01
@@ -85,7 +88,7 @@ def _examine(
     nearby = model.move(np.tile(params, (k + 1, 1)), moves)
     cdf = model.cdf(model.standardize(np.tile(cells.cuts, (k + 1, 1)), nearby), nearby)
     chances = cells.chances(cdf.reshape(k + 1, count, -1))
-    total = cells.counts.sum(axis=1, keepdims=True)
+    total = cells.counts.sum(axis=1, keepdims=True) + _KNOWN_GOOD
     for _ in range(3):  # The EM algorithm, for the share alone.
         wild = share * cells.background
         mixed = wild + (1 - share) * chances[0]
@@ -100,6 +103,7 @@ def _examine(
     ascent = np.nan_to_num(solve_each(information + 0.1 * np.eye(k), slope))
     ascent /= np.maximum(abs(ascent).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
     value = (cells.counts * np.log(mixed)).sum(axis=1)
+    value += _KNOWN_GOOD * np.log1p(-share[:, 0])
     return value, share, ascent, (ascent * slope).sum(axis=1) / 2
 
 
