@@ -20,7 +20,7 @@ from skrobust.families._registry import make_model, make_model_with
 from skrobust.fitting._by_row import IntervalSample, WithIntervals
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Settings
-from skrobust.fitting._rejection import fit_sample
+from skrobust.fitting._rejection import USUAL_RATE, fit_sample
 from skrobust.fitting._sample import ArraySample, AsRecorded, Sample
 from skrobust.fitting.starts._start import for_columns
 from skrobust.inference._misfit import assess
@@ -118,6 +118,11 @@ def _fit_mixed(
             parts.append(fit_part(sample, labels, some, settings, weighted, diagnose))
             fit = parts[-1].fit
             unsuited = chosen[some] & is_unsuited(fit)
+            if unsuited.any() and not settings.rate:
+                # Far errors must not count against the family, kept or not.
+                rest = replace(settings, rate=USUAL_RATE), weighted, True
+                again = fit_part(sample, labels, some[unsuited], *rest, needed=False)
+                unsuited[unsuited] = is_unsuited(again.fit)
             fit.doubts[unsuited] |= Doubt.UNSUITED
             fences[some[~unsuited]] = np.nan
     return Result(parts, labels, fences, ordinary)

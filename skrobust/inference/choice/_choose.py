@@ -29,6 +29,8 @@ from skrobust.inference.choice._fences import MOST_ERRORS
 _COARSE = 5.5
 # Past this median, counts are as good as continuous, and their sums are long.
 _LARGEST_COUNTS = 1000.0
+# Fewer values than this tell no families apart.
+_FEWEST = 3
 # A family is not tried if a larger share of the values is off its support.
 _MOST_OUTSIDE = 0.35
 # Few values are codes, unless a family with so many cells to spare passes a test of
@@ -155,7 +157,7 @@ def _try(
 
 def _allows(model: Model, column: Column) -> bool:
     """Tell whether there are enough values, most of a kind that a model can give."""
-    if column.histogram.counts.sum() < len(model.free) + 1:
+    if column.histogram.counts.sum() < max(len(model.free) + 1, _FEWEST):
         return False
     inflated = len(model.names) > len(model.base.names)
     x = model.record(column.nonzero if inflated else column.quantiles)

@@ -25,14 +25,25 @@ def fences(values: Array, weights: Array) -> Array:
     """Return the range that passes, for rising distinct values with their weights."""
     total, reached = weights.sum(), weights.cumsum()
     middle = int(reached.searchsorted(total / 2))
-    others = np.delete(values, middle)
-    unit = abs(others - values[middle]).min(initial=np.inf)
-    least = 0.0
     if total - weights[middle] <= max(_STRAYS * total, 1.0):
         # A rare 1 among zeros is an indicator.
         unit, least = float(values[middle] % 1 == 0), _STRAYS
+    else:
+        distances = np.delete(abs(values - values[middle]), middle)
+        unit, least = _short_distance(distances, np.delete(weights, middle)), 0.0
     low = -_upper_fence(-values[::-1], weights[::-1] / total, unit, least)
     return np.array([low, _upper_fence(values, weights / total, unit, least)])
+
+
+def _short_distance(distances: Array, weights: Array) -> float:
+    """Return the lower quartile, by weight or by distinct value, whichever is less.
+
+    Errors may be most of the values or most of the distinct ones, but hardly both.
+    """
+    order = np.argsort(distances)
+    reached = weights[order].cumsum()
+    place = min(reached.searchsorted(reached[-1] / 4), (len(order) - 1) // 4)
+    return float(distances[order[place]])
 
 
 def _upper_fence(values: Array, shares: Array, unit: float, least: float) -> float:

@@ -1,0 +1,152 @@
+"""The four steps, when they choose the families."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from skrobust import (
+    OutlierClipper,
+    OutlyingnessTransformer,
+    RMXOutlierDetector,
+    RMXScaler,
+    RMXWarning,
+)
+from tests.mixed import FAMILIES, ideal, mixed_table
+
+X = mixed_table()
+CODES = X[["sex", "grade"]].assign(rare=(np.arange(300) == 7) * 1.0, year=2013.0)
+BULK = ideal(stats.norm(40, 3), 600)
+UNSUITED = {
+    "two modes": np.r_[BULK, BULK[::2] + 30],
+    "two far groups": np.r_[BULK, BULK[::2] + 3000, BULK[::3] + 3000],
+    "postal codes": np.repeat(np.r_[10001:10020, 60601:60610, 94101:94110], 25),
+    "a spike": np.r_[BULK, np.full(300, 42.0)],
+    "a tall spike": np.r_[BULK, np.full(1400, 42.0)],
+    "a cap": np.minimum(BULK, 41),
+    "piled at both ends": ideal(stats.beta(0.3, 0.3), 900),
+}
+
+
+def flags(detector, x):
+    return detector.predict(np.reshape(x, (-1, 1))) == -1
+
+
+@pytest.mark.parametrize(
+    "step",
+    [OutlierClipper, RMXScaler, OutlyingnessTransformer],
+)
+def test_each_column_is_transformed_as_by_its_own_family(step):
+    fitted = step("auto").set_output(transform="pandas").fit(X)
+    assert fitted.family_.to_dict() == FAMILIES
+    found = pickle.loads(pickle.dumps(fitted)).transform(X)
+    for column in X.columns[:4]:
+        expected = step(FAMILIES[column]).fit_transform(X[[column]])
+        assert_allclose(found[[column]], expected)
+
+
+def test_influence_has_a_feature_for_each_parameter():
+    step = OutlyingnessTransformer("auto", output="influence")
+    step.set_output(transform="pandas")
+    found = step.fit_transform(X[["heat", "calls", "sex"]])
+    own = ["heat_loc", "heat_scale", "calls_mean"]
+    assert found.columns[found.any()].tolist() == own
+    assert step.fit_transform(CODES).shape == (300, 0)
+
+
+def test_codes_pass_unharmed_and_a_999_is_found():
+    table = CODES.copy()
+    table.iloc[:3] = np.where(np.eye(3, 4), 999, table.iloc[:3])
+    table.iloc[3] = np.nan
+    bad, known = (table == 999).to_numpy(), table.notna().to_numpy()
+    assert_array_equal(RMXScaler("auto").fit_transform(table), table)
+    blanked = OutlierClipper("auto", strategy="nan").fit_transform(table)
+    assert_array_equal(blanked, table.mask(bad))
+    weights = OutlyingnessTransformer("auto", output="weight").fit_transform(table)
+    assert_array_equal(weights, np.where(known, ~bad, np.nan))
+    assert_array_equal(
+        RMXOutlierDetector("auto").fit_predict(table) < 0, bad.any(axis=1)
+    )
+
+
+def test_codes_take_no_share_of_alpha():
+    assert RMXOutlierDetector("auto").fit(CODES.assign(heat=X["heat"])).offset_ == (
+        pytest.approx(np.log(0.01))
+    )
+
+
+@pytest.mark.parametrize("reject", [False, True])
+@pytest.mark.parametrize("name", UNSUITED)
+def test_a_column_that_nothing_fits_is_named_and_spared(name, reject):
+    table = pd.DataFrame({name: np.r_[UNSUITED[name], 1e8]})
+    with pytest.warns(RMXWarning, match=f"^No candidate family fits column '{name}'"):
+        clipped = OutlierClipper("auto", reject=reject).fit_transform(table)
+    assert np.flatnonzero(clipped != table).tolist() == [len(table) - 1]
+
+
+def test_even_values_are_left_alone():
+    table = np.c_[np.arange(600), ideal(stats.uniform(), 600), np.arange(600) % 12 + 1]
+    assert_array_equal(OutlierClipper("auto").fit_transform(table), table)
+
+
+@pytest.mark.parametrize(("count", "reject"), [(33, False), (75, True)])
+@pytest.mark.parametrize("errors", [(-999, -999), (1e4, 1e5)])
+def test_many_far_errors_are_all_flagged(errors, count, reject):
+    bad = np.linspace(*errors, count)
+    table = np.r_[X, np.tile(bad[:, None], X.shape[1])]
+    detector = RMXOutlierDetector("auto", reject=reject).fit(table)
+    assert detector.family_.tolist() == list(FAMILIES.values())
+    low, high = detector.bounds_.T
+    assert ((table < low) | (table > high))[300:].all()
+    assert np.mean(detector.predict(table[:300]) == -1) < 0.02
+
+
+def test_clean_data_raise_alarms_at_about_alpha():
+    rng, rates = np.random.default_rng(0), []
+    for truth in stats.norm(10, 2), stats.gamma(2), stats.lognorm(0.8):
+        clipper = OutlierClipper("auto").fit(truth.rvs((300, 8), random_state=rng))
+        low, high = clipper.bounds_.T
+        rates.append(truth.cdf(low) + truth.sf(high))
+    assert np.mean(rates) == pytest.approx(0.01, rel=0.35)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_values_that_crowd_against_a_bound_pass_but_a_cluster_apart_does_not(sign):
+    bulk, crowd = ideal(stats.norm(), 2000), sign * np.linspace(3.2, 4.2, 20)
+    apart = sign * np.linspace(5.5, 5.7, 20)
+    x = np.r_[bulk, crowd, apart][:, None]
+    named, chosen = (
+        RMXOutlierDetector(family, alpha=0.002, reject=True).fit(x)
+        for family in ("normal", ["normal", "exponential"])
+    )
+    assert flags(named, crowd).sum() > 15
+    assert not flags(chosen, crowd).any()
+    assert flags(chosen, apart).all()
+
+
+def test_errors_that_fill_the_axis_do_not_carry_a_bound_off():
+    x = np.r_[ideal(stats.norm(), 20_000), np.linspace(-50, 50, 1000)][:, None]
+    clipper = OutlierClipper(["normal", "exponential"], alpha=0.001, reject=True).fit(x)
+    assert abs(clipper.bounds_).max() < 8
+
+
+def test_a_tail_that_is_fitted_too_heavy_does_not_let_anything_pass():
+    x = ideal(stats.genextreme(-0.8, 20, 3), 30)[:, None]
+    named, chosen = (
+        RMXOutlierDetector(family, alpha=0.002).fit(x) for family in ("gev", ["gev"])
+    )
+    assert not flags(named, 30 * x.max())
+    high = chosen.bounds_[0, 1]
+    assert 5 * x.max() < high < 30 * x.max()
+    assert flags(chosen, [0.99 * high, 1.01 * high]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_bounds_follow_the_unit(unit):
+    table = X[["heat", "wait", "rain", "grade"]]
+    expected = OutlierClipper("auto").fit(table).bounds_
+    found = OutlierClipper("auto").fit(unit * table).bounds_
+    assert_allclose(found / unit, expected, rtol=1e-5)
