@@ -98,9 +98,9 @@ def false_alarms(count):
 def main():
     divisor = 10 if is_quick(__doc__) else 1
     warnings.simplefilter("ignore", RMXWarning)
-    winners(100 // divisor)
-    size_and_power(300 // divisor)
-    false_alarms(100 // divisor)
+    winners(60 // divisor)
+    size_and_power(200 // divisor)
+    false_alarms(60 // divisor)
 
 
 if __name__ == "__main__":

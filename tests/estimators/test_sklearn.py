@@ -61,7 +61,7 @@ def expected_failures(estimator):
 
 @odd_data
 @estimator_checks.parametrize_with_checks(
-    ESTIMATORS, expected_failed_checks=expected_failures
+    [*ESTIMATORS, OutlierClipper("auto")], expected_failed_checks=expected_failures
 )
 def test_estimator_checks(estimator, check):
     check(estimator)

@@ -199,7 +199,8 @@ def is_unsuited(fit: Fit) -> Array:
     """Tell where the fit of the best family is of no use for judging values."""
     crowded = sum(crowded_tail(fit, side, _TAIL) for side in (0, 1)) > 0
     total, evident = fit.size + fit.rejected, fit.evident.sum(axis=1)
-    most = np.where(fit.doubts & Doubt.APART, MOST_ERRORS, _MOST_ADJOINING)
+    most = _MOST_ADJOINING * total + _SPARE_ERRORS
+    most = np.where(fit.doubts & Doubt.APART, np.fmax(MOST_ERRORS * total, most), most)
     useless = (fit.doubts & _USELESS > 0) | crowded
-    useless |= evident > most * total + _SPARE_ERRORS
+    useless |= evident > most
     return useless & (fit.doubts & Doubt.TOO_FEW == 0)
