@@ -11,6 +11,7 @@ from time import perf_counter
 import numpy as np
 from workloads import (
     CENSORED,
+    CHOICE,
     CORNERS,
     LARGE,
     OTHERS,
@@ -124,6 +125,7 @@ def main():
     compare(SMALL + LARGE + CORNERS, rng)
     compare(REJECTION, rng)
     compare(CENSORED, rng)
+    compare(CHOICE, rng)
     paper()
     compare(OTHERS, rng)
     first_call()

@@ -20,7 +20,7 @@ from skrobust.families._registry import make_model, make_model_with
 from skrobust.fitting._by_row import IntervalSample, WithIntervals
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Settings
-from skrobust.fitting._rejection import fit_sample
+from skrobust.fitting._rejection import USUAL_RATE, fit_sample
 from skrobust.fitting._sample import ArraySample, Sample
 from skrobust.fitting.starts._start import for_columns
 from skrobust.inference._misfit import assess
@@ -70,9 +70,17 @@ def open_sample(
 
 @quiet
 def fit_columns(
-    X: TableLike, sample_weight: Weights, given: Mapping[str, Any], *, diagnose: bool
+    X: TableLike,
+    sample_weight: Weights,
+    given: Mapping[str, Any],
+    *,
+    diagnose: bool,
+    for_cells: bool = False,
 ) -> Result:
-    """Fit each column, and raise or warn as the data call for."""
+    """Fit each column, and raise or warn as the data call for.
+
+    ``for_cells`` tells that the fit is to judge cells, and its estimates are not shown.
+    """
     weighted = sample_weight is not None
     if is_one_family(given["family"]):
         model = make_model(given["family"], given["fixed"])
@@ -88,7 +96,7 @@ def fit_columns(
         runner = read_shared_settings(given).runner
         sample, labels = open_sample(X, sample_weight, False, runner)
         result = _fit_mixed(sample, labels, given, weighted, diagnose)
-    report(result)
+    report(result, for_cells=for_cells)
     return result
 
 
@@ -101,7 +109,7 @@ def _fit_mixed(
 ) -> Result:
     """Fit each family to its columns, and keep fences where none is of use."""
     families, chosen, fences = assign(given["family"], given["fixed"], sample, labels)
-    parts = []
+    parts, ordinary = [], np.where(chosen[:, None], fences, np.nan)
     for columns in same_entries(families):
         if (family := families[columns[0]]) == CODES:
             continue
@@ -110,9 +118,14 @@ def _fit_mixed(
             parts.append(fit_part(sample, labels, some, settings, weighted, diagnose))
             fit = parts[-1].fit
             unsuited = chosen[some] & is_unsuited(fit)
+            if unsuited.any() and not settings.rate:
+                # Far errors must not count against the family, kept or not.
+                rest = replace(settings, rate=USUAL_RATE), weighted, True
+                again = fit_part(sample, labels, some[unsuited], *rest, needed=False)
+                unsuited[unsuited] = is_unsuited(again.fit)
             fit.doubts[unsuited] |= Doubt.UNSUITED
             fences[some[~unsuited]] = np.nan
-    return Result(parts, labels, fences)
+    return Result(parts, labels, fences, ordinary)
 
 
 def fit_part(
@@ -122,8 +135,13 @@ def fit_part(
     settings: Settings,
     weighted: bool,
     diagnose: bool,
+    *,
+    needed: bool = True,
 ) -> Part:
-    """Fit one family to some columns, and check it."""
+    """Fit one family to some columns, and check it.
+
+    It is an error if all of a table is left without a fit that is ``needed``.
+    """
     model, whole = settings.problem.model, len(columns) == labels.width
     sample = sample.select(columns)
     if not whole:
@@ -132,7 +150,11 @@ def fit_part(
         sample = sample.as_recorded(model)
     outcome = fit_sample(sample, settings, diagnose=diagnose)
     refuse(
-        model, labels.select(columns), outcome.survey, weighted=weighted, whole=whole
+        model,
+        labels.select(columns),
+        outcome.survey,
+        weighted=weighted,
+        whole=whole and needed,
     )
     return Part(
         columns, assess(sample, settings, outcome, diagnose=diagnose), outcome.curves

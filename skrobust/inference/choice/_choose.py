@@ -23,11 +23,14 @@ from skrobust.fitting._thinning import merge, summarize
 from skrobust.inference._misfit import crowded_tail
 from skrobust.inference.choice._column import Column, describe, describe_intervals
 from skrobust.inference.choice._criterion import log_likelihoods
+from skrobust.inference.choice._fences import MOST_ERRORS
 
 # Rounding matters once the interquartile range is shorter than so many steps.
 _COARSE = 5.5
 # Past this median, counts are as good as continuous, and their sums are long.
 _LARGEST_COUNTS = 1000.0
+# Fewer values than this tell no families apart.
+_FEWEST = 3
 # A family is not tried if a larger share of the values is off its support.
 _MOST_OUTSIDE = 0.35
 # Few values are codes, unless a family with so many cells to spare passes a test of
@@ -35,8 +38,12 @@ _MOST_OUTSIDE = 0.35
 _SPARE_CELLS, _LEVEL = 3, 0.002
 # The tail probability at which a fit must not be crowded, about that of a usual alarm.
 _TAIL = 1e-3
-_MOST_ADJOINING = 0.05
-_USELESS = Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT | Doubt.IRREGULAR | Doubt.FAILED
+# More evident errors than this share, and this number, are a part of the data. If they
+# stand apart from the rest, the share is that of the fences.
+_MOST_ADJOINING, _SPARE_ERRORS = 0.05, 2
+_USELESS = (Doubt.MISFIT | Doubt.TIED | Doubt.CONSTANT) | (
+    Doubt.IRREGULAR | Doubt.FAILED | Doubt.NO_MAXIMUM | Doubt.MOSTLY_OUTSIDE
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Candidates:
     fixed: Fixed
     codes: bool  # whether a column may turn out to be codes
     wrap: bool = True  # whether zeros and rounding are added where they are called for
+    rank_all: bool = False  # whether any but the best criterion is needed
 
 
 class Choice(NamedTuple):
@@ -98,20 +106,25 @@ def _choose_block(
 def _rank(
     candidates: Candidates, columns: list[Column | None], infinite: Array
 ) -> list[Choice]:
-    known = {j: column for j, column in enumerate(columns) if column}
-    if candidates.codes:  # No family could pass the test for so few values.
-        known = {j: c for j, c in known.items() if not 0 < c.distinct <= _SPARE_CELLS}
+    # A constant tells no families apart, and none could pass the test for a few codes.
+    fewest = _SPARE_CELLS if candidates.codes else 1
+    known = {j: c for j, c in enumerate(columns) if c and not 0 < c.distinct <= fewest}
     found: dict[int, list[_Trial]] = defaultdict(list)
+    best = np.full(len(columns), np.inf)
     for family in candidates.families:
-        for j, trial in _try(family, candidates, known):
+        for j, trial in _try(family, candidates, known, best):
             found[j].append(trial)
+            if not candidates.rank_all:
+                best[j] = min(best[j], trial.criterion)
 
     choices = []
     for j, column in enumerate(columns):
         ranked = sorted(found[j], key=lambda trial: trial.criterion)
         families = [trial.family for trial in ranked]
         criteria = [trial.criterion for trial in ranked]
-        if candidates.codes and column and not (ranked and ranked[0].passes):
+        quantity = ranked and ranked[0].passes
+        possible = column and (column.distinct or not candidates.families)
+        if candidates.codes and possible and not quantity:
             families, criteria = [CODES, *families], [np.nan, *criteria]
         fences = column.fences if column else np.full(2, np.nan)
         choices.append(Choice(families, criteria, fences, bool(infinite[j])))
@@ -119,7 +132,7 @@ def _rank(
 
 
 def _try(
-    family: FamilyLike, candidates: Candidates, columns: dict[int, Column]
+    family: FamilyLike, candidates: Candidates, columns: dict[int, Column], best: Array
 ) -> Iterator[tuple[int, _Trial]]:
     """Fit a family, and for columns with zeros also its zero-inflated form."""
     plain = make_model_with(family, candidates.fixed)
@@ -127,21 +140,25 @@ def _try(
     forms = [(plain, list(columns))]
     if wrap and (with_zeros := [j for j in columns if columns[j].zeros]):
         inflated = make_model_with(ZeroInflated(family), candidates.fixed)
-        forms.append((inflated, with_zeros))
+        forms.insert(0, (inflated, with_zeros))
     for model, tried in forms:
         if not (rows := [j for j in tried if _allows(model, columns[j])]):
             continue
-        values = log_likelihoods(model, [columns[j] for j in rows])
-        for j, value in zip(rows, values, strict=True):
+        sizes = [columns[j].histogram.counts.sum() for j in rows]
+        penalties = len(model.free) * np.log(sizes) - head_start(model)
+        needed = (penalties - best[rows]) / 2
+        values = log_likelihoods(model, [columns[j] for j in rows], needed)
+        for j, value, bic in zip(rows, values, penalties - 2 * values, strict=True):
             if np.isfinite(value):
-                column, size = columns[j], columns[j].histogram.counts.sum()
-                bic = len(model.free) * np.log(size) - 2 * value - head_start(model)
+                column = columns[j]
                 fitted = _as_recorded(family, model, column) if wrap else family
                 yield j, _Trial(fitted, float(bic), _passes(model, column, value))
 
 
 def _allows(model: Model, column: Column) -> bool:
-    """Tell whether most values are of the kind that a model can give."""
+    """Tell whether there are enough values, most of a kind that a model can give."""
+    if column.histogram.counts.sum() < max(len(model.free) + 1, _FEWEST):
+        return False
     inflated = len(model.names) > len(model.base.names)
     x = model.record(column.nonzero if inflated else column.quantiles)
     if model.base.discrete and not (column.whole and np.median(x) <= _LARGEST_COUNTS):
@@ -170,7 +187,9 @@ def _passes(model: Model, column: Column, log_likelihood: float) -> bool:
     if not column.distinct:
         return True
     counts, spare = column.histogram.counts, column.distinct - len(model.free)
-    if spare < _SPARE_CELLS or not (column.step or model.discrete):
+    # Grades begin at 0 or 1, and some rounded family would fit most of them.
+    measured = column.step and not 0 <= column.quantiles[0] <= column.step
+    if spare < _SPARE_CELLS or not (measured or model.discrete):
         return False
     deviance = 2 * (counts @ np.log(counts / counts.sum()) - log_likelihood)
     return bool(special.chdtrc(spare, max(deviance, 0.0)) > _LEVEL)
@@ -180,9 +199,8 @@ def is_unsuited(fit: Fit) -> Array:
     """Tell where the fit of the best family is of no use for judging values."""
     crowded = sum(crowded_tail(fit, side, _TAIL) for side in (0, 1)) > 0
     total, evident = fit.size + fit.rejected, fit.evident.sum(axis=1)
-    # So many errors that do not stand apart from the data are a part of the data.
-    adjoining = (evident > _MOST_ADJOINING * total + 2) & (
-        fit.doubts & Doubt.APART == 0
-    )
-    useless = (fit.doubts & _USELESS > 0) | crowded | adjoining
+    most = _MOST_ADJOINING * total + _SPARE_ERRORS
+    most = np.where(fit.doubts & Doubt.APART, np.fmax(MOST_ERRORS * total, most), most)
+    useless = (fit.doubts & _USELESS > 0) | crowded
+    useless |= evident > most
     return useless & (fit.doubts & Doubt.TOO_FEW == 0)

@@ -22,9 +22,14 @@ from skrobust.inference.choice._column import Column
 _BACKGROUND_WIDTH = 4.0
 # Its share at first, and at most. Some of its mass falls among the good values.
 _FIRST_SHARE, _LARGEST_SHARE = 0.02, 0.4
+# The share is estimated as if so many more values were known to be good. In a small
+# sample, a narrow family could else pass off a whole tail as errors.
+_KNOWN_GOOD = 30.0
 _MAX_STEPS, _LONGEST_MOVE, _DIFFERENCE_STEP = 40, 1.0, 1e-6
 # A gain in the log likelihood that could not change a choice.
 _NEGLIGIBLE = 0.01
+# A search is not expected to gain more than so many times its last and its next step.
+_OPTIMISM = 5.0
 
 
 class _Cells(NamedTuple):
@@ -44,8 +49,11 @@ class _Cells(NamedTuple):
         return np.fmax(chances, 0.0)
 
 
-def log_likelihoods(model: Model, columns: Sequence[Column]) -> Array:
-    """Return the greatest log likelihood for each column, or -inf."""
+def log_likelihoods(model: Model, columns: Sequence[Column], needed: Array) -> Array:
+    """Return the greatest log likelihood for each column, or -inf.
+
+    A search that cannot reach the value that is ``needed`` is given up early.
+    """
     cells, params = _stack(columns), _first_guess(model, columns)
     share = np.full((len(columns), 1), _FIRST_SHARE)
     best, trust = np.full(len(columns), -np.inf), np.ones((len(columns), 1))
@@ -65,7 +73,8 @@ def log_likelihoods(model: Model, columns: Sequence[Column]) -> Array:
             better[:, None], np.minimum(2 * trust[rows], 1.0), trust[rows] / 4
         )
         going = np.where(better, gain + hope > _NEGLIGIBLE, trust[rows, 0] > 0.01)
-        rows = rows[going]
+        hopeless = better & (value + _OPTIMISM * (gain + hope) < needed[rows])
+        rows = rows[going & ~hopeless]
         trial[rows] = model.move(params[rows], trust[rows] * step[rows])
     return best
 
@@ -79,7 +88,7 @@ def _examine(
     nearby = model.move(np.tile(params, (k + 1, 1)), moves)
     cdf = model.cdf(model.standardize(np.tile(cells.cuts, (k + 1, 1)), nearby), nearby)
     chances = cells.chances(cdf.reshape(k + 1, count, -1))
-    total = cells.counts.sum(axis=1, keepdims=True)
+    total = cells.counts.sum(axis=1, keepdims=True) + _KNOWN_GOOD
     for _ in range(3):  # The EM algorithm, for the share alone.
         wild = share * cells.background
         mixed = wild + (1 - share) * chances[0]
@@ -94,6 +103,7 @@ def _examine(
     ascent = np.nan_to_num(solve_each(information + 0.1 * np.eye(k), slope))
     ascent /= np.maximum(abs(ascent).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
     value = (cells.counts * np.log(mixed)).sum(axis=1)
+    value += _KNOWN_GOOD * np.log1p(-share[:, 0])
     return value, share, ascent, (ascent * slope).sum(axis=1) / 2
 
 
