@@ -277,9 +277,12 @@ def make_link(family: FamilyLike, fixed: Fixed) -> Link:
     elif model.location is not None and model.parameters[model.location].known is False:
         kind, driven = LocationLink, model.location
     if driven is None or model.parameters[driven].known is not False:
+        remedy = "Choose another family, or transform y."
+        if model.discrete:
+            remedy = 'For counts, use "poisson", "negative_binomial" or "binomial".'
         raise ValueError(
             f"The {model.name} family has no location or scale that the features could "
-            "move. Choose another family, or transform y."
+            f"move. {remedy}"
         )
     if driven not in model.free:
         raise ValueError(

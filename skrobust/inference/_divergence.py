@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from skrobust._batches import distinct_rows
+from skrobust._batches import distinct_rows, take
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._sample import Sample, weighted_sums
 from skrobust.influence._cell_rule import Scheme
 from skrobust.influence._quadrature import make_rule, rule_groups
-from skrobust.regression._rows import Block
+from skrobust.regression._result import Regression
+from skrobust.regression._rows import Block, Rows
 from skrobust.regression._steps import State
 
 _POWER = 0.25
@@ -71,8 +72,25 @@ def _expected_under(scheme: Scheme, model: Model, params: Array) -> Array:
     return (shares * chance * f**_POWER).sum(axis=1)
 
 
-def regression_score(state: State, block: Block) -> float:
+def regression_score(regression: Regression, rows: Rows) -> float:
     """Return the score of a regression, with each row's density normalized apart."""
+    total, size = rows.sum(partial(_regression_sums, regression))
+    return float(np.log(total / size) / _POWER)
+
+
+def _regression_sums(regression: Regression, block: Block) -> Array:
+    block = take(block, block.weights > 0)
+    if not len(block.y):
+        return np.zeros(2)
+    if regression.exact:
+        # All mass is on the plane, where the density is infinite.
+        terms = np.where(regression.outlyingness(block) == 0, np.inf, 0.0)
+    else:
+        terms = _normalized_powers(regression.state, block)
+    return np.array([block.weights @ terms, block.weights.sum()])
+
+
+def _normalized_powers(state: State, block: Block) -> Array:
     link, model, eta = state.link, state.link.model, state.predictor(block)
     params = link.params_at(eta, state.params, block.trials)
     if link.alike:
@@ -90,5 +108,4 @@ def regression_score(state: State, block: Block) -> float:
             norms[group] = _expected_power(model, params[distinct[group]])
         norms = norms[place]
     powers = np.exp(_POWER * model.logpdf(block.y[:, None], params)[:, 0])
-    terms = np.nan_to_num(powers / norms ** (_POWER / (1 + _POWER)), posinf=0.0)
-    return float(np.log(np.average(terms, weights=block.weights)) / _POWER)
+    return np.nan_to_num(powers / norms ** (_POWER / (1 + _POWER)), posinf=0.0)

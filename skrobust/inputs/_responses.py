@@ -1,20 +1,22 @@
 """The rows of a regression: features, a response, and what goes with each row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from sklearn.utils.validation import column_or_1d
 
-from skrobust._batches import SERIAL, slices, take
+from skrobust._batches import slices, take
 from skrobust._typing import Array
 from skrobust.families._link import Link
-from skrobust.fitting._sample import ArraySample, Sample
-from skrobust.inputs._dask import aligned_partitions, is_dask, open_dask, read_labels
+from skrobust.inputs._dask import aligned_partitions, is_dask, read_labels
 from skrobust.inputs._intervals import has_intervals, refuse_intervals
 from skrobust.inputs._labels import Labels
+from skrobust.inputs._partitions import Lazy, is_frame
 from skrobust.inputs._tables import (
     Table,
     TableLike,
@@ -39,10 +41,15 @@ _BLOCK_CELLS, _BLOCK_ROWS = 2**20, 2**15
 class Responses(NamedTuple):
     """The arguments that have an entry for each row, or one for all, or are None."""
 
-    y: Any
-    sample_weight: Weights
-    exposure: Weights
-    trials: Weights
+    y: Any = None
+    sample_weight: Weights = None
+    exposure: Weights = None
+    trials: Weights = None
+
+    @property
+    def sizes(self) -> list[str]:
+        """The names of those given that set the size of a count."""
+        return [n for n in ("exposure", "trials") if getattr(self, n) is not None]
 
 
 @dataclass(frozen=True)
@@ -55,46 +62,77 @@ class DaskRows(Rows):
 
         return type(self)(list(map(dask.delayed(_Quiet(function)), self.blocks)))
 
-    def collect(self, function: Callable[[Block], R]) -> list[R]:
-        """Return a result for each block."""
+    def collect(self, function: Callable[..., R], *more: Sequence[Any]) -> list[R]:
+        """Return a result for each block, with its own entry of any more arguments."""
         import dask
 
-        return list(dask.compute(*map(dask.delayed(_Quiet(function)), self.blocks)))
+        task = dask.delayed(_Quiet(function))
+        return list(dask.compute(*map(task, self.blocks, *more)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Quiet:
     """NumPy's settings do not travel to the workers."""
 
-    function: Callable[[Any], Any]
+    function: Callable[..., Any]
 
-    def __call__(self, block: Any) -> Any:
+    def __call__(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):
-            return self.function(block)
+            return self.function(*arguments)
 
 
 def open_rows(
     X: TableLike, given: Responses, link: Link, encode: Callable[[Any], Any]
-) -> tuple[Rows, Sample, Labels]:
-    """Return the rows, the features as a sample of columns, and their labels."""
-    if has_intervals(given.y):
-        raise ValueError(
-            "y holds intervals, but a regression cannot take censored responses yet. "
-            "Leaving them out or using their ends would bias the fit."
-        )
+) -> tuple[Rows, Labels]:
+    """Return the rows, and the labels of the features."""
     if is_dask(X):
         _check_shape(labels := read_labels(X))
         read = partial(_read_partition, labels, link, encode)
         blocks = aligned_partitions(X, *given, names=Responses._fields)
-        features = open_dask(X, given.sample_weight, False, SERIAL)[0]
-        return DaskRows(blocks).map(read), features, labels
+        return DaskRows(blocks).map(read), labels
     table = read_features(X)
-    given = Responses(*(one.compute() if is_dask(one) else one for one in given))
-    block = read_block(table, given._replace(y=encode(given.y)), link)
+    block = read_block(table, given, link, encode)
     length = min(_BLOCK_CELLS // table.labels.width, _BLOCK_ROWS)
     rows = Rows([take(block, some) for some in slices(len(block.y), length)])
-    weights = None if given.sample_weight is None else block.weights
-    return rows, ArraySample(table.values, weights, SERIAL), table.labels
+    return rows, table.labels
+
+
+def flat_response(y: Any) -> Any:
+    """Check that there is one exact response for each row."""
+    if has_intervals(y):
+        raise ValueError(
+            "y holds intervals, but a regression cannot take censored responses yet. "
+            "Leaving them out or using their ends would bias the fit. If they are "
+            "labels, pass them as text."
+        )
+    if is_dask(y) or len(as_array(y).shape) != 2:
+        return y
+    return column_or_1d(y, warn=True)
+
+
+def predict_lazily(predict: Callable[..., Array], X: Lazy, given: Responses) -> Lazy:
+    """Apply ``predict(x, exposure=, trials=)`` to each partition of ``X``."""
+    import dask
+
+    task = dask.delayed(partial(_predict_partition, predict))
+    sizes = given.exposure, given.trials
+    blocks = aligned_partitions(X, *sizes, names=("exposure", "trials"))
+    results = [task(block) for block in blocks]
+    if is_frame(X):
+        import dask.dataframe as dd
+
+        meta = dd.utils.make_meta(X).iloc[:, 0].astype(float).rename(None)
+        return dd.from_delayed(results, meta, verify_meta=False)
+    import dask.array as da
+
+    pairs = zip(results, X.chunks[0], strict=True)
+    return da.concatenate([da.from_delayed(one, (n,), float) for one, n in pairs])
+
+
+def _predict_partition(predict: Callable[..., Array], parts: Any) -> Any:
+    x, exposure, trials = parts
+    values = predict(x, exposure=exposure, trials=trials)
+    return pd.Series(values, x.index) if isinstance(x, pd.DataFrame) else values
 
 
 def read_features(X: TableLike, labels: Labels | None = None) -> Table:
@@ -104,7 +142,12 @@ def read_features(X: TableLike, labels: Labels | None = None) -> Table:
     if sparse.issparse(data):
         _check_shape(Labels.of(data, data.shape))
         data = data.toarray()
-    table = read_table(data, labels)
+    try:
+        table = read_table(data, labels)
+    except ValueError as error:
+        if "not a number" not in str(error):
+            raise
+        raise ValueError(f"{error} For categories, use a OneHotEncoder.") from None
     _check_shape(table.labels)
     values = table.values
     if not np.isfinite(values.min(initial=0) + 0.0 * values.max(initial=0)):
@@ -117,13 +160,16 @@ def read_features(X: TableLike, labels: Labels | None = None) -> Table:
     return table
 
 
-def read_block(table: Table, given: Responses, link: Link) -> Block:
+def read_block(
+    table: Table, given: Responses, link: Link, encode: Callable[[Any], Any]
+) -> Block:
     """Check what goes with the rows of a table. Without a response, that is NaN."""
+    given = Responses(*(one.compute() if is_dask(one) else one for one in given))
     count, name = len(table.values), link.model.name
     ones = np.broadcast_to(1.0, count)
     y = np.broadcast_to(np.nan, count)
     if given.y is not None:
-        y = _read_column("y", given.y, count, single=False)
+        y = _read_column("y", encode(given.y), count, single=False)
     offset, trials = 0 * ones, ones
     if given.exposure is not None:
         if not link.takes_exposure:
@@ -147,22 +193,15 @@ def read_block(table: Table, given: Responses, link: Link) -> Block:
     elif given.trials is not None:
         raise ValueError(f"trials is for counts of successes, not for {name}.")
     weights = read_weights(given.sample_weight, count)
-    return Block(
-        table.values,
-        y,
-        offset,
-        trials,
-        ones if weights is None else weights,
-        ones,
-        ones,
-    )
+    weights = ones if weights is None else weights
+    return Block(table.values, y, offset, trials, weights, ones, ones)
 
 
 def _read_partition(
     labels: Labels, link: Link, encode: Callable[[Any], Any], parts: Any
 ) -> Block:
-    x, y, *others = parts
-    return read_block(read_features(x, labels), Responses(encode(y), *others), link)
+    x, *given = parts
+    return read_block(read_features(x, labels), Responses(*given), link, encode)
 
 
 def _read_column(name: str, values: Any, count: int, *, single: bool = True) -> Array:

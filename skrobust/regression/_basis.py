@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._batches import SERIAL
 from skrobust._typing import Array
-from skrobust.fitting._sample import Sample
+from skrobust.fitting._sample import ArraySample
 from skrobust.fitting._thinning import distributions
+from skrobust.regression._census import Census
 from skrobust.regression._rows import Block, Rows
+from skrobust.regression._sampling import draw_rows
 
 # A direction that is shorter, relative to the longest, is a column's copy. R's lm has
 # the same limit, and it lets through no rounding error of a float32.
@@ -17,6 +20,13 @@ _COLLINEAR = 1e-7
 _FARTHEST = 1e50
 # A column in which one value holds this share says little of what is far out.
 _TIED = 0.4
+# A spread below this share of the centre is rounding noise, and a standardized column
+# that is shorter than the second number is empty.
+_ROUNDING, _EMPTY = 1e-14, 1e-12
+# A column takes part in a collinearity if its share of that direction is over this.
+_INVOLVED = 1e-6
+# A row with standardized values over this, as a root mean square, is pulled in to there.
+_FAR = 3.0
 
 
 class Basis(NamedTuple):
@@ -49,9 +59,44 @@ class Kinds(NamedTuple):
 
 
 def find_basis(
-    features: Sample, rows: Rows, size: float, intercept: bool
+    rows: Rows, census: Census, width: int, intercept: bool
 ) -> tuple[Basis, Kinds, Rows]:
     """Return the basis, the kinds of columns, and the standardized rows."""
+    centre, spread, graded, untied = _describe_columns(rows, census, width)
+    if not intercept:
+        centre, spread = 0 * centre, np.hypot(centre, spread * graded + ~graded)
+    rows = rows.map(
+        partial(_standardized, Basis(centre, spread, np.empty(0), np.empty(0)))
+    )
+
+    used = slice(1 - intercept, None)
+    factors = np.concatenate(rows.collect(_factors), axis=1)[..., used]
+    pulled, plain = np.linalg.qr(factors / np.sqrt(census.size), mode="r")
+    # An indicator's one row counts as much as a full column's many.
+    lengths = np.linalg.norm(pulled, axis=0)
+    lengths = np.where(lengths > _EMPTY, lengths, 1.0)
+    _, values, vectors = np.linalg.svd(pulled / lengths)
+    rank = np.sum(values > _COLLINEAR * values[0])
+    directions = np.zeros((1 + width, len(lengths)))
+    directions[used] = vectors.T / lengths[:, None]
+    transform = directions[:, :rank] / values[:rank]
+    identified = _identified(directions[:, rank:], centre / spread)
+
+    _, values, vectors = np.linalg.svd(plain @ transform[used])
+    whitener = transform @ vectors.T / np.maximum(values, 1.0) / np.sqrt(max(rank, 1))
+    # A copy of earlier columns must not count twice in a distance.
+    graded &= (abs(np.diag(pulled)) > _COLLINEAR * lengths)[int(intercept) :]
+    return (
+        Basis(centre, spread, transform, identified),
+        Kinds(np.r_[False, graded], np.r_[False, graded & untied]),
+        rows.map(partial(_with_hat, whitener)),
+    )
+
+
+def _describe_columns(rows: Rows, census: Census, width: int) -> tuple[Array, ...]:
+    """Return the centres, the spreads, and which are graded and which untied."""
+    drawn, whole = draw_rows(rows, census, width)
+    weights = None if (drawn.weights == drawn.weights[0]).all() else drawn.weights
     summaries = [
         (
             data.median[:, 0],
@@ -59,38 +104,27 @@ def find_basis(
             (data.values[:, 1:] > data.values[:, :-1]).sum(axis=1) > 1,
             (data.share_at(data.quantile(np.arange(1, 6, 2) / 6)) < _TIED).all(axis=1),
         )
-        for _, data in distributions(features)
+        for _, data in distributions(ArraySample(drawn.x, weights, SERIAL))
     ]
     centre, spread, graded, untied = map(np.concatenate, zip(*summaries, strict=True))
-    # Rounding noise in a constant column is no variation.
-    spread = np.where(spread > 1e-14 * abs(centre), spread, abs(centre) * 1e3 + 1.0)
-    if not intercept:
-        centre, spread = 0 * centre, np.hypot(centre, spread * graded + ~graded)
-    basis = Basis(centre, spread, np.empty(0), np.empty(0))
-    rows = rows.map(partial(_standardized, basis))
+    noise = _ROUNDING * abs(centre)
+    if not (whole or (spread > noise).all()):  # The sample may lack a rare level.
+        farthest = np.max(rows.collect(partial(_farthest, centre)), axis=0)
+        spread = np.where(spread > noise, spread, farthest)
+    # A constant column gets a spread beside which its rounding noise is empty.
+    spread = np.where(spread > noise, spread, abs(centre) + 1.0)
+    return centre, spread, graded, untied
 
-    used = slice(1 - intercept, None)
-    factors = np.concatenate(rows.collect(_factors), axis=1)[..., used] / np.sqrt(size)
-    factors = np.linalg.qr(factors, mode="r")
-    # An indicator's one row counts as much as a full column's many.
-    lengths = np.linalg.norm(factors[0], axis=0)
-    lengths = np.where(lengths > 1e-12, lengths, 1.0)
-    _, values, vectors = np.linalg.svd(factors[0] / lengths)
-    rank = np.sum(values > _COLLINEAR * values[0])
-    transform = np.zeros((1 + len(centre), rank))
-    transform[used] = vectors[:rank].T / values[:rank] / lengths[:, None]
-    null = np.zeros((1 + len(centre), len(lengths) - rank))
-    null[used] = vectors[rank:].T / lengths[:, None]
-    null /= np.linalg.norm(null, axis=0)
-    null[0] -= (centre / spread) @ np.where(abs(null[1:]) > 1e-6, null[1:], 0.0)
-    basis = Basis(centre, spread, transform, abs(null).max(axis=1, initial=0) < 1e-6)
 
-    _, values, vectors = np.linalg.svd(factors[1] @ transform[used])
-    whitener = transform @ vectors.T / np.maximum(values, 1.0) / np.sqrt(max(rank, 1))
-    # A copy of earlier columns must not count twice in a distance.
-    graded &= (abs(np.diag(factors[0])) > _COLLINEAR * lengths)[int(intercept) :]
-    kinds = Kinds(np.r_[False, graded], np.r_[False, graded & untied])
-    return basis, kinds, rows.map(partial(_with_hat, whitener))
+def _farthest(centre: Array, block: Block) -> Array:
+    return abs(block.x[block.weights > 0] - centre).max(axis=0, initial=0.0)
+
+
+def _identified(null: Array, origin: Array) -> Array:
+    """Tell which coefficients stay as they are along the directions that data lack."""
+    null = null / np.linalg.norm(null, axis=0)
+    null[0] -= origin @ np.where(abs(null[1:]) > _INVOLVED, null[1:], 0.0)
+    return abs(null).max(axis=1, initial=0) < _INVOLVED
 
 
 def squared_lengths(x: Array, matrix: Array) -> Array:
@@ -110,7 +144,8 @@ def _with_hat(whitener: Array, block: Block) -> Block:
 def _factors(block: Block) -> Array:
     """Return triangular factors of the design, with far rows pulled in and as is."""
     x, width = block.x, block.x.shape[1]
-    shrunk = block.weights / np.maximum(np.einsum("ij,ij->i", x, x) / (9 * width), 1.0)
+    squares = np.einsum("ij,ij->i", x, x) / width
+    shrunk = block.weights / np.maximum(squares / _FAR**2, 1.0)
     factors = np.zeros((2, width, width))
     for factor, weights in zip(factors, (shrunk, block.weights), strict=True):
         if len(x):

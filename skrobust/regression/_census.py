@@ -17,11 +17,15 @@ class Census(NamedTuple):
     size: float
     outside: float  # off the support
     fractional: float  # for a family of counts
+    starts: list[int]  # the number of such rows before each block
 
 
 def take_census(link: Link, rows: Rows) -> Census:
     """Count the rows."""
-    return Census(*rows.sum(partial(_count, link)).tolist())
+    counts = np.array(rows.collect(partial(_count, link)))
+    number, size, outside, fractional = counts.sum(axis=0).tolist()
+    starts = (counts[:, 0].cumsum() - counts[:, 0]).astype(int).tolist()
+    return Census(number, size, outside, fractional, starts)
 
 
 def _count(link: Link, block: Block) -> Array:

@@ -13,16 +13,17 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.families._link import Link
 from skrobust.regression._basis import Basis, Kinds
+from skrobust.regression._census import Census
 from skrobust.regression._central import central_rows
 from skrobust.regression._curve import invert
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._rounds import Round, Tuner, settle, unclipped
-from skrobust.regression._rows import Block, Rows, sample_rows, thin
+from skrobust.regression._rows import Block, Rows
+from skrobust.regression._sampling import sample_rows, thin
 from skrobust.regression._start import Start, classical_start, find_start
 from skrobust.regression._steps import Goal
 
-# The rows of the sample and of the curve's design: at least, and for each column.
-_SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
+# The rows of the curve's design: at least, and for each column.
 _DESIGN, _DESIGN_PER_COLUMN = 400, 10
 # In standard errors. The classical fit is compared with other programs digit by digit.
 _TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-7
@@ -57,12 +58,13 @@ class Outcome(NamedTuple):
 
 
 def fit_rows(
-    settings: Settings, basis: Basis, kinds: Kinds, rows: Rows, size: float
+    settings: Settings, basis: Basis, kinds: Kinds, rows: Rows, census: Census
 ) -> Outcome:
-    """Fit standardized rows of this total weight."""
+    """Fit standardized rows."""
     link, transform, rate = settings.link, basis.transform, settings.rate
     rank, robust = transform.shape[1], settings.eps[1] > 0
-    sample, whole = sample_rows(rows, size, max(_SAMPLE, _SAMPLE_PER_COLUMN * rank))
+    size = census.size
+    sample, whole = sample_rows(rows, census, len(basis.centre))
     central, near = central_rows(sample, kinds)
     if robust or rate:
         # Very far rows could pin the plane at no cost to themselves.

@@ -14,7 +14,8 @@ from skrobust._typing import Array
 from skrobust.families._link import Link, LocationLink, RateLink
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting.starts._guess import guess
-from skrobust.regression._rows import Block, thin, weighted_quantile
+from skrobust.regression._rows import Block, weighted_quantile
+from skrobust.regression._sampling import thin
 
 # The cutoffs of Tukey's biweight, in scales: for a breakdown point of one half, and
 # for an efficiency of 85%.

@@ -110,6 +110,16 @@ def report_fit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
     return notes
 
 
+def warn_of_sizes(missing: list[str]) -> None:
+    """Warn where counts are compared with a fit without the sizes that it had."""
+    for name in missing:
+        warn(
+            f"The model was fitted with {name}, but none is given for these responses, "
+            f"so it is taken as 1. Pass {name}. In a search or a cross-validation, "
+            "that takes sklearn.set_config(enable_metadata_routing=True)."
+        )
+
+
 def summarize_fit(
     regression: Regression,
     intervals: pd.DataFrame,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from skrobust._batches import take
 from skrobust._numerics import quiet
@@ -26,14 +26,25 @@ from skrobust.inference._intervals import t_radius, widened_radius
 from skrobust.inference._residuals import assess_residuals
 from skrobust.influence._problem import read_interval
 from skrobust.inputs._dask import is_dask
-from skrobust.inputs._intervals import has_intervals
-from skrobust.inputs._responses import Responses, open_rows, read_block, read_features
+from skrobust.inputs._responses import (
+    Responses,
+    flat_response,
+    open_rows,
+    read_block,
+    read_features,
+)
 from skrobust.inputs._tables import TableLike, as_array
 from skrobust.regression._basis import find_basis
 from skrobust.regression._census import take_census
 from skrobust.regression._fit import Settings, fit_rows
-from skrobust.regression._rows import Block
-from skrobust.reporting._regression import refuse_rows, report_fit, summarize_fit
+from skrobust.regression._result import Regression
+from skrobust.regression._rows import Block, Rows
+from skrobust.reporting._regression import (
+    refuse_rows,
+    report_fit,
+    summarize_fit,
+    warn_of_sizes,
+)
 
 
 class BaseRegression(Base):
@@ -60,9 +71,7 @@ class BaseRegression(Base):
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        if is_dask(y) or has_intervals(y) or len(as_array(y).shape) != 2:
-            return y
-        return column_or_1d(y, warn=True)
+        return flat_response(y)
 
     @quiet
     def _fit(self, link: Link, X: TableLike, given: Responses) -> None:
@@ -77,11 +86,11 @@ class BaseRegression(Base):
             read_rate(self.reject),
             read_generator(self.random_state),
         )
-        rows, features, labels = open_rows(X, given, link, self._encoder())
+        rows, labels = open_rows(X, given, link, self._encoder())
         census = take_census(link, rows)
         refuse_rows(link, census, labels.width + intercept)
-        basis, kinds, rows = find_basis(features, rows, census.size, intercept)
-        outcome = fit_rows(settings, basis, kinds, rows, census.size)
+        basis, kinds, rows = find_basis(rows, census, labels.width, intercept)
+        outcome = fit_rows(settings, basis, kinds, rows, census)
         regression, misfit = outcome.regression, assess_residuals(outcome)
         influence = regression.largest_influence(
             take(outcome.sample, ~outcome.rejected)
@@ -89,7 +98,7 @@ class BaseRegression(Base):
         self._record_columns(X, labels)
         notes = report_fit(outcome, census, misfit)
         self._regression = Fitted(
-            regression, labels, intercept, influence, misfit, notes
+            regression, labels, intercept, given.sizes, influence, misfit, notes
         )
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -110,9 +119,14 @@ class BaseRegression(Base):
             )
         table = read_features(X)
         self._check_columns(X, table.labels)
-        if given.y is not None:
-            given = given._replace(y=self._encoder()(self._flat(given.y)))
-        return regression.prepare(read_block(table, given, regression.link))
+        given = given if given.y is None else self._like_fit(given)
+        block = read_block(table, given, regression.link, self._encoder())
+        return regression.prepare(block)
+
+    def _like_fit(self, given: Responses) -> Responses:
+        """Check responses that are to be compared with the fit."""
+        warn_of_sizes([n for n in self._fitted.sizes if n not in given.sizes])
+        return given._replace(y=self._flat(given.y))
 
     @property
     def outliers_(self) -> Array:
@@ -247,5 +261,15 @@ class BaseRegression(Base):
 def rows_of(
     estimator: BaseRegression, X: TableLike, given: Responses
 ) -> tuple[Fitted, Block]:
-    """Return what the scorer and the display may know of a fit, and prepared rows."""
+    """Return what the curve and the display may know of a fit, and prepared rows."""
     return estimator._fitted, estimator._rows(X, given)
+
+
+def blocks_of(
+    estimator: BaseRegression, X: TableLike, given: Responses
+) -> tuple[Regression, Rows]:
+    """Return a fit, and prepared rows that may stay on a cluster."""
+    regression, given = estimator._fitted.regression, estimator._like_fit(given)
+    rows, labels = open_rows(X, given, regression.link, estimator._encoder())
+    estimator._check_columns(X, labels)
+    return regression, rows.map(regression.prepare)

@@ -132,9 +132,7 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
                     "y must have two labels, but only 1 class has a weight."
                 )
         self.classes_ = classes
-        self._fit(
-            make_link(TWO_LABELS, None), X, Responses(y, sample_weight, None, None)
-        )
+        self._fit(make_link(TWO_LABELS, None), X, Responses(y, sample_weight))
         return self
 
     def _encoder(self) -> Any:
@@ -155,7 +153,7 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
         state = self._fitted.regression.state
         if is_dask(X):
             return lazily(self, type(self).decision_function, X)
-        return state.predictor(self._rows(X, Responses(None, None, None, None)))
+        return state.predictor(self._rows(X, Responses()))
 
     def predict_proba(self, X: TableLike) -> PerRow:
         """Return the probability of each label, in the order of ``classes_``."""

@@ -1,5 +1,6 @@
 """The radius-minimax regressor."""
 
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from skrobust.estimators.regression._base import BaseRegression
 from skrobust.families._link import make_link
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._responses import Responses
+from skrobust.inputs._responses import Responses, predict_lazily
 from skrobust.inputs._tables import TableLike, Weights
 
 
@@ -149,9 +150,13 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         ``exposure`` and ``trials`` are as for :meth:`fit`.
         """
         regression = self._fitted.regression
-        if is_dask(X) and exposure is None and trials is None:
-            return lazily(self, type(self).predict, X)
-        block = self._rows(X, Responses(None, None, exposure, trials))
+        given = Responses(exposure=exposure, trials=trials)
+        if is_dask(X):
+            plain = lazily(self, type(self).predict, X)  # This checks the columns.
+            return (
+                predict_lazily(copy(self).predict, X, given) if given.sizes else plain
+            )
+        block = self._rows(X, given)
         link, params = regression.link, regression.estimate.params
         eta = regression.state.predictor(block)
         if np.isfinite(link.mean(np.zeros(1), params, np.ones(1))).all():
@@ -170,8 +175,13 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
         ``exposure`` and ``trials`` are as for :meth:`fit`.
         """
-        block = self._rows(X, Responses(None, None, exposure, trials))
+        block = self._rows(X, Responses(exposure=exposure, trials=trials))
         state = self._fitted.regression.state
+        if self._fitted.regression.exact:
+            raise ValueError(
+                "The fit is exact, so the responses have no spread and no "
+                "distribution. Use predict."
+            )
         params = state.link.params_at(
             state.predictor(block), state.params, block.trials
         )
@@ -187,5 +197,6 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         trials: Weights = None,
     ) -> float:
         """Return R². Errors in ``y`` sway it, unlike :func:`divergence_score`."""
+        y = self._like_fit(Responses(y, sample_weight, exposure, trials)).y
         predicted = self.predict(X, exposure=exposure, trials=trials)
         return float(r2_score(y, predicted, sample_weight=sample_weight))

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from skrobust._numerics import quiet
-from skrobust.estimators.regression._base import BaseRegression, rows_of
+from skrobust.estimators.regression._base import BaseRegression, blocks_of
 from skrobust.inference._divergence import regression_score
 from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
@@ -66,12 +65,8 @@ def divergence_score(
                 "divergence_score takes an RMXRegressor or an RMXClassifier, or a "
                 f"pipeline that ends in one; got {type(estimator).__name__}."
             )
-    fitted, block = rows_of(estimator, X, Responses(y, sample_weight, exposure, trials))
-    if fitted.regression.exact:
-        # All mass is on the plane, where the density is infinite.
-        hits = block.weights @ (fitted.regression.outlyingness(block) == 0)
-        return np.inf if hits else -np.inf
-    return regression_score(fitted.regression.state, block)
+    given = Responses(y, sample_weight, exposure, trials)
+    return regression_score(*blocks_of(estimator, X, given))
 
 
 def _requests() -> MetadataRequest:

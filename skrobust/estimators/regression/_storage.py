@@ -19,6 +19,7 @@ class Fitted(NamedTuple):
     regression: Regression
     labels: Labels
     intercept: bool
+    sizes: list[str]  # which of exposure and trials it was given
     influence: Array  # the largest of one row, on each value
     misfit: Misfit
     notes: list[str]
@@ -34,6 +35,7 @@ def store_fitted(fitted: Fitted) -> State:
         **{name: store(name, getattr(regression, name)) for name in records},
         **{name: store(name, getattr(fitted, name)) for name in ("labels", "misfit")},
         "intercept": fitted.intercept,
+        "sizes": fitted.sizes,
         "influence": fitted.influence,
         "notes": fitted.notes,
     }
@@ -52,6 +54,7 @@ def restore_fitted(state: State) -> Fitted:
         regression,
         labels,
         state["intercept"],
+        state["sizes"],
         state["influence"],
         misfit,
         state["notes"],
