@@ -236,18 +236,18 @@ class RateLink(Link):
         return (y - rate * trials) ** 2 < 3 * self.axis.unit(rate) * trials
 
     def deviance(
-        self, y: Array, eta: Array, trials: Array
+        self, y: Array, eta: Array, trials: Array, margin: float = 0.0
     ) -> tuple[Array, Array, Array]:
-        """Return deviance residuals, scores and their variances, at dispersion 1."""
+        """Return deviance residuals, scores and their variances, at dispersion 1.
+
+        Counts are first moved to at least ``margin`` within the ends of the support.
+        """
         rate = self._rate(eta)
-        mean, y = rate * trials, np.clip(y, 0, LARGEST_COUNT)
-        if self.trials is None:
-            half = special.kl_div(y, mean)
-        else:
-            y = np.minimum(y, trials)
-            half = special.rel_entr(y, mean) + special.rel_entr(
-                trials - y, trials - mean
-            )
+        top = LARGEST_COUNT if self.trials is None else trials
+        mean, y = rate * trials, np.clip(y, margin, top - margin)
+        half = special.kl_div(y, mean)
+        if self.trials is not None:
+            half += special.kl_div(top - y, top - mean)
         return np.sqrt(2 * abs(half)), y - mean, self.axis.unit(rate) * trials
 
     def _predictor(self) -> str:

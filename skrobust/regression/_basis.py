@@ -25,7 +25,7 @@ _TIED = 0.4
 _ROUNDING, _EMPTY = 1e-14, 1e-12
 # A column takes part in a collinearity if its share of that direction is over this.
 _INVOLVED = 1e-6
-# A row with standardized values over this, as a root mean square, is pulled in to there.
+# A row whose standardized values have a larger root mean square is pulled in to this.
 _FAR = 3.0
 
 

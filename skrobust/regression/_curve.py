@@ -15,6 +15,8 @@ from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Nodes, norm
 
 _MAX_ITERATIONS = 500
+# So much of its diagonal makes any matrix of second moments safe to invert.
+JITTER = 1e-12
 # The clipping heights among which the least favorable radius is sought, in typical
 # sizes of the score.
 _HEIGHTS = np.geomspace(1e-3, 1e2, 200)
@@ -81,7 +83,7 @@ def invert(matrix: Array) -> Array:
     """Invert a symmetric matrix. A direction that it lacks gets a huge value."""
     root = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
     scaled = np.nan_to_num(matrix / root / root[:, None])
-    return np.linalg.inv(scaled + 1e-12 * np.eye(len(root))) / root / root[:, None]
+    return np.linalg.inv(scaled + JITTER * np.eye(len(root))) / root / root[:, None]
 
 
 def _split(form: Array, mean: Array, p: int) -> tuple[Array, Array]:

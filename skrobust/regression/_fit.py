@@ -33,9 +33,6 @@ _ROUGH_TOLERANCE, _LONG_TOLERANCE = 0.1, 0.02
 # Counts do not determine a predictor with this standard error: they are separated. A
 # prior with the second number as its spread then keeps the coefficients finite.
 _UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
-# Far rows may have such errors in any fit. They have this many times the usual
-# leverage.
-_FAR_LEVERAGE = 9.0
 
 
 class Settings(NamedTuple):
@@ -86,7 +83,7 @@ def fit_rows(
     goal = Goal(rough, robust * rank / size, 0.0)
 
     fit = settle(first, tuner, None, goal, rate)
-    if separated := _is_separated(fit):
+    if separated := _is_separated(fit, near):
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
     if whole:
@@ -119,15 +116,14 @@ def fit_rows(
     return Outcome(regression, fit.sample, fit.rejected, fit.converged, separated)
 
 
-def _is_separated(fit: Round) -> bool:
-    """Tell whether counts leave the predictor of an ordinary row undetermined."""
-    state, kept = fit.state, fit.kept
+def _is_separated(fit: Round, near: Array) -> bool:
+    """Tell whether counts leave the predictor undetermined, other than at far rows."""
+    state, rank = fit.state, len(fit.state.coefficients)
     if state.link.alike:
         return False
-    rank, z = len(state.coefficients), kept.x @ state.transform
-    variances = ((z @ invert(fit.moments[0])[:rank, :rank]) * z).sum(axis=1)
-    ordinary = kept.leverage <= _FAR_LEVERAGE * np.median(kept.leverage)
-    return not (variances[ordinary] < _UNDETERMINED**2).all()
+    z = fit.sample.x[near] @ state.transform
+    variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
+    return not (variances < _UNDETERMINED**2).all()
 
 
 def _exact_fit(

@@ -12,7 +12,7 @@ from skrobust.families._link import Link
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Table, make_nodes
 from skrobust.regression._central import whiten
-from skrobust.regression._curve import Clipping, invert, optimal_clipping
+from skrobust.regression._curve import JITTER, Clipping, invert, optimal_clipping
 from skrobust.regression._rejection import Judge, make_judge
 from skrobust.regression._rows import Block, Rows
 from skrobust.regression._start import Start
@@ -88,6 +88,12 @@ class Round(NamedTuple):
         """The sample without the rejected rows."""
         return take(self.sample, ~self.rejected)
 
+    def covariance(self, ridge: float) -> Array:
+        """Return the sandwich, but a huge value for what the kept rows leave open."""
+        slope, spread = self.moments
+        inverse = invert(slope + ridge * np.eye(len(slope)))
+        return inverse @ (spread + JITTER * np.diag(np.diag(slope))) @ inverse
+
     def conclude(self, block: Block) -> tuple[Array, float, Array]:
         """Return the moments and the weight of the kept rows, and the others' mask."""
         rejected = self.judge.rejected(block)
@@ -107,7 +113,9 @@ def settle(
         rejected = np.zeros(len(sample.y), dtype=bool)
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
-            judge, rejected = make_judge(state, _covariance(fit, goal), sample, level)
+            judge, rejected = make_judge(
+                state, fit.covariance(goal.ridge), sample, level
+            )
         # The start may be too rough a place for the curve, so it is tuned once more.
         retune = number == 1 and not (constant or rows)
         if rows and number:
@@ -125,13 +133,6 @@ def settle(
         moments, count = state.moments(kept), fit.steps + count
         fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
     return fit
-
-
-def _covariance(fit: Round, goal: Goal) -> Array:
-    """Return the sandwich, but a huge value for what the kept rows leave open."""
-    slope, spread = fit.moments
-    inverse = invert(slope + goal.ridge * np.eye(len(slope)))
-    return inverse @ (spread + 1e-12 * np.diag(np.diag(slope))) @ inverse
 
 
 def _disagreement(old: Judge, new: Judge, block: Block) -> Array:

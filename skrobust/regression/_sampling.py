@@ -23,7 +23,7 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def draw_rows(rows: Rows, census: Census, width: int) -> tuple[Block, bool]:
-    """Return weighted rows that stand for all and fit in memory, and if they are all."""
+    """Return weighted rows that stand for all in one block, and if they are all."""
     most = max(min(_MOST_ROWS, _MOST_CELLS // width), _SAMPLE_PER_COLUMN * width)
     whole = census.rows <= most
     draw = partial(_draw, np.inf if whole else most / census.size)

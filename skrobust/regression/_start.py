@@ -23,6 +23,9 @@ _TIGHT, _WIDE = 1.548, 3.44
 # For counts, the scale is at least that of the family: a deviance residual counts up to
 # this size. Otherwise the rarer of two labels would be taken for errors.
 _LEAST_COUNT_CUTOFF = 3.0
+# A rare outcome is past that cutoff, and the S-estimate would gain by giving it no
+# chance at all. So it sees counts this far within their ends, until the MM step.
+_MARGIN = 0.02
 # Residuals within these shares of the spread and the size of y are rounding errors.
 _EXACT, _ROUNDING = 1e-10, 1e-14
 # Random subsets hold a clean one with a quarter of errors in all but exp(-5) of cases,
@@ -83,11 +86,13 @@ class _Search:
         residuals = self.target - coefficients @ self.z.T
         return coefficients + self.solve(weights, weights * residuals)
 
-    def residuals(self, coefficients: Array) -> tuple[Array, Array, Array | float]:
+    def residuals(
+        self, coefficients: Array, margin: float = 0.0
+    ) -> tuple[Array, Array, Array | float]:
         """Return their sizes, the scores, and the scores' slopes."""
         eta, block = coefficients @ self.z.T, self.block
         if isinstance(self.link, RateLink):
-            return self.link.deviance(block.y, eta + block.offset, block.trials)
+            return self.link.deviance(block.y, eta + block.offset, block.trials, margin)
         return abs(residuals := self.target - eta), residuals, 1.0
 
     def scale(self, sizes: Array, scale: Array | None, rounds: int) -> Array:
@@ -109,9 +114,10 @@ class _Search:
         self, coefficients: Array, steps: int, held: Array | None = None
     ) -> tuple[Array, Array]:
         """Return better candidates and their scales, the best first."""
-        scale, cutoff = held, _TIGHT if held is None else _WIDE
+        scale = held
+        cutoff, margin = (_TIGHT, _MARGIN) if held is None else (_WIDE, 0.0)
         for _ in range(steps):
-            sizes, scores, slopes = self.residuals(coefficients)
+            sizes, scores, slopes = self.residuals(coefficients, margin)
             scale = self.scale(sizes, scale, 1) if held is None else held
             weights = _left(sizes, cutoff * scale) ** 2
             step = self.solve(weights * slopes, weights * scores)
@@ -123,7 +129,7 @@ class _Search:
                 break
         if held is not None:
             return coefficients, held
-        sizes = self.residuals(coefficients)[0]
+        sizes = self.residuals(coefficients, margin)[0]
         scale = self.scale(sizes, None, 4)
         # Among scales at the floor, the loss decides.
         order = np.argsort(
