@@ -18,6 +18,12 @@ from skrobust.influence._quadrature import lattice_counts, lattice_nodes
 # The table's spacing in the logarithm of the leverage and in the predictor, and its
 # nodes. They leave errors of about 1e-4 in the side conditions.
 _SPACINGS, _NODES = (0.1, 0.05), 200
+# That is a few hundredths of a standard error for so many rows. For others, the table's
+# fineness changes to keep it so, between these limits.
+_USUAL_ROWS, _FINENESS = 1e5, (1 / 3, 4.0)
+# Newton's steps are damped by the first number at first. A step that gains divides that
+# by the second, and one that loses multiplies it by the third.
+_DAMPING, _EASE, _BRAKE = 1e-3, 10.0, 20.0
 # A smaller leverage clips nothing that has any mass.
 _LEAST_LEVERAGE = 1e-20
 # The probits and the tail probability at which the nodes end.
@@ -83,12 +89,9 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
     """
     count, k = len(leverage), nodes.scores.shape[1]
     centres, steps = np.zeros((2, count, k))
-    damping, least = np.full(count, 1e-3), np.full(count, np.inf)
-    newton, totals, pulls = (
-        np.zeros((count, k, k)),
-        np.ones(count),
-        np.zeros((count, k)),
-    )
+    damping, least = np.full(count, _DAMPING), np.full(count, np.inf)
+    totals, pulls = np.ones(count), np.zeros((count, k))
+    newton = np.zeros((count, k, k))
     spread = np.sqrt((nodes.scores**2) @ nodes.mass[..., None])[..., 0]
     metric = rest.T @ rest + leverage[:, None, None] * (np.eye(k) * np.eye(k)[0])
     rows = np.arange(count)
@@ -102,7 +105,7 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
         loss = (kept * size * size + mass * (over - 1)).sum(axis=1)
         better = loss <= least[rows] * (1 + 1e-14)
         damping[rows] = np.where(
-            better, damping[rows] / 10, np.maximum(damping[rows], 1e-3) * 20
+            better, damping[rows] / _EASE, np.maximum(damping[rows], _DAMPING) * _BRAKE
         )
         own, u, kept, over = rows[better], u[better], kept[better], over[better]
         centres[own], least[own] = trial[better], loss[better]
@@ -127,14 +130,18 @@ def _distinct(keys: Array) -> tuple[Array, Array]:
     return np.unique(keys, return_inverse=True)
 
 
+def fineness_for(size: float) -> float:
+    """Return that of a table for a fit. Its errors fall with the square of this."""
+    return float(np.clip((size / _USUAL_ROWS) ** 0.25, *_FINENESS))
+
+
 class Table:
     """Centres and moments on a grid of rows, which is filled in on demand."""
 
-    def __init__(
-        self, link: Link, params: Array, rest: Array, fineness: int = 1
-    ) -> None:
-        self.link, self.params, self.rest = link, params, rest
-        self.spacings, self.count = np.divide(_SPACINGS, fineness), _NODES * fineness
+    def __init__(self, link: Link, params: Array, rest: Array, fineness: float) -> None:
+        self.link, self.params, self.rest, self.fineness = link, params, rest, fineness
+        self.spacings = np.divide(_SPACINGS, fineness)
+        self.count = round(_NODES * fineness)
         self.k = k = len(link.order)
         # One attribute, so that threads never see half of an update.
         self._known = np.array([np.iinfo(np.int64).max]), np.zeros((1, k + 2 * k * k))

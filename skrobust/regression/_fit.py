@@ -14,6 +14,7 @@ from skrobust._typing import Array
 from skrobust.families._link import Link
 from skrobust.regression._basis import Basis, Kinds
 from skrobust.regression._census import Census
+from skrobust.regression._centering import fineness_for
 from skrobust.regression._central import central_rows
 from skrobust.regression._curve import invert
 from skrobust.regression._result import Estimate, Regression
@@ -76,7 +77,8 @@ def fit_rows(
     columns = kinds.graded.copy()
     columns[0] = transform[0].any() or not columns[1:].all()
     design = thin(take(sample, central), max(_DESIGN, _DESIGN_PER_COLUMN * rank))
-    tuner = Tuner(design, columns, np.multiply(settings.eps, np.sqrt(size)))
+    radii = np.multiply(settings.eps, np.sqrt(size))
+    tuner = Tuner(design, columns, radii, fineness_for(size))
     first = Round.first(link, transform, start, tuner, sample)
     tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
     rough = tolerance if whole else _ROUGH_TOLERANCE * np.sqrt(size / len(sample.y))

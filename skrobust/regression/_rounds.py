@@ -39,10 +39,11 @@ class Tuner(NamedTuple):
     design: Block
     columns: Array
     radii: Array
+    fineness: float
 
     def tune(self, state: State) -> tuple[State, Clipping]:
         """Return the state with the curve that is optimal at its estimate."""
-        link, (design, columns, (low, high)) = state.link, self
+        link, (design, columns, (low, high), fineness) = state.link, self
         clipping = unclipped(len(columns), len(link.order))
         if high:
             shares, x = design.weights / design.weights.sum(), design.x[:, columns]
@@ -54,7 +55,8 @@ class Tuner(NamedTuple):
             reach = np.zeros((len(columns), whitener.shape[1]))
             reach[columns] = whitener @ clipping.reach
             clipping = clipping._replace(reach=reach)
-        return replace(state, table=Table(link, state.params, clipping.rest)), clipping
+        table = Table(link, state.params, clipping.rest, fineness)
+        return replace(state, table=table), clipping
 
 
 class Round(NamedTuple):
@@ -74,7 +76,7 @@ class Round(NamedTuple):
         cls, link: Link, transform: Array, start: Start, tuner: Tuner, sample: Block
     ) -> "Round":
         """Return the start as a round."""
-        table = Table(link, start.params, np.empty(0))
+        table = Table(link, start.params, np.empty(0), tuner.fineness)
         state, clipping = tuner.tune(
             State(link, transform, start.coefficients, start.params, table)
         )

@@ -39,6 +39,28 @@ _MAX_STEPS, _SETTLED = 30, 0.01
 _LONGEST_STEP = 3.0
 # The other parameters come from the residuals within so many scales.
 _REACH = 25.0
+# The median size of a standard normal value.
+_MEDIAN_SIZE = 0.6745
+# The draft takes so many steps, and the scale that ranks candidates so many rounds.
+_DRAFT_STEPS, _SCALE_ROUNDS = 2, 4
+# However few rows the coefficients leave, this share counts as left.
+_LEAST_SPARE = 0.02
+# Ordinary responses lie within so many spreads of their median.
+_ORDINARY = 3.0
+# Least absolute deviations take so many steps. They treat alike the residuals below a
+# share of the typical one, and give far rows a faint weight.
+_DEVIATION_STEPS, _SMALL, _FAINT = 6, 0.1, 1e-3
+# A row with a larger squared length would leave the others no digits.
+_LONGEST_ROW = 1e8
+# Beside the weights, this holds in place what they leave open.
+_RIDGE = 1e-10
+# The working response is held below this, so that its square is finite.
+_LARGEST, _TINY = 1e150, 1e-300
+# A fit draws the rows towards itself. Residuals are taken to shrink with this power of
+# the share that the coefficients leave. For least squares it would be one half.
+_SHRINKAGE = 0.75
+# The dispersions of counts that are tried, on their unbounded axis.
+_DISPERSIONS = np.arange(-3, 6, 0.5)
 
 
 class Start(NamedTuple):
@@ -57,27 +79,26 @@ class _Search:
     def __init__(self, link: Link, block: Block, transform: Array) -> None:
         self.link, self.block, self.z = link, block, block.x @ transform
         working = link.working(block.y, block.trials) - block.offset
-        self.target = np.clip(working, -1e150, 1e150)
+        self.target = np.clip(working, -_LARGEST, _LARGEST)
         self.shares = block.weights / block.weights.sum()
         self.median = weighted_quantile(self.target[None], self.shares)[0]
         self.distances = abs(self.target - self.median)
         self.spread = weighted_quantile(self.distances[None], self.shares)[0]
-        self.floor = _EXACT * self.spread + _ROUNDING * abs(self.median) + 1e-300
+        self.floor = _EXACT * self.spread + _ROUNDING * abs(self.median) + _TINY
         if isinstance(link, RateLink):
             self.floor = _LEAST_COUNT_CUTOFF / _TIGHT
         # As many rows as there are coefficients can be fitted exactly by any model.
-        self.level = 0.5 * max(
-            1 - transform.shape[1] / np.count_nonzero(block.weights), 0.02
-        )
+        spent = transform.shape[1] / np.count_nonzero(block.weights)
+        self.spare = max(1 - spent, _LEAST_SPARE)
+        self.level = self.spare / 2
         self.lengths = np.einsum("ij,ij->i", self.z, self.z)
 
     def solve(self, weights: Array, pulls: Array) -> Array:
         """Return least squares steps. What the weights leave open stays as it is."""
-        # The farthest rows would leave the others no digits.
-        shares = self.shares / np.maximum(self.lengths / 1e8, 1.0)
+        shares = self.shares / np.maximum(self.lengths / _LONGEST_ROW, 1.0)
         weights, pulls = weights * shares, pulls * shares
         gram = (weights[:, None] * self.z.T) @ self.z
-        ridge = 1e-10 * weights.sum(axis=1) + 1e-300
+        ridge = _RIDGE * weights.sum(axis=1) + _TINY
         gram += ridge[:, None, None] * np.eye(self.z.shape[1])
         return np.nan_to_num(solve_each(gram, pulls @ self.z))
 
@@ -98,9 +119,8 @@ class _Search:
     def scale(self, sizes: Array, scale: Array | None, rounds: int) -> Array:
         """Approach the M-estimate of scale, ``(m, 1)``."""
         if scale is None:
-            scale = (
-                weighted_quantile(sizes, self.shares, 1 - self.level)[:, None] / 0.6745
-            )
+            typical = weighted_quantile(sizes, self.shares, 1 - self.level)
+            scale = typical[:, None] / _MEDIAN_SIZE
         for _ in range(rounds):
             scale = scale * np.sqrt(self.loss(sizes, scale))
         return np.maximum(scale, self.floor)
@@ -130,25 +150,25 @@ class _Search:
         if held is not None:
             return coefficients, held
         sizes = self.residuals(coefficients, margin)[0]
-        scale = self.scale(sizes, None, 4)
+        scale = self.scale(sizes, None, _SCALE_ROUNDS)
         # Among scales at the floor, the loss decides.
-        order = np.argsort(
-            (scale * np.sqrt(self.loss(sizes, scale)))[:, 0], kind="stable"
-        )
+        merit = scale * np.sqrt(self.loss(sizes, scale))
+        order = np.argsort(merit[:, 0], kind="stable")
         return coefficients[order], scale[order]
 
     def candidates(self, central: Array, rng: Any) -> Array:
         """Return fits to the rows that are likeliest to be good, and to random ones."""
         count, rank = self.z.shape
-        ordinary = self.distances <= 3 * self.spread
+        ordinary = self.distances <= _ORDINARY * self.spread
         masks = np.array([central & ordinary, central, ordinary, central | True])
-        level = self.solve(masks[:1] + 1e-9, (masks[:1] + 1e-9) * self.median)
+        nearly = masks[:1] + 10 * _RIDGE
+        level = self.solve(nearly, nearly * self.median)
         fits = self.fit_linear(level, masks * 1.0)
         # Least absolute deviations reach the levels that the first mask left out.
-        base, reach = fits[:1], np.where(central, 1.0, 1e-3 / (1 + self.lengths))
-        for _ in range(6):
+        base, reach = fits[:1], np.where(central, 1.0, _FAINT / (1 + self.lengths))
+        for _ in range(_DEVIATION_STEPS):
             sizes = abs(self.target - base @ self.z.T)
-            least = 0.1 * np.median(sizes) + 1e-3 * self.spread + 1e-300
+            least = _SMALL * np.median(sizes) + _FAINT * self.spread + _TINY
             base = self.fit_linear(base, reach * least / np.maximum(sizes, least))
         if rank > _MOST_COLUMNS_FOR_SUBSETS:
             return np.vstack([base, fits])
@@ -169,22 +189,19 @@ def find_start(
     search = draft = _Search(link, some, transform)
     if len(some.y) < len(block.y):
         search = _Search(link, block, transform)
-    finalists = draft.descend(draft.candidates(some.leverage, rng), 2)[0][:_FINALISTS]
-    coefficients, scale = search.descend(finalists, _MAX_STEPS)
+    ranked = draft.descend(draft.candidates(some.leverage, rng), _DRAFT_STEPS)[0]
+    coefficients, scale = search.descend(ranked[:_FINALISTS], _MAX_STEPS)
     coefficients, scale = search.descend(coefficients[:1], _MAX_STEPS, scale[:1])
     return _complete(search, coefficients, float(scale[0, 0]), _REACH)
 
 
 def classical_start(link: Link, block: Block, transform: Array) -> Start:
     """Return least squares on the working response."""
-    search, coefficients = (
-        _Search(link, block, transform),
-        np.zeros((1, transform.shape[1])),
-    )
+    search = _Search(link, block, transform)
+    coefficients = np.zeros((1, transform.shape[1]))
+    possible = ~link.impossible(block.y, block.trials)[None] * 1.0
     for _ in range(2):  # The second round removes the trace of the ridge.
-        coefficients = search.fit_linear(
-            coefficients, ~link.impossible(block.y, block.trials)[None] * 1.0
-        )
+        coefficients = search.fit_linear(coefficients, possible)
     scale = max(search.residuals(coefficients)[0].max(), search.floor)
     return _complete(search, coefficients, float(scale), np.inf)
 
@@ -209,8 +226,7 @@ def _complete(search: _Search, found: Array, scale: float, reach: float) -> Star
         params = _likeliest(link, block, eta, sizes <= 2 * _WIDE * scale)
         return Start(coefficients, params, trusted)
 
-    # The fit has drawn the rows towards itself.
-    residuals = (search.target - eta) / np.sqrt(2 * search.level) ** 1.5
+    residuals = (search.target - eta) / search.spare**_SHRINKAGE
     weights = block.weights * (sizes <= reach * scale)
     data = Empirical.of(link.middle(residuals, params, block.trials)[None], weights)
     params = guess(model, data)[0]
@@ -229,9 +245,7 @@ def _likeliest(link: Link, block: Block, eta: Array, kept: Array) -> Array:
     model = link.model
     params = model.assemble({model.names[link.driven]: 0.5}, 1)
     for j in link.others:
-        grid = np.clip(
-            model.axes[j].unlink(np.arange(-3, 6, 0.5)), *model.axes[j].range
-        )
+        grid = np.clip(model.axes[j].unlink(_DISPERSIONS), *model.axes[j].range)
         rows, totals = link.params_at(eta[kept], params, block.trials[kept]), []
         for rows[:, j] in grid:
             logs = model.logpdf(np.round(np.maximum(block.y[kept, None], 0)), rows)

@@ -12,10 +12,21 @@ from skrobust.regression._curve import assemble, invert
 from skrobust.regression._rows import Block, Rows
 
 _MAX_SUMS, _MAX_JOINT_STEPS = 200, 60
-# A line search ends once the slope has fallen to this share.
-_FLAT = 0.6
+# A search that runs out of steps has converged if no more than this was left to go, in
+# standard errors.
+_NEAR = 0.3
+# A line search ends once the slope has fallen to this share. It widens by the second
+# number, and narrows by at most the third.
+_FLAT, _WIDEN, _NARROW = 0.6, 3.0, 0.1
+# Where the score jumps, its sum never reaches 0. The search then ends once so many sums
+# have moved it by less than so many tolerances.
+_PATIENCE, _STALLED = 30, 20.0
 # In a step, the other parameters move by at most this on their unbounded axes.
 _LONGEST_MOVE = 1.0
+# The factor on their step may shrink and grow by these in turn, up to the last.
+_SHRINK, _GROW, _MOST_RATE = 0.25, 2.0, 4.0
+# A row that is fitted exactly lies on one side of a jump, by this share of a scale.
+_ASIDE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,7 @@ class State:
             return replace(self, coefficients=coefficients)
         params, table = link.move(self.params, step[rank:]), self.table
         if set(link.others) & set(link.model.shapes):
-            table = Table(link, params, table.rest)
+            table = Table(link, params, table.rest, table.fineness)
         return replace(self, coefficients=coefficients, params=params, table=table)
 
 
@@ -81,35 +92,39 @@ def converge(
     in one and the same move.
     """
     link, rank = state.link, len(state.coefficients)
-    count, rate, last = 0, 1.0, np.zeros(len(link.others))
-    table, previous = None, last
+    count, rate, table = 0, 1.0, None
+    last = pull = np.zeros(len(link.others))
     for _ in range(_MAX_JOINT_STEPS):
         if state.table is not table or not link.alike:
             table, slope = state.table, state.moments(sample)[0]
             slope[:rank, :rank] += goal.ridge * np.eye(rank)
             inverse = invert(slope[:rank, :rank])
-            # Rows that are fitted exactly tell nothing of the spread.
-            middle = link.middle(state.predictor(sample), state.params, sample.trials)
-            spent = (
-                goal.spent * state.total(sample, middle)[rank:] if link.others else 0
-            )
-        state, total, inverse, sums, settled = _descend(state, rows, inverse, goal)
-        count += sums
+            spent = goal.spent * _total_if_exact(state, sample)[rank:]
+        found = _descend(state, rows, slope[:rank, :rank], inverse, goal)
+        state, inverse, count = found.state, found.inverse, count + found.sums
         if not link.others:
-            return state, count, settled
-        total[:rank], total[rank:] = 0.0, total[rank:] - spent
+            return state, count, found.settled
+        total = np.r_[np.zeros(rank), found.total[rank:] - spent]
         step = _joint_step(state, slope, total)
         if step @ slope @ step < goal.tolerance**2:
-            return state, count, settled
-        # The secant tells by how much the expected slope is off.
-        move = slope[rank:] @ step
-        if last.any():
-            shrunk = float((step[rank:] @ last) / (previous @ last))
-            rate = np.clip(rate / max(1 - shrunk, 1e-9), rate / 4, min(2 * rate, 4.0))
-        last, previous = move, step[rank:]
-        rate = min(rate, _LONGEST_MOVE / abs(previous).max())
+            return state, count, found.settled
+        if pull.any():  # The secant tells by how much the expected slope is off.
+            done = 1 - (step[rank:] @ pull) / (last @ pull)
+            factor = max(1 / max(done, 1 / _GROW), _SHRINK)
+            rate = min(rate * factor, _MOST_RATE)
+        last, pull = step[rank:], slope[rank:] @ step
+        rate = min(rate, _LONGEST_MOVE / abs(last).max())
         state = state.moved(rate * step)
-    return state, count, bool(step @ slope @ step < 0.1)
+    return state, count, bool(step @ slope @ step < _NEAR**2)
+
+
+def _total_if_exact(state: State, sample: Block) -> Array:
+    """Return the sum if all rows were fitted exactly, which tells of no spread."""
+    link = state.link
+    if not link.others:
+        return np.zeros(0)
+    eta = state.predictor(sample) + _ASIDE * link.unit(state.params)
+    return state.total(sample, link.middle(eta, state.params, sample.trials))
 
 
 def _joint_step(state: State, slope: Array, total: Array) -> Array:
@@ -125,14 +140,21 @@ def _joint_step(state: State, slope: Array, total: Array) -> Array:
     return np.nan_to_num(step)
 
 
-def _descend(
-    state: State, rows: Rows, inverse: Array, goal: Goal
-) -> tuple[State, Array, Array, int, bool]:
-    """Solve for the coefficients by BFGS, whose line search needs only slopes.
+class _Descent(NamedTuple):
+    """Where the search for the coefficients ended."""
 
-    Return the sum there, the inverse slope, the number of sums, and if they settled.
-    """
-    rank, count = len(state.coefficients), 0
+    state: State
+    total: Array
+    inverse: Array  # of the slope, as the search has learned it
+    sums: int
+    settled: bool
+
+
+def _descend(
+    state: State, rows: Rows, slope: Array, inverse: Array, goal: Goal
+) -> _Descent:
+    """Solve for the coefficients by BFGS, whose line search needs only slopes."""
+    rank, count, least = len(state.coefficients), 0, goal.tolerance**2
 
     def evaluate(at: State) -> Array:
         nonlocal count
@@ -141,28 +163,31 @@ def _descend(
         total[:rank] -= goal.ridge * at.coefficients
         return total
 
-    total = evaluate(state)
-    while count < _MAX_SUMS:
+    total, path, checked, drift = evaluate(state), np.zeros(rank), 0, np.inf
+    while count < _MAX_SUMS and drift > _STALLED**2 * least:
         direction = inverse @ total[:rank]
-        if not (rise := direction @ total[:rank]) > goal.tolerance**2:
-            return state, total, inverse, count, bool(np.isfinite(rise))
+        if not (rise := direction @ total[:rank]) > least:
+            return _Descent(state, total, inverse, count, bool(np.isfinite(rise)))
         low, high, length = 0.0, np.inf, 1.0
-        while count < _MAX_SUMS:
-            trial = state.moved(length * direction)
+        while True:
+            trial = state.moved(step := length * direction)
             new = evaluate(trial)
             left = direction @ new[:rank] / rise
             # Where the score jumps, the slope may never be flat.
-            if abs(left) <= _FLAT or (high - low) ** 2 * rise < goal.tolerance**2:
+            narrow = (high - low) ** 2 * rise < least
+            if abs(left) <= _FLAT or narrow or count >= _MAX_SUMS:
                 break
             low, high = (length, high) if left > 0 else (low, length)
-            length = 3 * length if high == np.inf else (low + high) / 2
-            if high < np.inf and not low and left < -1:
-                length = high * max(1 / (1 - left), 0.1)
-        step, change = length * direction, (total - new)[:rank]
-        state, total = trial, new
-        if (bend := step @ change) > 0:
+            length = _WIDEN * length if high == np.inf else (low + high) / 2
+            if not low and left < -1:
+                length = high * max(1 / (1 - left), _NARROW)
+        bend = step @ (change := (total - new)[:rank])
+        state, total, path = trial, new, path + step
+        if bend > 0:
             turn = np.eye(rank) - np.outer(step, change) / bend
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
-        elif length * length * rise < goal.tolerance**2:
-            return state, total, inverse, count, True
-    return state, total, inverse, count, False
+        elif length * length * rise < least:
+            return _Descent(state, total, inverse, count, True)
+        if count >= checked + _PATIENCE:
+            drift, path, checked = path @ slope @ path, np.zeros(rank), count
+    return _Descent(state, total, inverse, count, bool(drift < _NEAR**2))
