@@ -24,6 +24,11 @@ TWO_LABELS = "binomial"
 _LEAST_PREDICTOR = -23.0
 # A tail probability that no test of a single row would find small.
 _NOT_RARE = 0.01
+# Nor would it find a count rare whose squared distance from its mean is below so many
+# variances.
+_USUAL_SQUARE = 3.0
+# The exponential of more than this overflows.
+_LARGEST_EXPONENT = 700.0
 
 
 class Link(ABC):
@@ -163,7 +168,8 @@ class ScaleLink(Link):
     def standardize(
         self, y: Array, eta: Array, params: Array, trials: Array
     ) -> tuple[Array, Array]:
-        ratio = (y - self.model.origin) * np.exp(-np.clip(eta, -700, 700))
+        eta = np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        ratio = (y - self.model.origin) * np.exp(-eta)
         return ratio * self._mean(params), params
 
     def middle(self, eta: Array, params: Array, trials: Array) -> Array:
@@ -201,10 +207,8 @@ class RateLink(Link):
         self.axis = model.axes[driven]
         known = [j for j, p in enumerate(model.parameters) if p.known is True]
         self.trials, self.takes_exposure = known[0] if known else None, not known
-        self.range = (
-            _LEAST_PREDICTOR,
-            float(self.axis.link(np.array(self.axis.range[1]))),
-        )
+        highest = float(self.axis.link(np.array(self.axis.range[1])))
+        self.range = _LEAST_PREDICTOR, highest
 
     def working(self, y: Array, trials: Array) -> Array:
         total = 1.0 if self.trials is None else trials + 1
@@ -220,9 +224,8 @@ class RateLink(Link):
     def standardize(
         self, y: Array, eta: Array, params: Array, trials: Array
     ) -> tuple[Array, Array]:
-        return np.minimum(y, LARGEST_COUNT)[:, None], self.params_at(
-            eta, params, trials
-        )
+        z = np.minimum(y, LARGEST_COUNT)[:, None]
+        return z, self.params_at(eta, params, trials)
 
     def middle(self, eta: Array, params: Array, trials: Array) -> Array:
         return self._rate(eta) * trials
@@ -233,7 +236,7 @@ class RateLink(Link):
 
     def is_central(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
         rate = self._rate(eta)
-        return (y - rate * trials) ** 2 < 3 * self.axis.unit(rate) * trials
+        return (y - rate * trials) ** 2 < _USUAL_SQUARE * self.axis.unit(rate) * trials
 
     def deviance(
         self, y: Array, eta: Array, trials: Array, margin: float = 0.0

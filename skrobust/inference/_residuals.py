@@ -32,16 +32,16 @@ class Misfit(NamedTuple):
     evident: float  # the weight of evident errors
     misfit: bool
     too_wide: bool  # both tails are too full
+    adjoining: bool  # many rows were rejected, and no wide gap sets them apart
 
 
 def assess_residuals(outcome: Outcome) -> Misfit:
     """Compare the sample of a fit with its model."""
     regression, sample = outcome.regression, outcome.sample
     state, size = regression.state, sample.weights.sum()
+    rejected = sample.weights @ outcome.rejected
     if regression.exact:
-        return Misfit(
-            np.nan, np.nan, sample.weights[outcome.rejected].sum(), False, False
-        )
+        return Misfit(np.nan, np.nan, rejected, False, False, False)
     tails = state.link.tails(
         sample.y, state.predictor(sample), state.params, sample.trials
     )
@@ -65,7 +65,10 @@ def assess_residuals(outcome: Outcome) -> Misfit:
         or distance > largest_allowed(np.array(count))
     )
     errors = sample.weights @ evident
-    return Misfit(distance, outside[0], errors, bool(misfit), bool(too_wide))
+    # In a small sample, a single row is over the share that is tolerated.
+    adjoining = not apart and rejected > TOLERATED * size + 1
+    verdicts = map(bool, (misfit, too_wide, adjoining))
+    return Misfit(distance, outside[0], errors, *verdicts)
 
 
 def _is_missing(share: float, count: float) -> bool:

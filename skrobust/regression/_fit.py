@@ -44,6 +44,11 @@ class Settings(NamedTuple):
     rate: float  # at which evident errors are rejected, or 0
     rng: Any
 
+    @property
+    def classical(self) -> bool:
+        """Whether the fit is maximum likelihood on all rows."""
+        return not (self.eps[1] or self.rate)
+
 
 class Outcome(NamedTuple):
     """A fit, with what the checks need to know."""
@@ -64,12 +69,12 @@ def fit_rows(
     size = census.size
     sample, whole = sample_rows(rows, census, len(basis.centre))
     central, near = central_rows(sample, kinds)
-    if robust or rate:
+    if settings.classical:
+        start = classical_start(link, sample, transform)
+    else:
         # Very far rows could pin the plane at no cost to themselves.
         some = sample._replace(weights=sample.weights * near)
         start = find_start(link, some, transform, central, settings.rng)
-    else:
-        start = classical_start(link, sample, transform)
     if not np.isnan(start.plane):
         return _exact_fit(settings, basis, start, rows, sample, size)
 
@@ -94,9 +99,8 @@ def fit_rows(
     else:
         goal = goal._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
         fit = settle(fit, tuner, rows, goal, rate)
-        moments, weights, outliers = map(
-            list, zip(*rows.collect(fit.conclude), strict=True)
-        )
+        moments, weights, masks = zip(*rows.collect(fit.conclude), strict=True)
+        outliers = list(masks)
         (slope, spread), kept = np.sum(moments, axis=0), sum(weights)
 
     inverse = invert(slope + goal.ridge * np.eye(len(slope)))

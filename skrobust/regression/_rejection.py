@@ -21,6 +21,8 @@ _LARGEST_COUNT_ERROR = 2.0
 _NOTABLE = 2.5
 # The degrees of freedom of a robust spread, for each row that the coefficients leave.
 _FREEDOM = 0.6
+# A tail has no digits left past the probit of the smallest float.
+_DEEPEST = 37.0
 
 
 class Judge(NamedTuple):
@@ -36,11 +38,8 @@ class Judge(NamedTuple):
         That is the least distance, over the predictor's error and the response's own.
         For a row that is plainly ordinary, it is 0.
         """
-        link, params, eta = (
-            self.state.link,
-            self.state.params,
-            self.state.predictor(block),
-        )
+        link, params = self.state.link, self.state.params
+        eta = self.state.predictor(block)
         surprise = np.zeros(len(eta))
         rows = np.flatnonzero(~link.is_central(block.y, eta, params, block.trials))
         below, above = link.tails(block.y[rows], eta[rows], params, block.trials[rows])
@@ -84,13 +83,12 @@ def make_judge(
     order = np.argsort(-surprise, kind="stable")
     order = order[: np.sum(surprise > _NOTABLE)]
     counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
-    freedom = (
-        _FREEDOM * max(size - rank, 1.0) / len(link.others) ** 2 if link.others else 1e9
-    )
-    # A tail has no digits left past the probit of the smallest float.
-    limits = np.clip(
-        -special.stdtrit(freedom, counts * rate / 2 / size), _NOTABLE, 37.0
-    )
+    tails = counts * rate / 2 / size
+    limits = -special.ndtri(tails)
+    if link.others:
+        freedom = _FREEDOM * max(size - rank, 1.0) / len(link.others) ** 2
+        limits = -special.stdtrit(freedom, tails)
+    limits = np.clip(limits, _NOTABLE, _DEEPEST)
     limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
     rejected = surprise > limit
     if 2 * (sample.weights @ rejected) >= size:

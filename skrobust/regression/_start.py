@@ -199,9 +199,8 @@ def classical_start(link: Link, block: Block, transform: Array) -> Start:
     """Return least squares on the working response."""
     search = _Search(link, block, transform)
     coefficients = np.zeros((1, transform.shape[1]))
-    possible = ~link.impossible(block.y, block.trials)[None] * 1.0
     for _ in range(2):  # The second round removes the trace of the ridge.
-        coefficients = search.fit_linear(coefficients, possible)
+        coefficients = search.fit_linear(coefficients, np.ones((1, len(block.y))))
     scale = max(search.residuals(coefficients)[0].max(), search.floor)
     return _complete(search, coefficients, float(scale), np.inf)
 

@@ -163,12 +163,17 @@ def _descend(
         total[:rank] -= goal.ridge * at.coefficients
         return total
 
-    total, path, checked, drift = evaluate(state), np.zeros(rank), 0, np.inf
+    total, expected = evaluate(state), invert(slope)
+    path = step = np.zeros(rank)
+    checked, drift = 0, np.inf
     while count < _MAX_SUMS and drift > _STALLED**2 * least:
         direction = inverse @ total[:rank]
         if not (rise := direction @ total[:rank]) > least:
             return _Descent(state, total, inverse, count, bool(np.isfinite(rise)))
-        low, high, length = 0.0, np.inf, 1.0
+        # A bounded score is nearly flat far away too, so it would excuse a leap.
+        known = max(total[:rank] @ expected @ total[:rank], step @ slope @ step)
+        length = min(1.0, _WIDEN * np.sqrt(known / (direction @ slope @ direction)))
+        low, high = 0.0, np.inf
         while True:
             trial = state.moved(step := length * direction)
             new = evaluate(trial)

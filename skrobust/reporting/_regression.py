@@ -10,7 +10,7 @@ from skrobust.inference._misfit import TOLERATED
 from skrobust.inference._residuals import Misfit
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
 from skrobust.regression._census import Census
-from skrobust.regression._fit import Outcome
+from skrobust.regression._fit import Outcome, Settings
 from skrobust.regression._result import Regression
 from skrobust.regression._rows import weighted_quantile
 from skrobust.reporting._messages import describe_support
@@ -23,8 +23,9 @@ def _support(link: Link) -> str:
     return f"{link.model.name} family, {describe_support(link.model)}"
 
 
-def refuse_rows(link: Link, census: Census, count: int) -> None:
+def refuse_rows(settings: Settings, census: Census, count: int) -> None:
     """Raise for rows that cannot give so many coefficients."""
+    link = settings.link
     needed = count + bool(link.others)
     if census.size < needed <= census.rows:
         raise ValueError(
@@ -42,43 +43,70 @@ def refuse_rows(link: Link, census: Census, count: int) -> None:
             f"Half or more of y ({census.outside:g} of {census.size:g}) lies off the "
             f"support of the {_support(link)}. Choose a family whose support holds it."
         )
+    if census.outside and settings.classical:
+        raise ValueError(
+            f"{census.outside:g} values of y lie off the support of the "
+            f"{_support(link)}, so there is no maximum likelihood fit. Drop them, or "
+            "pass reject=True."
+        )
+
+
+def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
+    regression, sample = outcome.regression, outcome.sample
+    median = weighted_quantile(sample.y[None], sample.weights)[0]
+    tied = sample.y == median
+    share = sample.weights @ tied / sample.weights.sum()
+    if regression.link.alike and share > 0.5 and not tied.all():
+        effect = "No continuous family has such ties"
+        if regression.exact:
+            effect = "The fit follows those ties and takes the other rows for errors"
+        return [
+            f"More than half of y is tied: {share:.0%} equals {median:g}. {effect}. "
+            "Use a family of counts, or fit the tied rows and the others apart."
+        ]
+    if regression.exact and misfit.evident > TOLERATED * census.size + 1:
+        return [
+            f"Most rows lie exactly on one plane, and the other {misfit.evident:.0f} "
+            "were taken for errors. If they are real, collect more rows or record "
+            "more digits."
+        ]
+    return []
+
+
+def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
+    model, estimate = outcome.regression.link.model, outcome.regression.estimate
+    remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
+    if model.traits.wider and (misfit.too_wide or misfit.adjoining):
+        remedy = f"The counts vary too much: try family={model.traits.wider!r}."
+    elif model.discrete:
+        remedy = "Add features, or fit the zeros apart if there are too many."
+    if misfit.misfit:
+        return [
+            f"The {model.name} family does not fit the residuals: the fitted and the "
+            f"observed cdf differ by {misfit.distance:.2f}, and {misfit.outside:.0%} "
+            f"of y lies outside the central 95%. {remedy}"
+        ]
+    if misfit.adjoining:
+        return [
+            f"{estimate.rejected / census.size:.0%} of the rows were set aside, but no "
+            f"wide gap parts them from the others. If they are real, the {model.name} "
+            f"family does not fit the residuals. {remedy}"
+        ]
+    return []
 
 
 def report_fit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
     """Give one warning for all doubts, and return its paragraphs."""
-    regression, sample = outcome.regression, outcome.sample
-    link, params = regression.link, regression.estimate.params
-    model, notes = link.model, []
-    if link.alike:
-        median = weighted_quantile(sample.y[None], sample.weights)[0]
-        tied = sample.weights @ (sample.y == median) / sample.weights.sum()
-        if 0.5 < tied < 1 - 1e-12:
-            notes.append(
-                f"More than half of y is tied: {tied:.0%} equals {median:g}. The fit "
-                "follows those ties and takes the other rows for errors. Use a family "
-                "of counts, or fit the tied rows and the others apart."
-            )
-        elif regression.exact and misfit.evident > TOLERATED * census.size:
-            notes.append(
-                f"Most rows lie exactly on one plane, and the other {misfit.evident:g} "
-                "were taken for errors. If they are real, collect more rows or record "
-                "more digits."
-            )
-    if misfit.misfit:
-        remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-        if model.traits.wider and misfit.too_wide:
-            remedy = f"The counts vary too much: try family={model.traits.wider!r}."
-        notes.append(
-            f"The {model.name} family does not fit the residuals: the fitted and the "
-            f"observed cdf differ by {misfit.distance:.2f}, and {misfit.outside:.0%} "
-            f"of y lies outside the central 95%. {remedy}"
-        )
+    link, params = outcome.regression.link, outcome.regression.estimate.params
+    model, notes = link.model, _explain_ties(outcome, census, misfit)
+    notes += _explain_misfit(outcome, census, misfit)
     if outcome.separated:
         notes.append(
             "The responses are separated, or nearly so once doubtful rows lose their "
             "weight: the features predict some of them perfectly, so no finite "
-            "estimate is best. A weak penalty keeps the coefficients finite, but their "
-            "sizes and standard errors mean little. Drop features or merge rare levels."
+            "estimate is best. A weak penalty keeps the coefficients of those "
+            "features finite, but their sizes and standard errors mean little. Drop "
+            "features or merge rare levels."
         )
     if census.outside:
         notes.append(

@@ -88,7 +88,7 @@ class BaseRegression(Base):
         )
         rows, labels = open_rows(X, given, link, self._encoder())
         census = take_census(link, rows)
-        refuse_rows(link, census, labels.width + intercept)
+        refuse_rows(settings, census, labels.width + intercept)
         basis, kinds, rows = find_basis(rows, census, labels.width, intercept)
         outcome = fit_rows(settings, basis, kinds, rows, census)
         regression, misfit = outcome.regression, assess_residuals(outcome)
