@@ -24,6 +24,11 @@ TWO_LABELS = "binomial"
 _LEAST_PREDICTOR = -23.0
 # A tail probability that no test of a single row would find small.
 _NOT_RARE = 0.01
+# Nor would it find a count rare whose squared distance from its mean is below so many
+# variances.
+_USUAL_SQUARE = 3.0
+# The exponential of more than this overflows.
+_LARGEST_EXPONENT = 700.0
 
 
 class Link(ABC):
@@ -163,7 +168,8 @@ class ScaleLink(Link):
     def standardize(
         self, y: Array, eta: Array, params: Array, trials: Array
     ) -> tuple[Array, Array]:
-        ratio = (y - self.model.origin) * np.exp(-np.clip(eta, -700, 700))
+        eta = np.clip(eta, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        ratio = (y - self.model.origin) * np.exp(-eta)
         return ratio * self._mean(params), params
 
     def middle(self, eta: Array, params: Array, trials: Array) -> Array:
@@ -201,10 +207,8 @@ class RateLink(Link):
         self.axis = model.axes[driven]
         known = [j for j, p in enumerate(model.parameters) if p.known is True]
         self.trials, self.takes_exposure = known[0] if known else None, not known
-        self.range = (
-            _LEAST_PREDICTOR,
-            float(self.axis.link(np.array(self.axis.range[1]))),
-        )
+        highest = float(self.axis.link(np.array(self.axis.range[1])))
+        self.range = _LEAST_PREDICTOR, highest
 
     def working(self, y: Array, trials: Array) -> Array:
         total = 1.0 if self.trials is None else trials + 1
@@ -220,9 +224,8 @@ class RateLink(Link):
     def standardize(
         self, y: Array, eta: Array, params: Array, trials: Array
     ) -> tuple[Array, Array]:
-        return np.minimum(y, LARGEST_COUNT)[:, None], self.params_at(
-            eta, params, trials
-        )
+        z = np.minimum(y, LARGEST_COUNT)[:, None]
+        return z, self.params_at(eta, params, trials)
 
     def middle(self, eta: Array, params: Array, trials: Array) -> Array:
         return self._rate(eta) * trials
@@ -233,21 +236,21 @@ class RateLink(Link):
 
     def is_central(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
         rate = self._rate(eta)
-        return (y - rate * trials) ** 2 < 3 * self.axis.unit(rate) * trials
+        return (y - rate * trials) ** 2 < _USUAL_SQUARE * self.axis.unit(rate) * trials
 
     def deviance(
-        self, y: Array, eta: Array, trials: Array
+        self, y: Array, eta: Array, trials: Array, margin: float = 0.0
     ) -> tuple[Array, Array, Array]:
-        """Return deviance residuals, scores and their variances, at dispersion 1."""
+        """Return deviance residuals, scores and their variances, at dispersion 1.
+
+        Counts are first moved to at least ``margin`` within the ends of the support.
+        """
         rate = self._rate(eta)
-        mean, y = rate * trials, np.clip(y, 0, LARGEST_COUNT)
-        if self.trials is None:
-            half = special.kl_div(y, mean)
-        else:
-            y = np.minimum(y, trials)
-            half = special.rel_entr(y, mean) + special.rel_entr(
-                trials - y, trials - mean
-            )
+        top = LARGEST_COUNT if self.trials is None else trials
+        mean, y = rate * trials, np.clip(y, margin, top - margin)
+        half = special.kl_div(y, mean)
+        if self.trials is not None:
+            half += special.kl_div(top - y, top - mean)
         return np.sqrt(2 * abs(half)), y - mean, self.axis.unit(rate) * trials
 
     def _predictor(self) -> str:
@@ -277,9 +280,12 @@ def make_link(family: FamilyLike, fixed: Fixed) -> Link:
     elif model.location is not None and model.parameters[model.location].known is False:
         kind, driven = LocationLink, model.location
     if driven is None or model.parameters[driven].known is not False:
+        remedy = "Choose another family, or transform y."
+        if model.discrete:
+            remedy = 'For counts, use "poisson", "negative_binomial" or "binomial".'
         raise ValueError(
             f"The {model.name} family has no location or scale that the features could "
-            "move. Choose another family, or transform y."
+            f"move. {remedy}"
         )
     if driven not in model.free:
         raise ValueError(

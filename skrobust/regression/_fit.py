@@ -13,16 +13,18 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.families._link import Link
 from skrobust.regression._basis import Basis, Kinds
+from skrobust.regression._census import Census
+from skrobust.regression._centering import fineness_for
 from skrobust.regression._central import central_rows
 from skrobust.regression._curve import invert
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._rounds import Round, Tuner, settle, unclipped
-from skrobust.regression._rows import Block, Rows, sample_rows, thin
+from skrobust.regression._rows import Block, Rows
+from skrobust.regression._sampling import sample_rows, thin
 from skrobust.regression._start import Start, classical_start, find_start
 from skrobust.regression._steps import Goal
 
-# The rows of the sample and of the curve's design: at least, and for each column.
-_SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
+# The rows of the curve's design: at least, and for each column.
 _DESIGN, _DESIGN_PER_COLUMN = 400, 10
 # In standard errors. The classical fit is compared with other programs digit by digit.
 _TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-7
@@ -32,9 +34,6 @@ _ROUGH_TOLERANCE, _LONG_TOLERANCE = 0.1, 0.02
 # Counts do not determine a predictor with this standard error: they are separated. A
 # prior with the second number as its spread then keeps the coefficients finite.
 _UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
-# Far rows may have such errors in any fit. They have this many times the usual
-# leverage.
-_FAR_LEVERAGE = 9.0
 
 
 class Settings(NamedTuple):
@@ -44,6 +43,11 @@ class Settings(NamedTuple):
     eps: tuple[float, float]
     rate: float  # at which evident errors are rejected, or 0
     rng: Any
+
+    @property
+    def classical(self) -> bool:
+        """Whether the fit is maximum likelihood on all rows."""
+        return not (self.eps[1] or self.rate)
 
 
 class Outcome(NamedTuple):
@@ -57,19 +61,20 @@ class Outcome(NamedTuple):
 
 
 def fit_rows(
-    settings: Settings, basis: Basis, kinds: Kinds, rows: Rows, size: float
+    settings: Settings, basis: Basis, kinds: Kinds, rows: Rows, census: Census
 ) -> Outcome:
-    """Fit standardized rows of this total weight."""
+    """Fit standardized rows."""
     link, transform, rate = settings.link, basis.transform, settings.rate
     rank, robust = transform.shape[1], settings.eps[1] > 0
-    sample, whole = sample_rows(rows, size, max(_SAMPLE, _SAMPLE_PER_COLUMN * rank))
+    size = census.size
+    sample, whole = sample_rows(rows, census, len(basis.centre))
     central, near = central_rows(sample, kinds)
-    if robust or rate:
+    if settings.classical:
+        start = classical_start(link, sample, transform)
+    else:
         # Very far rows could pin the plane at no cost to themselves.
         some = sample._replace(weights=sample.weights * near)
         start = find_start(link, some, transform, central, settings.rng)
-    else:
-        start = classical_start(link, sample, transform)
     if not np.isnan(start.plane):
         return _exact_fit(settings, basis, start, rows, sample, size)
 
@@ -77,14 +82,15 @@ def fit_rows(
     columns = kinds.graded.copy()
     columns[0] = transform[0].any() or not columns[1:].all()
     design = thin(take(sample, central), max(_DESIGN, _DESIGN_PER_COLUMN * rank))
-    tuner = Tuner(design, columns, np.multiply(settings.eps, np.sqrt(size)))
+    radii = np.multiply(settings.eps, np.sqrt(size))
+    tuner = Tuner(design, columns, radii, fineness_for(size))
     first = Round.first(link, transform, start, tuner, sample)
     tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
     rough = tolerance if whole else _ROUGH_TOLERANCE * np.sqrt(size / len(sample.y))
     goal = Goal(rough, robust * rank / size, 0.0)
 
     fit = settle(first, tuner, None, goal, rate)
-    if separated := _is_separated(fit):
+    if separated := _is_separated(fit, near):
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
     if whole:
@@ -93,9 +99,8 @@ def fit_rows(
     else:
         goal = goal._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
         fit = settle(fit, tuner, rows, goal, rate)
-        moments, weights, outliers = map(
-            list, zip(*rows.collect(fit.conclude), strict=True)
-        )
+        moments, weights, masks = zip(*rows.collect(fit.conclude), strict=True)
+        outliers = list(masks)
         (slope, spread), kept = np.sum(moments, axis=0), sum(weights)
 
     inverse = invert(slope + goal.ridge * np.eye(len(slope)))
@@ -117,15 +122,14 @@ def fit_rows(
     return Outcome(regression, fit.sample, fit.rejected, fit.converged, separated)
 
 
-def _is_separated(fit: Round) -> bool:
-    """Tell whether counts leave the predictor of an ordinary row undetermined."""
-    state, kept = fit.state, fit.kept
+def _is_separated(fit: Round, near: Array) -> bool:
+    """Tell whether counts leave the predictor undetermined, other than at far rows."""
+    state, rank = fit.state, len(fit.state.coefficients)
     if state.link.alike:
         return False
-    rank, z = len(state.coefficients), kept.x @ state.transform
-    variances = ((z @ invert(fit.moments[0])[:rank, :rank]) * z).sum(axis=1)
-    ordinary = kept.leverage <= _FAR_LEVERAGE * np.median(kept.leverage)
-    return not (variances[ordinary] < _UNDETERMINED**2).all()
+    z = fit.sample.x[near] @ state.transform
+    variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
+    return not (variances < _UNDETERMINED**2).all()
 
 
 def _exact_fit(

@@ -12,7 +12,7 @@ from skrobust.families._link import Link
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Table, make_nodes
 from skrobust.regression._central import whiten
-from skrobust.regression._curve import Clipping, invert, optimal_clipping
+from skrobust.regression._curve import JITTER, Clipping, invert, optimal_clipping
 from skrobust.regression._rejection import Judge, make_judge
 from skrobust.regression._rows import Block, Rows
 from skrobust.regression._start import Start
@@ -39,10 +39,11 @@ class Tuner(NamedTuple):
     design: Block
     columns: Array
     radii: Array
+    fineness: float
 
     def tune(self, state: State) -> tuple[State, Clipping]:
         """Return the state with the curve that is optimal at its estimate."""
-        link, (design, columns, (low, high)) = state.link, self
+        link, (design, columns, (low, high), fineness) = state.link, self
         clipping = unclipped(len(columns), len(link.order))
         if high:
             shares, x = design.weights / design.weights.sum(), design.x[:, columns]
@@ -54,7 +55,8 @@ class Tuner(NamedTuple):
             reach = np.zeros((len(columns), whitener.shape[1]))
             reach[columns] = whitener @ clipping.reach
             clipping = clipping._replace(reach=reach)
-        return replace(state, table=Table(link, state.params, clipping.rest)), clipping
+        table = Table(link, state.params, clipping.rest, fineness)
+        return replace(state, table=table), clipping
 
 
 class Round(NamedTuple):
@@ -74,7 +76,7 @@ class Round(NamedTuple):
         cls, link: Link, transform: Array, start: Start, tuner: Tuner, sample: Block
     ) -> "Round":
         """Return the start as a round."""
-        table = Table(link, start.params, np.empty(0))
+        table = Table(link, start.params, np.empty(0), tuner.fineness)
         state, clipping = tuner.tune(
             State(link, transform, start.coefficients, start.params, table)
         )
@@ -87,6 +89,12 @@ class Round(NamedTuple):
     def kept(self) -> Block:
         """The sample without the rejected rows."""
         return take(self.sample, ~self.rejected)
+
+    def covariance(self, ridge: float) -> Array:
+        """Return the sandwich, but a huge value for what the kept rows leave open."""
+        slope, spread = self.moments
+        inverse = invert(slope + ridge * np.eye(len(slope)))
+        return inverse @ (spread + JITTER * np.diag(np.diag(slope))) @ inverse
 
     def conclude(self, block: Block) -> tuple[Array, float, Array]:
         """Return the moments and the weight of the kept rows, and the others' mask."""
@@ -107,7 +115,9 @@ def settle(
         rejected = np.zeros(len(sample.y), dtype=bool)
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
-            judge, rejected = make_judge(state, _covariance(fit, goal), sample, level)
+            judge, rejected = make_judge(
+                state, fit.covariance(goal.ridge), sample, level
+            )
         # The start may be too rough a place for the curve, so it is tuned once more.
         retune = number == 1 and not (constant or rows)
         if rows and number:
@@ -125,13 +135,6 @@ def settle(
         moments, count = state.moments(kept), fit.steps + count
         fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
     return fit
-
-
-def _covariance(fit: Round, goal: Goal) -> Array:
-    """Return the sandwich, but a huge value for what the kept rows leave open."""
-    slope, spread = fit.moments
-    inverse = invert(slope + goal.ridge * np.eye(len(slope)))
-    return inverse @ (spread + 1e-12 * np.diag(np.diag(slope))) @ inverse
 
 
 def _disagreement(old: Judge, new: Judge, block: Block) -> Array:
