@@ -90,6 +90,19 @@ def percent(hits):
     return f"{100 * rate:.1f} ± {100 * np.sqrt(rate * (1 - rate) / len(hits)):.1f}"
 
 
+def mean_with_error(values):
+    """Format a mean with its standard error."""
+    mean, error = np.mean(values), stats.sem(values)
+    digits = int(mean < 20)
+    return f"{mean:,.{digits}f} ± {error:,.{digits}f}"
+
+
+def ratio_with_error(first, second):
+    """Format the ratio of two means over the same samples, with its standard error."""
+    ratio = np.mean(first) / np.mean(second)
+    return f"{ratio:.2f} ± {stats.sem(first - ratio * second) / np.mean(second):.2f}"
+
+
 def print_table(title, header, rows):
     print(f"\n### {title}\n")
     for row in (header, ["---"] * len(header), *rows):

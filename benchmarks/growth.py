@@ -7,6 +7,7 @@ import tracemalloc
 import warnings
 
 import numpy as np
+from regression_workloads import LARGE_REGRESSIONS, NARROW_REGRESSIONS
 from speed import timed
 from workloads import LARGE, heading, machine, row, size
 
@@ -15,7 +16,7 @@ from skrobust import RMXWarning
 MEGABYTE = 1e6
 
 
-def measure(work, shape, rng):
+def measure(work, shape, rng, allowance):
     """Return the time, the extra memory and the memory allowed."""
     data = work.draw(rng, shape)
     seconds = timed(work.ours, data)
@@ -23,7 +24,24 @@ def measure(work, shape, rng):
     work.ours(data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / MEGABYTE, max(2.5 * data.nbytes / MEGABYTE, 100)
+    return seconds, peak / MEGABYTE, max(allowance * data.nbytes / MEGABYTE, 100)
+
+
+def grow(work, rng, allowance=2.5):
+    """Print a row for the work's own size, and for each of its lengths times ten."""
+    work.ours(work.draw(rng, work.shape))
+    factors = [1, *(1 + 9 * np.eye(len(work.shape), dtype=int))]
+    shapes = [tuple(np.multiply(work.shape, factor)) for factor in factors]
+    results = [measure(work, shape, rng, allowance) for shape in shapes]
+    for shape, (seconds, peak, allowed) in zip(shapes, results, strict=True):
+        target = f"{allowed:,.0f} MB" + ", MISSED" * bool(peak > allowed)
+        row(
+            work.name,
+            size(shape),
+            f"{seconds / results[0][0]:.1f}",
+            f"{peak:.0f} MB",
+            target,
+        )
 
 
 def main():
@@ -32,19 +50,9 @@ def main():
     rng = np.random.default_rng(0)
     heading("Work", "Size", "Time, relative", "Extra memory", "Target")
     for work in LARGE:
-        work.ours(work.draw(rng, work.shape))
-        factors = [1, *(1 + 9 * np.eye(len(work.shape), dtype=int))]
-        shapes = [tuple(np.multiply(work.shape, factor)) for factor in factors]
-        results = [measure(work, shape, rng) for shape in shapes]
-        for shape, (seconds, peak, allowed) in zip(shapes, results, strict=True):
-            target = f"{allowed:,.0f} MB" + ", MISSED" * (peak > allowed)
-            row(
-                work.name,
-                size(shape),
-                f"{seconds / results[0][0]:.1f}",
-                f"{peak:.0f} MB",
-                target,
-            )
+        grow(work, rng)
+    for work in LARGE_REGRESSIONS + NARROW_REGRESSIONS:
+        grow(work, rng, allowance=3)
 
 
 if __name__ == "__main__":

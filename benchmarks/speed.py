@@ -9,6 +9,7 @@ import warnings
 from time import perf_counter
 
 import numpy as np
+from regression_workloads import LARGE_REGRESSIONS, SMALL_REGRESSIONS
 from workloads import (
     CORNERS,
     LARGE,
@@ -122,6 +123,7 @@ def main():
     rng = np.random.default_rng(0)
     compare(SMALL + LARGE + CORNERS, rng)
     compare(REJECTION, rng)
+    compare(SMALL_REGRESSIONS + LARGE_REGRESSIONS, rng)
     paper()
     compare(OTHERS, rng)
     first_call()
