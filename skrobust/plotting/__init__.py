@@ -5,6 +5,7 @@ from skrobust.plotting._curve_display import InfluenceCurveDisplay
 from skrobust.plotting._fit_display import FitDisplay
 from skrobust.plotting._mse_display import RelativeMSEDisplay
 from skrobust.plotting._outlyingness_display import OutlyingnessDisplay
+from skrobust.plotting._residual_display import ResidualDisplay
 
 __all__ = [
     "CniperDisplay",
@@ -12,4 +13,5 @@ __all__ = [
     "InfluenceCurveDisplay",
     "OutlyingnessDisplay",
     "RelativeMSEDisplay",
+    "ResidualDisplay",
 ]

@@ -24,7 +24,8 @@ from skrobust.plotting import (
 )
 
 R = np.random.default_rng
-DISPLAYS = [getattr(plotting, name) for name in plotting.__all__]
+# That of a regression takes a y, and has its own tests.
+DISPLAYS = [getattr(plotting, n) for n in plotting.__all__ if n != "ResidualDisplay"]
 every_display = pytest.mark.parametrize("Display", DISPLAYS)
 
 

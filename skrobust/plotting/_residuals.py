@@ -1,0 +1,97 @@
+"""The residuals and leverages of rows under a fitted regression."""
+
+import numpy as np
+from scipy import special
+
+from skrobust._batches import concatenate, take
+from skrobust._typing import Array
+from skrobust.regression._rejection import make_judge
+from skrobust.regression._result import Regression
+from skrobust.regression._rows import Block, weighted_quantile
+from skrobust.regression._steps import State
+
+# Its multiples fill the unit interval more evenly than those of any other number.
+_GOLDEN = (np.sqrt(5) - 1) / 2
+# Heavy weights are split into about so many points in all. More could not be seen.
+_MOST_COPIES = 50_000
+_BAND_LEVEL, _BAND_SIZE = 0.95, 201
+# A fit's last verdicts come from the step before its end, or from a sample of its rows.
+# So its limit may be off by this factor from the one that all rows give at its end.
+_BORDERLINE = 1.25
+
+
+def normal_scores(state: State, block: Block, along: Array | float = 0.5) -> Array:
+    """Return the normal quantile of each response's cdf (Dunn and Smyth, 1996).
+
+    A count is taken at the share ``along`` of its jump.
+    """
+    y, eta = block.y, state.predictor(block)
+    lower, upper = state.link.tails(y, eta, state.params, block.trials)
+    if state.link.model.discrete:
+        # A difference from 1 would have no digits left in a far tail.
+        below = state.link.tails(np.ceil(y) - 1, eta, state.params, block.trials)[0]
+        above = state.link.tails(np.floor(y) + 1, eta, state.params, block.trials)[1]
+        lower = (1 - along) * below + along * lower
+        upper = (1 - along) * upper + along * above
+    return np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper))
+
+
+def qq_plot(state: State, block: Block) -> tuple[Array, Array]:
+    """Return the points ``(m, 2)`` and the band of a Q-Q plot. Weights are repeats."""
+    if not (total := block.weights.sum()):
+        return np.empty((0, 2)), np.empty((0, 3))
+    copies = np.ceil(block.weights * min(_MOST_COPIES / total, 1)).astype(int)
+    order = np.lexsort((state.predictor(block), block.trials, block.y))
+    rows = np.repeat(order, copies[order])
+    # Rows that are alike take turns along their jump, and so cover it evenly.
+    turns = (0.5 + _GOLDEN * np.arange(len(rows))) % 1
+    scores = normal_scores(state, take(block, rows), turns)
+    rows = rows[np.argsort(scores)]
+    weights = block.weights[rows] / copies[rows]
+    expected = special.ndtri((weights.cumsum() - weights / 2) / total)
+    return np.c_[expected, np.sort(scores)], _band(expected[0], expected[-1], total)
+
+
+def _band(first: float, last: float, count: float) -> Array:
+    """Return the usual range of each rank, at which the cdf has a beta law."""
+    places, tail = np.linspace(first, last, _BAND_SIZE), (1 - _BAND_LEVEL) / 2
+    below, above = count * special.ndtr([places, -places]) + 0.5
+    lower = special.ndtri(special.betaincinv(below, above, tail))
+    upper = -special.ndtri(special.betaincinv(above, below, tail))
+    return np.c_[places, lower, upper]
+
+
+def leverages(regression: Regression, block: Block) -> Array:
+    """Return the variance of each row's fitted predictor, over the median one.
+
+    The curve's own leverage would not do: it ignores indicators, and needs ``eps > 0``.
+    """
+    z = block.x @ regression.basis.transform
+    covariance = regression.estimate.covariance[: z.shape[1], : z.shape[1]]
+    variances = np.maximum(np.einsum("ij,ij->i", z @ covariance, z), 0.0)
+    # Without an intercept, most rows may have a predictor that is known to be 0.
+    if not (open_ := (variances > 0) & (block.weights > 0)).any():
+        return variances
+    return variances / weighted_quantile(variances[None, open_], block.weights[open_])
+
+
+def rejected_rows(regression: Regression, block: Block, rate: float) -> Array:
+    """Return the fit's mask for its own rows, and judge other rows by the same rule."""
+    state, estimate = regression.state, regression.estimate
+    if not rate:
+        return np.zeros(len(block.y), dtype=bool)
+    # The limit depends on the number of rows. An ordinary one stands for those absent.
+    other = take(block, np.abs(block.x).max(axis=1).argmin()[None])
+    absent = max(estimate.size + estimate.rejected - block.weights.sum(), 0.0)
+    other = other._replace(
+        y=state.link.middle(state.predictor(other), state.params, other.trials),
+        weights=np.array([absent]),
+    )
+    judge, _ = make_judge(state, estimate.covariance, concatenate([block, other]), rate)
+    surprise, own = judge.surprise(block), estimate.outliers
+    if len(own) == len(surprise):
+        plausible = surprise > judge.limit / _BORDERLINE
+        evident = surprise > judge.limit * _BORDERLINE
+        if np.where(own, plausible, ~evident).all():
+            return own.copy()
+    return surprise > judge.limit
