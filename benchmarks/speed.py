@@ -9,6 +9,7 @@ import warnings
 from time import perf_counter
 
 import numpy as np
+from regression_workloads import LARGE_REGRESSIONS, SMALL_REGRESSIONS
 from workloads import (
     CENSORED,
     CHOICE,
@@ -126,6 +127,7 @@ def main():
     compare(REJECTION, rng)
     compare(CENSORED, rng)
     compare(CHOICE, rng)
+    compare(SMALL_REGRESSIONS + LARGE_REGRESSIONS, rng)
     paper()
     compare(OTHERS, rng)
     first_call()
