@@ -1,4 +1,4 @@
-"""Draw the picture in the README, and the images of docs/plots.md."""
+"""Draw the picture in the README, and the images of the manual."""
 
 import argparse
 import io
@@ -9,8 +9,8 @@ from matplotlib import pyplot
 from PIL import Image  # matplotlib depends on it
 from scipy import stats
 
-from skrobust import RMXEstimator, plotting
-from skrobust.datasets import load_copper
+from skrobust import RMXEstimator, ZeroInflated, plotting
+from skrobust.datasets import load_copper, load_weather
 
 
 def readme_picture():
@@ -51,7 +51,12 @@ def readme_picture():
 
 
 def page_images():
-    """Yield what the code in docs/plots.md draws."""
+    """Yield what the code in docs/tutorial.md and docs/plots.md draws."""
+    wind = load_weather()["wind"]
+    est = RMXEstimator(ZeroInflated("weibull"), reject=True).fit(wind)
+    display = plotting.FitDisplay.from_estimator(est, wind, kind=("density", "qq"))
+    yield "wind", display.figure_
+
     x = load_copper()
     est = RMXEstimator(eps=(0.05, 0.2)).fit(x)
     for name, display in [

@@ -57,8 +57,8 @@ def test_the_demo_prints_the_tables_and_draws_the_figures(
 
 def test_the_images_of_the_docs_can_be_drawn_again(tmp_path, monkeypatch):
     pictures = run("readme_picture.py", tmp_path, monkeypatch)
-    page = (ROOT / "docs" / "plots.md").read_text(encoding="utf-8")
-    shown = {"readme.png", *re.findall(r"\]\(images/(.+?)\)", page)}
+    pages = [page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md")]
+    shown = {"readme.png", *re.findall(r"\]\(images/(.+?)\)", " ".join(pages))}
     assert {path.name for path in pictures} == shown
     for name in shown:
         assert (ROOT / "docs" / "images" / name).stat().st_size < 80_000

@@ -1,0 +1,46 @@
+"""The site's generated pages: the README as its home, and the reference."""
+
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+
+import griffe
+from mkdocs.structure.files import File
+
+PUBLIC = {
+    f"{module.__name__}.{name}": value
+    for module in map(
+        import_module, ("skrobust", "skrobust.plotting", "skrobust.datasets")
+    )
+    for name in module.__all__
+    if not inspect.ismodule(value := getattr(module, name))
+}
+
+
+class Roles(griffe.Extension):
+    """Turns Sphinx's roles in docstrings into Markdown."""
+
+    def on_instance(self, *, obj, **_):
+        """Link the public names."""
+
+        def link(role):
+            code, path = f"`{role[1]}`", f"skrobust.{role[1]}"
+            return f"[{code}][{path}]" if path in PUBLIC else code
+
+        if obj.docstring:
+            obj.docstring.value = re.sub(r":\w+:`(.+?)`", link, obj.docstring.value)
+
+
+def on_files(files, config):
+    """Add the home page, a page for each public name, and their index."""
+    readme = Path(config.docs_dir).with_name("README.md").read_text(encoding="utf-8")
+    pages = {"index.md": readme.replace("](docs/", "](")}
+    index = "# Reference\n\n| Name | Summary |\n|---|---|\n"
+    for path, value in PUBLIC.items():
+        title = path.removeprefix("skrobust.")
+        pages[f"reference/{path}.md"] = f"---\ntitle: {title}\n---\n::: {path}"
+        summary = re.sub(r":\w+:`", "`", value.__doc__.splitlines()[0])
+        index += f"| [{title}]({path}.md) | {summary} |\n"
+    for name, text in (pages | {"reference/index.md": index}).items():
+        files.append(File.generated(config, name, content=text))
