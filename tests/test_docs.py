@@ -96,11 +96,17 @@ def test_examples_in_docstrings(name, run_examples):
 
 
 @each_name
-def test_reference_is_complete(name):
+def test_docstrings_make_a_complete_reference(name):
     value = PUBLIC[name]
-    code = " ".join(re.findall(r"`+([^`]+)`+", read(ROOT / "docs" / "reference.md")))
-    missing = {name, *arguments(value), *members(value)} - set(re.findall(r"\w+", code))
-    assert not missing
+    # The site lists fitted attributes from the docstring of their class only.
+    fitted = {key for key in members(value) if key.endswith("_")}
+    words = set(re.findall(r"\w+", value.__doc__.partition("Examples")[0]))
+    assert not {*arguments(value), *fitted} - words
+    assert not [
+        key
+        for key in members(value).keys() - fitted
+        if not inspect.getdoc(getattr(value, key))
+    ]
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -140,6 +146,10 @@ def test_relative_links_resolve(page):
 def test_readme_links_to_every_page():
     readme = read(ROOT / "README.md")
     assert not [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme]
+
+
+def test_the_manual_stays_short():
+    assert sum(len(read(page).split()) for page in PAGES[1:]) <= 19_000
 
 
 @each_name

@@ -1,9 +1,11 @@
-"""The three data sets, against their published values."""
+"""The data sets, against their published values."""
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
+from skrobust import datasets
 from skrobust.datasets import load_copper, load_length_of_stay, load_polonium
 
 
@@ -27,7 +29,43 @@ def test_polonium():
     assert np.bincount(load_polonium()).tolist() == frequencies
 
 
-@pytest.mark.parametrize("load", [load_copper, load_length_of_stay, load_polonium])
-def test_each_call_gives_a_fresh_array(load):
-    load()[:] = -1
-    assert load().min() >= 0
+def test_weather():
+    table = datasets.load_weather()
+    assert table.shape == (2010, 7)
+    assert not table.duplicated(["airport", "time"]).any()
+    assert set(table["time"].dt.strftime("%Y-%m")) == {"2013-02"}
+    worst = table.loc[table["wind"].idxmax()]
+    assert (worst["airport"], str(worst["time"])) == ("EWR", "2013-02-12 03:00:00")
+
+
+def test_hill_races_give_the_least_squares_fit_of_r():
+    table = datasets.load_hill_races()
+    design = np.c_[np.ones(35), table[["miles", "climb"]]]
+    fit = np.linalg.lstsq(design, table["minutes"], rcond=None)[0]
+    assert_allclose(fit, [-8.992039, 6.217956, 0.011048], atol=1e-6)
+
+
+def test_river_nidd():
+    x = datasets.load_river_nidd()
+    assert (x.shape, x.min(), x.max()) == ((35,), 65.08, 305.75)
+
+
+def test_fans_give_the_weibull_fit_of_survreg():
+    table = datasets.load_fans()
+    hours = stats.CensoredData.right_censored(table["hours"], ~table["failed"])
+    shape, _, scale = stats.weibull_min.fit(hours, 1, floc=0, scale=2e4)
+    assert_allclose([np.log(scale), 1 / shape], [10.1772, 0.9448], atol=1e-3)
+
+
+def test_ships():
+    table = datasets.load_ships()
+    assert table.shape == (34, 5)
+    assert (table["months"].min(), table["months"].sum()) == (45, 163_574)
+
+
+@pytest.mark.parametrize("name", datasets.__all__)
+def test_each_call_gives_fresh_data(name):
+    load = getattr(datasets, name)
+    first = load()
+    getattr(first, "iloc", first)[0] = getattr(first, "iloc", first)[-1]
+    assert not np.array_equal(np.asarray(first)[0], np.asarray(load())[0])
