@@ -20,7 +20,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - pymdownx.highlight: {noclasses: true, pygments_style: friendly}
+  - pymdownx.highlight: {noclasses: true, pygments_style: default}
   - pymdownx.superfences
   - toc: {permalink: true}
 
@@ -38,7 +38,7 @@ plugins:
             filters: ["!^_", "!_$", "!^bind$"]
             heading_level: 1
             inherited_members: true
-            members_order: source
+            members_order: alphabetical
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
@@ -50,16 +50,19 @@ plugins:
 not_in_nav: reference/*
 nav:
   - Home: index.md
-  - Start: [tutorial.md, recipes.md, choosing.md]
+  - Start:
+      - Tutorial: tutorial.md
+      - recipes.md
+      - choosing.md
   - Guide:
       - families.md
-      - recorded.md
+      - Recorded data: recorded.md
       - inference.md
       - pipelines.md
       - regression.md
       - messy-data.md
       - plots.md
-      - dask.md
+      - Dask: dask.md
       - reference/index.md
   - Background:
       - method.md

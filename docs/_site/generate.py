@@ -44,3 +44,8 @@ def on_files(files, config):
         index += f"| [{title}]({path}.md) | {summary} |\n"
     for name, text in (pages | {"reference/index.md": index}).items():
         files.append(File.generated(config, name, content=text))
+
+
+def on_page_content(html, **_):
+    """Mend a type that griffe parses as a subtraction."""
+    return re.sub(r"array(</\w+>)? - (<[^>]+>)?like", r"array\1-\2like", html)
