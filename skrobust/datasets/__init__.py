@@ -21,7 +21,7 @@ __all__ = [
 
 def _read(name: str) -> pd.DataFrame:
     with (resources.files(__name__) / "data" / f"{name}.csv").open() as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)
 
 
 def _read_sample(name: str) -> Array:
