@@ -222,6 +222,10 @@ class Model(Space):
         """Return the probability ``(p, 1)`` that a value is not lost to truncation."""
         return 1.0
 
+    def informative(self, params: Array) -> Array:
+        """Return the share ``(p,)`` of values that are not extra zeros."""
+        return np.ones(len(params))
+
     def breaks(self, params: Array) -> Array:
         """Return the probits ``(p, m)`` at which a continuous model's score jumps."""
         return np.empty((len(params), 0))

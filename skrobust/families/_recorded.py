@@ -118,6 +118,9 @@ class Recorded(Model):
     def seen(self, params: Array) -> Array | float:
         return self.inner.seen(params[:, : len(self.inner.names)])
 
+    def informative(self, params: Array) -> Array:
+        return self.inner.informative(params[:, : len(self.inner.names)])
+
     def breaks(self, params: Array) -> Array:
         x = np.array([self.atoms()])
         edges = np.hstack([just_below(x), x])

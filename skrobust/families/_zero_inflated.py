@@ -47,6 +47,9 @@ class ZeroInflatedModel(Recorded):
             advice.append("There are no extra zeros: fit without ZeroInflated.")
         return " ".join(advice)
 
+    def informative(self, params: Array) -> Array:
+        return (1 - params[:, -1]) * super().informative(params)
+
     def record(self, x: Array) -> Array:
         return np.where(x == 0, 0.0, self.inner.record(x))
 

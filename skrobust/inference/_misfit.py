@@ -46,10 +46,14 @@ _PILE = 0.1
 _ZEROS_PER_ONE = 10
 
 
-def largest_allowed(size: Array) -> Array:
-    """Return the largest distance that errors and chance can explain."""
-    root = np.sqrt(size)
-    return np.maximum(TOLERATED + _CHANCE / root, _CHANCE_ALONE / root)
+def largest_allowed(size: Array, share: Array | float = 1.0) -> Array:
+    """Return the largest distance that errors and chance can explain.
+
+    Extra zeros fit whatever the family, and shrink a misfit to the ``share`` of the
+    other values. Errors do not shrink, so half of their allowance always stays.
+    """
+    noise, errors = np.sqrt(share / size), TOLERATED * np.maximum(share, 0.5)
+    return np.maximum(errors + _CHANCE * noise, _CHANCE_ALONE * noise)
 
 
 def distance(model: Model, data: Empirical, params: Array) -> Array:
@@ -165,7 +169,7 @@ def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
     even = levels[:count]
     gap = np.maximum(below[:, :count] - even, even - at[:, :count]).max(axis=1)
     # Between two probes, the gap can grow by their spacing.
-    notable = gap + 1 / count > largest_allowed(size)
+    notable = gap + 1 / count > largest_allowed(size, model.informative(params))
     if tails:
         mass = np.minimum(at[:, count:], 1 - below[:, count:])
         notable |= np.minimum(mass[:, -2], mass[:, -1]) * size < USUAL_RATE
@@ -188,7 +192,8 @@ def _inspect(
         fit.doubts[rows] |= apart * Doubt.APART
         data = data.within(np.where(apart[:, None], window, [-np.inf, np.inf]))
     fit.distance[rows] = gaps = distance(model, data, params)
-    if (far := gaps > largest_allowed(data.total[:, 0])).any():
+    allowed = largest_allowed(data.total[:, 0], model.informative(params))
+    if (far := gaps > allowed).any():
         causes = _causes(model, data[far], params[far], gaps[far])
         fit.doubts[rows[far]] |= Doubt.MISFIT | causes
 
@@ -222,14 +227,16 @@ def _causes(model: Model, data: Empirical, params: Array, gaps: Array) -> Array:
     below, at = model.cdf_limits(places, params)
     shares = data.share_at(places)
     piles = shares - (at - below) > np.maximum(gaps[:, None] / 2, _PILE)
+    others = model.informative(params)[:, None]
     if model.discrete:  # A long tail may have bought the model its zeros.
         ones = data.share_at(places[:, :1] + 1)[:, 0]
         piles[:, 0] |= shares[:, 0] > np.maximum(_ZEROS_PER_ONE * ones, _PILE)
+    piles[:, 0] &= others[:, 0] == 1
     # Under rounding, the next values are piles too.
     before, after = data.jumps()
     piled = (data.mass * (after - before > _PILE / 2)).sum(axis=1) / data.total[:, 0]
     coarse = (piled > shares.max(axis=1) + _PILE) & (not model.has_atoms)
-    quartiles = np.array([0.25, 0.75])
+    quartiles = 1 - others * [0.75, 0.25]
     width = np.diff(model.restore(model.ppf(quartiles, params), params))
     wide = (np.diff(data.quantile(quartiles)) > width)[:, 0] & model.discrete
     spread_out = wide & bool(model.traits.wider)

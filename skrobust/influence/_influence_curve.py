@@ -297,9 +297,14 @@ class InfluenceCurve(Stored):
 
     @quiet
     def _evaluate(self, function: Callable[[Array], Array], x: Any) -> Array:
-        if hasattr(x, "iloc"):  # NumPy cannot convert pandas' NA.
-            x = x.to_numpy(float, na_value=np.nan)
-        x = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
+        try:
+            if hasattr(x, "iloc"):  # NumPy cannot convert pandas' NA.
+                x = x.to_numpy(float, na_value=np.nan)
+            x = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
+        except TypeError as error:
+            raise TypeError(
+                "A curve takes numbers. Of censored data, pass the exact values."
+            ) from error
         if self._single:
             values = function(x.reshape(1, -1))[0]
             return values.reshape(x.shape + values.shape[1:])

@@ -265,7 +265,10 @@ def _advice(text: str) -> str:
     if re.search(r"[;|\t]|\d +-?\d+(\.\d*)?( |$)", text):
         return "If that separates columns, pass it to pandas.read_csv as sep."
     if text.lstrip().startswith(("<", ">")):
-        return "Censored values are not supported, and leaving them out biases a fit."
+        return (
+            "Leaving out censored values biases a fit. Replace them by their limit and "
+            "use Censored(...), or pass pandas intervals."
+        )
     if "," in text and any(character.isdigit() for character in text):
         return "For such numbers, pass decimal=',' or thousands=',' to pandas.read_csv."
     return (

@@ -164,6 +164,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         support = (
             f"{support} or its part at the estimate" if bounded else "at the estimate"
         )
+    for_zeros = ", such as ZeroInflated(...) for zeros" * support.startswith("(0,")
     shifted = ""
     if labels.names and fit.size[-1] == 0:
         shifted = (
@@ -199,7 +200,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             share(fit.outside),
             f"Values in {{}} lie off the support of the {name} family, {support}, and "
             "were treated as gross errors. If they are codes for missing values, "
-            "replace them by NaN; if they are real, choose another family.",
+            f"replace them by NaN; if they are real, choose another family{for_zeros}.",
         ),
         Doubt.FRACTIONAL: (
             share(fit.fractional),

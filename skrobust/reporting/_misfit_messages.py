@@ -6,8 +6,10 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import spell
+from skrobust.families._wrappers import Censored, Truncated
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Fit
 from skrobust.inference._misfit import crowded_tail
@@ -17,8 +19,19 @@ from skrobust.reporting._result import Part, Result
 CHOOSE = "Try family='auto', or see compare_families."
 
 
+def _limited(family: Family, wrapper: type[Censored | Truncated], end: str) -> str:
+    """Spell the family with a limit to be filled in, and no wrapper twice."""
+    ends = {}
+    if isinstance(family, wrapper):
+        ends = {"lower": family.lower, "upper": family.upper}
+    given = [f"{k}={v}" for k, v in (ends | {end: "..."}).items() if v is not None]
+    inner = family.family if isinstance(family, wrapper) else family
+    return f"{wrapper.__name__}({spell(inner)}, {', '.join(given)})"
+
+
 def _remedies(model: Model) -> dict[int, str]:
-    name = spell(model.family)
+    family, name = model.family, spell(model.family)
+    wider = name.replace(spell(model.base.family), repr(model.traits.wider))
     known = [
         n
         for n, p in zip(model.names, model.parameters, strict=True)
@@ -29,14 +42,13 @@ def _remedies(model: Model) -> dict[int, str]:
         Doubt.COARSE: f"A few values hold most of the data. If they were rounded, fit "
         f"Rounded({name}, step=...).",
         Doubt.EXCESS_ZEROS: f"There are too many zeros: fit ZeroInflated({name}).",
-        Doubt.OVERDISPERSED: "The counts vary too much: try "
-        f"family={model.traits.wider!r}.",
+        Doubt.OVERDISPERSED: f"The counts vary too much: try family={wider}.",
         Doubt.PILED_LOW: "Many values equal the smallest. If that is a detection "
-        f"limit, fit Censored({name}, lower=...).",
+        f"limit, fit {_limited(family, Censored, 'lower')}.",
         Doubt.PILED_HIGH: "Many values equal the largest. If that is a cap, fit "
-        f"Censored({name}, upper=...).",
+        f"{_limited(family, Censored, 'upper')}.",
         Doubt.LATE_START: "The data begin well above the model. If they start at a "
-        f"threshold, give it with {threshold}Truncated({name}, lower=...).",
+        f"threshold, give it with {threshold}{_limited(family, Truncated, 'lower')}.",
     }
 
 

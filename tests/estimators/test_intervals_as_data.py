@@ -278,3 +278,12 @@ def test_other_refusals_give_their_reason():
         rmx(frame, "weibull", axis=1)
     with pytest.raises(ValueError, match="sample_weight cannot be matched"):
         fit(stats.CensoredData([1, 2, 3], right=[2, 5]), weights=np.ones(5))
+
+
+def test_the_curve_refuses_intervals():
+    lows = stats.gamma(2).ppf((np.arange(100) + 0.5) / 100)
+    x = pd.arrays.IntervalArray.from_arrays(lows, lows + 0.1)
+    curve = RMXEstimator("gamma").fit(x).influence_curve_
+    for data in x, pd.Series(x), stats.CensoredData(right=lows):
+        with pytest.raises(TypeError, match="pass the exact values"):
+            curve(data)

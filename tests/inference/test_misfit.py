@@ -9,7 +9,15 @@ import pytest
 from numpy.random import default_rng
 from scipy import stats
 
-from skrobust import OutlierClipper, RMXEstimator, RMXOutlierDetector, RMXWarning, rmx
+from skrobust import (
+    Censored,
+    OutlierClipper,
+    RMXEstimator,
+    RMXOutlierDetector,
+    RMXWarning,
+    ZeroInflated,
+    rmx,
+)
 from tests.fitting.support import cases, fit, one_warning
 
 some_families = pytest.mark.parametrize(
@@ -68,6 +76,31 @@ MISFITS = {
 def test_the_warning_names_a_remedy_that_suits(family, x, remedy, reject):
     with one_warning(f"{family} family does not fit.*{re.escape(remedy)}"):
         RMXEstimator(family, reject=reject).fit(x)
+
+
+@pytest.mark.parametrize("zeros", [100, 600, 1600])
+def test_extra_zeros_do_not_hide_a_misfit(zeros):
+    x = np.r_[np.zeros(zeros), ideal(stats.nbinom(2, 0.05), 400)]
+    with one_warning(re.escape("try family=ZeroInflated('negative_binomial')")):
+        RMXEstimator(ZeroInflated("poisson")).fit(x)
+
+
+@pytest.mark.parametrize("place", [1, 14, 25, 1e4])
+def test_errors_among_many_zeros_are_no_misfit(place):
+    x = np.r_[np.zeros(650), ideal(stats.gamma(2, scale=3), 300), np.full(50, place)]
+    summary = RMXEstimator(ZeroInflated("gamma")).fit(x).summary()
+    assert not re.search("the family fits +no,", str(summary))
+
+
+def test_a_remedy_adds_a_limit_to_a_wrapper_that_is_there():
+    x = np.clip(ideal(stats.lognorm(1), 1000), 0.5, 1.5)
+    with one_warning(re.escape("fit Censored('lognormal', lower=0.5, upper=...)")):
+        RMXEstimator(Censored("lognormal", lower=0.5)).fit(x)
+
+
+def test_zeros_off_the_support_point_to_their_wrapper():
+    with one_warning("off the support.*ZeroInflated"):
+        RMXEstimator("gamma").fit(np.r_[np.zeros(20), ideal(stats.gamma(2), 380)])
 
 
 @pytest.mark.parametrize(
