@@ -12,6 +12,7 @@ from scipy import special
 
 from skrobust._batches import concatenate, replaced, take
 from skrobust._typing import Array
+from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._fit import Fit, Settings, estimate
@@ -87,6 +88,8 @@ def fit_sample(
     first = concatenate(
         [_unsuspected(block, take(start, rows)) for rows, block in survey.blocks()]
     )
+    if isinstance(sample, IntervalSample):
+        first.stretch[:] = 1.0  # Its sketch piles up all rows that hold the median.
     window, voids = _narrower(first.widened(first.window), first.voids), first.voids
     extremes = np.concatenate([block.extremes for block in survey.sketches])
     least = len(settings.problem.model.free) + 1

@@ -81,13 +81,13 @@ def assess(
     fit, curves, survey, window = outcome
     if isinstance(sample, IntervalSample):
         return _assess_intervals(sample, outcome) if curves.solution.regular[0] else fit
-    total, notable = fit.size + fit.rejected, ~np.isnan(fit.constant) & diagnose
+    total, notable = fit.size + fit.rejected, ~np.isnan(fit.constant)
     for some, block in survey.blocks():
         own = np.flatnonzero(_glance(block, curves.params[some], total[some], diagnose))
         if len(own):
             _inspect(fit, some.start + own, block.model, block.data[own], window)
-            notable[some.start + own] = True
-    if diagnose and not settings.rate and len(rows := np.flatnonzero(notable)):
+            notable[some.start + own] |= diagnose
+    if not settings.rate and len(rows := np.flatnonzero(notable)):
         extremes = np.concatenate([block.extremes for block in survey.sketches])[rows]
         limits = evident_window(take(fit, rows), curves[rows], total[rows], USUAL_RATE)
         fit.evident[rows] = count_outside(sample.select(rows), limits, extremes)
