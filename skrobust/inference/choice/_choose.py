@@ -25,7 +25,8 @@ from skrobust.inference.choice._column import Column, describe, describe_interva
 from skrobust.inference.choice._criterion import log_likelihoods
 from skrobust.inference.choice._fences import MOST_ERRORS
 
-# Rounding matters once the interquartile range is shorter than so many steps.
+# Rounding matters once half of the values lie within so many steps. The quartiles would
+# miss a steep density beside a long tail.
 _COARSE = 5.5
 # Past this median, counts are as good as continuous, and their sums are long.
 _LARGEST_COUNTS = 1000.0
@@ -173,9 +174,10 @@ def _as_recorded(family: FamilyLike, model: Model, column: Column) -> FamilyLike
     """Wrap a family in what its histogram allowed for, and its fit has to know."""
     inflated = model.recorded
     if not model.base.discrete:
-        quartiles = np.quantile(column.nonzero, [0.25, 0.75])
+        x, half = column.nonzero, len(column.nonzero) // 2
+        coarse = (x[half:] - x[:-half]).min() < _COARSE * column.step
         unexplained = column.zeros and not inflated and model.outer_support[0] > 0
-        if column.step and (unexplained or np.ptp(quartiles) < _COARSE * column.step):
+        if column.step and (unexplained or coarse):
             family = Rounded(family, column.step)
         elif unexplained:
             inflated = True

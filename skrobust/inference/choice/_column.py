@@ -24,9 +24,11 @@ _FEW_VALUES = 10
 _MOSTLY, _NEAR = 0.9, 0.02
 # The relative error of a few operations. Past so many steps, any float is on the grid.
 _ROUNDING, _MOST_STEPS = 1e-15, 1e13
-# Zeros are taken for data if they hold this share, or if the values next to them come
-# within this share of the median's distance. A few zeros far from the rest are errors.
-_MANY_ZEROS, _ADJOINING = 0.05, 0.25
+# Zeros are taken for data if they hold this share. A few far from the rest are errors.
+_MANY_ZEROS = 0.05
+# They are not far if the next value comes within this share of the median's distance,
+# or of the interquartile range.
+_OF_MEDIAN, _OF_SPREAD = 0.25, 0.75
 
 
 class Histogram(NamedTuple):
@@ -76,10 +78,14 @@ def describe(data: Empirical) -> Column | None:
     if nonzero.any() and not nonzero.all():
         others = _at(values, weights * nonzero, _LEVELS)
         share, nearest = weights[~nonzero][0] / total, abs(values[nonzero]).min()
-        if share > _MANY_ZEROS or nearest < _ADJOINING * np.median(abs(others)):
+        low, median, high = np.quantile(abs(others), [0.25, 0.5, 0.75])
+        near = max(_OF_MEDIAN * median, _OF_SPREAD * (high - low))
+        if share > _MANY_ZEROS or nearest < near:
             zeros = share
     step = _step(values, weights)
-    whole = weights @ (values % 1 == 0) >= _MOSTLY * total and step <= 1
+    # Zeros are whole in any unit, and so do not speak for counts.
+    amounts = weights * nonzero
+    whole = amounts @ (values % 1 == 0) >= _MOSTLY * amounts.sum() and step <= 1
     return Column(
         histogram, quantiles, others, zeros, step, whole, few * len(values), limits
     )

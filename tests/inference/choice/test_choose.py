@@ -92,6 +92,23 @@ def test_a_few_zeros_far_from_the_rest_are_errors():
     assert chosen(np.r_[ideal(stats.norm(100, 5)), np.zeros(10)]) == ["normal"]
 
 
+def test_zeros_below_a_threshold_of_the_instrument_are_data():
+    speeds = ideal(stats.gamma(4.5, scale=2.4))
+    (found,) = chosen(np.where(speeds < 3.8, 0.0, speeds))
+    assert isinstance(found, ZeroInflated)
+
+
+def test_zeros_do_not_make_amounts_look_like_counts():
+    x = np.r_[np.zeros(1900), ideal(stats.gamma(3, scale=0.5), 100)]
+    assert not {"poisson", "negative_binomial"} & set(compare_families(x).index)
+
+
+def test_rounding_is_known_where_it_matters_only_near_zero():
+    truth = stats.lognorm(1.5, scale=3.5)
+    assert chosen(np.round(ideal(truth))) == [Rounded("lognormal", step=1)]
+    assert np.ptp(truth.ppf([0.25, 0.75])) > 8
+
+
 @pytest.mark.parametrize("step", [0.1, 0.25, 1 / 3, 5.0, 1e-9, 1e9])
 def test_coarse_rounding_is_known(step):
     (found,) = chosen(np.round(ideal(stats.norm(-40, 2))) * step)
