@@ -20,8 +20,9 @@ from skrobust.fitting._rejection import EVERYTHING, USUAL_RATE, evident_window
 from skrobust.fitting._sample import Sample
 from skrobust.fitting._thinning import distributions
 from skrobust.inference._misfit import distance
-from skrobust.inference.choice._choose import Candidates, choose
+from skrobust.inference.choice._choose import Candidates, choose, is_unsuited
 from skrobust.inputs._tables import TableLike, Weights, infinity_error
+from skrobust.reporting._misfit_messages import NOTHING_FITS
 from skrobust.reporting._result import Part
 
 _COLUMNS = ["distance", "error_share", "quantile", "sample_quantile"]
@@ -62,6 +63,11 @@ def compare_families(
         ``sample_quantile`` of the values that the best fit keeps; and the parameters. A
         family that cannot hold the data has NaN. So has ``sample_quantile`` where
         censoring hides it, and ``quantile`` is then that of the true quantity.
+
+    Warns
+    -----
+    RMXWarning
+        If even the best family does not fit.
 
     Examples
     --------
@@ -105,7 +111,13 @@ def compare_families(
         part = fit_part(
             sample, labels, columns, settings, False, True, needed=not lines
         )
-        kept = kept or _ordinary(sample, part)
+        if kept is None:
+            kept = _ordinary(sample, part)
+            if is_unsuited(part.fit)[0]:
+                warn(
+                    f"None of the families fits {labels.name(0)}, so even the line of "
+                    f"{spell(family)} is doubtful. {NOTHING_FITS}"
+                )
         lines[family] = {"criterion": criterion - choice.criteria[0]}
         lines[family] |= _describe(part, kept, float(q))
     if not asked.codes and (left := [f for f in asked.families if f not in lines]):
@@ -130,8 +142,9 @@ def _describe(part: Part, kept: Sample, q: float) -> dict[str, float]:
     gap = fitted = np.nan
     if isinstance(kept, IntervalSample):
         table, gap = kept.turnbull, fit.distance[0]
-        # The estimate is not known past the last value that was seen.
-        observed = np.r_[table.knots, np.nan][table.cdf.searchsorted(q)]
+        # Inside an interval, or past the last value seen, the quantile is not known.
+        place = table.cdf.searchsorted(q)
+        observed = np.r_[table.knots, np.nan][place] if table.exact[place] else np.nan
     else:
         ((_, data),) = distributions(kept)
         observed = data.quantile(np.array([q]))[0, 0]

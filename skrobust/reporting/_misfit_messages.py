@@ -17,6 +17,10 @@ from skrobust.inputs._labels import Labels
 from skrobust.reporting._result import Part, Result
 
 CHOOSE = "Try family='auto', or see compare_families."
+NOTHING_FITS = (
+    "The data may be a mixture or have limits: fit them by group, or give "
+    "Censored(...) or Truncated(...)."
+)
 
 
 def _limited(family: Family, wrapper: type[Censored | Truncated], end: str) -> str:
@@ -79,9 +83,7 @@ def explain_unsuited(result: Result) -> list[str]:
     where = result.labels.listing(mask, lambda j: f"best: {spell(families[j])}")
     return [
         f"No candidate family fits {where}, so those estimates are doubtful. Only "
-        "values past a wide gap are taken for outliers there. The data may be a "
-        "mixture or have limits: fit them by group, or give Censored(...) or "
-        "Truncated(...)."
+        f"values past a wide gap are taken for outliers there. {NOTHING_FITS}"
     ]
 
 

@@ -55,8 +55,9 @@ def test_censoring_by_row():
         assert best[name] == pytest.approx(TRUTH.ppf(0.9), rel=0.06)
 
 
-def test_a_histogram():
-    edges = np.r_[0, 2, 4, 6, 9, 12, 16, 20, np.inf]
+@pytest.mark.parametrize("top", [np.inf, 99.0])
+def test_a_histogram(top):
+    edges = np.r_[0, 2, 4, 6, 9, 12, 16, 20, top]
     cells, counts = pd.IntervalIndex.from_breaks(edges), np.histogram(X, edges)[0]
     best = compare_families(cells.array, THREE, sample_weight=counts).iloc[0]
     assert best.name == "weibull"
@@ -78,6 +79,11 @@ def test_weights_are_repeats_and_dask_is_memory():
     for x in X, da.from_array(X, 400):
         found = compare_families(x, two, sample_weight=weights)
         pd.testing.assert_frame_equal(found, expected, rtol=1e-3)
+
+
+def test_it_is_said_if_even_the_best_does_not_fit():
+    with pytest.warns(RMXWarning, match="^None of the families fits"):
+        compare_families(np.r_[X, X + 60], THREE)
 
 
 @pytest.mark.parametrize(
