@@ -12,10 +12,12 @@ from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._sample import Sample
 from skrobust.fitting._thinning import distributions
+from skrobust.inference.choice._column import grid_step
 from skrobust.reporting._result import Part, Result
 
-# A value adjoins the one before it within this share of their distance from the median.
-_GAP = 0.1
+# A value adjoins the one before it within this share of their distance from the median,
+# or within so many steps of a grid, whether or not the family knows of it.
+_GAP, _NEXT_STEP = 0.1, 1.5
 # That distance grows by this factor at most, or dense errors would carry a bound off.
 _FARTHEST = 2.0
 # A crowd is so many times the expected number of values, at this significance.
@@ -78,12 +80,16 @@ def _run(
 ) -> tuple[Array, Array]:
     """Return the values past a bound, outwards up to the first gap, with weights."""
     sign, (low, high) = 2 * side - 1, model.outer_support
-    x = model.record(x)
-    past = (sign * (x - bound) > 0) & (weights > 0) & (low <= x) & (x <= high)
+    seen = (weights > 0) & np.isfinite(x)
+    x, place = np.unique(model.record(x[seen]), return_inverse=True)
+    weights = np.bincount(place, weights[seen])
+    step = model.step or grid_step(x, weights)
+    past = (sign * (x - bound) > 0) & (low <= x) & (x <= high)
     x, weights = np.r_[bound, x[past][::sign]], weights[past][::sign]
     # Towards the end of a positive family, it is ratios that set values apart.
     by_ratio = side == 0 and low >= 0 and not model.step
     reach = abs(np.log(x / median) if by_ratio else x - median)
-    adjoining = np.diff(reach) <= np.maximum(_GAP * reach[:-1], 1.5 * model.step)
+    adjoining = np.diff(reach) <= _GAP * reach[:-1]
+    adjoining |= abs(np.diff(x)) <= _NEXT_STEP * step
     kept = np.logical_and.accumulate(adjoining & (reach[1:] <= _FARTHEST * reach[0]))
     return x[1:][kept], weights[kept]

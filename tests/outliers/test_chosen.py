@@ -127,6 +127,15 @@ def test_values_that_crowd_against_a_bound_pass_but_a_cluster_apart_does_not(sig
     assert flags(chosen, apart).all()
 
 
+def test_a_crowd_on_a_fine_grid_has_no_gaps():
+    delays = np.round(ideal(stats.genextreme(-0.9, 20, 6), 2000))
+    early = np.repeat([13, 12, 11], 5)
+    detector = RMXOutlierDetector(["gev"], alpha=0.002, reject=True)
+    detector.fit(np.r_[delays, early][:, None])
+    assert detector.family_[0] == "gev"
+    assert flags(detector, [13, 12, 11, -20]).tolist() == [False, False, False, True]
+
+
 def test_errors_that_fill_the_axis_do_not_carry_a_bound_off():
     x = np.r_[ideal(stats.norm(), 20_000), np.linspace(-50, 50, 1000)][:, None]
     clipper = OutlierClipper(["normal", "exponential"], alpha=0.001, reject=True).fit(x)

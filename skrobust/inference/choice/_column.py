@@ -82,7 +82,7 @@ def describe(data: Empirical) -> Column | None:
         near = max(_OF_MEDIAN * median, _OF_SPREAD * (high - low))
         if share > _MANY_ZEROS or nearest < near:
             zeros = share
-    step = _step(values, weights)
+    step = grid_step(values, weights)
     # Zeros are whole in any unit, and so do not speak for counts.
     amounts = weights * nonzero
     whole = amounts @ (values % 1 == 0) >= _MOSTLY * amounts.sum() and step <= 1
@@ -142,7 +142,7 @@ def _count(cuts: Array, lows: Array, highs: Array, weights: Array) -> Histogram:
     return Histogram(edges, *np.divmod(used, len(edges)), table[used])
 
 
-def _step(values: Array, weights: Array) -> float:
+def grid_step(values: Array, weights: Array) -> float:
     """Return the usual gap between ties, if most values are multiples of it."""
     if len(values) < 3 or weights.sum() < 1.5 * len(values):
         return 0.0
