@@ -15,6 +15,9 @@ from skrobust._typing import Array
 P = ParamSpec("P")
 R = TypeVar("R")
 
+# For pairs of a lower and an upper end.
+OUTWARDS, INWARDS = np.array([-1.0, 1.0]), np.array([1.0, -1.0])
+EVERYTHING = OUTWARDS * np.inf
 _MAX_ITERATIONS = 200
 
 

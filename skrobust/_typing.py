@@ -14,12 +14,17 @@ Rows: TypeAlias = slice | Array
 PerColumn: TypeAlias = Any  # a float for one sample, and an array for a table
 PerRow: TypeAlias = Any  # an array, a data frame by set_output, or lazy for Dask
 
+# A family's parameter or result: a number, or an array that broadcasts with the data.
+Value: TypeAlias = Any
+
 ScipyDistribution: TypeAlias = stats.rv_continuous | stats.rv_discrete
 Frozen: TypeAlias = stats.distributions.rv_frozen
 
 Eps: TypeAlias = float | tuple[float, float]
 Fixed: TypeAlias = Mapping[str, float] | None
-Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+Arguments: TypeAlias = Mapping[str, Any]  # an estimator's, by name
+Rng: TypeAlias = np.random.RandomState | np.random.Generator
+Seed: TypeAlias = int | Rng | None
 StartLike: TypeAlias = (
     Literal["cvm", "kolmogorov", "quantile"]
     | Mapping[str, ArrayLike]

@@ -1,6 +1,5 @@
 """Checks of the arguments that the estimator, its function and the steps share."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, TypeGuard
@@ -10,7 +9,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from skrobust._batches import Runner
-from skrobust._typing import Seed, StartLike
+from skrobust._typing import Arguments, Rng, Seed, StartLike
 from skrobust._warn import warn
 from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
@@ -67,7 +66,7 @@ def read_rate(reject: object) -> float:
     return float(reject)
 
 
-def read_settings(model: Model, given: Mapping[str, Any]) -> Settings:
+def read_settings(model: Model, given: Arguments) -> Settings:
     """Check the ``ARGUMENTS`` for one model."""
     problem = Problem.create(model, given["neighborhood"], given["norm"])
     if not (is_integer(steps := given["steps"]) and 1 <= steps <= MOST_STEPS):
@@ -80,7 +79,7 @@ def read_settings(model: Model, given: Mapping[str, Any]) -> Settings:
     return Settings(problem, eps, start, steps, runner, read_rate(given["reject"]))
 
 
-def read_shared_settings(given: Mapping[str, Any]) -> Settings:
+def read_shared_settings(given: Arguments) -> Settings:
     """Check the ``ARGUMENTS`` that must suit whichever families the columns get."""
     if not isinstance(given["start"], str):
         raise ValueError(
@@ -143,10 +142,11 @@ def start_by_column(settings: Settings, given: StartLike, labels: Labels) -> Set
     )
 
 
-def read_generator(random_state: Seed) -> Any:
+def read_generator(random_state: Seed) -> Rng:
     """Return a source of random numbers, of either of NumPy's kinds."""
-    modern = isinstance(random_state, np.random.Generator)
-    return random_state if modern else check_random_state(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    return check_random_state(random_state)
 
 
 def check_interval_arguments(level: float, eps: float, *, bounded: bool) -> None:

@@ -1,14 +1,12 @@
 """The one path from a user's arguments and data to a fit."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from skrobust._batches import SERIAL, Runner
 from skrobust._numerics import quiet
-from skrobust._typing import Array
+from skrobust._typing import Arguments, Array
 from skrobust.estimators._arguments import (
     read_settings,
     read_shared_settings,
@@ -72,7 +70,7 @@ def open_sample(
 def fit_columns(
     X: TableLike,
     sample_weight: Weights,
-    given: Mapping[str, Any],
+    given: Arguments,
     *,
     diagnose: bool,
     for_cells: bool = False,
@@ -103,7 +101,7 @@ def fit_columns(
 def _fit_mixed(
     sample: Sample,
     labels: Labels,
-    given: Mapping[str, Any],
+    given: Arguments,
     weighted: bool,
     diagnose: bool,
 ) -> Result:

@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from skrobust._numerics import last_float
-from skrobust._typing import Array, Frozen, ScipyDistribution
+from skrobust._typing import Array, Frozen, ScipyDistribution, Value
 from skrobust.families._axis import Axis
 from skrobust.families._frozen import freeze
 from skrobust.families._parameter import Parameter
@@ -75,18 +74,18 @@ class Family(ABC):
         return f"{type(self).__name__}()"
 
     @abstractmethod
-    def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def logpdf(self, x: Array, *params: Value, **_: Value) -> Array:
         """Return the log density, or for a discrete family the log probability."""
 
     @abstractmethod
-    def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def cdf(self, x: Array, *params: Value, **_: Value) -> Array:
         """Return the probability of a value up to ``x``."""
 
-    def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
+    def support(self, *params: Value, **_: Value) -> tuple[Value, Value]:
         """Return the lower and the upper end of the support."""
         return (0.0 if self.discrete else -np.inf), np.inf
 
-    def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def ppf(self, q: Array, *params: Value, **_: Value) -> Array:
         """Return the smallest value whose cdf is at least ``q``."""
         q, low, high, *_rest = np.broadcast_arrays(q, *self.support(*params), *params)
         if not self.discrete:
@@ -113,11 +112,11 @@ class Family(ABC):
             )
         return above
 
-    def isf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def isf(self, q: Array, *params: Value, **_: Value) -> Array:
         """Return the value that is exceeded with probability ``q``."""
         return self.ppf(1 - np.maximum(q, 2.0**-52), *params)
 
-    def score(self, x: Array, *params: Any, **_: Any) -> Sequence[Array | None]:
+    def score(self, x: Array, *params: Value, **_: Value) -> Sequence[Array | None]:
         """Return the derivative of :meth:`logpdf` in each parameter.
 
         The entry of a parameter that is declared known may be None. A discrete
@@ -132,7 +131,7 @@ class Family(ABC):
             ]
         return self._differences(x, params)
 
-    def distribution(self, *params: Any, **_: Any) -> Frozen:
+    def distribution(self, *params: Value, **_: Value) -> Frozen:
         """Return the member with these parameters, as a frozen SciPy distribution."""
         return self._as_scipy()(*params)
 
@@ -143,21 +142,21 @@ class Family(ABC):
             self.name, self.discrete, self.parameters, methods, self._as_scipy
         )
 
-    def _rough_ppf(self, q: Array, *params: Any, **_: Any) -> Array | float:
+    def _rough_ppf(self, q: Array, *params: Value, **_: Value) -> Array | float:
         """Return a count from which to search for a quantile."""
         return 0.0
 
-    def _differences(self, x: Array, params: Sequence[Any]) -> list[Array | None]:
+    def _differences(self, x: Array, params: Sequence[Value]) -> list[Array | None]:
         return [
             self._slope(x, params, j, _DIFFERENCE_STEP) if p.known is False else None
             for j, p in enumerate(self.parameters)
         ]
 
-    def _slope(self, x: Array, params: Sequence[Any], j: int, share: float) -> Array:
+    def _slope(self, x: Array, params: Sequence[Value], j: int, share: float) -> Array:
         """Return a central difference, with a step of this share of the unit."""
         step = share * Axis(self.parameters[j]).unit(params[j])
 
-        def moved(steps: float) -> list[Any]:
+        def moved(steps: float) -> list[Value]:
             return [*params[:j], params[j] + steps * step, *params[j + 1 :]]
 
         up, down = moved(1), moved(-1)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import last_float, quiet
+from skrobust._numerics import EVERYTHING, last_float, quiet
 from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.families._base import Family
 from skrobust.families._interval_mass import Cell, plain_cell
 from skrobust.families._shortcuts import Shortcuts
-from skrobust.families._space import INWARDS, Space
+from skrobust.families._space import Space
 
 # Scores are held below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
@@ -140,7 +140,7 @@ class Model(Space):
             terms.append(self.family.logpdf(safe, *self.standard(params)))
         excluded = np.isfinite(ends) & ~_tame(terms)
         ends = self.restore(ends, params)
-        return np.where(excluded, np.nextafter(ends, INWARDS), ends)
+        return np.where(excluded, np.nextafter(ends, -EVERYTHING), ends)
 
     @property
     def outer_support(self) -> tuple[float, float]:
@@ -354,5 +354,5 @@ def _compare_supports(model: Model) -> tuple[float, float, bool]:
         return -np.inf, np.inf, True
     steady = np.isclose(supports, supports[0], rtol=1e-12, atol=1e-300).all(axis=0)
     widest = [supports[:, 0].min(), supports[:, 1].max()]
-    low, high = np.where(steady, widest, -INWARDS)
+    low, high = np.where(steady, widest, EVERYTHING)
     return float(low), float(high), not steady.all()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from skrobust._numerics import INWARDS
 from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.families._base import Family
 from skrobust.families._model import Model
@@ -93,7 +94,7 @@ class Recorded(Model):
         return np.exp(self.logpdf(z, params))
 
     def span(self, params: Array, tail: float = 1e-15) -> Array:
-        return self.probit_quantile(special.ndtri(tail) * np.array([1.0, -1.0]), params)
+        return self.probit_quantile(special.ndtri(tail) * INWARDS, params)
 
     def cdf(self, z: Array, params: Array) -> Array:
         return self.cell(-INFINITY, z, params, scores=False).chance + _unknown(z)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from skrobust._numerics import last_float, quiet
-from skrobust._typing import Array, Frozen, ScipyDistribution
+from skrobust._typing import Array, Frozen, ScipyDistribution, Value
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._parameter import Parameter
 from skrobust.families._scipy_calls import call, silence
@@ -129,12 +129,12 @@ class ScipyFamily(BuiltIn):
                 f"low={middle - turn / 2:.6g} and turn={turn:.6g}."
             )
 
-    def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
+    def support(self, *params: Value, **_: Value) -> tuple[Value, Value]:
         with silence():
             low, high = self.scipy.support(*params)
         return np.asarray(low, dtype=float), np.asarray(high, dtype=float)
 
-    def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def logpdf(self, x: Array, *params: Value, **_: Value) -> Array:
         method = self.scipy.logpmf if self.discrete else self.scipy.logpdf
         logs = call(method, x, *params)
         # Many of these are the logarithm of a density, which underflows by degrees. Its
@@ -145,16 +145,16 @@ class ScipyFamily(BuiltIn):
         return logs
 
     @quiet
-    def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def cdf(self, x: Array, *params: Value, **_: Value) -> Array:
         if not self._sums:
             return call(self.scipy.cdf, x, *params)
         return self._summed("cdf", x, params)
 
     @quiet
-    def sf(self, x: Array, *params: Any, **_: Any) -> Array | None:
+    def sf(self, x: Array, *params: Value, **_: Value) -> Array | None:
         return None if self._sums else call(self.scipy.sf, x, *params)
 
-    def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def ppf(self, q: Array, *params: Value, **_: Value) -> Array:
         if not self.discrete:
             return self._invert(0, q, params)
         if self._sums:
@@ -168,10 +168,10 @@ class ScipyFamily(BuiltIn):
             x[far] = self._search(0, q[far], [a[far] for a in arrays])
         return x
 
-    def isf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def isf(self, q: Array, *params: Value, **_: Value) -> Array:
         return super().isf(q, *params) if self.discrete else self._invert(1, q, params)
 
-    def _summed(self, name: str, values: Array, params: tuple[Any, ...]) -> Array:
+    def _summed(self, name: str, values: Array, params: tuple[Value, ...]) -> Array:
         """Return the cdf or the ppf, from SciPy's own sums only where they are short.
 
         That is on a finite support, or around a peak beyond the first counts.
@@ -190,14 +190,14 @@ class ScipyFamily(BuiltIn):
             result[short] = call(getattr(self.scipy, name), *(a[short] for a in arrays))
         return result
 
-    def _search(self, side: int, q: Array, params: Any) -> Array:
+    def _search(self, side: int, q: Array, params: Value) -> Array:
         """Invert the cdf, or on side 1 the survival function, by bisection."""
         tail = self.scipy.sf if side else self.scipy.cdf
         low, high, q, *own = np.broadcast_arrays(*self.support(*params), q, *params)
         ends = (low, high) if side else (high, low)
         return last_float(lambda v: call(tail, v, *own) >= q, *ends)
 
-    def _invert(self, side: int, q: Array, params: tuple[Any, ...]) -> Array:
+    def _invert(self, side: int, q: Array, params: tuple[Value, ...]) -> Array:
         """Return SciPy's quantiles, mended where they are lacking or far off."""
         if self._searches:
             return self._search(side, q, params)
@@ -223,7 +223,7 @@ class ScipyFamily(BuiltIn):
             x[wrong] = last_float(lambda v: call(tail, v, *own) >= q, median, end)
         return x
 
-    def distribution(self, *params: Any, **_: Any) -> Frozen:
+    def distribution(self, *params: Value, **_: Value) -> Frozen:
         names = [parameter.name for parameter in self.parameters]
         # NumPy's generators refuse a float for a number of trials.
         values = [

@@ -1,11 +1,11 @@
 """What a family of this package may declare beyond the public methods."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
-from skrobust._typing import Array
+from skrobust._typing import Array, Value
 from skrobust.families._base import Family
 
 
@@ -45,11 +45,11 @@ class Shortcuts:
     # The shape of a family of counts that a regression moves, on its unbounded axis.
     rate: str | None = None
 
-    def plateau_offset(self, *params: Any, **_: Any) -> Array | float:
+    def plateau_offset(self, *params: Value, **_: Value) -> Array | float:
         """Return c, for which the error of 1 / plateau grows as 1 / plateau + c."""
         return 0.0
 
-    def mean_per_scale(self, *params: Any, **_: Any) -> Array | float:
+    def mean_per_scale(self, *params: Value, **_: Value) -> Array | float:
         """Return the mean at scale 1, if a regression is to model the mean."""
         return 1.0
 
@@ -69,16 +69,18 @@ class Shortcuts:
         return 1.0
 
     def quantile_score(
-        self, below: Array, above: Array, *params: Any, **_: Any
+        self, below: Array, above: Array, *params: Value, **_: Value
     ) -> Sequence[Array | None] | None:
         """Return the score at given tail probabilities, if that beats going by x."""
         return None
 
-    def sf(self, x: Array, *params: Any, **_: Any) -> Array | None:
+    def sf(self, x: Array, *params: Value, **_: Value) -> Array | None:
         """Return 1 - cdf on the support, if a formula keeps its digits."""
         return None
 
-    def span(self, tail: float, *params: Any, **_: Any) -> tuple[Array, Array] | None:
+    def span(
+        self, tail: float, *params: Value, **_: Value
+    ) -> tuple[Array, Array] | None:
         """Return counts, each ``(p, 1)``, beyond which at most ``tail`` is left."""
         return None
 
@@ -103,5 +105,5 @@ class BuiltIn(Family, Shortcuts):
 class Positive(BuiltIn):
     """A family on the positive numbers."""
 
-    def support(self, *params: Any, **_: Any) -> tuple[float, float]:
+    def support(self, *params: Value, **_: Value) -> tuple[float, float]:
         return 0.0, np.inf

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.families._axis import Axis
 from skrobust.families._parameter import Parameter
 from skrobust.families._shortcuts import Shortcuts
 
 _DIFFERENCE_STEP = 1e-7
-INWARDS = np.array([np.inf, -np.inf])
 
 
 class Space:
@@ -108,7 +108,7 @@ class Space:
     def room(self, params: Array) -> Array:
         """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
         # The slack makes up for rounding, so that such a move ends on the limit itself.
-        room = INWARDS[::-1, None, None] * np.ones((len(params), len(self.free)))
+        room = EVERYTHING[:, None, None] * np.ones((len(params), len(self.free)))
         for j in self.shapes:
             link, ends = self.axes[j].link, np.array(self.axes[j].range)
             gaps = (

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from skrobust._numerics import last_float
-from skrobust._typing import Array
+from skrobust._typing import Array, Value
 
 # So many counts are added one by one. From there on, a falling pmf is smooth.
 _HEAD = 4096
@@ -65,7 +64,7 @@ def by_member(
     pmf: Callable[..., Array],
     values: Array,
     low: Array,
-    params: Sequence[Any],
+    params: Sequence[Value],
 ) -> Array:
     """Apply a method of :class:`Summation`, once for each distinct member."""
     members = np.stack(np.broadcast_arrays(low, *params), axis=-1)

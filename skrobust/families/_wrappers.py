@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skrobust._numerics import quiet
+from skrobust._numerics import EVERYTHING, INWARDS, quiet
 from skrobust._persistence import State, Stored, open_state, seal_state
-from skrobust._typing import Array, Frozen
+from skrobust._typing import Array, Frozen, Value
 from skrobust.families._base import Family
 from skrobust.families._coarsened import CensoredModel, RoundedModel
 from skrobust.families._frozen import freeze_with_zeros
@@ -82,32 +82,32 @@ class _Declared(Stored, Wrapper):
         state = open_state(state, self)
         vars(self).update(family=restore_family(state.pop("inner")), **state)
 
-    def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def logpdf(self, x: Array, *params: Value, **_: Value) -> Array:
         """Return the log density of a recorded value, or its log probability."""
         return self._apply(self._model.logpdf, x, params)
 
-    def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def cdf(self, x: Array, *params: Value, **_: Value) -> Array:
         """Return the probability of a recorded value up to ``x``."""
         return self._apply(self._model.cdf, x, params)
 
-    def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def ppf(self, q: Array, *params: Value, **_: Value) -> Array:
         """Return the smallest recorded value whose cdf is at least ``q``."""
         return self._apply(self._model.ppf, q, params)
 
-    def isf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def isf(self, q: Array, *params: Value, **_: Value) -> Array:
         """Return the recorded value that is exceeded with probability ``q``."""
         return self._apply(
             lambda q, rows: self._model.quantile(1 - q, q, rows), q, params
         )
 
-    def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
+    def support(self, *params: Value, **_: Value) -> tuple[Value, Value]:
         """Return the least and the greatest recorded value."""
         ends = self._apply(
             lambda x, rows: self._model.support(rows).T[..., None], 0.0, params
         )
         return ends[0], ends[1]
 
-    def score(self, x: Array, *params: Any, **_: Any) -> Sequence[Array | None]:
+    def score(self, x: Array, *params: Value, **_: Value) -> Sequence[Array | None]:
         """Return the derivative of :meth:`logpdf` in each unknown parameter."""
         model = self._model
 
@@ -117,7 +117,7 @@ class _Declared(Stored, Wrapper):
         free = iter(self._apply(natural, x, params))
         return [next(free) if j in model.free else None for j in range(len(params))]
 
-    def distribution(self, *params: Any, **_: Any) -> Frozen:
+    def distribution(self, *params: Value, **_: Value) -> Frozen:
         """Return the distribution of the true quantity, frozen for SciPy."""
         return self._inner.distribution(*params)
 
@@ -126,7 +126,7 @@ class _Declared(Stored, Wrapper):
 
     @quiet
     def _apply(
-        self, method: Callable[[Array, Array], Array], x: Any, params: Sequence[Any]
+        self, method: Callable[[Array, Array], Array], x: Value, params: Sequence[Value]
     ) -> Array:
         x, *params = np.broadcast_arrays(np.asarray(x, dtype=float), *params)
         rows = np.stack([np.ravel(values) for values in params], axis=1).astype(float)
@@ -175,7 +175,7 @@ class _Limited(_Declared):
                 f"whose values lie from {round(low, 300):.6g} to {high:.6g}."
             )
         idle = [limits[0] <= low, limits[1] >= high]
-        return np.where(idle, [-np.inf, np.inf], limits)
+        return np.where(idle, EVERYTHING, limits)
 
 
 class Censored(_Limited):
@@ -244,7 +244,7 @@ class Truncated(_Limited):
         if np.isinf(limits := self._cutting(inner, prune)).all():
             return inner
         if inner.step:
-            inwards = np.array([1.0, -1.0]) * inner.step
+            inwards = INWARDS * inner.step
             on_grid = inner.record(np.ceil(limits / inwards - 1e-9) * inwards)
             limits = np.where(np.isinf(limits), limits, on_grid)
         return TruncatedModel(replace(self, family=inner.family), inner, fixed, limits)
@@ -330,6 +330,6 @@ class ZeroInflated(_Declared):
             raise ValueError(f"{self!r} has two shares of zeros. Wrap the family once.")
         return ZeroInflatedModel(replace(self, family=inner.family), inner, fixed)
 
-    def distribution(self, *params: Any, **_: Any) -> Frozen:
+    def distribution(self, *params: Value, **_: Value) -> Frozen:
         """Return the distribution with its zeros, frozen for SciPy."""
         return freeze_with_zeros(self._inner, self.name)(*params)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._batches import Runner
+from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._by_row import IntervalSample
@@ -26,7 +27,6 @@ _NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE | Doubt.NO_MAX
 _LEAP, _LEAP_PER_ROOM = 0.3, 2.0
 # The way back from a leap can be long itself, and may take so many steps.
 _STEPS_BACK = 2
-_OUTWARDS = np.array([-np.inf, np.inf])
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def estimate(
 
     outside, beyond = census.outside, np.full((len(params), 2), np.nan)
     if diagnose:
-        beyond = sample.count_beyond(np.nextafter(curves.cniper_points, -_OUTWARDS))
+        beyond = sample.count_beyond(np.nextafter(curves.cniper_points, -EVERYTHING))
     if model.moving_support:
         outside = np.maximum(
             sample.count_beyond(model.support(params)).sum(axis=1), outside

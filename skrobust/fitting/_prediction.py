@@ -8,6 +8,7 @@ the farthest value on it. For a known scale that is the exact prediction limit.
 import numpy as np
 
 from skrobust._batches import distinct_rows
+from skrobust._numerics import OUTWARDS
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves
 
@@ -51,8 +52,8 @@ def prediction_limits(curves: Curves, size: Array, probits: Array) -> Array:
 def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Array:
     model, k = curves.model, len(curves.model.free)
     root = np.sqrt(effective_size(size, k))[:, None, None]
-    sides, radius = np.array([-1.0, 1.0]), abs(probits)[..., None]
-    aim = sides * np.maximum(_AIM * abs(probits), _NEAREST_AIM)
+    radius = abs(probits)[..., None]
+    aim = OUTWARDS * np.maximum(_AIM * abs(probits), _NEAREST_AIM)
     scores = np.stack(model.probit_score(aim, params), axis=-1)
 
     errors = radius * _SHARES
@@ -72,7 +73,7 @@ def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Arr
         moved = model.displace(np.repeat(params, 2 * len(_SHARES), axis=0), steps)
         z = model.restore(model.probit_quantile(left, moved), moved)
         line = model.shortcuts.to_line(z.reshape(errors.shape))
-        return sides[:, None] * (line - median[..., None])
+        return OUTWARDS[:, None] * (line - median[..., None])
 
     reach = along(scores, errors)
     if (model.moving_support or free_power) and k > 1:
@@ -82,5 +83,5 @@ def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Arr
             reach = np.fmax(reach, along(axis + 0 * scores, own_sake))
     most = _MOST_STRETCH * np.maximum(reach[..., 0], float(model.discrete))
     return model.shortcuts.from_line(
-        median + sides * np.fmin(np.fmax.reduce(reach, axis=-1), most)
+        median + OUTWARDS * np.fmin(np.fmax.reduce(reach, axis=-1), most)
     )

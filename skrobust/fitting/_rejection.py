@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from skrobust._batches import concatenate, replaced, take
+from skrobust._numerics import EVERYTHING, INWARDS
 from skrobust._typing import Array
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._doubts import Doubt
@@ -29,7 +30,6 @@ from skrobust.fitting.starts._start import (
 from skrobust.influence._curves import Curves
 
 USUAL_RATE = 0.001
-EVERYTHING = np.array([-np.inf, np.inf])
 
 # The set is mostly final after one round or two. One that swings stops here.
 _MAX_ROUNDS = 6
@@ -48,7 +48,6 @@ _PICKED, _LEAST_TRUST = 1.0, 0.4
 # Under rounding, the commonest value has up to so many times the share of the next.
 # Errors in one place may add the second number.
 _NEIGHBORS, _TIED_ERRORS = 3.0, 0.05
-_INWARDS = np.array([1.0, -1.0])
 
 
 class Outcome(NamedTuple):
@@ -115,7 +114,7 @@ def fit_sample(
         limits = np.clip(take(first, rows).widened(limits), *solved.model.outer_support)
         limits = np.where(np.isnan(limits), window[rows], limits)
         evident = _evident_together(part, solved, crowds[rows], total, settings.rate)
-        beyond = voids[rows] * _INWARDS < evident * _INWARDS
+        beyond = voids[rows] * INWARDS < evident * INWARDS
         limits = _narrower(limits, np.where(beyond, voids[rows], EVERYTHING))
         limits, found = _applied(
             sample.select(rows), limits, extremes[rows], total, least
@@ -131,7 +130,7 @@ def fit_sample(
 
 def evident_window(fit: Fit, curves: Curves, total: Array, rate: float) -> Array:
     """Return the range outside which a value is an evident error, or NaN."""
-    probits = special.ndtri(rate / 2 / total)[:, None] * _INWARDS
+    probits = special.ndtri(rate / 2 / total)[:, None] * INWARDS
     # The values left after many were picked out look tighter than they are.
     size = np.maximum(fit.size - _PICKED * (total - fit.size), _LEAST_TRUST * fit.size)
     limits = prediction_limits(curves, size, probits)
@@ -151,7 +150,7 @@ def _evident_together(
     if not several.any():
         return np.full(counts.shape, np.nan)
     tails = special.betaincinv(counts, total[:, None] - counts + 1, rate / 2)
-    probits = np.where(several, special.ndtri(tails) * _INWARDS, 0.0)
+    probits = np.where(several, special.ndtri(tails) * INWARDS, 0.0)
     probits[~several.any(axis=1)] = np.nan
     return np.where(several, prediction_limits(curves, fit.size, probits), np.nan)
 
@@ -159,7 +158,7 @@ def _evident_together(
 def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
     """Return the weight below and above each window. Read only where there is any."""
     counts = np.zeros(window.shape)
-    rows = np.flatnonzero((extremes * _INWARDS < window * _INWARDS).any(axis=1))
+    rows = np.flatnonzero((extremes * INWARDS < window * INWARDS).any(axis=1))
     if len(rows):
         counts[rows] = sample.select(rows).count_beyond(window[rows])
     return counts
@@ -192,7 +191,7 @@ def _unsuspected(block: Sketch, start: Start) -> _Suspicion:
     # The sketch of a long column misses its rarest values.
     rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
     if len(rows):
-        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * _INWARDS
+        probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * INWARDS
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
         window[rows] = _narrower(window[rows], ends)
     stretch = np.ones((len(x), 1))
@@ -233,7 +232,7 @@ def _inside(x: Array, low: Array, high: Array) -> Array:
 
 
 def _narrower(first: Array, second: Array) -> Array:
-    return np.fmax(first * _INWARDS, second * _INWARDS) * _INWARDS
+    return np.fmax(first * INWARDS, second * INWARDS) * INWARDS
 
 
 def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:

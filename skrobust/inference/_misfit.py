@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from skrobust._batches import take
+from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._by_row import IntervalSample
@@ -190,7 +191,7 @@ def _inspect(
     if fit.rejected[rows].any():
         apart = _stand_apart(data, window)
         fit.doubts[rows] |= apart * Doubt.APART
-        data = data.within(np.where(apart[:, None], window, [-np.inf, np.inf]))
+        data = data.within(np.where(apart[:, None], window, EVERYTHING))
     fit.distance[rows] = gaps = distance(model, data, params)
     allowed = largest_allowed(data.total[:, 0], model.informative(params))
     if (far := gaps > allowed).any():

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from skrobust._batches import similar_rows, slices
-from skrobust._numerics import pack_rows, row_search
+from skrobust._numerics import OUTWARDS, pack_rows, row_search
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.influence._cell_rule import CellRule, Scheme
@@ -67,7 +67,7 @@ def _find_kinks(profile: Profile) -> _Kinks:
     nearest = -(start * change).sum(axis=-2) / length
     gap = start + nearest[..., None, :] * change
     half = np.sqrt((1 - (gap * gap).sum(axis=-2)) / length)
-    shares = nearest[..., None] + half[..., None] * np.array([-1.0, 1.0])
+    shares = nearest[..., None] + half[..., None] * OUTWARDS
     found = (shares >= 0) & (shares < 1)
     row, curve, node, _ = np.nonzero(found)
     # Under an uneven norm, the whitened curve can be far longer than its bound.

@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 from scipy import special
 
+from skrobust._numerics import EVERYTHING, INWARDS, OUTWARDS
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.estimators._path import open_sample
@@ -24,7 +25,6 @@ from skrobust.outliers._chosen import checked_bounds
 from skrobust.reporting._misfit_messages import CHOOSE
 from skrobust.reporting._result import Part, Result
 
-_OUTWARDS = np.array([-1.0, 1.0])
 # Between these sample sizes the allowance for the fit's error fades out. It has then
 # long stopped to matter.
 _FADING = (1000, 2000)
@@ -77,7 +77,7 @@ def fit_bounds(
             "clipper keeps them. Lower alpha to single out the tails alone."
         )
     bounds = np.where(np.isnan(ranges), found[:, :2], ranges)
-    bounds = np.where(np.isnan(bounds), _OUTWARDS * np.inf, bounds)
+    bounds = np.where(np.isnan(bounds), EVERYTHING, bounds)
     sample = cache(lambda: open_sample(X, weights, False)[0])
     if result.chosen.any():
         bounds = checked_bounds(result, bounds, rate, sample())
@@ -111,12 +111,12 @@ def _bounds(part: Part, rate: float) -> Array:
         # The tails beyond counts hold less than the rate, which leaves some room.
         if model.has_atoms:
             tails *= np.maximum(rate / tails.sum(axis=1, keepdims=True), 1.0)
-        probits = -_OUTWARDS * special.ndtri(tails)
+        probits = INWARDS * special.ndtri(tails)
         far = prediction_limits(own, fit.size[rows], np.where(tails > 0, probits, 0.0))
-        gain = np.where(tails > 0, np.fmax((far - ends) * _OUTWARDS, 0.0), 0.0)
+        gain = np.where(tails > 0, np.fmax((far - ends) * OUTWARDS, 0.0), 0.0)
         gain *= np.interp(fit.size[rows], _FADING, [1.0, 0.0])[:, None]
         far = model.record(
-            ends + _OUTWARDS * (np.round(gain) if model.discrete else gain)
+            ends + OUTWARDS * (np.round(gain) if model.discrete else gain)
         )
         wider[rows] = np.clip(far, *model.outer_support)
     return np.c_[wider, exact, holes]
@@ -133,7 +133,7 @@ def _pulled_in(part: Part, x: Array, bounds: Array, exact: Array) -> Array:
         old, new = bounds[:, side, None], exact[:, side, None]
         if not (moved := abs(old - new) > 0).any():
             continue
-        sign, median = _OUTWARDS[side], model.restore(model.ppf(0.5, params), params)
+        sign, median = OUTWARDS[side], model.restore(model.ppf(0.5, params), params)
         pivot = median if np.isinf(end) else np.where(sign * (x - old) > 0, end, median)
         mapped = new + (x - old) * np.nan_to_num(
             (new - pivot) / (old - pivot), nan=1.0, posinf=1.0, neginf=1.0

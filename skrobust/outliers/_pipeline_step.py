@@ -1,6 +1,6 @@
 """The base of the pipeline steps: a fit of each column, applied to new cells."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import wraps
 from inspect import unwrap
 from numbers import Real
@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._numerics import quiet
-from skrobust._typing import Array, PerRow
+from skrobust._typing import Arguments, Array, PerRow
 from skrobust._warn import one_warning
 from skrobust.estimators._arguments import ARGUMENTS
 from skrobust.estimators._attributes import result_of
@@ -41,7 +41,7 @@ class Step(Base):
         check_is_fitted(self)
         return self.estimator_.family_
 
-    def _keep(self, arguments: Mapping[str, Any]) -> None:
+    def _keep(self, arguments: Arguments) -> None:
         """Store the arguments of ``__init__``, which scikit-learn wants spelled out."""
         for name, value in arguments.items():
             if name != "self":

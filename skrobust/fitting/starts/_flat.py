@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skrobust._numerics import OUTWARDS
 from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._empirical import Empirical
@@ -48,4 +49,4 @@ def _is_noise(values: Array) -> bool:
 def passing_range(constant: Array, doubts: Array) -> Array:
     """Return the values that count as equal to each constant, ``(p, 2)``."""
     reach = _NOISE * abs(constant) * (doubts & Doubt.NOISY > 0)
-    return constant[:, None] + reach[:, None] * np.array([-1.0, 1.0])
+    return constant[:, None] + reach[:, None] * OUTWARDS

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from skrobust._batches import slices
-from skrobust._numerics import find_root
+from skrobust._numerics import OUTWARDS, find_root
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._empirical import Empirical
@@ -88,7 +88,7 @@ def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
     widest = np.maximum(high - centre, centre - low)
 
     def excess(share: Array) -> Array:
-        ends = centre + share * widest * np.array([-1.0, 1.0])
+        ends = centre + share * widest * OUTWARDS
         return np.diff(model.cdf(family.from_line(ends), params), axis=1) - 0.5
 
     first = (high - low) / 2 / widest
