@@ -66,7 +66,7 @@ def read_rate(reject: object) -> float:
     return float(reject)
 
 
-def read_settings(model: Model, given: Arguments) -> Settings:
+def read_settings(model: Model, given: Arguments, *, cniper: bool = True) -> Settings:
     """Check the ``ARGUMENTS`` for one model."""
     problem = Problem.create(model, given["neighborhood"], given["norm"])
     if not (is_integer(steps := given["steps"]) and 1 <= steps <= MOST_STEPS):
@@ -76,7 +76,9 @@ def read_settings(model: Model, given: Arguments) -> Settings:
     runner = read_runner(given["n_jobs"], given["verbose"])
     eps = read_interval("eps", given["eps"], LARGEST_EPS)
     start = _read_start(model, given["start"])
-    return Settings(problem, eps, start, steps, runner, read_rate(given["reject"]))
+    return Settings(
+        problem, eps, start, steps, runner, read_rate(given["reject"]), cniper
+    )
 
 
 def read_shared_settings(given: Arguments) -> Settings:

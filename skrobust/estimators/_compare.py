@@ -107,7 +107,7 @@ def compare_families(
         # Of a family with and without zeros, the better one is enough.
         if asked.codes and layers_of(family)[0] in (layers_of(f)[0] for f in lines):
             continue
-        settings = read_settings(make_model_with(family, fixed), given)
+        settings = read_settings(make_model_with(family, fixed), given, cniper=False)
         part = fit_part(
             sample, labels, columns, settings, False, True, needed=not lines
         )

@@ -74,6 +74,7 @@ def fit_columns(
     *,
     diagnose: bool,
     for_cells: bool = False,
+    cniper: bool = True,
 ) -> Result:
     """Fit each column, and raise or warn as the data call for.
 
@@ -82,7 +83,7 @@ def fit_columns(
     weighted = sample_weight is not None
     if is_one_family(given["family"]):
         model = make_model(given["family"], given["fixed"])
-        settings = read_settings(model, given)
+        settings = read_settings(model, given, cniper=cniper)
         sample, labels = open_sample(X, sample_weight, model.discrete, settings.runner)
         settings = start_by_column(settings, given["start"], labels)
         parts = [
@@ -93,7 +94,7 @@ def fit_columns(
     else:
         runner = read_shared_settings(given).runner
         sample, labels = open_sample(X, sample_weight, False, runner)
-        result = _fit_mixed(sample, labels, given, weighted, diagnose)
+        result = _fit_mixed(sample, labels, given, weighted, diagnose, cniper)
     report(result, for_cells=for_cells)
     return result
 
@@ -104,6 +105,7 @@ def _fit_mixed(
     given: Arguments,
     weighted: bool,
     diagnose: bool,
+    cniper: bool,
 ) -> Result:
     """Fit each family to its columns, and keep fences where none is of use."""
     families, chosen, fences = assign(given["family"], given["fixed"], sample, labels)
@@ -111,7 +113,8 @@ def _fit_mixed(
     for columns in same_entries(families):
         if (family := families[columns[0]]) == CODES:
             continue
-        settings = read_settings(make_model_with(family, given["fixed"]), given)
+        model = make_model_with(family, given["fixed"])
+        settings = read_settings(model, given, cniper=cniper)
         for some in sample.groups(columns):
             parts.append(fit_part(sample, labels, some, settings, weighted, diagnose))
             fit = parts[-1].fit

@@ -39,6 +39,7 @@ class Settings:
     steps: int
     runner: Runner
     rate: float  # at which evident errors are rejected, or 0
+    cniper: bool = True  # whether the cniper points are wanted, which take a search
 
 
 class Fit(NamedTuple):
@@ -81,15 +82,16 @@ def estimate(
     # Without free shapes, the curve in standard units is the same at every estimate.
     constant_curve = not (model.forming or problem.anchored)
     params, doubts = _valid(model, start.params), start.doubts.copy()
+    cniper = diagnose and settings.cniper
     curves = solve(
-        params, np.sqrt(census.size), settings.eps, cniper=diagnose and constant_curve
+        params, np.sqrt(census.size), settings.eps, cniper=cniper and constant_curve
     )
     chosen = curves.solution
 
     def moved(last: bool) -> Curves:
         if constant_curve:
             return replace(curves, params=params)
-        solution = solve(params, chosen.radius, cniper=last).solution
+        solution = solve(params, chosen.radius, cniper=cniper and last).solution
         return Curves(
             problem, params, solution._replace(inefficiency=chosen.inefficiency)
         )
@@ -120,7 +122,7 @@ def estimate(
     doubts |= (np.isnan(params[:, model.free[0]]) & unexplained) * Doubt.FAILED
 
     outside, beyond = census.outside, np.full((len(params), 2), np.nan)
-    if diagnose:
+    if cniper:
         beyond = sample.count_beyond(np.nextafter(curves.cniper_points, -EVERYTHING))
     if model.moving_support:
         outside = np.maximum(

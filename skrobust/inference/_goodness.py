@@ -37,6 +37,7 @@ def bootstrap_test(
     sample: Sample, survey: Survey, settings: Settings, count: int, rng: Any
 ) -> Array:
     """Return the statistic and the p-value of each column, ``(p, 2)``."""
+    settings = replace(settings, cniper=False)
     statistics, params, sizes = _statistics(sample, settings, survey)
     pvalues = np.full(len(params), np.nan)
     for j in np.flatnonzero(~np.isnan(statistics)):

@@ -64,7 +64,9 @@ def find_outliers(
     finite = without_infinities(numbers)
     with one_warning():
         given = vars(RMXEstimator(family, reject=True))
-        result = fit_columns(finite, None, given, diagnose=True, for_cells=True)
+        result = fit_columns(
+            finite, None, given, diagnose=True, for_cells=True, cniper=False
+        )
         rate = cell_rate(result, alpha)
         bounds, exact = fit_bounds(result, rate, finite, None, "flag")
 
