@@ -67,7 +67,7 @@ def test_imports_point_down():
         ("matplotlib", {"plotting"}),
         ("dask", {"inputs", "fitting"}),
         # Pickles hold the labels and starts of pandas as plain values.
-        ("pandas", {*LAYERS[LAYERS.index("inputs") :], "_persistence.py"}),
+        ("pandas", {*LAYERS[LAYERS.index("inputs") :], "datasets", "_persistence.py"}),
         ("sklearn", {"estimators", "outliers", "plotting", "exceptions.py"}),
     ],
 )

@@ -20,6 +20,8 @@ _DIFFERENCE_STEP = 4e-6
 # The score has a pole at an end of the support that moves. Within so many steps of it
 # the step shrinks by the second number, for as long as rounding allows.
 _NEAR_END, _FINER, _FINEST_STEP = 10, 1 / 16, 1e-11
+# Where a log density this low turns infinite, that is its formula's limit and no end.
+_UNDERFLOWING = -300.0
 
 
 class Family(ABC):
@@ -160,12 +162,13 @@ class Family(ABC):
             return [*params[:j], params[j] + steps * step, *params[j + 1 :]]
 
         up, down = moved(1), moved(-1)
-        above = self.logpdf(x, *up)
-        rise = above - self.logpdf(x, *down)
+        above, below = self.logpdf(x, *up), self.logpdf(x, *down)
+        rise = above - below
         # Far out, a term without the parameter can swamp the difference.
         lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
         slope = np.where(lost, np.nan, rise / (up[j] - down[j]))
-        if self.discrete or (gentle := abs(rise) < 1 / _NEAR_END).all():
+        faint = (-np.inf < (top := np.fmax(above, below))) & (top < _UNDERFLOWING)
+        if self.discrete or (gentle := faint | (abs(rise) < 1 / _NEAR_END)).all():
             return slope
 
         # The density is asked too, since not every family declares such an end.

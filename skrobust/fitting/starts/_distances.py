@@ -45,6 +45,9 @@ _SHORT, _BEST_RATE = 1e-2, 4e-4
 # The log ratio of found to assumed curvature is worth a correction in this range. With
 # several parameters a smaller one is mostly out of date, and a larger one is a kink.
 _SURPRISE = (0.12, 3.0)
+# A line through the Q-Q plot is not robust. It is used from so many untied values
+# on, if n times its distance is below the second number. There is then one minimum.
+_LINE_FROM, _STRAIGHT = 20, 0.1
 # From so many columns on, a formula solves for two parameters faster than LAPACK.
 _LONG_STACK = 64
 
@@ -63,7 +66,10 @@ def minimize(
 ) -> tuple[Array, Array]:
     """Run a search from ``params``. Return its result, and whether it converged."""
     if not model.discrete:
-        return search(model, AtValues.create(data), params)
+        comparison = AtValues.create(data)
+        if search is cramer_von_mises and model.free == [model.location, model.scale]:
+            params = _along_line(model, comparison, data.total[:, 0], params)
+        return search(model, comparison, params)
     params, converged = params.copy(), np.ones(len(params), dtype=bool)
     rows = np.arange(len(params))
     for _ in range(_MAX_SPANS):
@@ -79,6 +85,37 @@ def minimize(
         if not len(rows):
             break
     return params, converged
+
+
+def _along_line(
+    model: Model, comparison: AtValues, size: Array, params: Array
+) -> Array:
+    """Improve a guess of location and scale by a line through the Q-Q plot.
+
+    With the squared density as weights, that line is the Cramér-von Mises estimate to
+    first order. It needs no cdf, and spares a third of the search.
+    """
+    x, level, jump, weight = comparison
+    if (level == level[:1]).all() and (weight == weight[:1]).all():
+        level, jump, weight = level[:1], jump[:1], weight[:1]
+    if not (untied := (size >= _LINE_FROM) & (jump.max(axis=1) * size < 1.5)).any():
+        return params
+    family, q = model.shortcuts, model.ppf(level, params[: len(level)])
+    weight = weight * np.square(model.density(q, params[:1]) * family.line_slope(q))
+    q, z = family.to_line(q), family.to_line(model.standardize(x, params))
+    total = weight.sum(axis=1)
+    centre, mean = _dots(weight, q) / total, _dots(weight, z) / total
+    lever = weight * (q - centre[:, None])
+    spread = _dots(lever, q)
+    slope = _dots(lever, z) / spread
+    distance = (_dots(weight, z * z) - total * mean**2) / slope**2 - spread
+    straight = untied & (size * distance < _STRAIGHT)
+    step = np.array([mean - slope * centre, np.log(slope)]).T
+    return model.move(params, np.where(straight[:, None], step, 0.0))
+
+
+def _dots(a: Array, b: Array) -> Array:
+    return np.einsum("pn,pn->p", a, b)
 
 
 def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
