@@ -201,8 +201,10 @@ def _sum(terms: Terms, x: Array, weights: Array | None) -> Array:
     x = np.asarray(x, dtype=float)
 
     def add(components: Sequence[Array]) -> Array:
-        if weights is None and len(x) == 1 and components[0].dtype == bool:
-            return np.array([[np.count_nonzero(c) for c in components]], dtype=float)
+        if weights is None and components[0].dtype == bool:
+            # A piece has at most CACHED_CELLS rows, and short integers add up fastest.
+            counts = [c.sum(axis=1, dtype=np.uint16) for c in components]
+            return np.array(counts, dtype=float).T
         weighted = components if weights is None else [c * weights for c in components]
         return np.array([component.sum(axis=1) for component in weighted]).T
 

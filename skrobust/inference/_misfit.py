@@ -166,18 +166,22 @@ def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
     levels, count = _probes(int(size.max()))
     total = data.values.shape[1] if data.weights is None else data.total
     x = data.at_rank((levels if tails else levels[:count]) * total)
-    below, at = model.cdf_limits(np.hstack([x, extremes]) if tails else x, params)
-    even = levels[:count]
-    gap = np.maximum(below[:, :count] - even, even - at[:, :count]).max(axis=1)
-    # Between two probes, the gap can grow by their spacing.
-    notable = gap + 1 / count > largest_allowed(size, model.informative(params))
+    alike = not (model.forming or model.has_atoms) and (size == size[0]).all()
+    size, some = (size[:1], params[:1]) if alike else (size, params)
+    # The range of the cdf at each probe. Between two, a gap can grow by their spacing.
+    slack = largest_allowed(size, model.informative(some))[:, None] - 1 / count
+    low, high = levels[:count] - slack, levels[:count] + slack
     if tails:
-        mass = np.minimum(at[:, count:], 1 - below[:, count:])
-        notable |= np.minimum(mass[:, -2], mass[:, -1]) * size < USUAL_RATE
-        if len(levels) > count:
-            seen = np.minimum(levels[count:], 1 - levels[count:])
-            notable |= (mass[:, :-2] * _TOO_MANY < seen).any(axis=1)
-    return notable
+        seen = np.minimum(levels[count:], 1 - levels[count:]) + 0 * slack
+        least = np.hstack([seen / _TOO_MANY, USUAL_RATE / size[:, None] * [1, 1]])
+        low, high = np.hstack([low, least]), np.hstack([high, 1 - least])
+        x = np.hstack([x, extremes])
+    if alike:  # Then one row of quantiles spares the cdf of every column.
+        below = at = model.standardize(x, params)
+        low, high = (model.ppf(q.clip(0, 1), some) for q in (low, high))
+    else:
+        below, at = model.cdf_limits(x, params)
+    return ((at < low) | (below > high)).any(axis=1)
 
 
 def _inspect(
