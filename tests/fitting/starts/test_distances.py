@@ -20,8 +20,8 @@ def test_a_cluster_does_not_draw_the_search_to_another_minimum(family, size, sha
     x[:, : int(share * size)] += rng.choice([2, 4, 8, 100], (500, 1))
     model = make_model(family)
     data = Empirical.of(np.exp(x) if family == "lognormal" else x)
-    first = guess(model, data)[0]
     with np.errstate(all="ignore"):
+        first = guess(model, data)[0]
         found = minimize(cramer_von_mises, model, data, first)[0]
         plain = cramer_von_mises(model, AtValues.create(data), first)[0]
     assert_allclose((found - plain) / plain[:, 1:], 0, atol=1e-4)
