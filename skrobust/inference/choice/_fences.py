@@ -43,7 +43,9 @@ def _short_distance(distances: Array, weights: Array) -> float:
     order = np.argsort(distances)
     reached = weights[order].cumsum()
     place = min(reached.searchsorted(reached[-1] / 4), (len(order) - 1) // 4)
-    return float(distances[order[place]])
+    # Codes are whole numbers. A stray 0.01 among zeros must not make the ones far.
+    whole = weights @ (distances % 1 == 0) > reached[-1] / 2
+    return float(max(distances[order[place]], whole))
 
 
 def _upper_fence(values: Array, shares: Array, unit: float, least: float) -> float:

@@ -24,8 +24,13 @@ def outside(x):
         np.r_[np.zeros(960), 0.01, stats.expon.ppf(LEVELS[200::20])],
         np.r_[np.zeros(999), 1],
         np.r_[np.zeros(900), np.full(100, 250)],
+        np.repeat([0, 0.01, 1], [520, 4, 380]),
+        np.repeat([0, 0.01, 1], [980, 3, 17]),
     ],
-    ids=["heavy tail", "two groups", "rare amounts", "rare indicator", "two levels"],
+    ids=[
+        *("heavy tail", "two groups", "rare amounts", "rare indicator", "two levels"),
+        *("a fraction in an indicator", "and in a rare one"),
+    ],
 )
 def test_ordinary_values_pass(x):
     assert not len(outside(x))
@@ -39,6 +44,7 @@ def test_ordinary_values_pass(x):
         (EVEN, np.linspace(1e3, 1e4, 175)),
         (np.arange(800) % 2, np.linspace(1e3, 1e4, 200)),
         (np.arange(800) % 50 == 0, np.full(100, 999)),
+        (np.r_[np.zeros(800), LEVELS[::20]], np.full(100, 999)),
         (np.zeros(800), [999, 5000, 7000]),
     ],
 )
