@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from skrobust._numerics import quiet
+from skrobust._numerics import EVERYTHING, quiet
 from skrobust._typing import Fixed
 from skrobust._warn import warn
 from skrobust.estimators._arguments import read_settings
@@ -16,7 +16,7 @@ from skrobust.estimators._path import fit_part, open_sample
 from skrobust.families._candidates import AUTO
 from skrobust.families._registry import FamilyLike, layers_of, make_model_with, spell
 from skrobust.fitting._by_row import IntervalSample
-from skrobust.fitting._rejection import EVERYTHING, USUAL_RATE, evident_window
+from skrobust.fitting._rejection import USUAL_RATE, evident_window
 from skrobust.fitting._sample import Sample
 from skrobust.fitting._thinning import distributions
 from skrobust.inference._misfit import distance

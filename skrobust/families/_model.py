@@ -64,6 +64,11 @@ class Model(Space):
         """The model within all wrappers. Its parameters are the first ones."""
         return self
 
+    @property
+    def inflated(self) -> bool:
+        """Whether the last parameter is a share of extra zeros."""
+        return len(self.names) > len(self.base.names)
+
     def standard_params(self, params: Array) -> Array:
         """Return a copy of the parameters for which the data are ``z``."""
         params = params.copy()

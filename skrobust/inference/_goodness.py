@@ -1,12 +1,12 @@
 """A test of fit by the parametric bootstrap, with evident errors set aside."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skrobust._batches import slices
-from skrobust._typing import Array, PerColumn
+from skrobust._typing import Array, PerColumn, Rng
 from skrobust.families._model import Model
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting._fit import Settings
@@ -27,14 +27,14 @@ class GoodnessOfFitResult(NamedTuple):
     pvalue: PerColumn
 
 
-def draw(model: Model, params: Array, size: int, rng: Any) -> Array:
+def draw(model: Model, params: Array, size: int, rng: Rng) -> Array:
     """Return ``(p, size)`` values from the model."""
     levels = rng.uniform(2.0**-54, 1.0, (len(params), size))
     return model.restore(model.ppf(levels, params), params)
 
 
 def bootstrap_test(
-    sample: Sample, survey: Survey, settings: Settings, count: int, rng: Any
+    sample: Sample, survey: Survey, settings: Settings, count: int, rng: Rng
 ) -> Array:
     """Return the statistic and the p-value of each column, ``(p, 2)``."""
     settings = replace(settings, cniper=False)

@@ -181,7 +181,7 @@ def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
         low, high = (model.ppf(q.clip(0, 1), some) for q in (low, high))
     else:
         below, at = model.cdf_limits(x, params)
-    return ((at < low) | (below > high)).any(axis=1)
+    return np.logical_or.reduce((at < low) | (below > high), axis=1)
 
 
 def _inspect(
@@ -236,7 +236,7 @@ def _causes(model: Model, data: Empirical, params: Array, gaps: Array) -> Array:
     if model.discrete:  # A long tail may have bought the model its zeros.
         ones = data.share_at(places[:, :1] + 1)[:, 0]
         piles[:, 0] |= shares[:, 0] > np.maximum(_ZEROS_PER_ONE * ones, _PILE)
-    piles[:, 0] &= others[:, 0] == 1
+    piles[:, 0] &= not model.inflated
     # Under rounding, the next values are piles too.
     before, after = data.jumps()
     piled = (data.mass * (after - before > _PILE / 2)).sum(axis=1) / data.total[:, 0]

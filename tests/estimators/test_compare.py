@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 from skrobust import Censored, RMXEstimator, RMXWarning, ZeroInflated, compare_families
@@ -110,3 +111,12 @@ def test_a_family_that_cannot_be_fitted_has_an_empty_line(x, family):
 def test_refusals(x, options, message):
     with pytest.raises(ValueError, match=message):
         compare_families(x, **options)
+
+
+@pytest.mark.parametrize("code", [0.0, 0.35])
+def test_values_past_a_limit_count_as_that_limit(code):
+    x = np.maximum(np.random.default_rng(0).lognormal(size=1000), 0.7)
+    families = [Censored(name, lower=0.7) for name in ("gamma", "lognormal")]
+    coded = compare_families(np.where(x > 0.7, x, code), families)
+    assert coded.index[0] == families[1]
+    assert_allclose(coded["criterion"], compare_families(x, families)["criterion"])

@@ -26,7 +26,7 @@ def lacks_maximum(model: Model, lows: Array, highs: Array) -> Array:
     """
     base, wide = model.base, lows < highs
     # Zeros have a parameter of their own, and say nothing of the others.
-    counted = (lows > 0) | (highs < 0) | (not _inflated(model))
+    counted = (lows > 0) | (highs < 0) | (not model.inflated)
     left = (lows <= base.outer_support[0] - base.discrete) & wide
     right = highs == np.inf
     one_sided = left.all(axis=1, where=counted) | right.all(axis=1, where=counted)
@@ -49,7 +49,7 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
     params, converged = _search(
         model, method, data, *model.stands_for(data.values), AtValues.around(data)
     )
-    if _inflated(model) and model.names[-1] in model.free_names:
+    if model.inflated and model.names[-1] in model.free_names:
         # Where all zeros are extra ones, their count is better than the search, which
         # spends some of their share on the shape of the other values.
         zero = np.zeros((len(data), 1))
@@ -70,10 +70,6 @@ def from_intervals(model: Model, table: Turnbull, method: str) -> tuple[Array, A
     )
 
 
-def _inflated(model: Model) -> bool:
-    return len(model.names) > len(model.base.names)
-
-
 def _search(
     model: Model,
     method: str,
@@ -82,7 +78,7 @@ def _search(
     highs: Array,
     comparison: AtValues,
 ) -> tuple[Array, Array]:
-    base, inflated = model.base, _inflated(model)
+    base, inflated = model.base, model.inflated
     params = model.assemble({}, len(data))
     own = (
         guess(base, _stand_in(base, data, lows, highs, inflated))[0]

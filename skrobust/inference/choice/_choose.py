@@ -12,6 +12,7 @@ from scipy import special
 from skrobust._typing import Array, Fixed
 from skrobust.families._candidates import CODES, head_start
 from skrobust.families._model import Model
+from skrobust.families._recorded import Wrapper
 from skrobust.families._registry import FamilyLike, make_model_with
 from skrobust.families._wrappers import Rounded, ZeroInflated
 from skrobust.fitting._by_row import IntervalSample
@@ -100,6 +101,9 @@ def _choose_block(
     candidates: Candidates, summary: tuple[Empirical, Array]
 ) -> list[Choice]:
     data, infinite = summary
+    for family in candidates.families:
+        if isinstance(family, Wrapper):  # Such as any value past a limit as that limit.
+            data = data.map(make_model_with(family, candidates.fixed).record)
     columns = [describe(data[j : j + 1]) for j in range(len(data))]
     return _rank(candidates, columns, infinite)
 
@@ -160,8 +164,7 @@ def _allows(model: Model, column: Column) -> bool:
     """Tell whether there are enough values, most of a kind that a model can give."""
     if column.histogram.counts.sum() < max(len(model.free) + 1, _FEWEST):
         return False
-    inflated = len(model.names) > len(model.base.names)
-    x = model.record(column.nonzero if inflated else column.quantiles)
+    x = model.record(column.nonzero if model.inflated else column.quantiles)
     if model.base.discrete and not (column.whole and np.median(x) <= _LARGEST_COUNTS):
         return False
     low, high = model.outer_support

@@ -109,14 +109,13 @@ def _examine(
 
 def _first_guess(model: Model, columns: Sequence[Column]) -> Array:
     base, params = model.base, model.assemble({}, len(columns))
-    inflated = len(model.names) > len(base.names)
-    x = np.array([c.nonzero if inflated else c.quantiles for c in columns])
+    x = np.array([c.nonzero if model.inflated else c.quantiles for c in columns])
     # Rounding may have put good values on an end of the support, such as 0.
     low, high = base.outer_support
     data = Empirical.of(np.where((low <= x) & (x <= high), x, np.nan))
     if base.free:
         params[:, : len(base.names)] = guess(base, data)[0]
-    if inflated and model.names[-1] in model.free_names:
+    if model.inflated and model.names[-1] in model.free_names:
         params[:, -1] = np.clip([column.zeros for column in columns], 1e-3, 1 - 1e-3)
     return params
 
