@@ -3,18 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils.validation import column_or_1d
 
 from skrobust._batches import slices, take
 from skrobust._typing import Array
 from skrobust.families._link import Link
 from skrobust.inputs._dask import aligned_partitions, is_dask, read_labels
-from skrobust.inputs._intervals import has_intervals, refuse_intervals
+from skrobust.inputs._intervals import refuse_intervals
 from skrobust.inputs._labels import Labels
 from skrobust.inputs._partitions import Lazy, is_frame
 from skrobust.inputs._tables import (
@@ -30,6 +29,8 @@ from skrobust.inputs._tables import (
 from skrobust.regression._rows import Block, Rows
 
 R = TypeVar("R")
+# Turns responses into numbers.
+Encoder: TypeAlias = Callable[[Any], Any]
 
 # The cost grows with the cube of the features, and past this a fit takes minutes.
 MOST_FEATURES = 500
@@ -82,7 +83,7 @@ class _Quiet:
 
 
 def open_rows(
-    X: TableLike, given: Responses, link: Link, encode: Callable[[Any], Any]
+    X: TableLike, given: Responses, link: Link, encode: Encoder
 ) -> tuple[Rows, Labels]:
     """Return the rows, and the labels of the features."""
     if is_dask(X):
@@ -95,19 +96,6 @@ def open_rows(
     length = min(_BLOCK_CELLS // table.labels.width, _BLOCK_ROWS)
     rows = Rows([take(block, some) for some in slices(len(block.y), length)])
     return rows, table.labels
-
-
-def flat_response(y: Any) -> Any:
-    """Check that there is one exact response for each row."""
-    if has_intervals(y):
-        raise ValueError(
-            "y holds intervals, but a regression cannot take censored responses yet. "
-            "Leaving them out or using their ends would bias the fit. If they are "
-            "labels, pass them as text."
-        )
-    if is_dask(y) or len(as_array(y).shape) != 2:
-        return y
-    return column_or_1d(y, warn=True)
 
 
 def predict_lazily(predict: Callable[..., Array], X: Lazy, given: Responses) -> Lazy:
@@ -136,7 +124,7 @@ def _predict_partition(predict: Callable[..., Array], parts: Any) -> Any:
 
 
 def read_features(X: TableLike, labels: Labels | None = None) -> Table:
-    """Read a table without gaps. A sparse one is what encoders give, so 0 is 0."""
+    """Read a table. A sparse one is what encoders give, so 0 is 0."""
     refuse_intervals(X, "features must be numbers")
     data: Any = X
     if sparse.issparse(data):
@@ -149,6 +137,10 @@ def read_features(X: TableLike, labels: Labels | None = None) -> Table:
             raise
         raise ValueError(f"{error} For categories, use a OneHotEncoder.") from None
     _check_shape(table.labels)
+    return table
+
+
+def _refuse_gaps(table: Table) -> None:
     values = table.values
     if not np.isfinite(values.min(initial=0) + 0.0 * values.max(initial=0)):
         if (missing := np.isnan(values).max(axis=0)).any():
@@ -157,13 +149,11 @@ def read_features(X: TableLike, labels: Labels | None = None) -> Table:
                 "or fill them in with an imputer."
             )
         raise infinity_error(table.labels, np.isinf(values).max(axis=0))
-    return table
 
 
-def read_block(
-    table: Table, given: Responses, link: Link, encode: Callable[[Any], Any]
-) -> Block:
-    """Check what goes with the rows of a table. Without a response, that is NaN."""
+def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> Block:
+    """Check a table's values, and what goes with its rows. An absent y is NaN."""
+    _refuse_gaps(table)
     given = Responses(*(one.compute() if is_dask(one) else one for one in given))
     count, name = len(table.values), link.model.name
     ones = np.broadcast_to(1.0, count)
@@ -197,9 +187,7 @@ def read_block(
     return Block(table.values, y, offset, trials, weights, ones, ones)
 
 
-def _read_partition(
-    labels: Labels, link: Link, encode: Callable[[Any], Any], parts: Any
-) -> Block:
+def _read_partition(labels: Labels, link: Link, encode: Encoder, parts: Any) -> Block:
     x, *given = parts
     return read_block(read_features(x, labels), Responses(*given), link, encode)
 

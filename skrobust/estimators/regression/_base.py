@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from skrobust._batches import take
 from skrobust._numerics import quiet
@@ -26,9 +26,10 @@ from skrobust.inference._intervals import t_radius, widened_radius
 from skrobust.inference._residuals import assess_residuals
 from skrobust.influence._problem import read_interval
 from skrobust.inputs._dask import is_dask
+from skrobust.inputs._intervals import has_intervals
 from skrobust.inputs._responses import (
+    Encoder,
     Responses,
-    flat_response,
     open_rows,
     read_block,
     read_features,
@@ -60,21 +61,29 @@ class BaseRegression(Base):
         tags.input_tags.allow_nan, tags.input_tags.sparse = False, True
         return tags
 
-    def _encoder(self) -> Any:
+    def _encoder(self) -> Encoder:
         """Return the function that turns responses into numbers."""
         return as_array
 
     def _flat(self, y: Any) -> Any:
-        """Check that there is one response."""
+        """Check that there is one exact response for each row."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        return flat_response(y)
+        if has_intervals(y):
+            raise ValueError(
+                "y holds intervals, but a regression cannot take censored responses "
+                "yet. Leaving them out or using their ends would bias the fit. If they "
+                "are labels, pass them as text."
+            )
+        if is_dask(y) or len(as_array(y).shape) != 2:
+            return y
+        return column_or_1d(y, warn=True)
 
     @quiet
-    def _fit(self, link: Link, X: TableLike, given: Responses) -> None:
+    def _fit(self, link: Link, X: TableLike, given: Responses, encode: Encoder) -> None:
         if not isinstance(self.fit_intercept, bool | np.bool_):
             raise ValueError(
                 f"fit_intercept must be True or False; got {self.fit_intercept!r}."
@@ -86,7 +95,7 @@ class BaseRegression(Base):
             read_rate(self.reject),
             read_generator(self.random_state),
         )
-        rows, labels = open_rows(X, given, link, self._encoder())
+        rows, labels = open_rows(X, given, link, encode)
         census = take_census(link, rows)
         refuse_rows(settings, census, labels.width + intercept)
         basis, kinds, rows = find_basis(rows, census, labels.width, intercept)
@@ -95,8 +104,8 @@ class BaseRegression(Base):
         influence = regression.largest_influence(
             take(outcome.sample, ~outcome.rejected)
         )
-        self._record_columns(X, labels)
         notes = report_fit(outcome, census, misfit)
+        self._record_columns(X, labels)
         self._regression = Fitted(
             regression, labels, intercept, given.sizes, influence, misfit, notes
         )
@@ -110,8 +119,8 @@ class BaseRegression(Base):
         return self._regression
 
     @quiet
-    def _rows(self, X: TableLike, given: Responses) -> Block:
-        """Check new rows, and prepare them for the fit."""
+    def _rows(self, X: TableLike, given: Responses) -> tuple[Fitted, Block]:
+        """Check new rows. Return the fit, and the rows prepared for it."""
         regression = self._fitted.regression
         if is_dask(X):
             raise ValueError(
@@ -121,7 +130,14 @@ class BaseRegression(Base):
         self._check_columns(X, table.labels)
         given = given if given.y is None else self._like_fit(given)
         block = read_block(table, given, regression.link, self._encoder())
-        return regression.prepare(block)
+        return self._fitted, regression.prepare(block)
+
+    def _blocks(self, X: TableLike, given: Responses) -> tuple[Regression, Rows]:
+        """Do the same for rows with responses, which may stay on a cluster."""
+        regression, given = self._fitted.regression, self._like_fit(given)
+        rows, labels = open_rows(X, given, regression.link, self._encoder())
+        self._check_columns(X, labels)
+        return regression, rows.map(regression.prepare)
 
     def _like_fit(self, given: Responses) -> Responses:
         """Check responses that are to be compared with the fit."""
@@ -262,14 +278,11 @@ def rows_of(
     estimator: BaseRegression, X: TableLike, given: Responses
 ) -> tuple[Fitted, Block]:
     """Return what the curve and the display may know of a fit, and prepared rows."""
-    return estimator._fitted, estimator._rows(X, given)
+    return estimator._rows(X, given)
 
 
 def blocks_of(
     estimator: BaseRegression, X: TableLike, given: Responses
 ) -> tuple[Regression, Rows]:
     """Return a fit, and prepared rows that may stay on a cluster."""
-    regression, given = estimator._fitted.regression, estimator._like_fit(given)
-    rows, labels = open_rows(X, given, regression.link, estimator._encoder())
-    estimator._check_columns(X, labels)
-    return regression, rows.map(regression.prepare)
+    return estimator._blocks(X, given)

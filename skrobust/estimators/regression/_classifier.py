@@ -10,12 +10,13 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
+from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, PerRow, Seed
 from skrobust.estimators.regression._base import BaseRegression
 from skrobust.families._link import TWO_LABELS, make_link
 from skrobust.inputs._dask import is_dask, lazily, map_blocks
 from skrobust.inputs._labels import shown
-from skrobust.inputs._responses import Responses
+from skrobust.inputs._responses import Encoder, Responses
 from skrobust.inputs._tables import TableLike, Weights, read_weights
 
 
@@ -131,11 +132,12 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
                 raise ValueError(
                     "y must have two labels, but only 1 class has a weight."
                 )
+        given = Responses(y, sample_weight)
+        self._fit(make_link(TWO_LABELS, None), X, given, partial(_encode, classes))
         self.classes_ = classes
-        self._fit(make_link(TWO_LABELS, None), X, Responses(y, sample_weight))
         return self
 
-    def _encoder(self) -> Any:
+    def _encoder(self) -> Encoder:
         return partial(_encode, self.classes_)
 
     @property
@@ -153,7 +155,7 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
         state = self._fitted.regression.state
         if is_dask(X):
             return lazily(self, type(self).decision_function, X)
-        return state.predictor(self._rows(X, Responses()))
+        return state.predictor(self._rows(X, Responses())[1])
 
     def predict_proba(self, X: TableLike) -> PerRow:
         """Return the probability of each label, in the order of ``classes_``."""
@@ -169,6 +171,7 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
         return self.classes_[second.astype(np.intp)]
 
 
+@quiet
 def _labels(y: Any) -> Array:
     values = np.asarray(y)
     if pd.isna(values).any():

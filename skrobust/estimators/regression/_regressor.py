@@ -128,7 +128,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         self
         """
         given = Responses(self._flat(y), sample_weight, exposure, trials)
-        self._fit(make_link(self.family, self.fixed), X, given)
+        self._fit(make_link(self.family, self.fixed), X, given, self._encoder())
         return self
 
     @property
@@ -156,7 +156,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
             return (
                 predict_lazily(copy(self).predict, X, given) if given.sizes else plain
             )
-        block = self._rows(X, given)
+        _, block = self._rows(X, given)
         link, params = regression.link, regression.estimate.params
         eta = regression.state.predictor(block)
         if np.isfinite(link.mean(np.zeros(1), params, np.ones(1))).all():
@@ -175,7 +175,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
         ``exposure`` and ``trials`` are as for :meth:`fit`.
         """
-        block = self._rows(X, Responses(exposure=exposure, trials=trials))
+        _, block = self._rows(X, Responses(exposure=exposure, trials=trials))
         state = self._fitted.regression.state
         if self._fitted.regression.exact:
             raise ValueError(
