@@ -133,6 +133,11 @@ def squared_lengths(x: Array, matrix: Array) -> Array:
     return np.einsum("ij,ij->i", product, product)
 
 
+def farness(x: Array) -> Array:
+    """Return the square of how many times too far out each row is, or else 1."""
+    return np.maximum(np.einsum("ij,ij->i", x, x) / (x.shape[1] * _FAR**2), 1.0)
+
+
 def _standardized(basis: Basis, block: Block) -> Block:
     return block._replace(x=basis.standardize(block.x))
 
@@ -144,8 +149,7 @@ def _with_hat(whitener: Array, block: Block) -> Block:
 def _factors(block: Block) -> Array:
     """Return triangular factors of the design, with far rows pulled in and as is."""
     x, width = block.x, block.x.shape[1]
-    squares = np.einsum("ij,ij->i", x, x) / width
-    shrunk = block.weights / np.maximum(squares / _FAR**2, 1.0)
+    shrunk = block.weights / farness(x)
     factors = np.zeros((2, width, width))
     for factor, weights in zip(factors, (shrunk, block.weights), strict=True):
         if len(x):

@@ -23,6 +23,8 @@ _NOTABLE = 2.5
 _FREEDOM = 0.6
 # A tail has no digits left past the probit of the smallest float.
 _DEEPEST = 37.0
+# Fewer rows than this are no group, and are judged one by one.
+_GROUP = 3
 
 
 class Judge(NamedTuple):
@@ -31,6 +33,8 @@ class Judge(NamedTuple):
     state: State
     errors: Array  # a row's predictor has the standard error ``|x @ errors|``
     limit: float = np.inf
+    # If the remote rows are wrong as a group: they are those with ``|x @ remote| > 1``.
+    remote: Array | None = None
 
     def surprise(self, block: Block) -> Array:
         """Return how many standard errors it takes to explain each row.
@@ -63,17 +67,27 @@ class Judge(NamedTuple):
         """Return the mask of the evident errors."""
         if self.limit == np.inf:
             return np.zeros(len(block.y), dtype=bool)
-        return self.surprise(block) > self.limit
+        return self.verdict(block, self.surprise(block))
+
+    def verdict(self, block: Block, surprise: Array) -> Array:
+        """Return the same, from the surprise of each row."""
+        if self.remote is None:
+            return surprise > self.limit
+        remote = squared_lengths(block.x, self.remote) > 1
+        return surprise > np.where(remote, 0.0, self.limit)
 
 
 def make_judge(
-    state: State, covariance: Array, sample: Block, rate: float
+    state: State, covariance: Array, sample: Block, rate: float, remote: Array
 ) -> tuple[Judge, Array]:
     """Return the judge for a rate, and the rows of the sample that it rejects.
 
     The limit is Simes's: k rows go if each is rarer than ``k * rate / n``. A clean
     sample then loses a row at the same rate as with k = 1, but a cluster cannot hide as
     well.
+
+    Rows that are remote in the features can drag the fit until none of them is evident.
+    So their median is tried too, as one row. If it fails, all the notable ones go.
     """
     link, rank, size = state.link, len(state.coefficients), sample.weights.sum()
     values, vectors = np.linalg.eigh(covariance[:rank, :rank])
@@ -83,14 +97,22 @@ def make_judge(
     order = np.argsort(-surprise, kind="stable")
     order = order[: np.sum(surprise > _NOTABLE)]
     counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
-    tails = counts * rate / 2 / size
-    limits = -special.ndtri(tails)
-    if link.others:
-        freedom = _FREEDOM * max(size - rank, 1.0) / len(link.others) ** 2
-        limits = -special.stdtrit(freedom, tails)
-    limits = np.clip(limits, _NOTABLE, _DEEPEST)
+
+    def limits_at(rates: Array) -> Array:
+        limits = -special.ndtri(rates / 2)
+        if link.others:
+            freedom = _FREEDOM * max(size - rank, 1.0) / len(link.others) ** 2
+            limits = -special.stdtrit(freedom, rates / 2)
+        return np.clip(limits, _NOTABLE, _DEEPEST)
+
+    limits = limits_at(counts * rate / size)
     limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
-    rejected = surprise > limit
+    strict = judge._replace(limit=float(limit))
+    group = sample.weights * (squared_lengths(sample.x, remote) > 1)
+    failed = group @ (surprise > limits_at(np.array(rate)))
+    if failed >= _GROUP and 2 * failed > group.sum():
+        strict = strict._replace(remote=remote)
+    rejected = strict.verdict(sample, surprise)
     if 2 * (sample.weights @ rejected) >= size:
         return judge, np.zeros(len(rejected), dtype=bool)
-    return judge._replace(limit=float(limit)), rejected
+    return strict, rejected

@@ -7,6 +7,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.families._link import Link
+from skrobust.regression._basis import farness
 from skrobust.regression._centering import Table, norm
 from skrobust.regression._curve import assemble, invert
 from skrobust.regression._rows import Block, Rows
@@ -27,6 +28,8 @@ _LONGEST_MOVE = 1.0
 _SHRINK, _GROW, _MOST_RATE = 0.25, 2.0, 4.0
 # A row that is fitted exactly lies on one side of a jump, by this share of a scale.
 _ASIDE = 1e-6
+# A row with a smaller tail probability lies well off the fit.
+_OFF = 1e-3
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,24 @@ class State:
         """Return the expected slope of :meth:`total`, and its covariance."""
         z, eta = block.x @ self.transform, self.predictor(block)
         moments = self.table.moments(block.leverage, eta, block.trials)
-        return np.array([assemble(z, block.weights, part) for part in moments])
+        weights = block.weights / self._excess(block, eta)
+        return np.array([assemble(z, weights, part) for part in moments])
+
+    def _excess(self, block: Block, eta: Array) -> Array:
+        """Return by how much the model overrates what each row tells.
+
+        It expects a far row to pin the fit. But one that lies well off the fit is
+        clipped, and does not respond to it at all.
+        """
+        excess = farness(block.x)
+        rows = np.flatnonzero((excess > 1) & (block.leverage > 0))
+        if len(rows):
+            y, trials = block.y[rows], block.trials[rows]
+            tails = self.link.tails(y, eta[rows], self.params, trials)
+            rows = rows[tails.min(axis=0) < _OFF]
+        result = np.ones(len(excess))
+        result[rows] = excess[rows]
+        return result
 
     def moved(self, step: Array) -> "State":
         """Return the state after a step in the coefficients, or in all parameters."""
@@ -109,7 +129,7 @@ def converge(
         if step @ slope @ step < goal.tolerance**2:
             return state, count, found.settled
         if pull.any():  # The secant tells by how much the expected slope is off.
-            done = 1 - (step[rank:] @ pull) / (last @ pull)
+            done = 1 - float((step[rank:] @ pull) / (last @ pull))
             factor = max(1 / max(done, 1 / _GROW), _SHRINK)
             rate = min(rate * factor, _MOST_RATE)
         last, pull = step[rank:], slope[rank:] @ step
