@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from _simulation import mean_with_error, print_table, ratio_with_error
 from scipy import special, stats
 from tqdm import tqdm
@@ -16,7 +17,8 @@ ROWS, TRUTH = 500, np.array([1, 0.5, -0.5, 0.25])
 SHARE, FAR_Y, FAR_X, TRIALS = 0.1, 1e6, 50, 50
 COVERAGE_TARGET, RISK_TARGET = (92, 98), 1.5
 # Samples of clean data, and of those for each kind of error.
-CLEAN, SPOILED = 150, 32
+CLEAN, SPOILED = 400, 60
+LARGE = 100_000
 
 
 class Case(NamedTuple):
@@ -53,10 +55,10 @@ CASES = {
 ERRORS = {"y": (True, 0), "X": (False, FAR_X), "both": (True, FAR_X / 5)}
 
 
-def fitted(name, seed, wrong_y=False, shift=0):
+def fitted(name, seed, wrong_y=False, shift=0, n=ROWS):
     """Return a fit, and whether it warned. Errors replace rows of the clean sample."""
-    case, rng, count = CASES[name], np.random.default_rng(seed), round(SHARE * ROWS)
-    X = rng.normal(size=(ROWS, len(TRUTH) - 1))
+    case, rng, count = CASES[name], np.random.default_rng(seed), round(SHARE * n)
+    X = rng.normal(size=(n, len(TRUTH) - 1))
     y = case.law(TRUTH[0] + X @ TRUTH[1:]).rvs(random_state=rng).astype(float)
     X[:count, 0] += shift
     if wrong_y:
@@ -125,4 +127,20 @@ def families(divisor):
         f"MSE of the coefficients with {SHARE:.0%} of far errors, over the clean MSE",
         ["Family", "Samples", "Clean n x MSE", *(f"Far {kind}" for kind in ERRORS)],
         on_errors,
+    )
+
+
+def consistency(divisor):
+    n, rows = LARGE // divisor, []
+    for name, case in tqdm(CASES.items(), unit="family"):
+        fit, warned = fitted(name, 0, n=n)
+        truth = dict(zip(fit.params_.index, TRUTH, strict=False)) | case.others
+        errors = abs(fit.params_ - pd.Series(truth))
+        scores = errors / fit.standard_errors_
+        cells = f"{errors.max():.4f}", f"{scores.max():.1f}"
+        rows.append([name, *cells, fit.outliers_.sum(), "yes" if warned else "no"])
+    print_table(
+        f"The greatest error of any parameter, on one clean sample with n = {n:,}",
+        ["Family", "Error", "In standard errors", "Rows rejected", "Warns"],
+        rows,
     )

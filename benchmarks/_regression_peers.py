@@ -42,7 +42,7 @@ CLUSTER_SPREAD = 0.1
 HEATS = ((3, 8), (12, 2))
 # The places that are left get fresh samples, or the search would inflate their MSE.
 FRESH = 1000
-FINAL, CLEAN, MAPPED = 40, 80, 12
+FINAL, CLEAN, MAPPED = 80, 240, 12
 
 
 def _coefficients(model):

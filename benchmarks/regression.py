@@ -5,21 +5,19 @@ An entry after ± is a Monte Carlo standard error.
 
 import argparse
 import warnings
-from collections import Counter
 from itertools import product
-from time import process_time
 
 import numpy as np
-from _real_data import tables
-from _regression_families import FAR_Y, families
+from _regression_families import FAR_Y, consistency, families
 from _regression_peers import harder, targeted
+from _regression_real import real
 from _simulation import mean_with_error, print_table, ratio_with_error
 from sklearn.linear_model import LinearRegression
 from tqdm import tqdm
 
-from skrobust import RMXClassifier, RMXRegressor, RMXWarning
+from skrobust import RMXRegressor
 
-FEATURES, SHARE, SAMPLES = 5, 0.3, 16
+FEATURES, SHARE, SAMPLES = 5, 0.3, 40
 # Where the wrong rows lie, from their clean features.
 SPOTS = {
     "as they were": lambda X: X,
@@ -32,10 +30,6 @@ SPOTS = {
     "one feature at -1e6": lambda X: X - 1e6 * np.eye(FEATURES)[0],
     "spread 1,000 times as wide": lambda X: 1e3 * X,
 }
-
-TABLES, MOST_FEATURES = 120, 5
-# A response with no more values than this is a code, and says little of a family.
-CODES = 10
 
 
 def breakdown(divisor):
@@ -68,88 +62,9 @@ def breakdown(divisor):
     )
 
 
-def models(y):
-    """Return the estimators that a user might try on a response, by name."""
-    count = y.nunique()
-    if count == 2:
-        return {"classifier": RMXClassifier()}
-    names = ["normal"] if count > CODES else []
-    if (y >= 0).all() and (y % 1 == 0).all():
-        names += ["poisson", "negative_binomial"]
-    elif (y > 0).all():
-        names += ["gamma", "lognormal"]
-    return {name: RMXRegressor(name) for name in names}
-
-
-def regressions(count):
-    """Yield each table's last column, and its last with two values, on its first."""
-    for name, table in tables(count).items():
-        table = table.dropna()
-        binary = table.columns[table.nunique() == 2]
-        for response in dict.fromkeys([table.columns[-1], *binary[-1:]]):
-            X, y = table.drop(columns=response).iloc[:, :MOST_FEATURES], table[response]
-            if len(y) > 2 * MOST_FEATURES:
-                for family, model in models(y).items():
-                    labels = y == y.max() if family == "classifier" else y
-                    yield f"{name}: {response}", family, model, X, labels
-
-
-def attempt(model, X, y):
-    """Return the share of rows rejected, the time, and how each complaint begins."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        began = process_time()
-        try:
-            seconds = model.fit(X, y) and process_time() - began
-            model.summary()
-            if not np.isfinite(model.predict(X[~model.outliers_])).all():
-                raise FloatingPointError("A prediction is not finite.")
-        except Exception as error:  # One crash must not hide the others.
-            return np.nan, np.nan, [f"FAILED, {error!r:.80}"]
-    notes = [
-        _kind(note) if issubclass(one.category, RMXWarning) else f"FOREIGN, {note:.80}"
-        for one in caught
-        for note in str(one.message).splitlines()
-    ]
-    return model.outliers_.mean(), seconds, notes
-
-
-def _kind(note):
-    words = [word for word in note.split()[:7] if not any(map(str.isdigit, word))]
-    return " ".join(words) + " ..."
-
-
-def real(divisor):
-    count, results, complaints, examples = TABLES // divisor, {}, Counter(), {}
-    for name, family, model, X, y in tqdm(list(regressions(count)), unit="fit"):
-        share, seconds, notes = attempt(model, X, y)
-        results.setdefault(family, []).append([share, seconds, bool(notes)])
-        complaints.update(notes)
-        examples |= dict.fromkeys(notes, f"{name}, {family}")
-    rows = []
-    for family, found in results.items():
-        shares, seconds, warned = np.transpose(found)
-        failed = np.isnan(shares)
-        shares, seconds, warned = shares[~failed], seconds[~failed], warned[~failed] > 0
-        rows.append(
-            [
-                family,
-                len(failed),
-                failed.sum(),
-                warned.sum(),
-                ", ".join(f"{s:.1%}" for s in np.quantile(shares, [0.5, 0.9, 1])),
-                f"{np.sum(shares > 0.1)}, {np.sum((shares > 0.1) & ~warned)}",
-                f"{np.median(seconds):.2f}, {seconds.max():.2f}",
-            ]
-        )
-    header = ["Family", "Fits", "Failed", "Warned", "Rejected: median, 90%, most"]
-    header += ["Fits that reject over 10%: all, unwarned", "Seconds: median, most"]
-    print_table(f"Regressions on {count} real tables", header, rows)
-    rows = [[note, times, examples[note]] for note, times in complaints.most_common()]
-    print_table("Their complaints", ["Message", "Fits", "Example"], rows)
-
-
-STUDIES = {f.__name__: f for f in (targeted, harder, families, breakdown, real)}
+STUDIES = {
+    f.__name__: f for f in (targeted, harder, consistency, families, breakdown, real)
+}
 
 
 def main():
