@@ -36,10 +36,11 @@ _USUAL, _LEAST_REACH = 3.0, 3.0
 _GUIDE = 2.5
 # Stands for an infinite residual in a ranking: no finite one is as large.
 _BEYOND = 40.0
-# Kept rows past the guides are named too, until there are so many names.
-_FEWEST_NAMES = 3
+# Kept rows past the guides are named too, but only so many: most are there by chance.
+_KEPT_NAMES = 3
 # In a grid of so many cells a side, dots are apart if a cell holds at most so many.
 _CELLS, _APART = 60, 2
+_RESIDUAL = "residual, as a normal score"
 _TITLE = {"loc": "left", "fontsize": "small", "parse_math": False}
 
 
@@ -122,7 +123,7 @@ class ResidualDisplay(Stored):
             As for ``fit``, but in memory. They may be other rows than those of the fit.
         n_labels : int, default=10
             The most rows to name. Rejected rows come first, by their residual times the
-            root of their leverage. Kept ones past 2.5 follow, up to three names in all.
+            root of their leverage. Up to three kept ones past 2.5 follow.
         ax : sequence of matplotlib Axes, optional
             Two. By default they are made in a new figure.
 
@@ -167,6 +168,8 @@ class ResidualDisplay(Stored):
         self.figure_, self.axes_ = draw.panels(ax, 2)
         self._against_leverage(self.axes_[0], n_labels)
         self._qq(self.axes_[1])
+        for one in self.axes_:
+            one.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
         return self
 
     def _against_leverage(self, ax: Axes, n_labels: int) -> None:
@@ -175,7 +178,7 @@ class ResidualDisplay(Stored):
         limits = np.exp(_span(np.log(x), np.log(_LEAST_REACH), np.log(_REACH)))
         draw.log_scale(ax, "x", tuple(limits))
         ax.set_xlabel("leverage (median row = 1)")
-        ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel="residual, as a normal score")
+        ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel=_RESIDUAL)
         for height in (-_GUIDE, 0, _GUIDE):
             ax.axhline(height, linestyle=":" if height else "-", **draw.GUIDE)
         _dots(ax, x[~rejected], y[~rejected])
@@ -188,7 +191,7 @@ class ResidualDisplay(Stored):
         pull = np.minimum(abs(y), _BEYOND) * np.sqrt(x)
         order = np.lexsort((-pull, ~rejected))
         order = order[(rejected | (abs(y) > _GUIDE))[order]]
-        named = order[: min(n_labels, max(count, _FEWEST_NAMES))]
+        named = order[: min(n_labels, count + _KEPT_NAMES)]
         labels = self.index[rows[named]].to_flat_index()
         names = [
             ", ".join(map(str, label)) if isinstance(label, tuple) else text
@@ -207,8 +210,8 @@ class ResidualDisplay(Stored):
             xlim=limits,
             xlabel="normal quantile",
             ylim=_span(y, _USUAL, _FARTHEST_RANKED),
+            ylabel=_RESIDUAL,
         )
-        ax.set_ylabel("residual, as a normal score")
         draw.band(ax, places, lower, upper)
         draw.line(ax, np.array(limits), np.array(limits), **draw.ROBUST | {"zorder": 1})
         _dots(ax, x, y)

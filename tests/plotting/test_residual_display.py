@@ -167,9 +167,8 @@ def test_other_rows_are_judged_by_the_same_rule():
 
 def test_many_rows_show_the_fits_own_mask_and_few_names():
     X, y = linear(25_000)
-    y[:5000] += R(1).normal(0, 5, 5000)
-    with pytest.warns(RMXWarning, match="does not fit"):
-        model = RMXRegressor().fit(X, y)
+    y[:1500] += R(1).normal(0, 5, 1500)  # Many of these lie close to the limit.
+    model = RMXRegressor().fit(X, y)
     shown = show(model, X, y)
     assert_array_equal(shown.rejected, model.outliers_)
     assert not np.shares_memory(shown.rejected, model.outliers_)
@@ -211,10 +210,20 @@ def test_the_names_of_a_cluster_lie_apart_and_in_the_panel():
     assert named(shown.plot(n_labels=0)) == []
 
 
+def test_a_doubtful_row_is_named_after_the_rejected_ones():
+    X, y = linear(wrong=4)
+    model = RMXRegressor().fit(X, y)
+    y[-1] = model.predict(X[-1:])[0] + 2.8 * model.params_["scale"]
+    shown = show(model, X, y)
+    assert shown.rejected.sum() == 4
+    assert "49" in named(shown)[4:]
+
+
 def test_wild_rows_go_to_the_edge_and_leave_the_bulk_in_view():
     X, y = linear()
+    model = RMXRegressor(reject=False).fit(X, y)
     X[0], y[1:3] = 1e200, [1e300, -1e300]
-    shown = show(RMXRegressor(reject=False).fit(X, y), X, y)
+    shown = show(model, X, y)
     assert sorted(named(shown)) == ["0", "1", "2"]
     assert shown.axes_[0].get_xlim()[1] < 20
     for ax in shown.axes_:
