@@ -90,7 +90,8 @@ def rejected_rows(regression: Regression, block: Block, rate: float) -> Array:
     judge, _ = make_judge(state, estimate.covariance, concatenate([block, other]), rate)
     surprise, own = judge.surprise(block), estimate.outliers
     if len(own) == len(surprise):
-        plausible = surprise > judge.limit / _BORDERLINE
+        # At far features the allowance for the fit's error is too unsteady to count.
+        plausible = abs(normal_scores(state, block)) > judge.limit / _BORDERLINE
         evident = surprise > judge.limit * _BORDERLINE
         if np.where(own, plausible, ~evident).all():
             return own.copy()
