@@ -22,7 +22,7 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 # "fences" and "parts", each with "columns", a "fit" and "curves". Curves hold "family",
 # "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme" or None.
 # A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
-# "sizes", "influence", "notes", "labels", and the last four records here.
+# "sizes", "influence", "notes", "labels", and the last five records here.
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant doubts size missing outside fractional beyond "
@@ -34,6 +34,7 @@ ENTRIES = {
     "clipping": "reach rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane",
+    "judge": "coefficients params errors limit remote",
     "misfit": "distance outside evident misfit too_wide adjoining",
 }
 

@@ -39,7 +39,7 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     """Compare the sample of a fit with its model."""
     regression, sample = outcome.regression, outcome.sample
     state, size = regression.state, sample.weights.sum()
-    rejected = sample.weights @ outcome.rejected
+    rejected = float(sample.weights @ outcome.rejected)
     if regression.exact:
         return Misfit(np.nan, np.nan, rejected, False, False, False)
     tails = state.link.tails(
@@ -47,7 +47,10 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     )
     smaller = tails.min(axis=0)
     evident = outcome.rejected | (smaller < USUAL_RATE / 2 / size)
-    apart = sample.weights @ (smaller < _FAR_TAIL) > _MOSTLY * sample.weights @ evident
+    errors = float(sample.weights @ evident)
+    # Large counts that vary too much all look far, and a majority is never the errors.
+    far = sample.weights @ (smaller < _FAR_TAIL)
+    apart = far > _MOSTLY * errors and 2 * errors < size
     weights = sample.weights * ~(evident & apart)
     count = min(weights.sum(), len(weights))
 
@@ -64,7 +67,6 @@ def assess_residuals(outcome: Outcome) -> Misfit:
         or _is_missing(emptier, count)
         or distance > largest_allowed(np.array(count))
     )
-    errors = sample.weights @ evident
     # In a small sample, a single row is over the share that is tolerated.
     adjoining = not apart and rejected > TOLERATED * size + 1
     verdicts = map(bool, (misfit, too_wide, adjoining))

@@ -12,7 +12,7 @@ from skrobust._batches import take
 from skrobust._numerics import quiet
 from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._arguments import is_integer, read_rate
+from skrobust.estimators._arguments import is_integer
 from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
@@ -23,7 +23,6 @@ from skrobust.plotting._residuals import (
     leverages,
     normal_scores,
     qq_plot,
-    rejected_rows,
 )
 
 # Residuals past these go to the edge of their panel, or the bulk would be a thin strip.
@@ -145,7 +144,7 @@ class ResidualDisplay(Stored):
             )
         if not weights.any():
             raise ValueError("There are no rows with a weight above zero to plot.")
-        rejected = rejected_rows(regression, block, read_rate(estimator.reject))
+        rejected = regression.judge.rejected(block)
         quantiles, band = qq_plot(regression.state, take(block, ~rejected))
         return cls(
             residuals=normal_scores(regression.state, block),

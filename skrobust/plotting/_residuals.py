@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import special
 
-from skrobust._batches import concatenate, take
+from skrobust._batches import take
 from skrobust._typing import Array
-from skrobust.regression._rejection import make_judge
 from skrobust.regression._result import Regression
 from skrobust.regression._rows import Block, weighted_quantile
 from skrobust.regression._steps import State
@@ -15,9 +14,6 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 # Heavy weights are split into about so many points in all. More could not be seen.
 _MOST_COPIES = 50_000
 _BAND_LEVEL, _BAND_SIZE = 0.95, 201
-# A fit's last verdicts come from the step before its end, or from a sample of its rows.
-# So its limit may be off by this factor from the one that all rows give at its end.
-_BORDERLINE = 1.25
 
 
 def normal_scores(state: State, block: Block, along: Array | float = 0.5) -> Array:
@@ -73,26 +69,3 @@ def leverages(regression: Regression, block: Block) -> Array:
     if not (open_ := (variances > 0) & (block.weights > 0)).any():
         return variances
     return variances / weighted_quantile(variances[None, open_], block.weights[open_])
-
-
-def rejected_rows(regression: Regression, block: Block, rate: float) -> Array:
-    """Return the fit's mask for its own rows, and judge other rows by the same rule."""
-    state, estimate = regression.state, regression.estimate
-    if not rate:
-        return np.zeros(len(block.y), dtype=bool)
-    # The limit depends on the number of rows. An ordinary one stands for those absent.
-    other = take(block, np.abs(block.x).max(axis=1).argmin()[None])
-    absent = max(estimate.size + estimate.rejected - block.weights.sum(), 0.0)
-    other = other._replace(
-        y=state.link.middle(state.predictor(other), state.params, other.trials),
-        weights=np.array([absent]),
-    )
-    judge, _ = make_judge(state, estimate.covariance, concatenate([block, other]), rate)
-    surprise, own = judge.surprise(block), estimate.outliers
-    if len(own) == len(surprise):
-        # At far features the allowance for the fit's error is too unsteady to count.
-        plausible = abs(normal_scores(state, block)) > judge.limit / _BORDERLINE
-        evident = surprise > judge.limit * _BORDERLINE
-        if np.where(own, plausible, ~evident).all():
-            return own.copy()
-    return surprise > judge.limit

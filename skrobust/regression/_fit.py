@@ -4,6 +4,7 @@ A sample of the rows gives the start and the curve. All rows give the steps and 
 covariance, by sums. Rejection is the same with some weights at 0.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from skrobust._typing import Array
 from skrobust.families._link import Link
 from skrobust.regression._basis import Basis, Kinds
 from skrobust.regression._census import Census
-from skrobust.regression._centering import fineness_for
+from skrobust.regression._centering import Table, fineness_for
 from skrobust.regression._central import central_rows
 from skrobust.regression._curve import invert
+from skrobust.regression._rejection import Judge
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._rounds import Round, Tuner, settle, unclipped
 from skrobust.regression._rows import Block, Rows
@@ -94,7 +96,7 @@ def fit_rows(
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
     if whole:
-        (slope, spread), kept = fit.moments, fit.kept.weights.sum()
+        (slope, spread), kept = _last_moments(fit), fit.kept.weights.sum()
         outliers = rows.collect(fit.judge.rejected)
     else:
         goal = goal._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
@@ -118,8 +120,17 @@ def fit_rows(
         fit.steps,
         np.nan,
     )
-    regression = Regression(link, basis, fit.clipping, estimate)
+    regression = Regression(link, basis, fit.clipping, estimate, fit.judge)
     return Outcome(regression, fit.sample, fit.rejected, fit.converged, separated)
+
+
+def _last_moments(fit: Round) -> Array:
+    """Those of counts have kinks, which the coarse table of a small sample blurs."""
+    state, table = fit.state, fit.state.table
+    if state.link.alike:
+        return fit.moments
+    table = Table(state.link, state.params, table.rest, max(table.fineness, 1.0))
+    return replace(state, table=table).moments(fit.kept)
 
 
 def _is_separated(fit: Round, near: Array) -> bool:
@@ -146,7 +157,8 @@ def _exact_fit(
     first = start.coefficients, start.params, zeros, zeros
     estimate = Estimate(*first, np.empty(0), size, 0.0, 1, start.plane)
     clipping = unclipped(width, len(link.order))._replace(radius=np.nan)
-    off = partial(_off_plane, Regression(link, basis, clipping, estimate))
+    regression = Regression(link, basis, clipping, estimate, Judge.lenient(link))
+    off = partial(_off_plane, regression)
     masks, weights = zip(*rows.collect(off), strict=True)
     rejected = sum(weights) * bool(settings.rate)
     estimate = estimate._replace(
@@ -154,7 +166,7 @@ def _exact_fit(
         size=size - rejected,
         rejected=rejected,
     )
-    regression = Regression(link, basis, clipping, estimate)
+    regression = replace(regression, estimate=estimate)
     return Outcome(regression, sample, off(sample)[0], True, False)
 
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from skrobust._batches import take
 from skrobust._typing import Array
+from skrobust.families._link import Link
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._rows import Block
 from skrobust.regression._steps import State
@@ -30,11 +31,18 @@ _GROUP = 3
 class Judge(NamedTuple):
     """Tells evident errors by a fit."""
 
-    state: State
+    link: Link
+    coefficients: Array  # of standardized rows
+    params: Array
     errors: Array  # a row's predictor has the standard error ``|x @ errors|``
     limit: float = np.inf
     # If the remote rows are wrong as a group: they are those with ``|x @ remote| > 1``.
     remote: Array | None = None
+
+    @classmethod
+    def lenient(cls, link: Link) -> "Judge":
+        """Return the judge that rejects nothing."""
+        return cls(link, *np.empty((3, 0)))
 
     def surprise(self, block: Block) -> Array:
         """Return how many standard errors it takes to explain each row.
@@ -42,8 +50,8 @@ class Judge(NamedTuple):
         That is the least distance, over the predictor's error and the response's own.
         For a row that is plainly ordinary, it is 0.
         """
-        link, params = self.state.link, self.state.params
-        eta = self.state.predictor(block)
+        link, params = self.link, self.params
+        eta = block.x @ self.coefficients + block.offset
         surprise = np.zeros(len(eta))
         rows = np.flatnonzero(~link.is_central(block.y, eta, params, block.trials))
         below, above = link.tails(block.y[rows], eta[rows], params, block.trials[rows])
@@ -74,7 +82,7 @@ class Judge(NamedTuple):
         if self.remote is None:
             return surprise > self.limit
         remote = squared_lengths(block.x, self.remote) > 1
-        return surprise > np.where(remote, 0.0, self.limit)
+        return surprise > np.where(remote, _NOTABLE, self.limit)
 
 
 def make_judge(
@@ -87,12 +95,14 @@ def make_judge(
     well.
 
     Rows that are remote in the features can drag the fit until none of them is evident.
-    So their median is tried too, as one row. If it fails, all the notable ones go.
+    So the median of those that are left is tried too, as if it were the only row. If it
+    fails, all the notable ones go.
     """
     link, rank, size = state.link, len(state.coefficients), sample.weights.sum()
     values, vectors = np.linalg.eigh(covariance[:rank, :rank])
     root = vectors * np.sqrt(np.maximum(values, 0.0)) * link.unit(state.params)
-    judge = Judge(state, state.transform @ root)
+    transform = state.transform
+    judge = Judge(link, transform @ state.coefficients, state.params, transform @ root)
     surprise = judge.surprise(sample)
     order = np.argsort(-surprise, kind="stable")
     order = order[: np.sum(surprise > _NOTABLE)]
@@ -108,11 +118,13 @@ def make_judge(
     limits = limits_at(counts * rate / size)
     limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
     strict = judge._replace(limit=float(limit))
-    group = sample.weights * (squared_lengths(sample.x, remote) > 1)
+    group = (
+        sample.weights * (squared_lengths(sample.x, remote) > 1) * (surprise <= limit)
+    )
     failed = group @ (surprise > limits_at(np.array(rate)))
     if failed >= _GROUP and 2 * failed > group.sum():
         strict = strict._replace(remote=remote)
     rejected = strict.verdict(sample, surprise)
     if 2 * (sample.weights @ rejected) >= size:
-        return judge, np.zeros(len(rejected), dtype=bool)
+        return Judge.lenient(link), np.zeros(len(rejected), dtype=bool)
     return strict, rejected

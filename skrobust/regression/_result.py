@@ -12,6 +12,7 @@ from skrobust.families._link import Link
 from skrobust.regression._basis import Basis, squared_lengths
 from skrobust.regression._centering import Table
 from skrobust.regression._curve import Clipping
+from skrobust.regression._rejection import Judge
 from skrobust.regression._rows import Block
 from skrobust.regression._steps import State
 
@@ -35,12 +36,13 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    """An estimate with its model, its basis and its curve."""
+    """An estimate with its model, its basis, its curve, and what told its errors."""
 
     link: Link
     basis: Basis
     clipping: Clipping
     estimate: Estimate
+    judge: Judge
 
     @property
     def exact(self) -> bool:

@@ -91,7 +91,7 @@ class Round(NamedTuple):
         )
         sample, rejected = _with_leverage(clipping, sample), ~start.trusted
         moments = state.moments(take(sample, ~rejected))
-        judge = Judge(state, np.empty(0))
+        judge = Judge.lenient(link)
         return cls(state, clipping, sample, judge, rejected, moments, 0, False)
 
     @property

@@ -16,6 +16,10 @@ from skrobust.regression._rows import weighted_quantile
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._summary import Summary, estimates_table, render
 
+# More rejected rows than this share are likelier a second regime than errors, however
+# far out they lie.
+_MANY = 1 / 3
+
 
 def _support(link: Link) -> str:
     if link.trials is not None:
@@ -75,8 +79,10 @@ def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]
 
 def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
+    share = estimate.rejected / census.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-    if model.traits.wider and (misfit.too_wide or misfit.adjoining):
+    doubtful = misfit.adjoining or share > _MANY
+    if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
     elif model.discrete:
         remedy = "Add features, or fit the zeros apart if there are too many."
@@ -86,11 +92,13 @@ def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[st
             f"observed cdf differ by {misfit.distance:.2f}, and {misfit.outside:.0%} "
             f"of y lies outside the central 95%. {remedy}"
         ]
-    if misfit.adjoining:
+    if doubtful:
+        reason = "and the fit describes only the others"
+        if misfit.adjoining:
+            reason = "but no wide gap parts them from the others"
         return [
-            f"{estimate.rejected / census.size:.0%} of the rows were set aside, but no "
-            f"wide gap parts them from the others. If they are real, the {model.name} "
-            f"family does not fit the residuals. {remedy}"
+            f"{share:.0%} of the rows were set aside, {reason}. If they are real, the "
+            f"{model.name} family does not fit the residuals. {remedy}"
         ]
     return []
 

@@ -124,6 +124,26 @@ def test_thirty_percent_of_far_responses_wherever_they_lie(place, spread):
     assert fit.standard_errors_.max() < 0.12
 
 
+def test_remote_rows_that_are_evident_only_as_a_group():
+    case = CASES["gamma"]
+    X, y = case.draw(500)
+    clean = case.fit(X[50:], y[50:])
+    X[:50, 0] += 10
+    fit = case.fit(X, y)
+    assert fit.outliers_[:50].sum() == fit.outliers_.sum() > 45
+    assert gap(fit, clean.params_) < 1
+
+
+@pytest.mark.parametrize("place", [1e2, 1e6, 1e200])
+def test_a_far_row_that_the_fit_misses_does_not_narrow_the_intervals(place):
+    X, y = CASES["normal"].draw(200)
+    clean = RMXRegressor(reject=False).fit(X, y)
+    X[0, 0] = place
+    fit = RMXRegressor(reject=False).fit(X, y)
+    assert_allclose(fit.standard_errors_, clean.standard_errors_, rtol=0.05)
+    assert gap(fit, clean.params_) < 0.5
+
+
 def spoiled(case, rows=120):
     X, y = case.draw(rows)
     X[:3], y[:6] = X[:3] + 8, 0 if case.family == "binomial" else 1e4

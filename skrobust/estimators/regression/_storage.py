@@ -10,6 +10,7 @@ from skrobust.inference._residuals import Misfit
 from skrobust.inputs._labels import Labels
 from skrobust.regression._basis import Basis
 from skrobust.regression._curve import Clipping
+from skrobust.regression._rejection import Judge
 from skrobust.regression._result import Estimate, Regression
 
 
@@ -28,7 +29,7 @@ class Fitted(NamedTuple):
 def store_fitted(fitted: Fitted) -> State:
     """Return the state of a fit."""
     regression, model = fitted.regression, fitted.regression.link.model
-    records = ("basis", "clipping", "estimate")
+    records = ("basis", "clipping", "estimate", "judge")
     return {
         "family": store_family(model.family),
         "fixed": dict(model.fixed),
@@ -43,11 +44,13 @@ def store_fitted(fitted: Fitted) -> State:
 
 def restore_fitted(state: State) -> Fitted:
     """Invert :func:`store_fitted`."""
+    link = make_link(restore_family(state["family"]), state["fixed"])
     regression = Regression(
-        make_link(restore_family(state["family"]), state["fixed"]),
+        link,
         Basis(**state["basis"]),
         Clipping(**state["clipping"]),
         Estimate(**state["estimate"]),
+        Judge(link, **state["judge"]),
     )
     labels, misfit = Labels(**from_plain(state["labels"])), Misfit(**state["misfit"])
     return Fitted(

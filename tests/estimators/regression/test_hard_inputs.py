@@ -158,6 +158,19 @@ def test_a_family_that_does_not_suit_the_residuals(family, law):
     assert "does not fit the residuals" in " ".join(fit.summary().split())
 
 
+def test_large_counts_that_all_look_like_errors():
+    X, y = CASES["gamma"].draw(40)
+    with pytest.warns(RMXWarning, match="does not fit.*negative_binomial"):
+        RMXRegressor("poisson").fit(X, np.round(1e5 * y))
+
+
+def test_a_second_regime_is_not_set_aside_in_silence():
+    X, y = CASES["normal"].draw(200)
+    y[:80] += 100
+    with pytest.warns(RMXWarning, match="40% of the rows were set aside"):
+        assert rejected(RMXRegressor().fit(X, y)) == list(range(80))
+
+
 def test_responses_off_the_support_are_errors():
     X, y = CASES["gamma"].draw(100)
     y[:4] = -999
