@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import integrate, special, stats
 
-from skrobust._typing import Array, Fixed, Frozen
-from skrobust.families._base import LARGEST_COUNT
+from skrobust._typing import Array, Fixed
+from skrobust.families._base import LARGEST_COUNT, Family
 from skrobust.families._model import Model
 from skrobust.families._registry import FamilyLike, find_family, make_model, read_values
 from skrobust.families._shortcuts import Shortcuts
@@ -29,6 +29,10 @@ _NOT_RARE = 0.01
 _USUAL_SQUARE = 3.0
 # The exponential of more than this overflows.
 _LARGEST_EXPONENT = 700.0
+# The probits over which a mean is summed. Past them, a cdf has too few digits left.
+_PROBITS = np.linspace(-7.0, 7.0, 1401)
+# A tail has no mean if its part of it falls with a lower power of its probability.
+_LEAST_DECAY = 0.02
 
 
 class Link(ABC):
@@ -107,20 +111,20 @@ class Link(ABC):
 
     def mean(self, eta: Array, params: Array, trials: Array) -> Array:
         """Return the mean response, or NaN or infinity if the family has none."""
-        return self._carried(eta, params, lambda member: member.mean())
+        return self._carried(eta, params, _mean_of)
 
     def median(self, eta: Array, params: Array) -> Array:
         """Return the median response of a continuous family."""
-        return self._carried(eta, params, lambda member: member.median())
+        return self._carried(eta, params, _median_of)
 
     def _carried(
-        self, eta: Array, params: Array, function: Callable[[Frozen], float]
+        self, eta: Array, params: Array, function: Callable[[Model, Array], float]
     ) -> Array:
         """Evaluate a location once, and carry it along the predictor's axis."""
         zero, one = np.zeros(1), np.ones(1)
         if self.unit(params) == 0 or np.isnan(params[0, self.others]).any():
             return self.middle(eta, params, one)  # An exact fit has no spread.
-        value = function(self.model.distribution(*self.params_at(zero, params, one)[0]))
+        value = function(self.model, self.params_at(zero, params, one))
         return self.middle(eta + self.working(value + zero, one), params, one)
 
     def move(self, params: Array, step: Array) -> Array:
@@ -128,6 +132,24 @@ class Link(ABC):
         full = np.zeros((1, len(self.order)))
         full[0, self.order[1:]] = step
         return self.model.displace(params, full * self.model.link_units(params))
+
+
+def _median_of(model: Model, params: Array) -> float:
+    return float(model.restore(model.ppf(0.5, params), params)[0, 0])
+
+
+def _mean_of(model: Model, params: Array) -> float:
+    if type(model.family).distribution is not Family.distribution:
+        return float(model.distribution(*params[0]).mean())
+    # SciPy would take seconds to integrate, and find a number even where there is none.
+    x = model.restore(model.probit_quantile(_PROBITS[None], params), params)[0]
+    x -= (median := x[len(x) // 2])
+    mean = median + integrate.trapezoid(x * stats.norm.pdf(_PROBITS), _PROBITS)
+    for ends in [0, 100], [-1, -101]:  # Beyond, a tail is taken to follow a power.
+        tails = special.ndtr(-abs(_PROBITS[ends]))
+        decay = np.diff(np.log(abs(x[ends]) * tails))[0] / np.diff(np.log(tails))[0]
+        mean += x[ends[0]] * tails[0] / decay if decay > _LEAST_DECAY else np.nan
+    return float(mean)
 
 
 class LocationLink(Link):

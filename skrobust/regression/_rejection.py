@@ -24,7 +24,7 @@ _NOTABLE = 2.5
 _FREEDOM = 0.6
 # A tail has no digits left past the probit of the smallest float.
 _DEEPEST = 37.0
-# Fewer rows than this are no group, and are judged one by one.
+# Fewer doubtful rows than this are no group, and are judged one by one.
 _GROUP = 3
 
 
@@ -95,8 +95,8 @@ def make_judge(
     well.
 
     Rows that are remote in the features can drag the fit until none of them is evident.
-    So the median of those that are left is tried too, as if it were the only row. If it
-    fails, all the notable ones go.
+    So their median is tried too, as if it were the only row. If it fails, all the
+    notable ones go.
     """
     link, rank, size = state.link, len(state.coefficients), sample.weights.sum()
     values, vectors = np.linalg.eigh(covariance[:rank, :rank])
@@ -118,11 +118,9 @@ def make_judge(
     limits = limits_at(counts * rate / size)
     limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
     strict = judge._replace(limit=float(limit))
-    group = (
-        sample.weights * (squared_lengths(sample.x, remote) > 1) * (surprise <= limit)
-    )
-    failed = group @ (surprise > limits_at(np.array(rate)))
-    if failed >= _GROUP and 2 * failed > group.sum():
+    group = sample.weights * (squared_lengths(sample.x, remote) > 1)
+    failed = group * (surprise > limits_at(np.array(rate)))
+    if 2 * failed.sum() > group.sum() and failed @ (surprise <= limit) >= _GROUP:
         strict = strict._replace(remote=remote)
     rejected = strict.verdict(sample, surprise)
     if 2 * (sample.weights @ rejected) >= size:

@@ -159,8 +159,10 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         _, block = self._rows(X, given)
         link, params = regression.link, regression.estimate.params
         eta = regression.state.predictor(block)
-        if np.isfinite(link.mean(np.zeros(1), params, np.ones(1))).all():
-            return link.mean(eta, params, block.trials)
+        # A far row's mean may overflow, so one at 0 tells whether the family has any.
+        means = link.mean(np.r_[0.0, eta], params, np.r_[1.0, block.trials])
+        if np.isfinite(means[0]):
+            return means[1:]
         warn(
             f"The fitted {link.model.name} distribution has no mean, so these are its "
             "medians. Use predict_distribution for other quantiles."

@@ -65,6 +65,20 @@ def test_a_family_without_a_mean_predicts_medians():
         assert_allclose(fit.predict(X), fit.intercept_ + X @ fit.coef_)
 
 
+@pytest.mark.parametrize("shape", [0.9, 1.2, 5])
+def test_the_mean_of_an_own_family(shape):
+    X, y = (
+        CASES["normal"]._replace(law=lambda e: stats.fisk(shape, 0, np.exp(e))).draw(99)
+    )
+    fit = RMXRegressor(LogLogistic(), fixed={"shape": shape}).fit(X, y)
+    law = stats.fisk(shape, 0, np.exp(fit.intercept_ + X @ fit.coef_))
+    if shape > 1:
+        assert_allclose(fit.predict(X), law.mean(), rtol=1e-5)
+    else:
+        with pytest.warns(RMXWarning, match="no mean"):
+            assert_allclose(fit.predict(X), law.median())
+
+
 def test_without_an_intercept():
     X, y = CASES["normal"].draw(200)
     X, y = X + 3, y - 1 + 3 * TRUTH[1:].sum()
