@@ -9,15 +9,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from skrobust._batches import take
+from skrobust._typing import Array
 from skrobust.fitting._rejection import USUAL_RATE
 from skrobust.inference._misfit import TOLERATED, largest_allowed
 from skrobust.regression._fit import Outcome
+from skrobust.regression._rows import Block
+from skrobust.regression._steps import State
 
 _LEVELS = np.arange(1, 40) / 40
 # Among those, the place of 0.1, and the levels that count as a tail.
 _TENTH, _TAILS = 3, slice(10)
-# Errors are excused if this share of the evident ones has a tail below this.
-_MOSTLY, _FAR_TAIL = 0.8, 1e-12
+# Errors are excused if this share of the evident ones lies twice as far out as their
+# limit. For a normal tail, that takes its probability to about this power.
+_MOSTLY, _FAR_POWER = 0.8, 4
 # Chance explains an excess in the tails of up to so many standard errors.
 _CHANCE = 2.7
 # Errors may thin the outer tenth on one side to the first share, but do not empty it.
@@ -45,12 +50,14 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     tails = state.link.tails(
         sample.y, state.predictor(sample), state.params, sample.trials
     )
-    smaller = tails.min(axis=0)
-    evident = outcome.rejected | (smaller < USUAL_RATE / 2 / size)
+    smaller, rare = tails.min(axis=0), USUAL_RATE / 2 / size
+    evident = outcome.rejected | (smaller < rare)
     errors = float(sample.weights @ evident)
+    far = smaller < rare**_FAR_POWER
+    if (unsure := evident & ~far).any():
+        far[unsure] = _halfway_tails(state, take(sample, unsure)) < rare
     # Large counts that vary too much all look far, and a majority is never the errors.
-    far = sample.weights @ (smaller < _FAR_TAIL)
-    apart = far > _MOSTLY * errors and 2 * errors < size
+    apart = sample.weights @ far > _MOSTLY * errors and 2 * errors < size
     weights = sample.weights * ~(evident & apart)
     count = min(weights.sum(), len(weights))
 
@@ -71,6 +78,13 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     adjoining = not apart and rejected > TOLERATED * size + 1
     verdicts = map(bool, (misfit, too_wide, adjoining))
     return Misfit(distance, outside[0], errors, *verdicts)
+
+
+def _halfway_tails(state: State, block: Block) -> Array:
+    """Return the smaller tail at half of each residual, as heavy tails fall slowly."""
+    link, y, trials = state.link, block.y, block.trials
+    eta = (state.predictor(block) + link.working(y, trials)) / 2
+    return link.tails(y, eta, state.params, trials).min(axis=0)
 
 
 def _is_missing(share: float, count: float) -> bool:

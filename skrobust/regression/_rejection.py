@@ -108,18 +108,19 @@ def make_judge(
     order = order[: np.sum(surprise > _NOTABLE)]
     counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
 
-    def limits_at(rates: Array) -> Array:
+    def limits_at(rates: Array, counts: Array | float) -> Array:
         limits = -special.ndtri(rates / 2)
-        if link.others:
-            freedom = _FREEDOM * max(size - rank, 1.0) / len(link.others) ** 2
+        if link.others:  # The rows that go tell nothing of the spread.
+            spare = np.maximum(size - rank - (counts - 1), 1.0)
+            freedom = _FREEDOM * spare / len(link.others) ** 2
             limits = -special.stdtrit(freedom, rates / 2)
         return np.clip(limits, _NOTABLE, _DEEPEST)
 
-    limits = limits_at(counts * rate / size)
+    limits = limits_at(counts * rate / size, counts)
     limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
     strict = judge._replace(limit=float(limit))
     group = sample.weights * (squared_lengths(sample.x, remote) > 1)
-    failed = group * (surprise > limits_at(np.array(rate)))
+    failed = group * (surprise > limits_at(np.array(rate), max(group.sum(), 1.0)))
     if 2 * failed.sum() > group.sum() and failed @ (surprise <= limit) >= _GROUP:
         strict = strict._replace(remote=remote)
     rejected = strict.verdict(sample, surprise)

@@ -142,7 +142,10 @@ def settle(
         own = rows.map(partial(_prepared, clipping, judge)) if rows else Rows([kept])
         state, count, converged = converge(state, own, kept, goal)
         moments, count = state.moments(kept), fit.steps + count
+        hopeless = number and not (converged or fit.converged)
         fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
+        if hopeless:
+            break
     return fit
 
 

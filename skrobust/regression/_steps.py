@@ -13,6 +13,8 @@ from skrobust.regression._curve import assemble, invert
 from skrobust.regression._rows import Block, Rows
 
 _MAX_SUMS, _MAX_JOINT_STEPS = 200, 60
+# The joint steps give up after so many sums. Fits that converge need far fewer.
+_MOST_SUMS = 600
 # A search that runs out of steps has converged if no more than this was left to go, in
 # standard errors.
 _NEAR = 0.3
@@ -128,6 +130,8 @@ def converge(
         step = _joint_step(state, slope, total)
         if step @ slope @ step < goal.tolerance**2:
             return state, count, found.settled
+        if count > _MOST_SUMS:
+            break
         if pull.any():  # The secant tells by how much the expected slope is off.
             done = 1 - float((step[rank:] @ pull) / (last @ pull))
             factor = max(1 / max(done, 1 / _GROW), _SHRINK)
