@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from skrobust._batches import take
+from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._by_row import IntervalSample
@@ -81,13 +82,13 @@ def assess(
     fit, curves, survey, window = outcome
     if isinstance(sample, IntervalSample):
         return _assess_intervals(sample, outcome) if curves.solution.regular[0] else fit
-    total, notable = fit.size + fit.rejected, ~np.isnan(fit.constant) & diagnose
+    total, notable = fit.size + fit.rejected, ~np.isnan(fit.constant)
     for some, block in survey.blocks():
         own = np.flatnonzero(_glance(block, curves.params[some], total[some], diagnose))
         if len(own):
             _inspect(fit, some.start + own, block.model, block.data[own], window)
-            notable[some.start + own] = True
-    if diagnose and not settings.rate and len(rows := np.flatnonzero(notable)):
+            notable[some.start + own] |= diagnose
+    if not settings.rate and len(rows := np.flatnonzero(notable)):
         extremes = np.concatenate([block.extremes for block in survey.sketches])[rows]
         limits = evident_window(take(fit, rows), curves[rows], total[rows], USUAL_RATE)
         fit.evident[rows] = count_outside(sample.select(rows), limits, extremes)
@@ -190,7 +191,7 @@ def _inspect(
     if fit.rejected[rows].any():
         apart = _stand_apart(data, window)
         fit.doubts[rows] |= apart * Doubt.APART
-        data = data.within(np.where(apart[:, None], window, [-np.inf, np.inf]))
+        data = data.within(np.where(apart[:, None], window, EVERYTHING))
     fit.distance[rows] = gaps = distance(model, data, params)
     allowed = largest_allowed(data.total[:, 0], model.informative(params))
     if (far := gaps > allowed).any():
