@@ -34,7 +34,7 @@ ENTRIES = {
     "clipping": "reach rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane",
-    "judge": "coefficients params errors limit remote",
+    "judge": "coefficients params distances errors limit remote",
     "misfit": "distance outside evident misfit too_wide adjoining",
 }
 

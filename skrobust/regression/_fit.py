@@ -19,6 +19,7 @@ from skrobust.regression._centering import Table, fineness_for
 from skrobust.regression._central import central_rows
 from skrobust.regression._curve import invert
 from skrobust.regression._rejection import Judge
+from skrobust.regression._remote import without_remote
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._rounds import Round, Tuner, settle, unclipped
 from skrobust.regression._rows import Block, Rows
@@ -95,6 +96,8 @@ def fit_rows(
     if separated := _is_separated(fit, near):
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
+    if rate and (other := without_remote(fit, tuner, goal, rate)):
+        fit = settle(other, tuner, None, goal, rate)
     if whole:
         (slope, spread), kept = _last_moments(fit), fit.kept.weights.sum()
         outliers = rows.collect(fit.judge.rejected)

@@ -1,5 +1,6 @@
 """Which rows are evident errors, with allowance for the error of the fit."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,16 +25,20 @@ _NOTABLE = 2.5
 _FREEDOM = 0.6
 # A tail has no digits left past the probit of the smallest float.
 _DEEPEST = 37.0
-# Fewer doubtful rows than this are no group, and are judged one by one.
-_GROUP = 3
+# Of remote rows that are wrong as a group, those stay whose tail is over this.
+_AGREEING = 0.15
+# A shape is tried at these many standard errors from its estimate. Where it moves an
+# end of the support, no other allowance would do.
+_SHAPE_SHIFTS = (-3.0, -1.5, 1.5, 3.0)
 
 
 class Judge(NamedTuple):
-    """Tells evident errors by a fit."""
+    """Tells evident errors by a fit, and by some others that are plausible."""
 
     link: Link
-    coefficients: Array  # of standardized rows
-    params: Array
+    coefficients: Array  # (fits, 1 + p), of standardized rows. The estimate is first.
+    params: Array  # (fits, K)
+    distances: Array  # from the estimate, in standard errors
     errors: Array  # a row's predictor has the standard error ``|x @ errors|``
     limit: float = np.inf
     # If the remote rows are wrong as a group: they are those with ``|x @ remote| > 1``.
@@ -42,16 +47,16 @@ class Judge(NamedTuple):
     @classmethod
     def lenient(cls, link: Link) -> "Judge":
         """Return the judge that rejects nothing."""
-        return cls(link, *np.empty((3, 0)))
+        nothing = np.empty(0)
+        return cls(link, nothing, nothing, nothing, nothing)
 
     def surprise(self, block: Block) -> Array:
         """Return how many standard errors it takes to explain each row.
 
-        That is the least distance, over the predictor's error and the response's own.
-        For a row that is plainly ordinary, it is 0.
+        That is the least distance, over the fit's error and the response's own. For a
+        row that is plainly ordinary, it is 0.
         """
-        link, params = self.link, self.params
-        eta = block.x @ self.coefficients + block.offset
+        link, (eta, params) = self.link, self._at(0, block)
         surprise = np.zeros(len(eta))
         rows = np.flatnonzero(~link.is_central(block.y, eta, params, block.trials))
         below, above = link.tails(block.y[rows], eta[rows], params, block.trials[rows])
@@ -60,15 +65,18 @@ class Judge(NamedTuple):
             some, up = take(block, rows), (above < below)[notable]
             errors = np.sqrt(squared_lengths(some.x, self.errors))
             errors = errors if link.alike else np.minimum(errors, _LARGEST_COUNT_ERROR)
-            errors *= np.where(up, 1, -1)
-            shifted = (eta[rows] + _SHIFTS[:, None] * errors).ravel()
+            shifts = _SHIFTS[:, None] * np.where(up, errors, -errors)
             y, trials, up = (
                 np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, up)
             )
-            below, above = link.tails(y, shifted, params, trials)
-            probits = np.maximum(-special.ndtri(np.where(up, above, below)), 0.0)
-            distances = np.hypot(probits.reshape(len(_SHIFTS), -1), _SHIFTS[:, None])
-            surprise[rows] = np.fmin.reduce(distances, axis=0)
+            surprise[rows] = np.inf
+            for i, distance in enumerate(self.distances):
+                eta, params = self._at(i, some)
+                below, above = link.tails(y, (eta + shifts).ravel(), params, trials)
+                probits = np.maximum(-special.ndtri(np.where(up, above, below)), 0.0)
+                away = np.hypot(_SHIFTS[:, None], distance)
+                sizes = np.hypot(probits.reshape(shifts.shape), away)
+                surprise[rows] = np.fmin(surprise[rows], np.fmin.reduce(sizes, axis=0))
         return np.where(link.impossible(block.y, block.trials), np.inf, surprise)
 
     def rejected(self, block: Block) -> Array:
@@ -79,51 +87,75 @@ class Judge(NamedTuple):
 
     def verdict(self, block: Block, surprise: Array) -> Array:
         """Return the same, from the surprise of each row."""
-        if self.remote is None:
-            return surprise > self.limit
-        remote = squared_lengths(block.x, self.remote) > 1
-        return surprise > np.where(remote, _NOTABLE, self.limit)
+        rejected = surprise > self.limit
+        if self.remote is not None:
+            some = take(block, remote := squared_lengths(block.x, self.remote) > 1)
+            tails = self.link.tails(some.y, *self._at(0, some), some.trials)
+            rejected[remote] |= tails.min(axis=0) < _AGREEING
+        return rejected
+
+    def _at(self, i: int, block: Block) -> tuple[Array, Array]:
+        """Return the predictor and the parameters of one of the fits."""
+        return block.x @ self.coefficients[i] + block.offset, self.params[i, None]
+
+
+def predictor_errors(state: State, covariance: Array) -> Array:
+    """Return the map that gives a row the length of its predictor's standard error."""
+    rank = len(state.coefficients)
+    values, vectors = np.linalg.eigh(covariance[:rank, :rank])
+    root = vectors * np.sqrt(np.maximum(values, 0.0)) * state.link.unit(state.params)
+    return state.transform @ root
+
+
+def limit_for(state: State, rates: Array, size: Array | float) -> Array:
+    """Return the distance that has a chance, if so many rows tell the spread."""
+    limits = -special.ndtri(rates / 2)
+    if others := state.link.others:
+        spare = np.maximum(size - len(state.coefficients), 1.0)
+        limits = -special.stdtrit(_FREEDOM * spare / len(others) ** 2, rates / 2)
+    return np.clip(limits, _NOTABLE, _DEEPEST)
 
 
 def make_judge(
-    state: State, covariance: Array, sample: Block, rate: float, remote: Array
+    state: State, covariance: Array, sample: Block, rate: float, remote: Array | None
 ) -> tuple[Judge, Array]:
     """Return the judge for a rate, and the rows of the sample that it rejects.
 
     The limit is Simes's: k rows go if each is rarer than ``k * rate / n``. A clean
     sample then loses a row at the same rate as with k = 1, but a cluster cannot hide as
     well.
-
-    Rows that are remote in the features can drag the fit until none of them is evident.
-    So their median is tried too, as if it were the only row. If it fails, all the
-    notable ones go.
     """
-    link, rank, size = state.link, len(state.coefficients), sample.weights.sum()
-    values, vectors = np.linalg.eigh(covariance[:rank, :rank])
-    root = vectors * np.sqrt(np.maximum(values, 0.0)) * link.unit(state.params)
-    transform = state.transform
-    judge = Judge(link, transform @ state.coefficients, state.params, transform @ root)
+    link, size = state.link, sample.weights.sum()
+    fits, distances = zip(*_plausible_fits(state, covariance), strict=True)
+    judge = Judge(
+        link,
+        np.array([state.transform @ fit.coefficients for fit in fits]),
+        np.vstack([fit.params for fit in fits]),
+        np.array(distances),
+        predictor_errors(state, covariance),
+        remote=remote,
+    )
     surprise = judge.surprise(sample)
     order = np.argsort(-surprise, kind="stable")
     order = order[: np.sum(surprise > _NOTABLE)]
     counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
-
-    def limits_at(rates: Array, counts: Array | float) -> Array:
-        limits = -special.ndtri(rates / 2)
-        if link.others:  # The rows that go tell nothing of the spread.
-            spare = np.maximum(size - rank - (counts - 1), 1.0)
-            freedom = _FREEDOM * spare / len(link.others) ** 2
-            limits = -special.stdtrit(freedom, rates / 2)
-        return np.clip(limits, _NOTABLE, _DEEPEST)
-
-    limits = limits_at(counts * rate / size, counts)
+    limits = limit_for(state, counts * rate / size, size - (counts - 1))
     limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
-    strict = judge._replace(limit=float(limit))
-    group = sample.weights * (squared_lengths(sample.x, remote) > 1)
-    failed = group * (surprise > limits_at(np.array(rate), max(group.sum(), 1.0)))
-    if 2 * failed.sum() > group.sum() and failed @ (surprise <= limit) >= _GROUP:
-        strict = strict._replace(remote=remote)
-    rejected = strict.verdict(sample, surprise)
+    judge = judge._replace(limit=float(limit))
+    rejected = judge.verdict(sample, surprise)
     if 2 * (sample.weights @ rejected) >= size:
         return Judge.lenient(link), np.zeros(len(rejected), dtype=bool)
-    return strict, rejected
+    return judge, rejected
+
+
+def _plausible_fits(state: State, covariance: Array) -> Iterator[tuple[State, float]]:
+    """Yield the estimate, and those with another shape, which takes the rest along."""
+    yield state, 0.0
+    link = state.link
+    for i, j in enumerate(link.others, len(state.coefficients)):
+        error = np.sqrt(covariance[i, i])
+        if j in link.model.shapes and 0 < error < np.inf:
+            # A shape that the data leave open must not excuse everything.
+            step = covariance[i] / error / max(error, 1.0)
+            for shift in _SHAPE_SHIFTS:
+                yield state.moved(shift * step), abs(shift)

@@ -23,8 +23,6 @@ _DESIGN_NODES, _DESIGN_TOLERANCE = 40, 0.01
 # The first round also leaves out what is merely suspect. Such rows come back.
 _SUSPECT_RATE = 0.05
 _MAX_ROUNDS = 6
-# A remote row's squared distance is so many times the greatest in the design.
-_BEYOND = 1.5
 # So many rows, times the root of their number, move a fit by a few hundredths of a
 # standard error. They are not worth another round over all rows.
 _NEGLIGIBLE = 0.01
@@ -42,13 +40,6 @@ class Tuner(NamedTuple):
     columns: Array
     radii: Array
     fineness: float
-
-    def remote(self) -> Array:
-        """Return the map under which only rows beyond the design are longer than 1."""
-        x, whitener = self.design.x, np.zeros((len(self.columns),) * 2)
-        found = whiten(x[:, self.columns], self.design.weights)
-        whitener[self.columns, : found.shape[1]] = found
-        return whitener / np.sqrt(_BEYOND * squared_lengths(x, whitener).max())
 
     def tune(self, state: State) -> tuple[State, Clipping]:
         """Return the state with the curve that is optimal at its estimate."""
@@ -116,7 +107,7 @@ def settle(
     fit: Round, tuner: Tuner, rows: Rows | None, goal: Goal, rate: float
 ) -> Round:
     """Go on from a round, with all rows or else with the sample alone."""
-    link, remote = fit.state.link, tuner.remote()
+    link = fit.state.link
     # With rows that are alike and no shape, the curve is the same at every estimate.
     constant = (link.alike and not link.model.shapes) or not fit.clipping.radius
     for number in range(_MAX_ROUNDS):
@@ -125,7 +116,7 @@ def settle(
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
             judge, rejected = make_judge(
-                state, fit.covariance(goal.ridge), sample, level, remote
+                state, fit.covariance(goal.ridge), sample, level, judge.remote
             )
         # The start may be too rough a place for the curve, so it is tuned once more.
         retune = number == 1 and not (constant or rows)

@@ -130,8 +130,25 @@ def test_remote_rows_that_are_evident_only_as_a_group():
     clean = case.fit(X[50:], y[50:])
     X[:50, 0] += 10
     fit = case.fit(X, y)
-    assert fit.outliers_[:50].sum() == fit.outliers_.sum() > 45
-    assert gap(fit, clean.params_) < 1
+    assert np.flatnonzero(fit.outliers_).tolist() == list(range(50))
+    assert gap(fit, clean.params_) < 0.5
+
+
+@pytest.mark.parametrize("family", ["normal", "gamma", "binomial"])
+def test_remote_rows_that_follow_the_model_stay(family):
+    case, rng = CASES[family], np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    X[:40, 0] += 10
+    y = case.law(-1 + X @ [0.3, 0.3]).rvs(random_state=rng)
+    assert not case.fit(X, y).outliers_.any()
+
+
+def test_a_shape_that_moves_the_support_costs_small_samples_no_rows():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(50, 5))
+        y = CASES["gev"].law(X[:, 0]).rvs(random_state=rng)
+        assert not RMXRegressor("gev").fit(X, y).outliers_.any()
 
 
 @pytest.mark.parametrize("place", [1e2, 1e6, 1e200])

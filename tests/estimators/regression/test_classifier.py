@@ -10,10 +10,10 @@ from skrobust import RMXClassifier, RMXRegressor
 from tests.regression.support import SETS, classic, gap
 
 
-def labelled(rows, intercept=0.5, seed=0):
-    rng = np.random.default_rng(seed)
+def labelled(rows, intercept=0.5, slope=1.5):
+    rng = np.random.default_rng(0)
     X = rng.normal(size=(rows, 2))
-    return X, intercept + X @ [1.5, -1] > rng.logistic(size=rows)
+    return X, intercept + X @ [slope, -1] > rng.logistic(size=rows)
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def test_consistency_also_for_a_rare_label(intercept):
     assert not fit.outliers_.any()
 
 
-@pytest.mark.parametrize("place", [10, 50, 1e6])
-def test_wrong_labels_at_far_features(place):
-    X, y = labelled(500)
+@pytest.mark.parametrize(("slope", "place"), [(0.7, 10), (1.5, 10), (1.5, 1e6)])
+def test_wrong_labels_at_far_features(slope, place):
+    X, y = labelled(500, slope=slope)
     clean = RMXClassifier().fit(X[50:], y[50:])
     X[:50, 0], y[:50] = X[:50, 0] + place, False
     fit = RMXClassifier().fit(X, y)
