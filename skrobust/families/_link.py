@@ -197,6 +197,13 @@ class ScaleLink(Link):
     def middle(self, eta: Array, params: Array, trials: Array) -> Array:
         return self.model.origin + np.exp(eta)
 
+    def tails(self, y: Array, eta: Array, params: Array, trials: Array) -> Array:
+        tails = super().tails(y, eta, params, trials)
+        # Where the support holds its end, a value there is a small one, rounded.
+        ends = (y == self.model.origin) & ~self.impossible(y, trials)
+        tails[0, ends] = np.maximum(tails[0, ends], _NOT_RARE)
+        return tails
+
     def convert(self, scores: list[Array], params: Array) -> list[Array]:
         first, *rest = super().convert(scores, params)
         # With the mean held, a shape takes the scale along.

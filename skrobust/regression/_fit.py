@@ -96,7 +96,7 @@ def fit_rows(
     if separated := _is_separated(fit, near):
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
-    if rate and (other := without_remote(fit, tuner, goal, rate)):
+    if rate and (other := without_remote(fit, tuner, goal, rate, whole)):
         fit = settle(other, tuner, None, goal, rate)
     if whole:
         (slope, spread), kept = _last_moments(fit), fit.kept.weights.sum()

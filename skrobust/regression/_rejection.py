@@ -25,8 +25,9 @@ _NOTABLE = 2.5
 _FREEDOM = 0.6
 # A tail has no digits left past the probit of the smallest float.
 _DEEPEST = 37.0
-# Of remote rows that are wrong as a group, those stay whose tail is over this.
-_AGREEING = 0.15
+# Of remote rows that are wrong as a group, those stay whose tail is over this once the
+# predictor has moved so many standard errors their way.
+_AGREEING, _LEEWAY = 0.15, 1.0
 # A shape is tried at these many standard errors from its estimate. Where it moves an
 # end of the support, no other allowance would do.
 _SHAPE_SHIFTS = (-3.0, -1.5, 1.5, 3.0)
@@ -63,8 +64,7 @@ class Judge(NamedTuple):
         notable = np.minimum(below, above) < special.ndtr(-_NOTABLE)
         if len(rows := rows[notable]):
             some, up = take(block, rows), (above < below)[notable]
-            errors = np.sqrt(squared_lengths(some.x, self.errors))
-            errors = errors if link.alike else np.minimum(errors, _LARGEST_COUNT_ERROR)
+            errors = self._errors(some)
             shifts = _SHIFTS[:, None] * np.where(up, errors, -errors)
             y, trials, up = (
                 np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, up)
@@ -90,9 +90,16 @@ class Judge(NamedTuple):
         rejected = surprise > self.limit
         if self.remote is not None:
             some = take(block, remote := squared_lengths(block.x, self.remote) > 1)
-            tails = self.link.tails(some.y, *self._at(0, some), some.trials)
-            rejected[remote] |= tails.min(axis=0) < _AGREEING
+            (eta, params), shift = self._at(0, some), _LEEWAY * self._errors(some)
+            below = self.link.tails(some.y, eta - shift, params, some.trials)[0]
+            above = self.link.tails(some.y, eta + shift, params, some.trials)[1]
+            rejected[remote] |= np.minimum(below, above) < _AGREEING
         return rejected
+
+    def _errors(self, block: Block) -> Array:
+        """Return the standard error of the predictor that each row is allowed."""
+        errors = np.sqrt(squared_lengths(block.x, self.errors))
+        return errors if self.link.alike else np.minimum(errors, _LARGEST_COUNT_ERROR)
 
     def _at(self, i: int, block: Block) -> tuple[Array, Array]:
         """Return the predictor and the parameters of one of the fits."""

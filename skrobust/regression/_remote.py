@@ -24,13 +24,16 @@ _GROUP = 3
 _TAIL = 0.025
 
 
-def without_remote(fit: Round, tuner: Tuner, goal: Goal, rate: float) -> Round | None:
+def without_remote(
+    fit: Round, tuner: Tuner, goal: Goal, rate: float, whole: bool
+) -> Round | None:
     """Return the fit of the other rows if the remote ones contradict it, else None."""
     remote, sample = _remote_map(tuner), fit.sample
-    mask = (squared_lengths(sample.x, remote) > 1) & ~fit.rejected
-    group, kept = take(sample, mask), take(sample, ~(mask | fit.rejected))
-    if (size := group.weights.sum()) < _GROUP:
+    mask = squared_lengths(sample.x, remote) > 1
+    # Rows that a sample rejects may yet come back, one after another, among all rows.
+    if sample.weights @ (mask & ~(fit.rejected & whole)) < _GROUP:
         return None
+    group, kept = take(sample, mask), take(sample, ~(mask | fit.rejected))
     state = converge(fit.state, Rows([kept]), kept, goal)[0]
     other = fit._replace(
         state=state, rejected=mask | fit.rejected, moments=state.moments(kept)
@@ -42,7 +45,8 @@ def without_remote(fit: Round, tuner: Tuner, goal: Goal, rate: float) -> Round |
     limit = limit_for(state, np.array(rate), kept.weights.sum())
     dragged = (fit.state.predictor(group) - eta) ** 2 > limit**2 * errors
     tails = state.link.tails(group.y, eta, state.params, group.trials).min(axis=0)
-    if 2 * (group.weights @ (dragged & (tails < _TAIL))) <= size:
+    wrong = fit.rejected[mask] | (dragged & (tails < _TAIL))
+    if 2 * (group.weights @ wrong) <= group.weights.sum():
         return None
     return other._replace(judge=other.judge._replace(remote=remote))
 

@@ -18,7 +18,7 @@ from skrobust.reporting._summary import Summary, estimates_table, render
 
 # More rejected rows than this share are likelier a second regime than errors, however
 # far out they lie.
-_MANY = 1 / 3
+_MANY = 0.25
 
 
 def _support(link: Link) -> str:
@@ -84,6 +84,8 @@ def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[st
     doubtful = misfit.adjoining or share > _MANY
     if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
+    elif model.discrete and misfit.too_wide:
+        remedy = "The counts vary too much: add features that tell the rows apart."
     elif model.discrete:
         remedy = "Add features, or fit the zeros apart if there are too many."
     if misfit.misfit:
@@ -180,6 +182,8 @@ def summarize_fit(
         f"allow for {eps:.3g} of the rows being" if eps else "assume that there are no"
     )
     notes = [f"The intervals {allowance} gross errors.", *notes]
+    if regression.exact:
+        notes.append("The fit is exact, so the responses tell of no spread or shape.")
     if not regression.basis.identified.all():
         notes.append(
             "Some features are collinear. Predictions hold, but the coefficients "

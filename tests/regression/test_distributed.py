@@ -32,13 +32,13 @@ def assert_agrees(fit, expected):
 )
 def test_sorted_partitions(family, by):
     X, y = CASES[family].draw(N)
-    y[::25] = 1000
+    y[::25], X[1::25, 0] = 1000, X[1::25, 0] + 12
     order = np.argsort(y if by == "y" else X[:, 0])
     lazy = da.from_array(X[order], (N // 3, 1)), da.from_array(y[order], N // 2)
     fit, expected = RMXRegressor(family).fit(*lazy), RMXRegressor(family).fit(X, y)
     assert gap(fit, expected.params_) < 0.1
-    assert_agrees(fit, RMXRegressor(family).fit(X[order], y[order]))
-    assert_array_equal(fit.outliers_, expected.outliers_[order])
+    assert_agrees(fit, in_order := RMXRegressor(family).fit(X[order], y[order]))
+    assert_array_equal(fit.outliers_, in_order.outliers_)
     assert_allclose(fit.predict(lazy[0]).compute(), fit.predict(X[order]))
 
 

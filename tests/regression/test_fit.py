@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
-from skrobust import RMXRegressor
+from skrobust import RMXRegressor, RMXWarning
 from tests.families.custom import LogLogistic, SkewLogistic
 from tests.regression.support import (
     CASES,
@@ -119,7 +119,8 @@ def test_thirty_percent_of_far_responses_wherever_they_lie(place, spread):
     X = rng.normal(size=(200, 5))
     y = 1 + X.sum(axis=1) + rng.normal(size=200)
     X[:60], y[:60] = spread * X[:60] + place * rng.normal(size=5), 1e6
-    fit = RMXRegressor().fit(X, y)
+    with pytest.warns(RMXWarning, match="30% of the rows were set aside"):
+        fit = RMXRegressor().fit(X, y)
     assert gap(fit, np.ones(7)) < 3
     assert fit.standard_errors_.max() < 0.12
 

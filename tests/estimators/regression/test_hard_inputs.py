@@ -164,11 +164,20 @@ def test_large_counts_that_all_look_like_errors():
         RMXRegressor("poisson").fit(X, np.round(1e5 * y))
 
 
-def test_a_second_regime_is_not_set_aside_in_silence():
-    X, y = CASES["normal"].draw(200)
-    y[:80] += 100
-    with pytest.warns(RMXWarning, match="40% of the rows were set aside"):
-        assert rejected(RMXRegressor().fit(X, y)) == list(range(80))
+def test_many_rows_just_past_the_limit_are_not_set_aside_in_silence():
+    X, y = CASES["normal"].draw(300)
+    y[:60] += 15
+    with pytest.warns(RMXWarning, match="does not fit the residuals"):
+        RMXRegressor().fit(X, y)
+
+
+def test_waits_that_were_rounded_to_zero_are_no_errors():
+    X, y = CASES["exponential"].draw(400)
+    expected = RMXRegressor("exponential").fit(X, y)
+    fit = RMXRegressor("exponential").fit(X, y := np.round(2 * y) / 2)
+    assert np.mean(y == 0) > 0.05
+    assert rejected(fit) == []
+    assert gap(fit, expected.params_) < 0.5
 
 
 def test_responses_off_the_support_are_errors():
