@@ -83,15 +83,21 @@ class _Quiet:
 
 
 def open_rows(
-    X: TableLike, given: Responses, link: Link, encode: Encoder
+    X: TableLike,
+    given: Responses,
+    link: Link,
+    encode: Encoder,
+    check: Callable[[Labels], None] = lambda labels: None,
 ) -> tuple[Rows, Labels]:
-    """Return the rows, and the labels of the features."""
+    """Return the rows, and the labels of the features, which ``check`` sees first."""
     if is_dask(X):
         _check_shape(labels := read_labels(X))
+        check(labels)
         read = partial(_read_partition, labels, link, encode)
         blocks = aligned_partitions(X, *given, names=Responses._fields)
         return DaskRows(blocks).map(read), labels
     table = read_features(X)
+    check(table.labels)
     block = read_block(table, given, link, encode)
     length = min(_BLOCK_CELLS // table.labels.width, _BLOCK_ROWS)
     rows = Rows([take(block, some) for some in slices(len(block.y), length)])

@@ -84,7 +84,12 @@ class _Search:
         self.median = weighted_quantile(self.target[None], self.shares)[0]
         self.distances = abs(self.target - self.median)
         self.spread = weighted_quantile(self.distances[None], self.shares)[0]
-        self.floor = _EXACT * self.spread + _ROUNDING * abs(self.median) + _TINY
+        # Where most responses are tied, the others tell the size of a rounding error.
+        size, others = self.spread, self.shares * (self.distances > 0)
+        others *= self.distances < _LARGEST / 2  # Those off the support tell nothing.
+        if not size and others.any():
+            size = weighted_quantile(self.distances[None], others)[0]
+        self.floor = _EXACT * size + _ROUNDING * abs(self.median) + _TINY
         if isinstance(link, RateLink):
             self.floor = _LEAST_COUNT_CUTOFF / _TIGHT
         # As many rows as there are coefficients can be fitted exactly by any model.

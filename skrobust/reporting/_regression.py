@@ -60,7 +60,9 @@ def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]
     median = weighted_quantile(sample.y[None], sample.weights)[0]
     tied = sample.y == median
     share = sample.weights @ tied / sample.weights.sum()
-    if regression.link.alike and share > 0.5 and not tied.all():
+    # Ties do no harm if the features explain every response.
+    explained = regression.exact and not misfit.evident
+    if regression.link.alike and share > 0.5 and not explained:
         effect = "No continuous family has such ties"
         if regression.exact:
             effect = "The fit follows those ties and takes the other rows for errors"
@@ -81,7 +83,7 @@ def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[st
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
     share = estimate.rejected / census.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-    doubtful = misfit.adjoining or share > _MANY
+    doubtful = misfit.adjoining or (share > _MANY and not outcome.regression.exact)
     if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
     elif model.discrete and misfit.too_wide:

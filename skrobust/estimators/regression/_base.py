@@ -1,6 +1,7 @@
 """What the regressor and the classifier share."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from skrobust._batches import take
+from skrobust._batches import concatenate, take
 from skrobust._numerics import quiet
 from skrobust._persistence import State
 from skrobust._typing import Array, Eps, Seed
@@ -31,14 +32,11 @@ from skrobust.inputs._responses import (
     Encoder,
     Responses,
     open_rows,
-    read_block,
-    read_features,
 )
 from skrobust.inputs._tables import TableLike, as_array
 from skrobust.regression._basis import find_basis
 from skrobust.regression._census import take_census
 from skrobust.regression._fit import Settings, fit_rows
-from skrobust.regression._result import Regression
 from skrobust.regression._rows import Block, Rows
 from skrobust.reporting._regression import (
     refuse_rows,
@@ -119,25 +117,12 @@ class BaseRegression(Base):
         return self._regression
 
     @quiet
-    def _rows(self, X: TableLike, given: Responses) -> tuple[Fitted, Block]:
+    def _open(self, X: TableLike, given: Responses) -> tuple[Fitted, Rows]:
         """Check new rows. Return the fit, and the rows prepared for it."""
-        regression = self._fitted.regression
-        if is_dask(X):
-            raise ValueError(
-                "This takes rows in memory. Compute them, or use map_partitions."
-            )
-        table = read_features(X)
-        self._check_columns(X, table.labels)
+        regression, check = self._fitted.regression, partial(self._check_columns, X)
         given = given if given.y is None else self._like_fit(given)
-        block = read_block(table, given, regression.link, self._encoder())
-        return self._fitted, regression.prepare(block)
-
-    def _blocks(self, X: TableLike, given: Responses) -> tuple[Regression, Rows]:
-        """Do the same for rows with responses, which may stay on a cluster."""
-        regression, given = self._fitted.regression, self._like_fit(given)
-        rows, labels = open_rows(X, given, regression.link, self._encoder())
-        self._check_columns(X, labels)
-        return regression, rows.map(regression.prepare)
+        rows, _ = open_rows(X, given, regression.link, self._encoder(), check)
+        return self._fitted, rows.map(regression.prepare)
 
     def _like_fit(self, given: Responses) -> Responses:
         """Check responses that are to be compared with the fit."""
@@ -274,15 +259,20 @@ class BaseRegression(Base):
             self._regression = restore_fitted(vars(self)["_regression"])
 
 
+def blocks_of(
+    estimator: BaseRegression, X: TableLike, given: Responses
+) -> tuple[Fitted, Rows]:
+    """Return what others may know of a fit, and rows that may stay on a cluster."""
+    return estimator._open(X, given)
+
+
 def rows_of(
     estimator: BaseRegression, X: TableLike, given: Responses
 ) -> tuple[Fitted, Block]:
-    """Return what the curve and the display may know of a fit, and prepared rows."""
-    return estimator._rows(X, given)
-
-
-def blocks_of(
-    estimator: BaseRegression, X: TableLike, given: Responses
-) -> tuple[Regression, Rows]:
-    """Return a fit, and prepared rows that may stay on a cluster."""
-    return estimator._blocks(X, given)
+    """Return the same for rows in memory, as one block."""
+    if is_dask(X):
+        raise ValueError(
+            "This takes rows in memory. Compute them, or use map_partitions."
+        )
+    fitted, rows = blocks_of(estimator, X, given)
+    return fitted, concatenate(rows.blocks)

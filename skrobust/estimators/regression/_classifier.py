@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, PerRow, Seed
-from skrobust.estimators.regression._base import BaseRegression
+from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.families._link import TWO_LABELS, make_link
 from skrobust.inputs._dask import is_dask, lazily, map_blocks
 from skrobust.inputs._labels import shown
@@ -155,7 +155,7 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
         state = self._fitted.regression.state
         if is_dask(X):
             return lazily(self, type(self).decision_function, X)
-        return state.predictor(self._rows(X, Responses())[1])
+        return state.predictor(rows_of(self, X, Responses())[1])
 
     def predict_proba(self, X: TableLike) -> PerRow:
         """Return the probability of each label, in the order of ``classes_``."""

@@ -10,7 +10,7 @@ from sklearn.metrics import r2_score
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, Frozen, PerRow, Seed
 from skrobust._warn import warn
-from skrobust.estimators.regression._base import BaseRegression
+from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.families._link import make_link
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
@@ -156,7 +156,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
             return (
                 predict_lazily(copy(self).predict, X, given) if given.sizes else plain
             )
-        _, block = self._rows(X, given)
+        _, block = rows_of(self, X, given)
         link, params = regression.link, regression.estimate.params
         eta = regression.state.predictor(block)
         # A far row's mean may overflow, so one at 0 tells whether the family has any.
@@ -177,7 +177,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
         ``exposure`` and ``trials`` are as for :meth:`fit`.
         """
-        _, block = self._rows(X, Responses(exposure=exposure, trials=trials))
+        _, block = rows_of(self, X, Responses(exposure=exposure, trials=trials))
         state = self._fitted.regression.state
         if self._fitted.regression.exact:
             raise ValueError(

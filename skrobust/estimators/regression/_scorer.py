@@ -65,8 +65,11 @@ def divergence_score(
                 "divergence_score takes an RMXRegressor or an RMXClassifier, or a "
                 f"pipeline that ends in one; got {type(estimator).__name__}."
             )
+    if y is None:
+        raise ValueError("divergence_score needs the responses, but y is None.")
     given = Responses(y, sample_weight, exposure, trials)
-    return regression_score(*blocks_of(estimator, X, given))
+    fitted, rows = blocks_of(estimator, X, given)
+    return regression_score(fitted.regression, rows)
 
 
 def _requests() -> MetadataRequest:

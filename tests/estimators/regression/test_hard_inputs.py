@@ -53,6 +53,13 @@ def test_a_mostly_tied_response():
         RMXRegressor().fit(X, y)
 
 
+@pytest.mark.parametrize("arguments", [{}, {"eps": 0, "reject": False}])
+def test_an_exact_plane_on_which_most_responses_are_zero(arguments):
+    X = np.random.default_rng(0).random((200, 2)) < 0.15
+    fit = RMXRegressor(**arguments).fit(X, X @ [1.0, -1.0])
+    assert_allclose(fit.params_, [0, 1, -1, 0], atol=1e-9)
+
+
 def test_many_dummies_with_three_rows_to_a_level():
     fit, known = fit_classic("wagnerGrowth"), SETS["wagnerGrowth"]["ml"]
     assert (
