@@ -35,7 +35,7 @@ WORST_TARGET, CLEAN_TARGET = 0.6, 1.3
 
 # A place is the first feature and the residual of the cluster. Far out in the feature,
 # a large residual is only a small change of slope.
-LEVERAGES, RESIDUALS = (0, 2, 4, 6, 10, 20), (2, 3, 4, 5, 6.5, 9, 14, 25, 40)
+LEVERAGES, RESIDUALS = (0, 2, 3, 4, 6, 10, 20), (1, 1.5, 2, 3, 4, 5, 6.5, 9, 14, 25, 40)
 PLACES = [(x, y) for x, y in product(LEVERAGES, RESIDUALS) if y <= 5 + 2 * x]
 CLUSTER_SPREAD = 0.1
 # The search for the worst place: so many samples, and then so many places stay in.
