@@ -35,7 +35,7 @@ def name_points(
     """Name some rows of ``points``. The first get the nearest places."""
     shape = np.maximum(ax.bbox.size / ax.figure.dpi // _CELL, _ROWS_PER_NAME)
     cells, edges = in_panel(ax, points) * shape, [np.arange(n + 1) for n in shape]
-    cost = _DETOUR * (np.histogram2d(*cells.T, bins=edges)[0] > 0)
+    cost = _DETOUR * (np.histogramdd(cells, bins=edges)[0] > 0)
     cost[[0, -1]] = cost[:, [0, -1]] = _DETOUR  # The frame is in the way too.
     for row, name, color in zip(rows, names, colors, strict=True):
         name = name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…"

@@ -1,3 +1,7 @@
+from skrobust import plotting
+
+# That of a regression takes a y, and has its own tests.
+DISPLAYS = [getattr(plotting, n) for n in plotting.__all__ if n != "ResidualDisplay"]
 KINDS = ("density", "survival", "qq", "pp", "return_level")
 
 

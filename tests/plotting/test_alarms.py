@@ -7,12 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import skrobust
-from skrobust import Censored, RMXEstimator, Rounded, Truncated, ZeroInflated, plotting
+from skrobust import Censored, RMXEstimator, Rounded, Truncated, ZeroInflated
 from skrobust.plotting import FitDisplay, OutlyingnessDisplay
-from tests.plotting.support import lines
+from tests.plotting.support import DISPLAYS, lines
 
 R = np.random.default_rng
-DISPLAYS = [getattr(plotting, name) for name in plotting.__all__]
 
 
 def test_the_alarm_limit_of_a_location_among_many_rows():

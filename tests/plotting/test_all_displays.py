@@ -22,10 +22,9 @@ from skrobust.plotting import (
     OutlyingnessDisplay,
     RelativeMSEDisplay,
 )
+from tests.plotting.support import DISPLAYS
 
 R = np.random.default_rng
-# That of a regression takes a y, and has its own tests.
-DISPLAYS = [getattr(plotting, n) for n in plotting.__all__ if n != "ResidualDisplay"]
 every_display = pytest.mark.parametrize("Display", DISPLAYS)
 
 
