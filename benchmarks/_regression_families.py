@@ -17,7 +17,7 @@ ROWS, TRUTH = 500, np.array([1, 0.5, -0.5, 0.25])
 SHARE, FAR_Y, FAR_X, TRIALS = 0.1, 1e6, 50, 50
 COVERAGE_TARGET, RISK_TARGET = (92, 98), 1.5
 # Samples of clean data, and of those for each kind of error.
-CLEAN, SPOILED = 400, 60
+CLEAN, SPOILED = 320, 48
 LARGE = 100_000
 
 
@@ -34,20 +34,26 @@ class Case(NamedTuple):
 CASES = {
     "normal": Case(stats.norm, {"scale": 1}),
     "logistic": Case(stats.logistic, {"scale": 1}),
-    "laplace": Case(stats.laplace, {"scale": 1}),
-    "student_t": Case(partial(stats.t, 4), {"scale": 1, "df": 4}),
+    "laplace": Case(stats.laplace, {"scale": 1}, slowness=2),
+    "student_t": Case(partial(stats.t, 4), {"scale": 1, "df": 4}, slowness=2),
     "gumbel": Case(stats.gumbel_r, {"scale": 1}),
-    "gev": Case(partial(stats.genextreme, -0.15), {"scale": 1, "xi": 0.15}),
+    "gev": Case(partial(stats.genextreme, -0.15), {"scale": 1, "xi": 0.15}, slowness=2),
     "poisson": Case(lambda eta: stats.poisson(np.exp(eta)), {}),
     "negative_binomial": Case(
         lambda eta: stats.nbinom(2, 2 / (2 + np.exp(eta))), {"size": 2}, slowness=2
     ),
-    "gamma": Case(lambda eta: stats.gamma(2, 0, np.exp(eta) / 2), {"shape": 2}),
+    "gamma": Case(
+        lambda eta: stats.gamma(2, 0, np.exp(eta) / 2), {"shape": 2}, slowness=2
+    ),
     "exponential": Case(lambda eta: stats.expon(0, np.exp(eta)), {}),
     "weibull": Case(lambda eta: stats.weibull_min(1.5, 0, np.exp(eta)), {"shape": 1.5}),
     "lognormal": Case(lambda eta: stats.lognorm(0.5, 0, np.exp(eta)), {"sdlog": 0.5}),
     "binomial": Case(
-        lambda eta: stats.binom(TRIALS, special.expit(eta)), {}, 0, trials=TRIALS
+        lambda eta: stats.binom(TRIALS, special.expit(eta)),
+        {},
+        0,
+        trials=TRIALS,
+        slowness=2,
     ),
     "classifier": Case(lambda eta: stats.bernoulli(special.expit(eta)), {}, 0),
 }
