@@ -19,6 +19,7 @@ COVERAGE_TARGET, RISK_TARGET = (92, 98), 1.5
 # Samples of clean data, and of those for each kind of error.
 CLEAN, SPOILED = 320, 48
 LARGE = 100_000
+LABEL_SHIFTS = (0, 5, 10, 15, 20, 30, 50)
 
 
 class Case(NamedTuple):
@@ -148,5 +149,24 @@ def consistency(divisor):
     print_table(
         f"The greatest error of any parameter, on one clean sample with n = {n:,}",
         ["Family", "Error", "In standard errors", "Rows rejected", "Warns"],
+        rows,
+    )
+
+
+def labels(divisor):
+    """Find how far out wrong labels must lie before the classifier sees them."""
+    seeds, rows = range(max(SPOILED // divisor, 2)), []
+    clean = losses([fitted("classifier", seed)[0] for seed in seeds])
+    for shift in tqdm(LABEL_SHIFTS, unit="place"):
+        fits = [fitted("classifier", seed, True, shift)[0] for seed in seeds]
+        slope = np.mean([fit.params_.iloc[1] for fit in fits])
+        seen = sum(fit.outliers_.mean() > SHARE / 2 for fit in fits)
+        rows.append(
+            [shift, ratio_with_error(losses(fits), clean), f"{slope:.2f}", seen]
+        )
+    header = ["Shift of the feature", "MSE over the clean one"]
+    print_table(
+        f"The classifier with {SHARE:.0%} of labels set to 0, {len(seeds)} samples",
+        [*header, f"Its slope, truly {TRUTH[1]}", "Samples with most of them rejected"],
         rows,
     )

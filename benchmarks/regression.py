@@ -8,7 +8,7 @@ import warnings
 from itertools import product
 
 import numpy as np
-from _regression_families import FAR_Y, consistency, families
+from _regression_families import FAR_Y, consistency, families, labels
 from _regression_peers import harder, targeted
 from _regression_real import real
 from _simulation import mean_with_error, print_table, ratio_with_error
@@ -63,7 +63,8 @@ def breakdown(divisor):
 
 
 STUDIES = {
-    f.__name__: f for f in (targeted, harder, consistency, families, breakdown, real)
+    f.__name__: f
+    for f in (targeted, harder, consistency, families, labels, breakdown, real)
 }
 
 
