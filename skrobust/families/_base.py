@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from skrobust._numerics import last_float
-from skrobust._typing import Array, Frozen, ScipyDistribution
+from skrobust._typing import Array, Frozen, ScipyDistribution, Value
 from skrobust.families._axis import Axis
 from skrobust.families._frozen import freeze
 from skrobust.families._parameter import Parameter
@@ -21,6 +20,8 @@ _DIFFERENCE_STEP = 4e-6
 # The score has a pole at an end of the support that moves. Within so many steps of it
 # the step shrinks by the second number, for as long as rounding allows.
 _NEAR_END, _FINER, _FINEST_STEP = 10, 1 / 16, 1e-11
+# Where a log density this low turns infinite, that is its formula's limit and no end.
+_UNDERFLOWING = -300.0
 
 
 class Family(ABC):
@@ -75,18 +76,18 @@ class Family(ABC):
         return f"{type(self).__name__}()"
 
     @abstractmethod
-    def logpdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def logpdf(self, x: Array, *params: Value, **_: Value) -> Array:
         """Return the log density, or for a discrete family the log probability."""
 
     @abstractmethod
-    def cdf(self, x: Array, *params: Any, **_: Any) -> Array:
+    def cdf(self, x: Array, *params: Value, **_: Value) -> Array:
         """Return the probability of a value up to ``x``."""
 
-    def support(self, *params: Any, **_: Any) -> tuple[Any, Any]:
+    def support(self, *params: Value, **_: Value) -> tuple[Value, Value]:
         """Return the lower and the upper end of the support."""
         return (0.0 if self.discrete else -np.inf), np.inf
 
-    def ppf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def ppf(self, q: Array, *params: Value, **_: Value) -> Array:
         """Return the smallest value whose cdf is at least ``q``."""
         q, low, high, *_rest = np.broadcast_arrays(q, *self.support(*params), *params)
         if not self.discrete:
@@ -113,11 +114,11 @@ class Family(ABC):
             )
         return above
 
-    def isf(self, q: Array, *params: Any, **_: Any) -> Array:
+    def isf(self, q: Array, *params: Value, **_: Value) -> Array:
         """Return the value that is exceeded with probability ``q``."""
         return self.ppf(1 - np.maximum(q, 2.0**-52), *params)
 
-    def score(self, x: Array, *params: Any, **_: Any) -> Sequence[Array | None]:
+    def score(self, x: Array, *params: Value, **_: Value) -> Sequence[Array | None]:
         """Return the derivative of :meth:`logpdf` in each parameter.
 
         The entry of a parameter that is declared known may be None. A discrete
@@ -132,7 +133,7 @@ class Family(ABC):
             ]
         return self._differences(x, params)
 
-    def distribution(self, *params: Any, **_: Any) -> Frozen:
+    def distribution(self, *params: Value, **_: Value) -> Frozen:
         """Return the member with these parameters, as a frozen SciPy distribution."""
         return self._as_scipy()(*params)
 
@@ -143,30 +144,31 @@ class Family(ABC):
             self.name, self.discrete, self.parameters, methods, self._as_scipy
         )
 
-    def _rough_ppf(self, q: Array, *params: Any, **_: Any) -> Array | float:
+    def _rough_ppf(self, q: Array, *params: Value, **_: Value) -> Array | float:
         """Return a count from which to search for a quantile."""
         return 0.0
 
-    def _differences(self, x: Array, params: Sequence[Any]) -> list[Array | None]:
+    def _differences(self, x: Array, params: Sequence[Value]) -> list[Array | None]:
         return [
             self._slope(x, params, j, _DIFFERENCE_STEP) if p.known is False else None
             for j, p in enumerate(self.parameters)
         ]
 
-    def _slope(self, x: Array, params: Sequence[Any], j: int, share: float) -> Array:
+    def _slope(self, x: Array, params: Sequence[Value], j: int, share: float) -> Array:
         """Return a central difference, with a step of this share of the unit."""
         step = share * Axis(self.parameters[j]).unit(params[j])
 
-        def moved(steps: float) -> list[Any]:
+        def moved(steps: float) -> list[Value]:
             return [*params[:j], params[j] + steps * step, *params[j + 1 :]]
 
         up, down = moved(1), moved(-1)
-        above = self.logpdf(x, *up)
-        rise = above - self.logpdf(x, *down)
+        above, below = self.logpdf(x, *up), self.logpdf(x, *down)
+        rise = above - below
         # Far out, a term without the parameter can swamp the difference.
         lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
         slope = np.where(lost, np.nan, rise / (up[j] - down[j]))
-        if self.discrete or (gentle := abs(rise) < 1 / _NEAR_END).all():
+        faint = (-np.inf < (top := np.fmax(above, below))) & (top < _UNDERFLOWING)
+        if self.discrete or (gentle := faint | (abs(rise) < 1 / _NEAR_END)).all():
             return slope
 
         # The density is asked too, since not every family declares such an end.
