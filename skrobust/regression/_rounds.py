@@ -82,7 +82,7 @@ class Round(NamedTuple):
         )
         sample, rejected = _with_leverage(clipping, sample), ~start.trusted
         moments = state.moments(take(sample, ~rejected))
-        judge = Judge(state, np.empty(0))
+        judge = Judge.lenient(link)
         return cls(state, clipping, sample, judge, rejected, moments, 0, False)
 
     @property
@@ -116,7 +116,7 @@ def settle(
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
             judge, rejected = make_judge(
-                state, fit.covariance(goal.ridge), sample, level
+                state, fit.covariance(goal.ridge), sample, level, judge.remote
             )
         # The start may be too rough a place for the curve, so it is tuned once more.
         retune = number == 1 and not (constant or rows)
@@ -133,7 +133,10 @@ def settle(
         own = rows.map(partial(_prepared, clipping, judge)) if rows else Rows([kept])
         state, count, converged = converge(state, own, kept, goal)
         moments, count = state.moments(kept), fit.steps + count
+        hopeless = number and not (converged or fit.converged)
         fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
+        if hopeless:
+            break
     return fit
 
 

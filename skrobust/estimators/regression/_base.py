@@ -1,14 +1,15 @@
 """What the regressor and the classifier share."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from skrobust._batches import take
+from skrobust._batches import concatenate, take
 from skrobust._numerics import quiet
 from skrobust._persistence import State
 from skrobust._typing import Array, Eps, Seed
@@ -26,18 +27,16 @@ from skrobust.inference._intervals import t_radius, widened_radius
 from skrobust.inference._residuals import assess_residuals
 from skrobust.influence._problem import read_interval
 from skrobust.inputs._dask import is_dask
+from skrobust.inputs._intervals import has_intervals
 from skrobust.inputs._responses import (
+    Encoder,
     Responses,
-    flat_response,
     open_rows,
-    read_block,
-    read_features,
 )
 from skrobust.inputs._tables import TableLike, as_array
 from skrobust.regression._basis import find_basis
 from skrobust.regression._census import take_census
 from skrobust.regression._fit import Settings, fit_rows
-from skrobust.regression._result import Regression
 from skrobust.regression._rows import Block, Rows
 from skrobust.reporting._regression import (
     refuse_rows,
@@ -60,21 +59,29 @@ class BaseRegression(Base):
         tags.input_tags.allow_nan, tags.input_tags.sparse = False, True
         return tags
 
-    def _encoder(self) -> Any:
+    def _encoder(self) -> Encoder:
         """Return the function that turns responses into numbers."""
         return as_array
 
     def _flat(self, y: Any) -> Any:
-        """Check that there is one response."""
+        """Check that there is one exact response for each row."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        return flat_response(y)
+        if has_intervals(y):
+            raise ValueError(
+                "y holds intervals, but a regression cannot take censored responses "
+                "yet. Leaving them out or using their ends would bias the fit. If they "
+                "are labels, pass them as text."
+            )
+        if is_dask(y) or len(as_array(y).shape) != 2:
+            return y
+        return column_or_1d(y, warn=True)
 
     @quiet
-    def _fit(self, link: Link, X: TableLike, given: Responses) -> None:
+    def _fit(self, link: Link, X: TableLike, given: Responses, encode: Encoder) -> None:
         if not isinstance(self.fit_intercept, bool | np.bool_):
             raise ValueError(
                 f"fit_intercept must be True or False; got {self.fit_intercept!r}."
@@ -86,7 +93,7 @@ class BaseRegression(Base):
             read_rate(self.reject),
             read_generator(self.random_state),
         )
-        rows, labels = open_rows(X, given, link, self._encoder())
+        rows, labels = open_rows(X, given, link, encode)
         census = take_census(link, rows)
         refuse_rows(settings, census, labels.width + intercept)
         basis, kinds, rows = find_basis(rows, census, labels.width, intercept)
@@ -95,8 +102,8 @@ class BaseRegression(Base):
         influence = regression.largest_influence(
             take(outcome.sample, ~outcome.rejected)
         )
-        self._record_columns(X, labels)
         notes = report_fit(outcome, census, misfit)
+        self._record_columns(X, labels)
         self._regression = Fitted(
             regression, labels, intercept, given.sizes, influence, misfit, notes
         )
@@ -110,18 +117,12 @@ class BaseRegression(Base):
         return self._regression
 
     @quiet
-    def _rows(self, X: TableLike, given: Responses) -> Block:
-        """Check new rows, and prepare them for the fit."""
-        regression = self._fitted.regression
-        if is_dask(X):
-            raise ValueError(
-                "This takes rows in memory. Compute them, or use map_partitions."
-            )
-        table = read_features(X)
-        self._check_columns(X, table.labels)
+    def _open(self, X: TableLike, given: Responses) -> tuple[Fitted, Rows]:
+        """Check new rows. Return the fit, and the rows prepared for it."""
+        regression, check = self._fitted.regression, partial(self._check_columns, X)
         given = given if given.y is None else self._like_fit(given)
-        block = read_block(table, given, regression.link, self._encoder())
-        return regression.prepare(block)
+        rows, _ = open_rows(X, given, regression.link, self._encoder(), check)
+        return self._fitted, rows.map(regression.prepare)
 
     def _like_fit(self, given: Responses) -> Responses:
         """Check responses that are to be compared with the fit."""
@@ -258,18 +259,20 @@ class BaseRegression(Base):
             self._regression = restore_fitted(vars(self)["_regression"])
 
 
+def blocks_of(
+    estimator: BaseRegression, X: TableLike, given: Responses
+) -> tuple[Fitted, Rows]:
+    """Return what others may know of a fit, and rows that may stay on a cluster."""
+    return estimator._open(X, given)
+
+
 def rows_of(
     estimator: BaseRegression, X: TableLike, given: Responses
 ) -> tuple[Fitted, Block]:
-    """Return what the curve and the display may know of a fit, and prepared rows."""
-    return estimator._fitted, estimator._rows(X, given)
-
-
-def blocks_of(
-    estimator: BaseRegression, X: TableLike, given: Responses
-) -> tuple[Regression, Rows]:
-    """Return a fit, and prepared rows that may stay on a cluster."""
-    regression, given = estimator._fitted.regression, estimator._like_fit(given)
-    rows, labels = open_rows(X, given, regression.link, estimator._encoder())
-    estimator._check_columns(X, labels)
-    return regression, rows.map(regression.prepare)
+    """Return the same for rows in memory, as one block."""
+    if is_dask(X):
+        raise ValueError(
+            "This takes rows in memory. Compute them, or use map_partitions."
+        )
+    fitted, rows = blocks_of(estimator, X, given)
+    return fitted, concatenate(rows.blocks)

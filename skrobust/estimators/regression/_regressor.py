@@ -10,7 +10,7 @@ from sklearn.metrics import r2_score
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, Frozen, PerRow, Seed
 from skrobust._warn import warn
-from skrobust.estimators.regression._base import BaseRegression
+from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.families._link import make_link
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
@@ -128,7 +128,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         self
         """
         given = Responses(self._flat(y), sample_weight, exposure, trials)
-        self._fit(make_link(self.family, self.fixed), X, given)
+        self._fit(make_link(self.family, self.fixed), X, given, self._encoder())
         return self
 
     @property
@@ -156,11 +156,13 @@ class RMXRegressor(RegressorMixin, BaseRegression):
             return (
                 predict_lazily(copy(self).predict, X, given) if given.sizes else plain
             )
-        block = self._rows(X, given)
+        _, block = rows_of(self, X, given)
         link, params = regression.link, regression.estimate.params
         eta = regression.state.predictor(block)
-        if np.isfinite(link.mean(np.zeros(1), params, np.ones(1))).all():
-            return link.mean(eta, params, block.trials)
+        # A far row's mean may overflow, so one at 0 tells whether the family has any.
+        means = link.mean(np.r_[0.0, eta], params, np.r_[1.0, block.trials])
+        if np.isfinite(means[0]):
+            return means[1:]
         warn(
             f"The fitted {link.model.name} distribution has no mean, so these are its "
             "medians. Use predict_distribution for other quantiles."
@@ -175,7 +177,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
         ``exposure`` and ``trials`` are as for :meth:`fit`.
         """
-        block = self._rows(X, Responses(exposure=exposure, trials=trials))
+        _, block = rows_of(self, X, Responses(exposure=exposure, trials=trials))
         state = self._fitted.regression.state
         if self._fitted.regression.exact:
             raise ValueError(
