@@ -9,8 +9,8 @@ from matplotlib import pyplot
 from PIL import Image  # matplotlib depends on it
 from scipy import stats
 
-from skrobust import RMXEstimator, ZeroInflated, plotting
-from skrobust.datasets import load_copper, load_weather
+from skrobust import RMXEstimator, RMXRegressor, ZeroInflated, plotting
+from skrobust.datasets import load_copper, load_hill_races, load_weather
 
 
 def readme_picture():
@@ -79,6 +79,11 @@ def page_images():
     data = stats.CensoredData.right_censored(np.minimum(life, end), life > end)
     est = RMXEstimator("weibull").fit(data)
     yield "censored", plotting.FitDisplay.from_estimator(est, data).figure_
+
+    races = load_hill_races()
+    X, y = races[["miles", "climb"]], races["minutes"]
+    display = plotting.ResidualDisplay.from_estimator(RMXRegressor().fit(X, y), X, y)
+    yield "residuals", display.figure_
 
 
 def save(figure, path, dpi):
