@@ -47,7 +47,6 @@ plugins:
             show_source: false
 
 # The hook writes the home page and the reference.
-not_in_nav: reference/*
 nav:
   - Home: index.md
   - Start:
@@ -63,7 +62,6 @@ nav:
       - messy-data.md
       - plots.md
       - Dask: dask.md
-      - reference/index.md
   - Background:
       - method.md
       - evidence.md

@@ -16,6 +16,16 @@ PUBLIC = {
     for name in module.__all__
     if not inspect.ismodule(value := getattr(module, name))
 }
+ROLE = r":\w+:`(?:~skrobust\.)?(.+?)`"
+INTRODUCTION = """# Reference
+
+Estimators also have scikit-learn's usual methods, such as `get_params`,
+`set_fit_request` and, where they apply, `fit_predict` and `set_output`. In shapes, `n`
+counts rows, `p` columns and `k` free parameters.
+
+| Name | Summary |
+|---|---|
+"""
 
 
 class Roles(griffe.Extension):
@@ -29,14 +39,20 @@ class Roles(griffe.Extension):
             return f"[{code}][{path}]" if path in PUBLIC else code
 
         if obj.docstring:
-            obj.docstring.value = re.sub(r":\w+:`(.+?)`", link, obj.docstring.value)
+            obj.docstring.value = re.sub(ROLE, link, obj.docstring.value)
+
+
+def on_config(config):
+    """List the reference's pages in the navigation."""
+    pages = [f"reference/{path}.md" for path in PUBLIC]
+    config.nav.append({"Reference": [{"All names": "reference/index.md"}, *pages]})
 
 
 def on_files(files, config):
     """Add the home page, a page for each public name, and their index."""
     readme = Path(config.docs_dir).with_name("README.md").read_text(encoding="utf-8")
     pages = {"index.md": readme.replace("](docs/", "](")}
-    index = "# Reference\n\n| Name | Summary |\n|---|---|\n"
+    index = INTRODUCTION
     for path, value in PUBLIC.items():
         title = path.removeprefix("skrobust.")
         pages[f"reference/{path}.md"] = f"---\ntitle: {title}\n---\n::: {path}"

@@ -89,7 +89,8 @@ class RMXEstimator(DensityMixin, Conclusions):
     ----------
     params_, start_params_, standard_errors_ : Series or DataFrame
         By parameter name, fixed ones included. For a table, every attribute has a
-        leading axis with an entry for each column.
+        leading axis with an entry for each column. Where the columns' families differ,
+        a parameter that does not apply is NaN.
     family_ : str, Family or Series
         What was fitted, in a form that ``family`` takes.
     n_rejected_ : int
@@ -97,9 +98,10 @@ class RMXEstimator(DensityMixin, Conclusions):
     covariance_ : ndarray of shape (k, k)
         Of the estimates of the ``k`` free parameters.
     distribution_ : frozen scipy.stats distribution
-        The fitted model.
+        The fitted model. That of a table has array parameters. If its families differ,
+        this is a tuple with one for each column, or None for codes.
     influence_curve_ : InfluenceCurve
-        At ``params_`` and ``radius_``.
+        At ``params_`` and ``radius_``. For a table, ``[j]`` gives column ``j``'s.
     radius_, max_inefficiency_ : float
         The least favorable radius, and the worst relative MSE on the range of ``eps``.
     cniper_points_ : ndarray of shape (2,)

@@ -3,11 +3,11 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from examples import choose_family, corrupted_features, monitoring, parquet_cluster
+from examples import compare_scorers, corrupted_features, monitoring, parquet_cluster
 
 
-def test_choose_family(capsys):
-    wins = choose_family.main(samples=1)
+def test_compare_scorers(capsys):
+    wins = compare_scorers.main(samples=1)
     assert wins.loc["far", "score"].tolist() == [1, 1, 1, 1]
     assert wins.loc["far", "log likelihood"].sum() <= 1
     assert wins.loc["near", "score"].sum() < 4

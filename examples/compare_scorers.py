@@ -1,6 +1,8 @@
-"""Choose a family by cross-validation, when 5% of the data are gross errors.
+"""Compare `score` with the log likelihood on held-out data that hold 5% gross errors.
 
-Usage: python examples/choose_family.py [samples for each true family]
+A good scorer prefers the true family. To choose one for a sample, use compare_families.
+
+Usage: python examples/compare_scorers.py [samples for each true family]
 """
 
 import argparse
