@@ -63,5 +63,6 @@ def on_files(files, config):
 
 
 def on_page_content(html, **_):
-    """Mend a type that griffe parses as a subtraction."""
+    """Drop the dash before an empty text, and mend a type read as a subtraction."""
+    html = re.sub(r'\N{EN DASH}\s*<div class="doc-md-description">\s*</div>', "", html)
     return re.sub(r"array(</\w+>)? - (<[^>]+>)?like", r"array\1-\2like", html)
