@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.estimators._arguments import is_integer, read_rate
 from skrobust.estimators._attributes import result_of
@@ -16,7 +17,7 @@ from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import as_argument, spell
 from skrobust.fitting._fit import Fit
-from skrobust.fitting._rejection import EVERYTHING, evident_window
+from skrobust.fitting._rejection import evident_window
 from skrobust.inference._member import Member
 from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import InfluenceCurve, wrap
