@@ -90,10 +90,9 @@ class Judge(NamedTuple):
         rejected = surprise > self.limit
         if self.remote is not None:
             some = take(block, remote := squared_lengths(block.x, self.remote) > 1)
-            (eta, params), shift = self._at(0, some), _LEEWAY * self._errors(some)
-            below = self.link.tails(some.y, eta - shift, params, some.trials)[0]
-            above = self.link.tails(some.y, eta + shift, params, some.trials)[1]
-            rejected[remote] |= np.minimum(below, above) < _AGREEING
+            leeway = _LEEWAY * self._errors(some)
+            tails = smaller_tail(self.link, some, *self._at(0, some), leeway)
+            rejected[remote] |= tails < _AGREEING
         return rejected
 
     def _errors(self, block: Block) -> Array:
@@ -104,6 +103,15 @@ class Judge(NamedTuple):
     def _at(self, i: int, block: Block) -> tuple[Array, Array]:
         """Return the predictor and the parameters of one of the fits."""
         return block.x @ self.coefficients[i] + block.offset, self.params[i, None]
+
+
+def smaller_tail(
+    link: Link, block: Block, eta: Array, params: Array, leeway: Array
+) -> Array:
+    """Return that of each response, once the predictor has moved so far its way."""
+    below = link.tails(block.y, eta - leeway, params, block.trials)[0]
+    above = link.tails(block.y, eta + leeway, params, block.trials)[1]
+    return np.minimum(below, above)
 
 
 def predictor_errors(state: State, covariance: Array) -> Array:

@@ -10,7 +10,7 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._central import whiten
-from skrobust.regression._rejection import limit_for, predictor_errors
+from skrobust.regression._rejection import limit_for, predictor_errors, smaller_tail
 from skrobust.regression._rounds import Round, Tuner
 from skrobust.regression._rows import Rows
 from skrobust.regression._steps import Goal, converge
@@ -19,8 +19,8 @@ from skrobust.regression._steps import Goal, converge
 _BEYOND = 1.5
 # Fewer rows than this are no group, and are judged one by one.
 _GROUP = 3
-# In a large sample any slight bend of the truth drags the fit by many standard errors.
-# So most of the group must also lie in a tail with this probability.
+# Most of a wrong group lies in a tail with this probability. Its drag alone would not
+# tell: in a large sample, any slight bend of the truth is worth many standard errors.
 _TAIL = 0.025
 
 
@@ -38,15 +38,15 @@ def without_remote(
     other = fit._replace(
         state=state, rejected=mask | fit.rejected, moments=state.moments(kept)
     )
-    eta = state.predictor(group)
-    errors = squared_lengths(
-        group.x, predictor_errors(state, other.covariance(goal.ridge))
-    )
+    link, eta = state.link, state.predictor(group)
+    errors = predictor_errors(state, other.covariance(goal.ridge))
     limit = limit_for(state, np.array(rate), kept.weights.sum())
-    dragged = (fit.state.predictor(group) - eta) ** 2 > limit**2 * errors
-    tails = state.link.tails(group.y, eta, state.params, group.trials).min(axis=0)
-    wrong = fit.rejected[mask] | (dragged & (tails < _TAIL))
-    if 2 * (group.weights @ wrong) <= group.weights.sum():
+    leeway = limit * np.sqrt(squared_lengths(group.x, errors))
+    # The error of this fit cannot excuse a row that has dragged the other one further.
+    leeway *= abs(fit.state.predictor(group) - eta) <= leeway
+    odd = smaller_tail(link, group, eta, state.params, leeway) < _TAIL
+    wrong = group.weights @ (odd | fit.rejected[mask])
+    if wrong < _GROUP or 2 * wrong <= group.weights.sum():
         return None
     return other._replace(judge=other.judge._replace(remote=remote))
 

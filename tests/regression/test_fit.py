@@ -125,11 +125,12 @@ def test_thirty_percent_of_far_responses_wherever_they_lie(place, spread):
     assert fit.standard_errors_.max() < 0.12
 
 
-def test_remote_rows_that_are_evident_only_as_a_group():
-    case = CASES["gamma"]
+@pytest.mark.parametrize(("family", "shift"), [("gamma", 10), ("student_t", 100)])
+def test_remote_rows_that_are_evident_only_as_a_group(family, shift):
+    case = CASES[family]
     X, y = case.draw(500)
     clean = case.fit(X[50:], y[50:])
-    X[:50, 0] += 10
+    X[:50, 0] += shift
     fit = case.fit(X, y)
     assert np.flatnonzero(fit.outliers_).tolist() == list(range(50))
     assert gap(fit, clean.params_) < 0.5
