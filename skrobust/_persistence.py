@@ -35,7 +35,7 @@ ENTRIES = {
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane",
     "judge": "coefficients params distances errors limit remote",
-    "misfit": "distance outside evident misfit too_wide adjoining",
+    "misfit": "distance outside evident misfit too_wide adjoining lost_end",
 }
 
 

@@ -1,6 +1,7 @@
 """From the ``family`` argument, in any of its forms, to the family of each column."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,7 +9,15 @@ import pandas as pd
 
 from skrobust._typing import Array, Fixed
 from skrobust.families._candidates import AUTO, CODES, USUAL
-from skrobust.families._registry import FamilyLike, make_model_with, read_values
+from skrobust.families._recorded import Wrapper
+from skrobust.families._registry import (
+    FamilyLike,
+    layers_of,
+    make_model,
+    make_model_with,
+    read_values,
+)
+from skrobust.families._wrappers import Rounded
 from skrobust.fitting._sample import Sample
 from skrobust.inference.choice._choose import Candidates, choose
 from skrobust.inputs._labels import Labels, shown
@@ -28,6 +37,7 @@ class Assignment(NamedTuple):
 
 def is_one_family(family: FamilyArgument) -> bool:
     """Tell whether the argument names the same family for all columns."""
+    family = layers_of(family)[0]
     if isinstance(family, str):
         return family not in (AUTO, CODES)
     return not isinstance(family, list | tuple | Mapping | pd.Series)
@@ -37,6 +47,8 @@ def read_candidates(family: Any, fixed: Fixed) -> Candidates:
     """Check what one column is asked to be."""
     if isinstance(family, str) and family in (AUTO, CODES):
         return Candidates(USUAL if family == AUTO else (), fixed, True)
+    if isinstance(family, Wrapper) and not is_one_family(family):
+        return Candidates(_each_wrapped(family, fixed), fixed, False)
     families = tuple(family) if isinstance(family, list | tuple) else (family,)
     if not families:
         raise ValueError("family must list at least one candidate.")
@@ -46,6 +58,18 @@ def read_candidates(family: Any, fixed: Fixed) -> Candidates:
                 f"A list of candidates must hold single families; got {shown(one)}."
             )
     return Candidates(families, fixed, False)
+
+
+def _each_wrapped(wrapper: Wrapper, fixed: Fixed) -> tuple[FamilyLike, ...]:
+    """Return the candidates within a wrapper, each in a wrapper of its own."""
+    if isinstance(inner := wrapper.family, Mapping | pd.Series):
+        raise ValueError("Put the wrapper around each entry of a mapping of families.")
+    families = read_candidates(inner, fixed).families
+    if inner == AUTO and isinstance(wrapper, Rounded):  # Counts have their own step.
+        families = tuple(f for f in families if not make_model(f).discrete)
+    if not families:
+        raise ValueError(f"{CODES!r} is no family, and cannot be wrapped.")
+    return tuple(replace(wrapper, family=f) for f in families)  # type: ignore[type-var]
 
 
 def check_fixed(requests: Sequence[Candidates], fixed: Fixed) -> None:

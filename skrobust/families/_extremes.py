@@ -43,8 +43,8 @@ class _Extreme(BuiltIn):
     # As the error of the maximum likelihood estimate does.
     error_origin = ("xi", -1.0)
     limit_advice = (
-        "Below xi = -0.5 the data end too abruptly for a smooth model: "
-        "fix xi, or try family='beta' on rescaled data."
+        "Fix xi, or try another family. Below xi = -0.5 the data end too abruptly for "
+        "a smooth model, and a sample may suit family='beta' once it is rescaled."
     )
 
     def _ends(self, loc: Array, scale: Array, xi: Array) -> tuple[Array, Array]:

@@ -12,6 +12,8 @@ from skrobust.families._base import Family
 from skrobust.families._model import Model
 
 INFINITY = np.array([[np.inf]])
+# An interval for the share of zeros reaches at most this many times its linear length.
+_MOST_SKEW = 1.5
 
 
 def just_below(x: Array | float) -> Array:
@@ -121,6 +123,15 @@ class Recorded(Model):
 
     def informative(self, params: Array) -> Array:
         return self.inner.informative(params[:, : len(self.inner.names)])
+
+    def displace(self, params: Array, step: Array) -> Array:
+        moved = super().displace(params, step)
+        if self.inflated and self.step and self.free[-1] == len(self.names) - 1:
+            # Beside the family's own zeros, a share near 0 keeps a large error.
+            change = (moved - params)[:, -1]
+            most = _MOST_SKEW * abs(step[:, -1])
+            moved[:, -1] = params[:, -1] + np.clip(change, -most, most)
+        return moved
 
     def breaks(self, params: Array) -> Array:
         x = np.array([self.atoms()])

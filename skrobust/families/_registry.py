@@ -226,10 +226,10 @@ def store_family(family: Any) -> object:
         return type(family)(map(store_family, family))
     if type(family) is dict:
         return {key: store_family(entry) for key, entry in family.items()}
-    family = as_argument(family)
+    if not is_scipy_distribution(family := as_argument(family)):
+        return family
     # Cloning makes copies, so compare what they are and not their identity.
-    name = str(getattr(family, "name", ""))
-    if is_scipy_distribution(family) and type(getattr(stats, name, 0)) is type(family):
+    if type(getattr(stats, name := str(family.name), 0)) is type(family):
         settings = settings_of(family)
         return {"scipy.stats": name} | ({"settings": settings} if settings else {})
     return family

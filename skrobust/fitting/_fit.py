@@ -25,8 +25,9 @@ TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
 _NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE | Doubt.NO_MAXIMUM
 # A leap is this long on a shape's axis, and so many times its distance from the limit.
 _LEAP, _LEAP_PER_ROOM = 0.3, 2.0
-# The way back from a leap can be long itself, and may take so many steps.
-_STEPS_BACK = 2
+# The way back from a leap can be long itself, and may take so many steps. A slide
+# along a ridge may take the second number.
+_STEPS_BACK, _STEPS_ALONG = 2, 8
 
 
 @dataclass(frozen=True)
@@ -104,13 +105,14 @@ def estimate(
             # With mostly ties, more steps would only shrink the spread towards 0.
             held = (doubts & Doubt.TIED > 0) & ~far
             new[held], long[held] = params[held], False
-        rows = _left_limit(model, params, new)
-        for more in range(1, _STEPS_BACK + 1):
+        rows = np.flatnonzero(_left_limit(model, params, new) | _slid(curves, new))
+        for more in range(1, 1 + (_STEPS_ALONG if problem.scheme else _STEPS_BACK)):
             if number < settings.steps or not len(rows):
                 break
             there = solve(new[rows], chosen.radius[rows])
             again = sample.select(rows), there, census.size[rows], far[rows]
             new[rows], long[rows] = take_step(*again, f"step {number + more}")
+            long[rows] |= _slid(there, new[rows])
             rows = rows[long[rows]]
         params, far = _valid(model, new), long
         if number < settings.steps or diagnose:
@@ -146,7 +148,7 @@ def unchecked(count: int) -> tuple[Array, Array, Array, Array]:
 
 
 def _left_limit(model: Model, old: Array, new: Array) -> Array:
-    """Return the columns whose step leapt from near a limit, and needs a second one.
+    """Tell where a step leapt from near a limit, and needs a second one.
 
     A model is barely smooth at a limit other than a plateau. The curve there is steep,
     and its step overshoots.
@@ -159,7 +161,21 @@ def _left_limit(model: Model, old: Array, new: Array) -> Array:
             leap = abs(axis.link(new[:, j]) - start)
             room = np.where(new[:, j] > old[:, j], start - ends[0], ends[1] - start)
             left |= leap > np.maximum(_LEAP, _LEAP_PER_ROOM * room)
-    return np.flatnonzero(left)
+    return left
+
+
+def _slid(curves: Curves, new: Array) -> Array:
+    """Tell where a step on intervals was too long to be linear.
+
+    Their start goes by the part of the range that was seen. If the family fits that
+    poorly, the start can lie far along a ridge from the solution.
+    """
+    model, old = curves.model, curves.params
+    if not curves.problem.scheme:
+        return np.zeros(len(old), dtype=bool)
+    units = (model.units(p) * model.link_units(p) for p in (old, new))
+    moves = abs(new - old)[:, model.free] / np.minimum(*units)
+    return moves.max(axis=1) > _LEAP
 
 
 def _valid(model: Model, params: Array) -> Array:

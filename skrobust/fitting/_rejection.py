@@ -66,11 +66,13 @@ class _Suspicion(NamedTuple):
     voids: Array  # (p, 2): the window up to the nearest voids
     median: Array  # (p, 1)
     stretch: Array  # (p, 1): how far a pile of ties narrows a fit
+    floor: Array  # (p, 1): the end of the support if values were rounded to it, or inf
 
     def widened(self, limits: Array) -> Array:
         """Undo the pull of a pile, or each round would narrow in until it is alone."""
         wide = self.median + self.stretch * (limits - self.median)
-        return np.where(self.stretch > 1, wide, limits)
+        wide = np.where(self.stretch > 1, wide, limits)
+        return np.c_[np.minimum(wide[:, :1], self.floor), wide[:, 1]]
 
 
 def fit_sample(
@@ -194,12 +196,17 @@ def _unsuspected(block: Sketch, start: Start) -> _Suspicion:
         probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * INWARDS
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
         window[rows] = _narrower(window[rows], ends)
-    stretch = np.ones((len(x), 1))
+    stretch, floor = np.ones((len(x), 1)), np.full((len(x), 1), np.inf)
     if not model.has_atoms:
         inside = (window[:, :1] <= x) & (x <= window[:, 1:])
         pile = _pile(x, (after - before) * inside) * np.isnan(start.constant)
         stretch = 1 / (1 - pile[:, None]) ** 2
-    return _Suspicion(window, voids, data.median, stretch)
+        # The exponential's 0 has no tail, but under rounding it stands for a range.
+        if (at_end := x == (end := model.outer_support[0])).any():
+            room = at.min(axis=1, where=x > end, initial=1.0)
+            share = (at_end * data.mass).sum(axis=1) / total[:, 0]
+            floor[(share > 0) & (share < _NEIGHBORS * room)] = end
+    return _Suspicion(window, voids, data.median, stretch, floor)
 
 
 def _pile(x: Array, shares: Array) -> Array:

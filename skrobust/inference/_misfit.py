@@ -41,6 +41,8 @@ _NEAR_ZERO = 0.1
 _TOO_MANY, _SIGNIFICANCE = 3.0, 1e-4
 # Fewer values than this never make a tail too heavy.
 _FEWEST = 5
+# A tail is too long if it is empty where so many values are expected: a chance of 0.1%.
+_MISSED = 6.9
 # A continuous family suits values poorly if one of them holds this share.
 _PILE = 0.1
 # No usual family of counts has this many zeros for each one.
@@ -125,7 +127,10 @@ def _assess_intervals(sample: IntervalSample, outcome: Outcome) -> Fit:
         edges[:, :-1], edges[:, 1:], curves.params, scores=False
     ).chance[0]
     fit.distance[:] = abs((table.expected(mass + 1e-12) - mass).cumsum()).max()
-    fit.doubts[:] |= (fit.distance > largest_allowed(fit.size)) * Doubt.MISFIT
+    # Rows that are open on one side take their place from the model, and so fit it.
+    open_ended = max(sample.weights @ np.isinf(e) for e in (sample.lows, sample.highs))
+    allowed = largest_allowed(fit.size, 1 - open_ended / sample.weights.sum())
+    fit.doubts[:] |= (fit.distance > allowed) * Doubt.MISFIT
     return fit
 
 
@@ -149,6 +154,23 @@ def crowded_tail(fit: Fit, side: int, tail: Array | float) -> Array:
     rare = special.gammainc(np.maximum(found, 1.0), expected) < _SIGNIFICANCE
     crowded = rare & (found >= np.maximum(_TOO_MANY * expected, _FEWEST))
     return np.where(crowded, counts[:, 0] / (fit.size + fit.rejected), 0.0)
+
+
+def empty_tail(model: Model, fit: Fit, side: int, tail: float) -> Array:
+    """Return the number of values missed, if the data end well short of a quantile.
+
+    Otherwise it is 0. Evident errors that were kept widen a fit, and excuse that.
+    """
+    missed, levels = np.zeros(len(fit.size)), TAIL_LEVELS
+    empty = (fit.tails[:, side] <= fit.evident[:, side, None]) & (levels >= tail)
+    judged = fit.tails.any(axis=(1, 2)) & (fit.evident.sum(axis=1) <= fit.rejected)
+    judged &= ~np.isnan(fit.params).any(axis=1) & np.isnan(fit.constant)
+    if len(rows := np.flatnonzero(judged & empty.any(axis=1))):
+        params, level = fit.params[rows], levels[empty[rows].argmax(axis=1), None]
+        z = model.ppf(1 - level if side else level, params)
+        mass = model.sf(z, params) if side else model.below(z, params)
+        missed[rows] = mass[:, 0] * fit.size[rows]
+    return np.where(missed > _MISSED, missed, 0.0)
 
 
 @lru_cache(maxsize=64)
@@ -175,6 +197,7 @@ def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
         seen = np.minimum(levels[count:], 1 - levels[count:]) + 0 * slack
         least = np.hstack([seen / _TOO_MANY, USUAL_RATE / size[:, None] * [1, 1]])
         low, high = np.hstack([low, least]), np.hstack([high, 1 - least])
+        high[:, -2], low[:, -1] = _MISSED / size, 1 - _MISSED / size
         x = np.hstack([x, extremes])
     if alike:  # Then one row of quantiles spares the cdf of every column.
         below = at = model.standardize(x, params)

@@ -27,6 +27,10 @@ _MOSTLY, _FAR_POWER = 0.8, 4
 _CHANCE = 2.7
 # Errors may thin the outer tenth on one side to the first share, but do not empty it.
 _THINNED, _EMPTY, _SIGNIFICANCE = 0.04, 0.02, 1e-3
+# An end of the predictor is lost with so many of its rows, and this share of all rows.
+_LOST_ROWS, _LOST_SHARE = 10, 0.005
+# So it is if so many kept rows are predicted at so many times the largest response.
+_WILD_ROWS, _WILD = 3, 10.0
 
 
 class Misfit(NamedTuple):
@@ -38,6 +42,7 @@ class Misfit(NamedTuple):
     misfit: bool
     too_wide: bool  # both tails are too full
     adjoining: bool  # many rows were rejected, and no wide gap sets them apart
+    lost_end: bool  # the fit leaves the rows at one end of the predictor
 
 
 def assess_residuals(outcome: Outcome) -> Misfit:
@@ -46,10 +51,9 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     state, size = regression.state, sample.weights.sum()
     rejected = float(sample.weights @ outcome.rejected)
     if regression.exact:
-        return Misfit(np.nan, np.nan, rejected, False, False, False)
-    tails = state.link.tails(
-        sample.y, state.predictor(sample), state.params, sample.trials
-    )
+        return Misfit(np.nan, np.nan, rejected, False, False, False, False)
+    eta = state.predictor(sample)
+    tails = state.link.tails(sample.y, eta, state.params, sample.trials)
     smaller, rare = tails.min(axis=0), USUAL_RATE / 2 / size
     evident = outcome.rejected | (smaller < rare)
     errors = float(sample.weights @ evident)
@@ -76,8 +80,22 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     )
     # In a small sample, a single row is over the share that is tolerated.
     adjoining = not apart and rejected > TOLERATED * size + 1
-    verdicts = map(bool, (misfit, too_wide, adjoining))
+    lost_end = not apart and _lost_end(eta - sample.offset, sample, outcome.rejected)
+    kept = ~outcome.rejected
+    middle = state.link.middle(eta[kept], state.params, sample.trials[kept])
+    wild = abs(middle) > _WILD * max(abs(sample.y[kept]).max(), state.link.model.step)
+    lost_end |= bool(sample.weights[kept] @ wild >= _WILD_ROWS)
+    verdicts = map(bool, (misfit, too_wide, adjoining, lost_end))
     return Misfit(distance, outside[0], errors, *verdicts)
+
+
+def _lost_end(eta: Array, sample: Block, rejected: Array) -> bool:
+    """Tell whether most rows at one end were rejected, as where a relation bends."""
+    order = np.argsort(eta, kind="stable")
+    weights = sample.weights[ends := np.array([order, order[::-1]])]
+    lost = (weights * rejected[ends]).cumsum(axis=1)
+    least = max(_LOST_ROWS, _LOST_SHARE * sample.weights.sum())
+    return bool(((lost >= least) & (2 * lost > weights.cumsum(axis=1))).any())
 
 
 def _halfway_tails(state: State, block: Block) -> Array:

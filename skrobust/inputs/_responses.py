@@ -166,7 +166,7 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
     y = np.broadcast_to(np.nan, count)
     if given.y is not None:
         y = _read_column("y", encode(given.y), count, single=False)
-    offset, trials = 0 * ones, ones
+    offset, trials = np.broadcast_to(0.0, count), ones
     if given.exposure is not None:
         if not link.takes_exposure:
             raise ValueError(f"exposure is for counts without a limit, not for {name}.")
@@ -204,7 +204,7 @@ def _read_column(name: str, values: Any, count: int, *, single: bool = True) -> 
     if single and not data.shape:
         data = np.broadcast_to(data, count)
     check_one_per_row(name, data.shape, count)
-    column = read_table(data, Labels(1, True, [name])).values[:, 0].astype(float)
+    column = np.asarray(read_table(data, Labels(1, True, [name])).values[:, 0], float)
     if not np.isfinite(column).all():
         kind = "NaN" if np.isnan(column).any() else "infinity"
         raise ValueError(f"Found {kind} in {name}. Drop those rows.")

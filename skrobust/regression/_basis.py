@@ -52,10 +52,15 @@ class Basis(NamedTuple):
 
 
 class Kinds(NamedTuple):
-    """Masks over the standardized columns."""
+    """What is known of the standardized columns."""
 
     graded: Array  # more than an indicator, so that a value can be far out
     continuous: Array  # and without a value that most rows share
+    whitener: Array  # gives a row the length of its classical leverage
+
+    def with_hat(self, block: Block) -> Block:
+        """Return the rows with that leverage."""
+        return block._replace(hat=squared_lengths(block.x, self.whitener))
 
 
 def find_basis(
@@ -88,8 +93,8 @@ def find_basis(
     graded &= (abs(np.diag(pulled)) > _COLLINEAR * lengths)[int(intercept) :]
     return (
         Basis(centre, spread, transform, identified),
-        Kinds(np.r_[False, graded], np.r_[False, graded & untied]),
-        rows.map(partial(_with_hat, whitener)),
+        Kinds(np.r_[False, graded], np.r_[False, graded & untied], whitener),
+        rows,
     )
 
 
@@ -140,10 +145,6 @@ def farness(x: Array) -> Array:
 
 def _standardized(basis: Basis, block: Block) -> Block:
     return block._replace(x=basis.standardize(block.x))
-
-
-def _with_hat(whitener: Array, block: Block) -> Block:
-    return block._replace(hat=squared_lengths(block.x, whitener))
 
 
 def _factors(block: Block) -> Array:

@@ -6,12 +6,12 @@ covariance, by sums. Rejection is the same with some weights at 0.
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skrobust._batches import take
-from skrobust._typing import Array
+from skrobust._typing import Array, Rng
 from skrobust.families._link import Link
 from skrobust.regression._basis import Basis, Kinds
 from skrobust.regression._census import Census
@@ -45,7 +45,7 @@ class Settings(NamedTuple):
     link: Link
     eps: tuple[float, float]
     rate: float  # at which evident errors are rejected, or 0
-    rng: Any
+    rng: Rng
 
     @property
     def classical(self) -> bool:
@@ -70,7 +70,7 @@ def fit_rows(
     link, transform, rate = settings.link, basis.transform, settings.rate
     rank, robust = transform.shape[1], settings.eps[1] > 0
     size = census.size
-    sample, whole = sample_rows(rows, census, len(basis.centre))
+    sample, whole = sample_rows(rows.map(kinds.with_hat), census, len(basis.centre))
     central, near = central_rows(sample, kinds)
     if settings.classical:
         start = classical_start(link, sample, transform)

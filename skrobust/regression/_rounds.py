@@ -132,6 +132,7 @@ def settle(
         kept = take(sample, ~rejected)
         own = rows.map(partial(_prepared, clipping, judge)) if rows else Rows([kept])
         state, count, converged = converge(state, own, kept, goal)
+        del own  # Or the next round would hold two sets of weights.
         moments, count = state.moments(kept), fit.steps + count
         hopeless = number and not (converged or fit.converged)
         fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)

@@ -5,12 +5,12 @@ alike. The start is its S-estimate, found as by Salibián-Barrera and Yohai (200
 sharpened by the MM step. For counts, deviance residuals take the place of the errors.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skrobust._numerics import solve_each
-from skrobust._typing import Array
+from skrobust._typing import Array, Rng
 from skrobust.families._link import Link, LocationLink, RateLink
 from skrobust.fitting._empirical import Empirical
 from skrobust.fitting.starts._guess import guess
@@ -161,7 +161,7 @@ class _Search:
         order = np.argsort(merit[:, 0], kind="stable")
         return coefficients[order], scale[order]
 
-    def candidates(self, central: Array, rng: Any) -> Array:
+    def candidates(self, central: Array, rng: Rng) -> Array:
         """Return fits to the rows that are likeliest to be good, and to random ones."""
         count, rank = self.z.shape
         ordinary = self.distances <= _ORDINARY * self.spread
@@ -185,7 +185,7 @@ class _Search:
 
 
 def find_start(
-    link: Link, block: Block, transform: Array, central: Array, rng: Any
+    link: Link, block: Block, transform: Array, central: Array, rng: Rng
 ) -> Start:
     """Return the robust start."""
     rows = max(_DRAFT_ROWS, _DRAFT_ROWS_PER_COLUMN * transform.shape[1])

@@ -12,7 +12,7 @@ from skrobust.families._registry import spell
 from skrobust.families._wrappers import Censored, Truncated
 from skrobust.fitting._doubts import Doubt
 from skrobust.fitting._fit import Fit
-from skrobust.inference._misfit import crowded_tail
+from skrobust.inference._misfit import crowded_tail, empty_tail
 from skrobust.inputs._labels import Labels
 from skrobust.reporting._result import Part, Result
 
@@ -91,8 +91,12 @@ def _crowded(side: int, tail: float, part: Part) -> Array:
     return crowded_tail(part.fit, side, tail)
 
 
+def _empty(side: int, tail: float, part: Part) -> Array:
+    return empty_tail(part.curves.model, part.fit, side, tail)
+
+
 def check_quantiles(result: Result, levels: Array) -> None:
-    """Warn if far too many ordinary values lie beyond a fitted quantile."""
+    """Warn if far too many ordinary values lie beyond a quantile, or none near it."""
     for q in levels[np.argsort(abs(levels - 0.5))]:
         side, tail = int(q > 0.5), min(q, 1 - q)
         shares = result.gather(partial(_crowded, side, tail))
@@ -105,5 +109,17 @@ def check_quantiles(result: Result, levels: Array) -> None:
                 f"values lies {('below', 'above')[side]} the {q:g} quantile. If they "
                 "are real, it is too near the centre, and the data need a family with "
                 f"a heavier tail. {CHOOSE}"
+            )
+            return
+        missed = result.gather(partial(_empty, side, tail))
+        if (empty := missed > 0).any():
+            where = result.labels.listing(
+                empty, [f"{count:.0f} values" for count in missed].__getitem__
+            )
+            warn(
+                f"The fitted tail does not fit {where}: it expects at least so many "
+                f"{('below the smallest', 'above the largest')[side]}, so the {q:g} "
+                "quantile is too far out. See compare_families for a shorter tail, or "
+                "give a limit with Truncated(...)."
             )
             return

@@ -72,9 +72,9 @@ def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]
         ]
     if regression.exact and misfit.evident > TOLERATED * census.size + 1:
         return [
-            f"Most rows lie exactly on one plane, and the other {misfit.evident:.0f} "
-            "were taken for errors. If they are real, collect more rows or record "
-            "more digits."
+            "Most rows lie exactly on one plane, and the other "
+            f"{misfit.evident / census.size:.0%} were taken for errors. If they are "
+            "real, collect more rows or record more digits."
         ]
     return []
 
@@ -112,6 +112,13 @@ def report_fit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
     link, params = outcome.regression.link, outcome.regression.estimate.params
     model, notes = link.model, _explain_ties(outcome, census, misfit)
     notes += _explain_misfit(outcome, census, misfit)
+    if misfit.lost_end:
+        notes.append(
+            "Most rows at one end of the predictions were set aside, or lie far off "
+            "the fit. If they are real, the relation bends there, and predictions for "
+            "such rows are wrong. Transform the features, as with a logarithm or "
+            "SplineTransformer."
+        )
     if outcome.separated:
         notes.append(
             "The responses are separated, or nearly so once doubtful rows lose their "
@@ -172,7 +179,8 @@ def summarize_fit(
     """Lay out the estimates, the checks and the doubts."""
     model, estimate = regression.link.model, regression.estimate
     table = estimates_table(intervals.to_numpy().T, errors, level, intervals.index)
-    verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else "yes"
+    verdict = "not at one end" if misfit.lost_end else "yes"
+    verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else verdict
     checks = {
         "the family fits": "-" if regression.exact else verdict,
         "evident errors": f"{max(round(misfit.evident), estimate.rejected):.12g}",

@@ -13,7 +13,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
-from skrobust import RMXEstimator, RMXWarning, Rounded, ZeroInflated
+from skrobust import Censored, RMXEstimator, RMXWarning, Rounded, ZeroInflated
 from tests.mixed import FAMILIES, mixed_table
 
 X = mixed_table()
@@ -179,3 +179,14 @@ def test_bad_arguments(options, message):
 def test_an_infinity_is_refused_among_codes_too():
     with pytest.raises(ValueError, match="infinity in column 'sex'"):
         RMXEstimator("auto").fit(X[["sex"]].replace(1, np.inf))
+
+
+@pytest.mark.parametrize("inner", ["auto", ["normal", "gamma"]])
+def test_a_wrapper_goes_around_each_candidate(inner):
+    x = np.minimum(stats.gamma(3, scale=10).ppf((np.arange(1000) + 0.5) / 1000), 50)
+    est = clone(RMXEstimator(Censored(inner, upper=50))).fit(x)
+    est = pickle.loads(pickle.dumps(est))
+    assert est.family_ == Censored("gamma", upper=50)
+    assert_allclose(est.params_, [3, 10], rtol=0.01)
+    with pytest.raises(ValueError, match="around each entry"):
+        RMXEstimator(Censored({0: inner}, upper=50)).fit(x)

@@ -287,3 +287,14 @@ def test_the_curve_refuses_intervals():
     for data in x, pd.Series(x), stats.CensoredData(right=lows):
         with pytest.raises(TypeError, match="pass the exact values"):
             curve(data)
+
+
+@pytest.mark.filterwarnings("ignore:The lognormal family does not fit")
+def test_steps_go_on_from_a_start_that_lies_far_along_the_ridge():
+    # Most units never fail, which no lognormal allows for.
+    rng = np.random.default_rng(0)
+    life = np.where(rng.random(4000) < 0.15, rng.lognormal(5.6, 0.9, 4000), np.inf)
+    end = rng.uniform(10, 6200, 4000)
+    data = stats.CensoredData.right_censored(np.minimum(life, end), life > end)
+    settled = RMXEstimator("lognormal", steps=20).fit(data)
+    assert errors(RMXEstimator("lognormal").fit(data), settled.params_) < 2

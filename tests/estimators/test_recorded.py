@@ -239,3 +239,13 @@ def test_column_without_a_maximum_spoils_no_other():
 def test_one_wet_day_is_enough_for_one_parameter():
     found = params(ZeroInflated("exponential"), np.r_[np.zeros(99), 3], eps=0, steps=9)
     assert_allclose(found, [3, 0.99])
+
+
+@pytest.mark.filterwarnings("ignore:The estimate for the sample.*at a limit")
+@pytest.mark.parametrize("seed", range(2, 7))
+def test_a_share_of_zeros_near_0_leaves_the_intervals_sound(seed):
+    x = np.random.default_rng(seed).poisson(2, 500)
+    est = RMXEstimator(ZeroInflated("poisson")).fit(x)
+    _, lower, upper = est.estimate(lambda d: d.mean()).iloc[0]
+    assert upper - lower == pytest.approx(2 * 1.96 * np.sqrt(2 / 500), rel=0.25)
+    assert est.conf_int().loc["zero_share", "upper"] < np.mean(x == 0)

@@ -210,3 +210,12 @@ def test_a_step_learns_from_the_good_values_alone(cls, method):
 def test_reject_must_be_a_flag_or_a_rate(reject):
     with pytest.raises(ValueError, match="reject must be True, False or the chance"):
         RMXEstimator(reject=reject).fit([1, 2, 4])
+
+
+@pytest.mark.parametrize("step", [0.1, 0.3])
+def test_values_rounded_to_the_end_of_the_support_are_no_errors(step):
+    x = stats.expon.ppf((np.arange(1000) + 0.5) / 1000)
+    est = RMXEstimator("exponential", reject=True).fit(step * np.round(x / step))
+    assert est.n_rejected_ == 0
+    assert est.params_["scale"] == pytest.approx(1, abs=0.05)
+    assert est.fit(np.r_[x, np.zeros(100)]).n_rejected_ == 100

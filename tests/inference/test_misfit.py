@@ -200,3 +200,12 @@ def test_many_far_errors_draw_no_such_warning(case, reject):
 def test_rounding_to_a_standard_deviation_is_no_misfit():
     (normal,) = cases("normal")
     assert not misfit_warnings(normal, 2 * np.round(normal.draw((1000, 10)) / 2))
+
+
+@pytest.mark.parametrize("reject", [False, True])
+def test_a_quantile_far_past_all_data_draws_a_warning(reject):
+    x = stats.lognorm.ppf(0.94 * (np.arange(600) + 0.5) / 600, 1)
+    est = RMXEstimator("lognormal", reject=reject).fit(x)
+    est.quantile([0.01, 0.5])
+    with one_warning("above the largest, so the 0.99 quantile is too far out"):
+        assert est.quantile(0.99)["estimate"].item() > 1.5 * x.max()

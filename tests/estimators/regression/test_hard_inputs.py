@@ -287,3 +287,13 @@ def test_two_hundred_features():
     fit = RMXRegressor().fit(X, y)
     assert rejected(fit) == list(range(60))
     assert gap(fit, np.r_[0, np.ones(201)]) < 4
+
+
+def test_a_relation_that_bends_is_not_cut_off_in_silence():
+    rng = np.random.default_rng(0)
+    x = np.r_[rng.uniform(0, 2, 1900), rng.uniform(2, 5, 100)]
+    y = rng.poisson(np.exp(1 + np.minimum(x, 2)))
+    with pytest.warns(RMXWarning, match="at one end.*SplineTransformer"):
+        fit = RMXRegressor("poisson").fit(x[:, None], y)
+    assert "not at one end" in fit.summary()
+    RMXRegressor("poisson").fit(np.minimum(x, 2)[:, None], y)
