@@ -16,6 +16,10 @@ from skrobust.regression._rows import weighted_quantile
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._summary import Summary, estimates_table, render
 
+# More rejected rows than this share are likelier a second regime than errors, however
+# far out they lie.
+_MANY = 0.25
+
 
 def _support(link: Link) -> str:
     if link.trials is not None:
@@ -56,7 +60,9 @@ def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]
     median = weighted_quantile(sample.y[None], sample.weights)[0]
     tied = sample.y == median
     share = sample.weights @ tied / sample.weights.sum()
-    if regression.link.alike and share > 0.5 and not tied.all():
+    # Ties do no harm if the features explain every response.
+    explained = regression.exact and not misfit.evident
+    if regression.link.alike and share > 0.5 and not explained:
         effect = "No continuous family has such ties"
         if regression.exact:
             effect = "The fit follows those ties and takes the other rows for errors"
@@ -75,9 +81,13 @@ def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]
 
 def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
+    share = estimate.rejected / census.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-    if model.traits.wider and (misfit.too_wide or misfit.adjoining):
+    doubtful = misfit.adjoining or (share > _MANY and not outcome.regression.exact)
+    if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
+    elif model.discrete and misfit.too_wide:
+        remedy = "The counts vary too much: add features that tell the rows apart."
     elif model.discrete:
         remedy = "Add features, or fit the zeros apart if there are too many."
     if misfit.misfit:
@@ -86,11 +96,13 @@ def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[st
             f"observed cdf differ by {misfit.distance:.2f}, and {misfit.outside:.0%} "
             f"of y lies outside the central 95%. {remedy}"
         ]
-    if misfit.adjoining:
+    if doubtful:
+        reason = "and the fit describes only the others"
+        if misfit.adjoining:
+            reason = "but no wide gap parts them from the others"
         return [
-            f"{estimate.rejected / census.size:.0%} of the rows were set aside, but no "
-            f"wide gap parts them from the others. If they are real, the {model.name} "
-            f"family does not fit the residuals. {remedy}"
+            f"{share:.0%} of the rows were set aside, {reason}. If they are real, the "
+            f"{model.name} family does not fit the residuals. {remedy}"
         ]
     return []
 
@@ -172,6 +184,8 @@ def summarize_fit(
         f"allow for {eps:.3g} of the rows being" if eps else "assume that there are no"
     )
     notes = [f"The intervals {allowance} gross errors.", *notes]
+    if regression.exact:
+        notes.append("The fit is exact, so the responses tell of no spread or shape.")
     if not regression.basis.identified.all():
         notes.append(
             "Some features are collinear. Predictions hold, but the coefficients "
