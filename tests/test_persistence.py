@@ -249,6 +249,22 @@ def test_version_1_still_loads_and_computes_the_same(cls):
         assert_allclose(actual[name], values, rtol=1e-6, err_msg=name)
 
 
+@pytest.mark.parametrize("path", sorted(STORED.glob("v2/*.pkl")), ids=lambda p: p.stem)
+def test_version_2_still_loads_and_computes_the_same(path):
+    stored = pickle.loads(path.read_bytes())
+    expected = json.loads(path.with_suffix(".json").read_text())
+    actual = outputs(stored)
+    assert expected
+    assert not foreign_names(stored)
+    for name, values in expected.items():
+        assert_allclose(1.0 * actual[name], 1.0 * np.array(values), 1e-6, err_msg=name)
+
+
+def test_every_estimator_class_has_a_stored_pickle():
+    classes = {n for n in skrobust.__all__ if hasattr(getattr(skrobust, n), "fit")}
+    assert classes <= {path.stem for path in STORED.glob("v2/*.pkl")}
+
+
 @pytest.mark.parametrize("cls", [*CLASSES, InfluenceCurve])
 def test_a_newer_format_is_refused(cls):
     data = (STORED / "v1" / f"{cls.__name__}.pkl").read_bytes()

@@ -162,7 +162,8 @@ def empty_tail(model: Model, fit: Fit, side: int, tail: float) -> Array:
     Otherwise it is 0. Evident errors that were kept widen a fit, and excuse that.
     """
     missed, levels = np.zeros(len(fit.size)), TAIL_LEVELS
-    empty = (fit.tails[:, side] <= fit.evident[:, side, None]) & (levels >= tail)
+    empty = fit.tails[:, side] <= fit.evident[:, side, None]
+    empty &= levels >= _TOO_MANY * tail
     judged = fit.tails.any(axis=(1, 2)) & (fit.evident.sum(axis=1) <= fit.rejected)
     judged &= ~np.isnan(fit.params).any(axis=1) & np.isnan(fit.constant)
     if len(rows := np.flatnonzero(judged & empty.any(axis=1))):

@@ -14,7 +14,7 @@ from skrobust._typing import Array
 from skrobust.fitting._rejection import USUAL_RATE
 from skrobust.inference._misfit import TOLERATED, largest_allowed
 from skrobust.regression._fit import Outcome
-from skrobust.regression._rows import Block
+from skrobust.regression._rows import Block, weighted_quantile
 from skrobust.regression._steps import State
 
 _LEVELS = np.arange(1, 40) / 40
@@ -29,8 +29,11 @@ _CHANCE = 2.7
 _THINNED, _EMPTY, _SIGNIFICANCE = 0.04, 0.02, 1e-3
 # An end of the predictor is lost with so many of its rows, and this share of all rows.
 _LOST_ROWS, _LOST_SHARE = 10, 0.005
-# So it is if so many kept rows are predicted at so many times the largest response.
-_WILD_ROWS, _WILD = 3, 10.0
+# A row adjoins the kept ones up to so many times as far out as this quantile of them.
+# The third number is the share of the lost rows that must do so.
+_BEYOND, _EDGE, _ADJOINING = 1.5, 0.99, 0.02
+# More rows than chance explains, and a wild prediction's ratio to the largest response.
+_SEVERAL, _WILD = 3, 10.0
 
 
 class Misfit(NamedTuple):
@@ -80,22 +83,35 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     )
     # In a small sample, a single row is over the share that is tolerated.
     adjoining = not apart and rejected > TOLERATED * size + 1
-    lost_end = not apart and _lost_end(eta - sample.offset, sample, outcome.rejected)
-    kept = ~outcome.rejected
-    middle = state.link.middle(eta[kept], state.params, sample.trials[kept])
-    wild = abs(middle) > _WILD * max(abs(sample.y[kept]).max(), state.link.model.step)
-    lost_end |= bool(sample.weights[kept] @ wild >= _WILD_ROWS)
+    lost_end = _runs_wild(state, take(sample, ~outcome.rejected)) or (
+        not apart and _cut_off(eta - sample.offset, sample, outcome.rejected, far)
+    )
     verdicts = map(bool, (misfit, too_wide, adjoining, lost_end))
     return Misfit(distance, outside[0], errors, *verdicts)
 
 
-def _lost_end(eta: Array, sample: Block, rejected: Array) -> bool:
-    """Tell whether most rows at one end were rejected, as where a relation bends."""
-    order = np.argsort(eta, kind="stable")
-    weights = sample.weights[ends := np.array([order, order[::-1]])]
-    lost = (weights * rejected[ends]).cumsum(axis=1)
+def _cut_off(eta: Array, sample: Block, rejected: Array, far: Array) -> bool:
+    """Tell whether most rows at one end were rejected, as where a relation bends.
+
+    Unlike a cluster of errors, such rows begin next to those that were kept.
+    """
+    kept, order = take(sample, ~rejected), np.argsort(eta, kind="stable")
+    edge = weighted_quantile(kept.leverage[None], kept.weights, _EDGE)
+    among = rejected & ~far & (sample.leverage <= _BEYOND**2 * edge)
+    ends = np.array([order, order[::-1]])
+    total, lost, first = (
+        (sample.weights * mask)[ends].cumsum(axis=1) for mask in (1, rejected, among)
+    )
     least = max(_LOST_ROWS, _LOST_SHARE * sample.weights.sum())
-    return bool(((lost >= least) & (2 * lost > weights.cumsum(axis=1))).any())
+    adjoin = first >= np.maximum(_SEVERAL, _ADJOINING * lost)
+    return bool(((lost >= least) & (2 * lost > total) & adjoin).any())
+
+
+def _runs_wild(state: State, kept: Block) -> bool:
+    """Tell whether several rows are predicted far past all responses."""
+    middle = state.link.middle(state.predictor(kept), state.params, kept.trials)
+    largest = max(abs(kept.y).max(), state.link.model.step)
+    return bool(kept.weights @ (abs(middle) > _WILD * largest) >= _SEVERAL)
 
 
 def _halfway_tails(state: State, block: Block) -> Array:

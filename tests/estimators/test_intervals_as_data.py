@@ -194,6 +194,7 @@ def test_row_beyond_a_limit_is_the_limit():
     assert plain.score(rows) == pytest.approx(plain.score(x), abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The (exponential|normal) family does not fit")
 def test_model_selection_takes_intervals():
     X = pd.Series(between(*draw(900)))
     assert np.isfinite(cross_val_score(RMXEstimator("weibull"), ROWS, cv=3)).all()
