@@ -183,28 +183,42 @@ def _probes(size: int) -> tuple[Array, int]:
     return np.r_[(np.arange(count) + 0.5) / count, tails, 1 - tails], count
 
 
+def _usual_cdf(size: Array, share: Array | float, tails: bool) -> list[Array]:
+    """Return the least and the greatest usual cdf at each probe, and the extremes."""
+    levels, count = _probes(int(size.max()))
+    # Between two probes, a gap can grow by their spacing.
+    slack = largest_allowed(size, share)[:, None] - 1 / count
+    low, high = levels[:count] - slack, levels[:count] + slack
+    if not tails:
+        return [low, high]
+    least = np.minimum(levels[count:], 1 - levels[count:]) / _TOO_MANY + 0 * slack
+    rare, missed = USUAL_RATE / size, _MISSED / size
+    return [
+        np.c_[low, least, rare, 1 - missed],
+        np.c_[high, 1 - least, missed, 1 - rare],
+    ]
+
+
+@lru_cache(maxsize=64)
+def _usual_places(model: Model, size: float, tails: bool) -> list[Array]:
+    """Return the same as ``z``, for a model of fixed form. That spares the cdf."""
+    ends = _usual_cdf(np.array([size]), 1.0, tails)
+    return [model.ppf(q.clip(0, 1), model.assemble({}, 1)) for q in ends]
+
+
 def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
     """Tell which columns may be far from their fit, or have notable tails."""
     model, data, extremes = block
-    levels, count = _probes(int(size.max()))
+    levels, count = _probes(int(largest := size.max()))
     total = data.values.shape[1] if data.weights is None else data.total
     x = data.at_rank((levels if tails else levels[:count]) * total)
-    alike = not (model.forming or model.has_atoms) and (size == size[0]).all()
-    size, some = (size[:1], params[:1]) if alike else (size, params)
-    # The range of the cdf at each probe. Between two, a gap can grow by their spacing.
-    slack = largest_allowed(size, model.informative(some))[:, None] - 1 / count
-    low, high = levels[:count] - slack, levels[:count] + slack
-    if tails:
-        seen = np.minimum(levels[count:], 1 - levels[count:]) + 0 * slack
-        least = np.hstack([seen / _TOO_MANY, USUAL_RATE / size[:, None] * [1, 1]])
-        low, high = np.hstack([low, least]), np.hstack([high, 1 - least])
-        high[:, -2], low[:, -1] = _MISSED / size, 1 - _MISSED / size
-        x = np.hstack([x, extremes])
-    if alike:  # Then one row of quantiles spares the cdf of every column.
-        below = at = model.standardize(x, params)
-        low, high = (model.ppf(q.clip(0, 1), some) for q in (low, high))
-    else:
+    x = np.concatenate([x, extremes], axis=1) if tails else x
+    if model.forming or model.has_atoms or size.min() < largest:
         below, at = model.cdf_limits(x, params)
+        low, high = _usual_cdf(size, model.informative(params), tails)
+    else:
+        below = at = model.standardize(x, params)
+        low, high = _usual_places(model, largest, tails)
     return np.logical_or.reduce((at < low) | (below > high), axis=1)
 
 
@@ -220,8 +234,13 @@ def _inspect(
         apart = _stand_apart(data, window)
         fit.doubts[rows] |= apart * Doubt.APART
         data = data.within(np.where(apart[:, None], window, EVERYTHING))
-    fit.distance[rows] = gaps = distance(model, data, params)
     allowed = largest_allowed(data.total[:, 0], model.informative(params))
+    if not (model.has_atoms or fit.rejected[rows].any()):
+        # Allowing for rounding is costly, and only brings the cdfs nearer.
+        before, after = data.jumps()
+        if (np.maximum(below - before, after - at) <= allowed[:, None]).all():
+            return
+    fit.distance[rows] = gaps = distance(model, data, params)
     if (far := gaps > allowed).any():
         causes = _causes(model, data[far], params[far], gaps[far])
         fit.doubts[rows[far]] |= Doubt.MISFIT | causes

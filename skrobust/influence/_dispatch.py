@@ -4,7 +4,7 @@ Columns that differ only in location and scale share a solve, a lone problem is
 remembered, and many smooth ones are interpolated.
 """
 
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def optimal_curves(
     mixed_units = 0 < len(model.shapes) < len(model.free)
     if problem.norm == "euclidean" and mixed_units and model.scale is not None:
         keys[:, model.scale] = params[:, model.scale]
-    present = ~(np.isnan(params).any(axis=1) | np.isnan(size))
+    present = ~reduce(np.logical_or, np.isnan(params).T, np.isnan(size))
     if not present.all():
         keys = keys[present]
 
