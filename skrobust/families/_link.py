@@ -14,6 +14,7 @@ from scipy import integrate, special, stats
 
 from skrobust._typing import Array, Fixed
 from skrobust.families._base import LARGEST_COUNT, Family
+from skrobust.families._candidates import AUTO
 from skrobust.families._model import Model
 from skrobust.families._registry import FamilyLike, find_family, make_model, read_values
 from skrobust.families._shortcuts import Shortcuts
@@ -292,6 +293,11 @@ class RateLink(Link):
 
 def make_link(family: FamilyLike, fixed: Fixed) -> Link:
     """Check the ``family`` and ``fixed`` arguments of a regression."""
+    if isinstance(family, list | tuple) or (isinstance(family, str) and family == AUTO):
+        raise ValueError(
+            "A regression takes one family. To choose among several, use GridSearchCV "
+            "with scoring=divergence_score."
+        )
     found = find_family(family, {})
     given: dict[str, Any] = read_values({} if fixed is None else fixed, "fixed")
     if getattr(found, "rate", None):  # Each row has one trial, unless more are given.

@@ -297,3 +297,9 @@ def test_a_relation_that_bends_is_not_cut_off_in_silence():
         fit = RMXRegressor("poisson").fit(x[:, None], y)
     assert "not at one end" in fit.summary()
     RMXRegressor("poisson").fit(np.minimum(x, 2)[:, None], y)
+
+
+@pytest.mark.parametrize("family", ["auto", ["normal", "gamma"]])
+def test_several_families_are_left_to_a_search(family):
+    with pytest.raises(ValueError, match="takes one family.*GridSearchCV"):
+        RMXRegressor(family).fit(STEPS, STEPS[:, 0])
