@@ -22,6 +22,8 @@ from skrobust.influence._problem import Problem
 
 # The model's tail probabilities, in steps of half a decade.
 TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
+# A summary shows so many columns, and only it needs the counts beyond cniper points.
+SHOWN_COLUMNS = 4
 _NO_START = Doubt.TOO_FEW | Doubt.CONSTANT | Doubt.MOSTLY_OUTSIDE | Doubt.NO_MAXIMUM
 # A leap is this long on a shape's axis, and so many times its distance from the limit.
 _LEAP, _LEAP_PER_ROOM = 0.3, 2.0
@@ -54,7 +56,7 @@ class Fit(NamedTuple):
     missing: Array
     outside: Array  # the weight of values that the fitted model rules out
     fractional: Array
-    beyond: Array  # (2,): the weight of values beyond each cniper point
+    beyond: Array  # (2,): the weight of values beyond each cniper point, or NaN
     rejected: Array  # the weight that was set aside, which `size` leaves out
     # The checks fill these in.
     evident: Array  # (2,): the weight of evident errors on each side, rejected or not
@@ -125,7 +127,9 @@ def estimate(
 
     outside, beyond = census.outside, np.full((len(params), 2), np.nan)
     if cniper:
-        beyond = sample.count_beyond(np.nextafter(curves.cniper_points, -EVERYTHING))
+        shown = np.arange(min(len(params), SHOWN_COLUMNS))
+        points = np.nextafter(curves[0 : len(shown)].cniper_points, -EVERYTHING)
+        beyond[shown] = sample.select(shown).count_beyond(points)
     if model.moving_support:
         outside = np.maximum(
             sample.count_beyond(model.support(params)).sum(axis=1), outside
@@ -180,11 +184,11 @@ def _slid(curves: Curves, new: Array) -> Array:
 
 def _valid(model: Model, params: Array) -> Array:
     """Blank the free parameters of columns where one has overflowed or vanished."""
-    low, high = np.array([axis.range for axis in model.axes]).T
-    valid = (low <= params) & (params <= high)
-    if valid.all():
+    low, high = np.array([axis.range for axis in model.axes]).T[..., None]
+    values = params.T.copy()  # NumPy is slow on a short last axis.
+    if (valid := (low <= values) & (values <= high)).all():
         return params
-    return np.where(valid.all(axis=1, keepdims=True), params, model.assemble({}, 1))
+    return np.where(valid.all(axis=0)[:, None], params, model.assemble({}, 1))
 
 
 def _curve_doubts(curves: Curves) -> Array:

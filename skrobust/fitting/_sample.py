@@ -98,6 +98,8 @@ class ArraySample(Sample):
 
     def select(self, columns: Array) -> "ArraySample":
         """Return the sample of some columns, given in rising order."""
+        if len(columns) == self.values.shape[1]:
+            return self
         adjacent = columns[-1] - columns[0] + 1 == len(columns)
         chosen = slice(columns[0], columns[-1] + 1) if adjacent else columns
         return ArraySample(self.values[:, chosen], self.weights, self.runner)

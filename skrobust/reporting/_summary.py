@@ -11,6 +11,7 @@ import pandas as pd
 
 from skrobust._typing import Array
 from skrobust.fitting._doubts import Doubt
+from skrobust.fitting._fit import SHOWN_COLUMNS
 from skrobust.inference._intervals import parameter_intervals, standard_errors
 from skrobust.inference._misfit import crowded_tail
 from skrobust.influence._cniper import probability_between
@@ -18,7 +19,6 @@ from skrobust.influence._influence_curve import wrap
 from skrobust.reporting._messages import explain_all
 from skrobust.reporting._result import Part, Result
 
-_MOST_COLUMNS = 4
 _NAME_LENGTH = 24
 # In standard errors. A shift this large begins to cost an interval its coverage.
 _NOTABLE_PULL = 0.25
@@ -42,7 +42,7 @@ class Summary(str):
 def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
     """Report on the first few columns, and on the counts and doubts of all."""
     labels = result.labels
-    count = min(labels.width, _MOST_COLUMNS)
+    count = min(labels.width, SHOWN_COLUMNS)
     shown = [
         (_short(name), part)
         for j, name in enumerate(labels.columns[:count])
@@ -78,11 +78,11 @@ def _notes(result: Result, eps: float) -> list[str]:
         f"allow for {eps:.3g} of the data being" if eps else "assume that there are no"
     )
     notes = [f"The intervals {allowance} gross errors."]
-    if labels.width > _MOST_COLUMNS:
+    if labels.width > SHOWN_COLUMNS:
         missing = sum(part.fit.missing.sum() for part in result.parts)
         outside = sum(part.fit.outside.sum() for part in result.parts)
         notes.append(
-            f"{labels.width - _MOST_COLUMNS} more columns are not shown. In all "
+            f"{labels.width - SHOWN_COLUMNS} more columns are not shown. In all "
             f"columns, {missing:.12g} values are missing and {outside:.12g} are off "
             "the support."
         )

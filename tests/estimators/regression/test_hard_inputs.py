@@ -301,5 +301,5 @@ def test_a_relation_that_bends_is_not_cut_off_in_silence():
 
 @pytest.mark.parametrize("family", ["auto", ["normal", "gamma"]])
 def test_several_families_are_left_to_a_search(family):
-    with pytest.raises(ValueError, match="takes one family.*GridSearchCV"):
+    with pytest.raises(ValueError, match=r"takes one family.*GridSearchCV"):
         RMXRegressor(family).fit(STEPS, STEPS[:, 0])
