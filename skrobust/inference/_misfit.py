@@ -234,12 +234,20 @@ def _inspect(
         apart = _stand_apart(data, window)
         fit.doubts[rows] |= apart * Doubt.APART
         data = data.within(np.where(apart[:, None], window, EVERYTHING))
+        below, at = model.cdf_limits(data.values, params)
     allowed = largest_allowed(data.total[:, 0], model.informative(params))
-    if not (model.has_atoms or fit.rejected[rows].any()):
+    if not model.has_atoms:
         # Allowing for rounding is costly, and only brings the cdfs nearer.
         before, after = data.jumps()
-        if (np.maximum(below - before, after - at) <= allowed[:, None]).all():
+        wide = np.maximum(below - before, after - at).max(axis=1) > allowed
+        if not wide.any():
             return
+        rows, data, params, allowed = (
+            rows[wide],
+            data[wide],
+            params[wide],
+            allowed[wide],
+        )
     fit.distance[rows] = gaps = distance(model, data, params)
     if (far := gaps > allowed).any():
         causes = _causes(model, data[far], params[far], gaps[far])
