@@ -185,7 +185,7 @@ def _unsuspected(block: Sketch, start: Start) -> _Suspicion:
     high = ((1 - below) * total < _SUSPECT * ((1 - before) * total - _LONE)) & (
         before > 0.5
     )
-    window, voids = _inside(x, low, high), _voids(data, below, at)
+    window, voids = _inside(x, low, high), _voids(data, (before, after), below, at)
     both = _narrower(window, voids)
     # A start that has stretched also suspects good values on its other side.
     kept = data.mean(lambda v: (both[:, :1] <= v) & (v <= both[:, 1:]))
@@ -216,11 +216,13 @@ def _pile(x: Array, shares: Array) -> Array:
     return np.maximum(shares.max(axis=1) - _NEIGHBORS * second - _TIED_ERRORS, 0.0)
 
 
-def _voids(data: Empirical, below: Array, at: Array) -> Array:
+def _voids(
+    data: Empirical, jumps: tuple[Array, Array], below: Array, at: Array
+) -> Array:
     """Return the window up to the nearest voids, given the start's cdf at the data."""
-    x, (before, after) = data.values, data.jumps()
+    x, (before, after) = data.values, jumps
     gaps, quartiles = np.diff(x), data.quantile(np.array([0.25, 0.75]))
-    empty = (1 - below[:, 1:] + at[:, :-1]) ** data.total < _VOID_CHANCE
+    empty = below[:, 1:] - at[:, :-1] > 1 - _VOID_CHANCE ** (1 / data.total)
     down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
     low = empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
     high = empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)

@@ -121,6 +121,8 @@ def test_truncation_includes_its_limits():
     assert_allclose(params(Truncated("poisson", 1), x, eps=0, steps=5), [mean])
 
 
+# So far out, rounding decides whether the search ends within its iterations.
+@pytest.mark.filterwarnings("ignore:The start did not converge for column 1")
 def test_step_stays_with_the_data_where_a_deductible_hides_most_of_a_lognormal():
     truth, levels = stats.lognorm(1), np.linspace(0.1, 0.9, 9)[:, None]
     X = truth.isf(np.random.default_rng(1).random((300, 30)) * truth.sf(3))

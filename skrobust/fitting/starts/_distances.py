@@ -48,6 +48,8 @@ _SURPRISE = (0.12, 3.0)
 # A line through the Q-Q plot is not robust. It is used from so many untied values
 # on, if n times its distance is below the second number. There is then one minimum.
 _LINE_FROM, _STRAIGHT = 20, 0.1
+# From so many columns on, a formula solves for two parameters faster than LAPACK.
+_LONG_STACK = 64
 
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
@@ -125,8 +127,8 @@ def _evaluate(model: Model, comparison: Comparison, params: Array) -> _Point:
 
 
 def _solve(curvature: Array, gradient: Array) -> Array:
-    """Solve positive definite systems. For pairs, a formula is faster than LAPACK."""
-    if gradient.shape[1] != 2:
+    """Solve positive definite systems. LAPACK is slow on a long stack of pairs."""
+    if gradient.shape[1] != 2 or len(gradient) < _LONG_STACK:
         return solve_each(curvature, gradient)
     (a, b), (c, d) = curvature.transpose(1, 2, 0)
     (u, v), ratio = gradient.T, c / a

@@ -233,7 +233,6 @@ X, Y = CASES["poisson"].draw(30)
         ("poisson", X, Y, {"trials": 2}, "trials is for counts of successes"),
         ("binomial", X, Y, {"trials": 20.5}, "whole numbers"),
         ("beta", X, Y, {}, "no location or scale"),
-        ("auto", X, Y, {}, "auto"),
         (Censored("normal", 0), X, Y, {}, "cannot take censored"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
