@@ -67,4 +67,7 @@ def grid(fit: Member, limits: Limits, *, log: bool = False) -> Array:
     places: Array = np.r_[even, np.clip(np.r_[bulk, jumps.ravel()], *limits)]
     if fit.model.step:
         places = fit.model.record(places.round() if fit.model.discrete else places)
-    return np.unique(places)
+    places = np.unique(places)
+    # The median of a symmetric fit is also the middle place, up to rounding.
+    least = 1e-9 * (places[1:] if log else np.ptp(limits)) * (not fit.model.has_atoms)
+    return places[np.r_[True, np.diff(places) > least]]
