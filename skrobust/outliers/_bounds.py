@@ -85,16 +85,20 @@ def fit_bounds(
     return bounds, found[:, 2:4]
 
 
-def alarms(part: Part, ranges: Array, x: Array, rate: float) -> tuple[Array, Array]:
+def alarms(
+    part: Part, ranges: Array, x: Array, rate: float, bounds: Array | None
+) -> tuple[Array, Array]:
     """Return the bounds of one column at a rate, and which values the detector flags.
 
-    ``ranges`` is that column's entry in the result's.
+    ``ranges`` is that column's entry in the result's. The ``bounds`` of a fitted step
+    go before the model's, since the step may have held them against its data.
     """
     if not np.isnan(ranges).any():
         return ranges, (x < ranges[0]) | (x > ranges[1])
     found = _bounds(part, rate)
-    moved = _pulled_in(part, x[None], found[:, :2], found[:, 2:4])
-    return found[0, :2], log_pvalues(part.curves, moved)[0] < np.log(rate)
+    bounds = found[0, :2] if bounds is None else bounds.copy()
+    moved = _pulled_in(part, x[None], bounds[None], found[:, 2:4])
+    return bounds, log_pvalues(part.curves, moved)[0] < np.log(rate)
 
 
 def _bounds(part: Part, rate: float) -> Array:

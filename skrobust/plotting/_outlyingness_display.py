@@ -129,11 +129,12 @@ class OutlyingnessDisplay(Stored):
         """
         fit = Column.select(estimator, column)
         fit.require_robust("outlyingness")
-        rate, curves = _cell_rate(estimator, alpha), fit.curves
+        j = fit.position
+        rate, own = _rate_and_bounds(estimator, j, alpha)
         low, high = ends = fit.read(X)
         values, wide = np.clip(fit.member.quantiles([0.5]), low, high), low < high
-        part = Part(np.array([fit.position]), fit.fit, curves)
-        bounds, flagged = alarms(part, fit.result.ranges[fit.position], values, rate)
+        part = Part(np.array([j]), fit.fit, fit.curves)
+        bounds, flagged = alarms(part, fit.result.ranges[j], values, rate, own)
         limits = ranges.window(fit.member, values)
         grid = ranges.grid(fit.member, limits)
         size, shares = _judge(fit, low, high)
@@ -281,15 +282,19 @@ class OutlyingnessDisplay(Stored):
         draw.legend(ax)
 
 
-def _cell_rate(estimator: Fitted, alpha: float | None) -> float:
-    if alpha is None and isinstance(estimator, RMXOutlierDetector):
-        return float(np.exp(estimator.offset_))  # Its alpha is for a whole row.
-    if alpha is None:
-        return (
-            estimator.alpha if isinstance(estimator, OutlierClipper) else _USUAL_ALPHA
-        )
-    check_alpha(alpha)
-    return float(alpha)
+def _rate_and_bounds(
+    estimator: Fitted, j: int, alpha: float | None
+) -> tuple[float, Array | None]:
+    """Return the rate for one cell and, if it is a step's own, that step's bounds."""
+    if alpha is not None:
+        check_alpha(alpha)
+        return float(alpha), None
+    if isinstance(estimator, RMXOutlierDetector):
+        # Its alpha is for a whole row.
+        return float(np.exp(estimator.offset_)), estimator.bounds_[j]
+    if isinstance(estimator, OutlierClipper):
+        return estimator.alpha, estimator.bounds_[j]
+    return _USUAL_ALPHA, None
 
 
 def _judge(fit: Column, low: Array, high: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from scipy import stats
 import skrobust
 from skrobust import Censored, RMXEstimator, Rounded, Truncated, ZeroInflated
 from skrobust.plotting import FitDisplay, OutlyingnessDisplay
+from tests.mixed import ideal
 from tests.plotting.support import DISPLAYS, lines
 
 R = np.random.default_rng
@@ -48,6 +49,26 @@ def test_flagged_rows_are_the_steps_own(family):
         assert_allclose(shown.bounds, step.bounds_[0])
         lowest = min(line[0, 1] for line in lines(shown.axes_[0], "alarm limit"))
         assert (shown.outlyingness[truth] > lowest).all()
+
+
+@pytest.mark.parametrize(
+    ("x", "families"),
+    [
+        (np.r_[ideal(stats.norm(), 2000), np.linspace(3.2, 4.2, 20), 9], ["normal"]),
+        (ideal(stats.genextreme(-0.8, 20, 3), 30), ["gev"]),
+    ],
+    ids=["moved out", "moved in"],
+)
+@pytest.mark.parametrize("step", [skrobust.RMXOutlierDetector, skrobust.OutlierClipper])
+def test_the_bounds_of_a_chosen_family_are_the_steps_own(step, x, families):
+    fitted = step(families, alpha=0.002, reject=True).fit(x[:, None])
+    new = np.r_[x, np.geomspace(1, 100, 50) * x.max()]
+    shown = OutlyingnessDisplay.from_estimator(fitted, new)
+    low, high = fitted.bounds_[0]
+    assert_array_equal(shown.bounds, [low, high])
+    assert_array_equal(shown.flagged, (new < low) | (new > high))
+    by_model = OutlyingnessDisplay.from_estimator(fitted, new, alpha=0.002)
+    assert (by_model.flagged != shown.flagged).any()
 
 
 def test_an_interval_is_judged_by_its_mean_score():
