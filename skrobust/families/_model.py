@@ -69,6 +69,11 @@ class Model(Space):
         """Whether the last parameter is a share of extra zeros."""
         return len(self.names) > len(self.base.names)
 
+    @property
+    def free_zeros(self) -> bool:
+        """Whether that share is estimated."""
+        return self.inflated and self.names[-1] in self.free_names
+
     def standard_params(self, params: Array) -> Array:
         """Return a copy of the parameters for which the data are ``z``."""
         params = params.copy()

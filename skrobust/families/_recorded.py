@@ -126,7 +126,7 @@ class Recorded(Model):
 
     def displace(self, params: Array, step: Array) -> Array:
         moved = super().displace(params, step)
-        if self.inflated and self.step and self.free[-1] == len(self.names) - 1:
+        if self.free_zeros and self.step:
             # Beside the family's own zeros, a share near 0 keeps a large error.
             change = (moved - params)[:, -1]
             most = _MOST_SKEW * abs(step[:, -1])

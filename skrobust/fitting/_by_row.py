@@ -10,6 +10,7 @@ import numpy as np
 from skrobust._batches import SERIAL, slices
 from skrobust._typing import Array
 from skrobust.families._model import Model
+from skrobust.families._recorded import just_below
 from skrobust.fitting._sample import (
     CACHED_CELLS,
     ArraySample,
@@ -126,7 +127,7 @@ class WithIntervals(Wrapped):
 def log_chances(curves: Curves, lows: Array, highs: Array) -> Array:
     """Return one column's log probability of intervals, and NaN for other rows."""
     wide, value = lows < highs, _only_value(curves.model, lows, highs)
-    lows = np.where(np.isnan(value), lows, np.nextafter(value, -np.inf))
+    lows = np.where(np.isnan(value), lows, just_below(value))
     highs = np.where(np.isnan(value), highs, value)
     cell = curves.model.cell(lows[None], highs[None], curves.params, scores=False)
     return np.where(wide, np.log(cell.chance[0]), np.nan)

@@ -83,7 +83,7 @@ def assess_residuals(outcome: Outcome) -> Misfit:
     )
     # In a small sample, a single row is over the share that is tolerated.
     adjoining = not apart and rejected > TOLERATED * size + 1
-    lost_end = _runs_wild(state, take(sample, ~outcome.rejected)) or (
+    lost_end = _runs_wild(state, eta, sample, ~outcome.rejected) or (
         not apart and _cut_off(eta - sample.offset, sample, outcome.rejected, far)
     )
     verdicts = map(bool, (misfit, too_wide, adjoining, lost_end))
@@ -95,8 +95,8 @@ def _cut_off(eta: Array, sample: Block, rejected: Array, far: Array) -> bool:
 
     Unlike a cluster of errors, such rows begin next to those that were kept.
     """
-    kept, order = take(sample, ~rejected), np.argsort(eta, kind="stable")
-    edge = weighted_quantile(kept.leverage[None], kept.weights, _EDGE)
+    kept, order = ~rejected, np.argsort(eta, kind="stable")
+    edge = weighted_quantile(sample.leverage[None, kept], sample.weights[kept], _EDGE)
     among = rejected & ~far & (sample.leverage <= _BEYOND**2 * edge)
     ends = np.array([order, order[::-1]])
     total, lost, first = (
@@ -107,11 +107,11 @@ def _cut_off(eta: Array, sample: Block, rejected: Array, far: Array) -> bool:
     return bool(((lost >= least) & (2 * lost > total) & adjoin).any())
 
 
-def _runs_wild(state: State, kept: Block) -> bool:
-    """Tell whether several rows are predicted far past all responses."""
-    middle = state.link.middle(state.predictor(kept), state.params, kept.trials)
-    largest = max(abs(kept.y).max(), state.link.model.step)
-    return bool(kept.weights @ (abs(middle) > _WILD * largest) >= _SEVERAL)
+def _runs_wild(state: State, eta: Array, sample: Block, kept: Array) -> bool:
+    """Tell whether several kept rows are predicted far past all their responses."""
+    middle = state.link.middle(eta[kept], state.params, sample.trials[kept])
+    largest = max(abs(sample.y[kept]).max(), state.link.model.step)
+    return bool(sample.weights[kept] @ (abs(middle) > _WILD * largest) >= _SEVERAL)
 
 
 def _halfway_tails(state: State, block: Block) -> Array:

@@ -12,6 +12,7 @@ from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._sample import Sample
 from skrobust.fitting._thinning import distributions
+from skrobust.inference._observed import tally
 from skrobust.inference.choice._column import grid_step
 from skrobust.reporting._result import Part, Result
 
@@ -81,8 +82,7 @@ def _run(
     """Return the values past a bound, outwards up to the first gap, with weights."""
     sign, (low, high) = 2 * side - 1, model.outer_support
     seen = (weights > 0) & np.isfinite(x)
-    x, place = np.unique(model.record(x[seen]), return_inverse=True)
-    weights = np.bincount(place, weights[seen])
+    x, weights = tally(model.record(x[seen]), weights[seen])
     step = model.step or grid_step(x, weights)
     past = (sign * (x - bound) > 0) & (low <= x) & (x <= high)
     x, weights = np.r_[bound, x[past][::sign]], weights[past][::sign]

@@ -99,27 +99,25 @@ def check_quantiles(result: Result, levels: Array) -> None:
     """Warn if far too many ordinary values lie beyond a quantile, or none near it."""
     for q in levels[np.argsort(abs(levels - 0.5))]:
         side, tail = int(q > 0.5), min(q, 1 - q)
-        shares = result.gather(partial(_crowded, side, tail))
-        if (crowded := shares > 0).any():
-            where = result.labels.listing(
-                crowded, [f"{s:.2%}" for s in shares].__getitem__
-            )
-            warn(
-                f"The fitted tail does not fit {where}: at least that share of the "
-                f"values lies {('below', 'above')[side]} the {q:g} quantile. If they "
-                "are real, it is too near the centre, and the data need a family with "
-                f"a heavier tail. {CHOOSE}"
-            )
-            return
-        missed = result.gather(partial(_empty, side, tail))
-        if (empty := missed > 0).any():
-            where = result.labels.listing(
-                empty, [f"{count:.0f} values" for count in missed].__getitem__
-            )
-            warn(
-                f"The fitted tail does not fit {where}: it expects at least so many "
-                f"{('below the smallest', 'above the largest')[side]}, so the {q:g} "
-                "quantile is too far out. See compare_families for a shorter tail, or "
-                "give a limit with Truncated(...)."
-            )
-            return
+        too_near = (
+            f"at least that share of the values lies {('below', 'above')[side]} the "
+            f"{q:g} quantile. If they are real, it is too near the centre, and the "
+            f"data need a family with a heavier tail. {CHOOSE}"
+        )
+        too_far = (
+            "it expects at least so many "
+            f"{('below the smallest', 'above the largest')[side]}, so the {q:g} "
+            "quantile is too far out. See compare_families for a shorter tail, or "
+            "give a limit with Truncated(...)."
+        )
+        for check, form, text in (
+            (_crowded, "{:.2%}", too_near),
+            (_empty, "{:.0f} values", too_far),
+        ):
+            sizes = result.gather(partial(check, side, tail))
+            if (mask := sizes > 0).any():
+                where = result.labels.listing(
+                    mask, [*map(form.format, sizes)].__getitem__
+                )
+                warn(f"The fitted tail does not fit {where}: {text}")
+                return

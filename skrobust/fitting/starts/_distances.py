@@ -98,6 +98,7 @@ def _along_line(
     x, level, jump, weight = comparison
     if (level == level[:1]).all() and (weight == weight[:1]).all():
         level, jump, weight = level[:1], jump[:1], weight[:1]
+    # A tie at least doubles the jump of 1 / n.
     if not (untied := (size >= _LINE_FROM) & (jump.max(axis=1) * size < 1.5)).any():
         return params
     family, q = model.shortcuts, model.ppf(level, params[: len(level)])

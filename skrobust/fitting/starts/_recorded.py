@@ -49,7 +49,7 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
     params, converged = _search(
         model, method, data, *model.stands_for(data.values), AtValues.around(data)
     )
-    if model.inflated and model.names[-1] in model.free_names:
+    if model.free_zeros:
         # Where all zeros are extra ones, their count is better than the search, which
         # spends some of their share on the shape of the other values.
         zero = np.zeros((len(data), 1))
@@ -86,7 +86,7 @@ def _search(
         else params[:, :-1]
     )
     params[:, : len(base.names)] = own
-    if inflated and model.names[-1] in model.free_names:
+    if model.free_zeros:
         zeros = data.share_at(np.zeros((len(data), 1)))
         usual = base.cell(
             -5e-324 + 0 * zeros - model.step / 2,

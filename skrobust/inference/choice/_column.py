@@ -11,6 +11,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._empirical import Empirical
+from skrobust.inference._observed import tally
 from skrobust.inference.choice._fences import fences
 
 # The cells hold 2.5% of the values in the middle, and 0.06% at the ends.
@@ -58,8 +59,7 @@ def describe(data: Empirical) -> Column | None:
     kept = (data.mass[0] > 0) & np.isfinite(data.values[0])
     if not kept.any():
         return None
-    everything, place = np.unique(data.values[0, kept], return_inverse=True)
-    counts = np.bincount(place, data.mass[0, kept])
+    everything, counts = tally(data.values[0, kept], data.mass[0, kept])
     limits = fences(everything, counts)
     inside = (limits[0] <= everything) & (everything <= limits[1])
     values, weights = everything[inside], counts[inside]
@@ -106,8 +106,7 @@ def describe_intervals(sample: IntervalSample) -> Column | None:
         limits = Empirical.of(ends[None, wide], seen[wide])
         cuts.append(limits.at_rank(np.r_[0.0, _CUTS, 1.0] * limits.total)[0])
     if exact.any():
-        values, place = np.unique(lows[exact], return_inverse=True)
-        cuts.append(_between(values, np.bincount(place, weights[exact])))
+        cuts.append(_between(*tally(lows[exact], weights[exact])))
     lows = np.where(exact, np.nextafter(lows, -np.inf), lows)
     histogram = _count(np.concatenate(cuts), lows, highs, weights)
     # Whole days of a lifetime are not counts, and no step or fence is needed here.

@@ -115,7 +115,7 @@ def _first_guess(model: Model, columns: Sequence[Column]) -> Array:
     data = Empirical.of(np.where((low <= x) & (x <= high), x, np.nan))
     if base.free:
         params[:, : len(base.names)] = guess(base, data)[0]
-    if model.inflated and model.names[-1] in model.free_names:
+    if model.free_zeros:
         params[:, -1] = np.clip([column.zeros for column in columns], 1e-3, 1 - 1e-3)
     return params
 
