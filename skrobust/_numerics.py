@@ -18,6 +18,8 @@ R = TypeVar("R")
 # For pairs of a lower and an upper end.
 OUTWARDS, INWARDS = np.array([-1.0, 1.0]), np.array([1.0, -1.0])
 EVERYTHING = OUTWARDS * np.inf
+# The multiples of this fill the unit interval evenly, and share no period with data.
+GOLDEN = (np.sqrt(5) - 1) / 2
 _MAX_ITERATIONS = 200
 
 

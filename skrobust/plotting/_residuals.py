@@ -4,13 +4,12 @@ import numpy as np
 from scipy import special
 
 from skrobust._batches import take
+from skrobust._numerics import GOLDEN
 from skrobust._typing import Array
 from skrobust.regression._result import Regression
 from skrobust.regression._rows import Block, weighted_quantile
 from skrobust.regression._steps import State
 
-# Its multiples fill the unit interval more evenly than those of any other number.
-_GOLDEN = (np.sqrt(5) - 1) / 2
 # Heavy weights are split into about so many points in all. More could not be seen.
 _MOST_COPIES = 50_000
 _BAND_LEVEL, _BAND_SIZE = 0.95, 201
@@ -40,7 +39,7 @@ def qq_plot(state: State, block: Block) -> tuple[Array, Array]:
     order = np.lexsort((state.predictor(block), block.trials, block.y))
     rows = np.repeat(order, copies[order])
     # Rows that are alike take turns along their jump, and so cover it evenly.
-    turns = (0.5 + _GOLDEN * np.arange(len(rows))) % 1
+    turns = (0.5 + GOLDEN * np.arange(len(rows))) % 1
     scores = normal_scores(state, take(block, rows), turns)
     rows = rows[np.argsort(scores)]
     weights = block.weights[rows] / copies[rows]

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from skrobust._batches import concatenate, take
+from skrobust._numerics import GOLDEN
 from skrobust._typing import Array
 from skrobust.regression._census import Census
 from skrobust.regression._rows import Block, Rows
@@ -18,8 +19,6 @@ from skrobust.regression._rows import Block, Rows
 _MOST_ROWS, _MOST_CELLS = 2**15, 2**20
 # Of those, the start and the checks use so many: at least, and for each column.
 _SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
-# The multiples of this fill the unit interval evenly, and share no period with data.
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def draw_rows(rows: Rows, census: Census, width: int) -> tuple[Block, bool]:
@@ -61,7 +60,7 @@ def _taken(block: Block, taken: Array, chance: Array) -> Block:
 def _draw(rate: float, block: Block, start: int) -> Block:
     """Take rows by their place among all rows that have a weight."""
     present, chance = block.weights > 0, rate * _importance(block)
-    lots = (start + present.cumsum()) * _GOLDEN % 1
+    lots = (start + present.cumsum()) * GOLDEN % 1
     return _taken(block, present & (lots < chance), chance)
 
 
