@@ -37,6 +37,9 @@ _ROUGH_TOLERANCE, _LONG_TOLERANCE = 0.1, 0.02
 # Counts do not determine a predictor with this standard error: they are separated. A
 # prior with the second number as its spread then keeps the coefficients finite.
 _UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
+# A predictor so many standard errors from 0 is merely steep. That holds up to a
+# standard error of the second number: larger ones only show where digits ran out.
+_STEEP, _HOPELESS = 3.0, 1000.0
 
 
 class Settings(NamedTuple):
@@ -143,7 +146,8 @@ def _is_separated(fit: Round, near: Array) -> bool:
         return False
     z = fit.sample.x[near] @ state.transform
     variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
-    return not (variances < _UNDETERMINED**2).all()
+    allowed = np.clip(abs(z @ state.coefficients) / _STEEP, _UNDETERMINED, _HOPELESS)
+    return not (variances < allowed**2).all()
 
 
 def _exact_fit(

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
+from sklearn.linear_model import LogisticRegression
 
 from skrobust import Censored, RMXClassifier, RMXRegressor, RMXWarning
 from tests.regression.support import CASES, SETS, cases, classic, fit_classic, gap
@@ -132,6 +133,17 @@ def test_labels_that_are_separated_but_for_their_outliers():
     with pytest.warns(RMXWarning, match="separated"):
         fit = RMXClassifier().fit(*classic("vaso"))
     assert ((fit.coef_ > 0) & (fit.coef_ < 100)).all()
+
+
+@pytest.mark.parametrize("arguments", [{}, {"eps": 0, "reject": False}])
+def test_a_steep_effect_is_not_taken_for_separation(arguments):
+    rng = np.random.default_rng(0)
+    x = rng.exponential(size=2000) * np.where(rng.random(2000) < 0.7, 1, 0.01)
+    y = rng.logistic(size=2000) < 300 * x - 3
+    fit = RMXClassifier(**arguments).fit(x[:, None], y)
+    peer = LogisticRegression(C=1e12, tol=1e-10).fit(100 * x[:, None], y)
+    # The standard error is about 9% of the slope.
+    assert_allclose(fit.coef_, 100 * peer.coef_, rtol=1e-4 if arguments else 0.09)
 
 
 def test_a_level_whose_counts_are_all_zero():
