@@ -32,6 +32,7 @@ CLEAN_REPLICATES, DIRTY_REPLICATES = 1000, 60
 # Where all errors of a sample are put: at these quantiles of the true values, and far.
 PLACES = [1e-6, 1e-3, 0.03, 0.3, 0.9, 0.999, 1 - 1e-6]
 FAR = [1e-8, 1e4]
+RIDGE_SIZES, RIDGE_REPLICATES = (50, 200, 500), 500
 
 
 class Truth(NamedTuple):
@@ -202,6 +203,26 @@ def dirty_row(study, replicates):
     return [study.name, *(", ".join(f"{v:,.1f}" for v in three) for three in columns)]
 
 
+def _ridges():
+    """Yield families whose parameters the data barely tell apart, with their truth."""
+    for unseen in (0.5, 0.8):
+        family = Truncated("lognormal", lower=stats.lognorm(1).ppf(unseen))
+        yield f"`Truncated` lognormal, {unseen:.0%} unseen", family, [0.0, 1.0]
+    family = ZeroInflated("negative_binomial")
+    yield "`ZeroInflated` negative binomial, mean 0.35", family, [0.35, 0.5, 0.15]
+
+
+def ridge_row(name, family, truth, replicates):
+    """Return the coverage of each parameter at each size."""
+    rng, row = np.random.default_rng(0), [name]
+    for size in RIDGE_SIZES:
+        x = family.ppf(rng.random((size, replicates)), *truth)
+        table, true = RMXEstimator(family).fit(x).conf_int(), np.tile(truth, replicates)
+        hits = (table["lower"] <= true) & (true <= table["upper"])
+        row.append(", ".join(map(percent, hits.to_numpy().reshape(replicates, -1).T)))
+    return row
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="use few samples")
@@ -221,6 +242,12 @@ def main():
         f"n * MSE of SciPy, skrobust and `reject=True`, with {SHARE:.0%} errors",
         ["Data", "Clean", "Worst place", *(f"At {place:g}" for place in FAR)],
         [dirty_row(study, DIRTY_REPLICATES // divisor) for study in progress()],
+    )
+    ridges = tqdm([case for case in _ridges() if given.only in case[0]], unit="study")
+    print_table(
+        "Barely determined parameters: coverage in percent",
+        ["Data", *(f"n = {size}" for size in RIDGE_SIZES)],
+        [ridge_row(*case, RIDGE_REPLICATES // divisor) for case in ridges],
     )
 
 

@@ -57,7 +57,9 @@ def plain_cell(
     tail, beyond = measure(params)
     chance = np.maximum(tail - beyond, 0.0)
     if model.discrete:
-        narrow, middle, width = b - a == 1, b, 1.0
+        # An open cell that holds only the least count has its exact score too.
+        start = np.maximum(a, model.ends(params)[:, :1] - 1) if scores else a
+        narrow, middle, width = b - start == 1, b, 1.0
     else:
         narrow, middle, width = (chance < _NARROW * tail) & (a < b), (a + b) / 2, b - a
     if narrow.any():

@@ -74,6 +74,11 @@ class Model(Space):
         """Whether that share is estimated."""
         return self.inflated and self.names[-1] in self.free_names
 
+    @property
+    def shared_zeros(self) -> bool:
+        """Whether the inner family gives zeros too, which blurs that estimate."""
+        return self.free_zeros and bool(self.step)
+
     def standard_params(self, params: Array) -> Array:
         """Return a copy of the parameters for which the data are ``z``."""
         params = params.copy()

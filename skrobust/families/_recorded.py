@@ -126,7 +126,7 @@ class Recorded(Model):
 
     def displace(self, params: Array, step: Array) -> Array:
         moved = super().displace(params, step)
-        if self.free_zeros and self.step:
+        if self.shared_zeros:
             # Beside the family's own zeros, a share near 0 keeps a large error.
             change = (moved - params)[:, -1]
             most = _MOST_SKEW * abs(step[:, -1])

@@ -1,13 +1,14 @@
 """A step that is straight in the cdf of what was recorded, and not in the parameters.
 
 Truncated data leave a bent ridge of members that fit them about equally well, as the
-lognormal's do above a deductible. A straight step of one standard error can leave that
-ridge, and land far from the data.
+lognormal's do above a deductible. So do extra zeros among a family's own. A straight
+step of one standard error can leave that ridge, and land far from the data.
 """
 
 import numpy as np
 
 from skrobust._typing import Array
+from skrobust.families._model import Model
 from skrobust.families._recorded import INFINITY
 from skrobust.fitting.starts._comparison import AtValues
 from skrobust.fitting.starts._distances import cramer_von_mises
@@ -19,10 +20,15 @@ _LEVELS = (np.arange(31) + 0.5) / 31
 _MISS = 0.2
 
 
+def has_ridge(model: Model) -> bool:
+    """Tell whether the way of recording lets parameters stand in for each other."""
+    return (model.truncated or model.shared_zeros) and len(model.free) > 1
+
+
 def follow_ridge(curves: Curves, step: Array, new: Array, size: Array) -> Array:
     """Mend the rows of ``new`` whose cdf is not what ``step`` meant, if it is known."""
     model, old = curves.model, curves.params
-    if not model.truncated or len(model.free) == 1:
+    if not has_ridge(model):
         return new
     if not len(rows := np.flatnonzero(np.isfinite(step).all(axis=1))):
         return new

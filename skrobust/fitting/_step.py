@@ -54,8 +54,7 @@ def take_step(
     params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
     if len(model.free) == 1:
         return params, far
-    unpinned = np.where(np.isnan(pinned), step, np.nan)
-    params = follow_ridge(curves, unpinned, params, size)
+    params = follow_ridge(curves, step, params, size)
     params, shortened = _keep_to_ridge(curves, step, params, size)
     return params, far | shortened
 
@@ -139,7 +138,8 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
         if model.names[j] == model.traits.plateau:
             # The model is smooth in the reciprocal, and near 0 that is noise.
             variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)
-            noise = _PLATEAU_ERRORS * np.sqrt(variance)
+            # But extra zeros can stand in for any spread, so only the step counts then.
+            noise = 0.0 if model.shared_zeros else _PLATEAU_ERRORS * np.sqrt(variance)
             flat = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
             limit = np.where(flat, high, limit)
             wanted = np.where(flat, old * (1 - old / high), wanted)

@@ -17,6 +17,7 @@ from skrobust._numerics import find_root, solve_each
 from skrobust._typing import Array
 from skrobust.fitting._fit import Fit, atoms
 from skrobust.fitting._prediction import effective_size
+from skrobust.fitting._ridge import follow_ridge, has_ridge
 from skrobust.influence._curves import Curves, combine
 from skrobust.influence._dispatch import optimal_curves
 from skrobust.influence._scan import peak
@@ -30,7 +31,8 @@ Quantity = Callable[[Array], Array]
 _FREEDOM, _LONE_FREEDOM = 0.5, 2.0
 # The step of a difference quotient, in standard errors.
 _PROBE = 0.05
-_CLIMBS = 4
+# The points that a climb visits. On a ridge each costs a search, so they are fewer.
+_CLIMBS, _RIDGE_CLIMBS = 4, 2
 # A function that turns has extremes inside the ellipsoid too. It is tried at these
 # shares of the radius, along its slope.
 _ACROSS = np.linspace(-1.0, 1.0, 17)[:-1]
@@ -192,7 +194,8 @@ class _Ellipsoid:
     def place(self, point: Array) -> Array:
         """Return the parameters at a point."""
         step = (self.root @ point[..., None])[..., 0] * self.rates
-        return self.centre.model.displace(self.centre.params, step)
+        params = self.centre.model.displace(self.centre.params, step)
+        return follow_ridge(self.centre, step, params, self.size)
 
     def radius(self, level: float, eps: float) -> Array:
         """Return the radius that allows for chance, and for a share of gross errors."""
@@ -214,7 +217,8 @@ class _Ellipsoid:
         """Return the greatest value within a radius, or for a sign of -1 the least."""
         best, heading = sign * self.value, sign * self.uphill
         reach = np.where(radius < np.inf, radius, 0.0)[:, None]
-        for number in range(_CLIMBS if heading.shape[1] > 1 else 1):
+        climbs = _RIDGE_CLIMBS if has_ridge(self.centre.model) else _CLIMBS
+        for number in range(climbs if heading.shape[1] > 1 else 1):
             if number:
                 # Going half way keeps a climb from swinging across a ridge.
                 heading = _unit(

@@ -19,6 +19,7 @@ from skrobust import (
     Rounded,
     Truncated,
     ZeroInflated,
+    optimal_influence_curve,
     rmx,
 )
 from tests.families.fits import errors, fit
@@ -130,6 +131,37 @@ def test_step_stays_with_the_data_where_a_deductible_hides_most_of_a_lognormal()
     X, family = X[:, [3, 17, 21]], Truncated("lognormal", lower=3)
     cdf = family.cdf(np.quantile(X, levels[:, 0], axis=0), *params(family, X).T)
     assert abs(cdf - levels).max() < 0.08
+
+
+def _rare_counts(columns):
+    """Return counts whose extra zeros could as well be the family's own."""
+    rng, shape = np.random.default_rng(0), (4400, 40)
+    X = rng.negative_binomial(0.5, 0.5 / 0.85, shape) * (rng.random(shape) > 0.15)
+    return X[:, columns]
+
+
+@pytest.mark.filterwarnings("ignore:The start did not converge")
+def test_step_stays_with_the_data_where_extra_zeros_are_barely_determined():
+    # A straight step takes the first to no extra zeros, and the others to the Poisson.
+    X = _rare_counts([1, 3, 7, 11])
+    mean, _, zero_share = params(ZeroInflated("negative_binomial"), X).T
+    assert_allclose(mean * (1 - zero_share), X.mean(axis=0), atol=0.012)
+
+
+def test_interval_of_the_mean_is_sharp_though_the_parameters_are_not():
+    x = _rare_counts(2)
+    fitted = RMXEstimator(ZeroInflated("negative_binomial")).fit(x)
+    bounds = fitted.estimate(lambda d: d.mean())[["lower", "upper"]].to_numpy()[0]
+    assert_allclose(bounds, stats.norm(x.mean(), stats.sem(x)).interval(0.95), 0.03)
+
+
+@pytest.mark.parametrize("mean", [0.7, 3.08289, 3.108159])
+def test_extra_zeros_have_a_curve_at_the_poisson_limit(mean):
+    family, x = ZeroInflated("negative_binomial"), np.arange(40)
+    values = {"mean": mean, "size": 1e6, "zero_share": 0.28}
+    curve = optimal_influence_curve(family, values, radius=1.0)(x)
+    chances = 0.28 * (x == 0) + 0.72 * stats.poisson.pmf(x, mean)
+    assert_allclose(chances @ (curve / abs(curve).max(axis=0)), 0, atol=1e-4)
 
 
 @each_wrapper
