@@ -95,8 +95,10 @@ def fit_rows(
     rough = tolerance if whole else _ROUGH_TOLERANCE * np.sqrt(size / len(sample.y))
     goal = Goal(rough, robust * rank / size, 0.0)
 
-    fit = settle(first, tuner, None, goal, rate)
-    if separated := _is_separated(fit, near):
+    # A curve tuned to an estimate that ran away would lead further rounds anywhere.
+    is_separated = partial(_is_separated, near=near)
+    fit = settle(first, tuner, None, goal, rate, stop=is_separated)
+    if separated := is_separated(fit):
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
     if rate and (other := without_remote(fit, tuner, goal, rate, whole)):

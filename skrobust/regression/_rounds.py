@@ -1,5 +1,6 @@
 """Rounds of tuning the curve, rejecting and stepping, until the errors stand still."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -104,9 +105,17 @@ class Round(NamedTuple):
 
 
 def settle(
-    fit: Round, tuner: Tuner, rows: Rows | None, goal: Goal, rate: float
+    fit: Round,
+    tuner: Tuner,
+    rows: Rows | None,
+    goal: Goal,
+    rate: float,
+    stop: Callable[[Round], bool] | None = None,
 ) -> Round:
-    """Go on from a round, with all rows or else with the sample alone."""
+    """Go on from a round, with all rows or else with the sample alone.
+
+    A round for which ``stop`` holds is the last.
+    """
     link = fit.state.link
     # With rows that are alike and no shape, the curve is the same at every estimate.
     constant = (link.alike and not link.model.shapes) or not fit.clipping.radius
@@ -136,7 +145,7 @@ def settle(
         moments, count = state.moments(kept), fit.steps + count
         hopeless = number and not (converged or fit.converged)
         fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
-        if hopeless:
+        if hopeless or (stop and stop(fit)):
             break
     return fit
 

@@ -129,6 +129,16 @@ def test_separated_labels(arguments):
     assert fit.score(X, y) > 0.98
 
 
+@pytest.mark.parametrize("gap", [0, 5])
+def test_separation_is_noticed_in_every_sample(gap):
+    for seed in range(30):
+        X = np.random.default_rng(seed).standard_t(2, size=(600, 2))
+        y = X.sum(axis=1) > 0
+        X += gap * np.where(y, 1, -1)[:, None]
+        with pytest.warns(RMXWarning, match="separated"):
+            assert RMXClassifier().fit(X, y).score(X, y) > 0.95
+
+
 def test_labels_that_are_separated_but_for_their_outliers():
     with pytest.warns(RMXWarning, match="separated"):
         fit = RMXClassifier().fit(*classic("vaso"))
