@@ -138,3 +138,8 @@ def solve_each(matrices: Array, vectors: Array) -> Array:
         patched = np.where(singular[..., None], np.eye(vectors.shape[-1]), matrices)
         solved = np.linalg.solve(patched, vectors[..., None])[..., 0]
         return np.where(singular, np.nan, solved)
+
+
+def just_below(x: Array | float) -> Array:
+    """Return the float before ``x``, which turns a closed end into an open one."""
+    return np.nextafter(x, -np.inf)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skrobust._numerics import quiet
+from skrobust._numerics import just_below, quiet
 from skrobust._typing import Array
 from skrobust.families._interval_mass import Cell
 from skrobust.families._model import Model
-from skrobust.families._recorded import Recorded, Wrapper, just_below
+from skrobust.families._recorded import Recorded, Wrapper
 
 # In steps. It allows for float32, and for a step that was printed with few digits.
 _GRID_TOLERANCE = 0.05

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import INWARDS
+from skrobust._numerics import INWARDS, just_below
 from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.families._base import Family
 from skrobust.families._model import Model
@@ -14,11 +14,6 @@ from skrobust.families._model import Model
 INFINITY = np.array([[np.inf]])
 # An interval for the share of zeros reaches at most this many times its linear length.
 _MOST_SKEW = 1.5
-
-
-def just_below(x: Array | float) -> Array:
-    """Return the float before ``x``, which turns a closed end into an open one."""
-    return np.nextafter(x, -np.inf)
 
 
 class Wrapper(Family):

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.families._interval_mass import Cell
 from skrobust.families._model import Model
-from skrobust.families._recorded import Recorded, Wrapper, just_below
+from skrobust.families._recorded import Recorded, Wrapper
 
 
 class TruncatedModel(Recorded):

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.families._interval_mass import Cell
 from skrobust.families._model import Model
 from skrobust.families._parameter import Parameter
-from skrobust.families._recorded import Recorded, Wrapper, just_below
+from skrobust.families._recorded import Recorded, Wrapper
 
 ZERO_SHARE = Parameter("zero_share", 0, 1, limits=(1e-6, 1 - 1e-6))
 _ZERO = np.zeros((1, 1))

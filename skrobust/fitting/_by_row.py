@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from skrobust._batches import SERIAL, slices
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.families._model import Model
-from skrobust.families._recorded import just_below
 from skrobust.fitting._sample import (
     CACHED_CELLS,
     ArraySample,

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import pack_rows, row_search
+from skrobust._numerics import just_below, pack_rows, row_search
 from skrobust._typing import Array, Rows
 
 _ROUNDING = 4 * np.finfo(float).eps
@@ -161,7 +161,7 @@ class Empirical:
 
     def share_at(self, x: Array) -> Array:
         """Return the share of values equal to each ``x``, ``(p, c)``."""
-        return self.cdf(x) - self.cdf(np.nextafter(x, -np.inf))
+        return self.cdf(x) - self.cdf(just_below(x))
 
     def jumps(self) -> tuple[Array, Array]:
         """Return the cdf just before and at each value. Tied values share them."""

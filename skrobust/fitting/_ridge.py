@@ -26,7 +26,7 @@ def has_ridge(model: Model) -> bool:
 
 
 def follow_ridge(curves: Curves, step: Array, new: Array, size: Array) -> Array:
-    """Mend the rows of ``new`` whose cdf is not what ``step`` meant, if it is known."""
+    """Mend the rows of ``new`` whose cdf is not what ``step`` meant."""
     model, old = curves.model, curves.params
     if not has_ridge(model):
         return new

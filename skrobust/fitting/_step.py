@@ -136,9 +136,9 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
         limit = np.where((new <= low) | (new >= high), new, np.nan)
         wanted = np.clip(limit - old, -abs(step[:, i]), abs(step[:, i]))
         if model.names[j] == model.traits.plateau:
-            # The model is smooth in the reciprocal, and near 0 that is noise.
+            # The model is smooth in the reciprocal, and near 0 that is noise. Beside
+            # shared zeros, the noise would cover nearly any value.
             variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)
-            # But extra zeros can stand in for any spread, so only the step counts then.
             noise = 0.0 if model.shared_zeros else _PLATEAU_ERRORS * np.sqrt(variance)
             flat = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
             limit = np.where(flat, high, limit)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.fitting._thinning import summarize
 from skrobust.influence._cell_rule import Scheme
@@ -37,7 +38,7 @@ class Turnbull(NamedTuple):
         finite = np.isfinite(both := np.r_[lows, highs])
         ends = _few(both[finite], np.r_[weights, weights][finite], _MOST_ENDS)
         places = _few(values, seen, _MOST_EXACT)
-        knots = np.unique(np.r_[ends, places, np.nextafter(places, -np.inf)])
+        knots = np.unique(np.r_[ends, places, just_below(places)])
         size = len(knots) + 1
 
         index = np.where(both < 0, -1, len(knots))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._turnbull import Turnbull
@@ -58,7 +59,7 @@ class Observed(NamedTuple):
             values, counts = tally(rows.highs, rows.weights)
             return cls(values, values, counts / total, total, None, "data")
         found = Turnbull.innermost(
-            np.where(exact, np.nextafter(rows.lows, -np.inf), rows.lows),
+            np.where(exact, just_below(rows.lows), rows.lows),
             rows.highs,
             rows.weights,
             most=_MOST_INTERVALS,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.families._model import Model
 
@@ -87,7 +88,7 @@ def _quantile_edges(model: Model, params: Array, count: int) -> Array:
     if not model.has_atoms:
         return x
     repeated = np.pad(x[:, 1:] == x[:, :-1], ((0, 0), (0, 1)))
-    return np.sort(np.where(repeated, np.nextafter(x, -np.inf), x), axis=1)
+    return np.sort(np.where(repeated, just_below(x), x), axis=1)
 
 
 def _grid_edges(model: Model, params: Array) -> Array:

@@ -5,6 +5,7 @@ Their curves are flat past a limit, and so cannot rank what lies there.
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves
 
@@ -13,7 +14,7 @@ def tail_log_pvalues(curves: Curves, x: Array, floor: float) -> Array:
     """Return log p-values. Past their floor they go on falling with distance."""
     model, params = curves.model, curves.params
     z = model.standardize(x, params)
-    tail = np.minimum(model.cdf(z, params), model.sf(np.nextafter(z, -np.inf), params))
+    tail = np.minimum(model.cdf(z, params), model.sf(just_below(z), params))
     logs = np.log(np.clip(2 * tail, floor, 1.0))
     if (far := logs <= np.log(floor)).any():
         low, middle, high = model.ppf(np.array([0.001, 0.5, 0.999]), params).T[

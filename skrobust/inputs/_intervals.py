@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._labels import Labels
@@ -121,4 +122,4 @@ def _pandas_ends(column: pd.Series) -> Array:
     ).values.T.astype(float)
     # Which ends belong to an interval matters for counts and other atoms.
     shifted = (closed == [[True], [False]]) & np.isfinite(ends) & (ends[0] < ends[1])
-    return np.where(shifted, np.nextafter(ends, -np.inf), ends)
+    return np.where(shifted, just_below(ends), ends)

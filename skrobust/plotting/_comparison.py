@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.inference._bins import bin_edges, find_step
@@ -204,7 +205,7 @@ class Comparison:
             low, high = max(low, self.limits[0]), min(high, self.limits[1])
         grid = np.r_[low, ranges.grid(self.first, (low, high), log=self.log), high]
         if self.first.model.has_atoms:
-            grid = np.r_[grid, np.nextafter(grid, -np.inf)]
+            grid = np.r_[grid, just_below(grid)]
         grid = np.unique(np.clip(grid, low, high))
         # The fall to 0 at a censoring limit is not that of the quantity.
         upper = self.first.censors(grid)[1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.fitting._empirical import Empirical
@@ -73,7 +74,7 @@ class AtValues(NamedTuple):
     def around(cls, data: Empirical) -> AtValues:
         """Compare just before each value and at it, which suits atoms too."""
         data = data.distinct()
-        x = np.hstack([np.nextafter(data.values, -np.inf), data.values])
+        x = np.hstack([just_below(data.values), data.values])
         weight = np.tile(data.mass / data.total / 2, 2)
         return cls(x, np.hstack(data.jumps()), 0 * weight, weight)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.fitting._by_row import IntervalSample
 from skrobust.fitting._empirical import Empirical
@@ -72,7 +73,7 @@ def describe(data: Empirical) -> Column | None:
     else:
         ends = values[0] - gaps[0] / 2, values[-1] + gaps[-1] / 2
         cuts = np.r_[_between(values, weights), ends]
-    histogram = _count(cuts, np.nextafter(values, -np.inf), values, weights)
+    histogram = _count(cuts, just_below(values), values, weights)
     quantiles = _at(values, weights, _LEVELS)
     others, zeros = quantiles, 0.0
     if nonzero.any() and not nonzero.all():
@@ -107,7 +108,7 @@ def describe_intervals(sample: IntervalSample) -> Column | None:
         cuts.append(limits.at_rank(np.r_[0.0, _CUTS, 1.0] * limits.total)[0])
     if exact.any():
         cuts.append(_between(*tally(lows[exact], weights[exact])))
-    lows = np.where(exact, np.nextafter(lows, -np.inf), lows)
+    lows = np.where(exact, just_below(lows), lows)
     histogram = _count(np.concatenate(cuts), lows, highs, weights)
     # Whole days of a lifetime are not counts, and no step or fence is needed here.
     return Column(
