@@ -35,7 +35,7 @@ plugins:
             docstring_options: {warn_missing_types: false}
             extensions: ["docs/_site/generate.py:Roles"]
             # Fitted attributes are listed in the docstring of their class.
-            filters: ["!^_", "!_$"]
+            filters: ["!^_", "!_$", "!^bind$"]
             heading_level: 1
             inherited_members: true
             members_order: alphabetical

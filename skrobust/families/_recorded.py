@@ -22,7 +22,7 @@ class Wrapper(Family):
     family: object
 
     @abstractmethod
-    def _bind(
+    def bind(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
         """Return the model around ``inner``, and ``prune`` limits that cut nothing."""

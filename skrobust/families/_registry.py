@@ -156,7 +156,7 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
         else given,
     )
     for layer in layers:
-        model = layer._bind(model, given)
+        model = layer.bind(model, given)
     return model
 
 

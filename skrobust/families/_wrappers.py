@@ -47,7 +47,7 @@ class _Declared(Stored, Wrapper):
         known = {p.name: np.nan for p in family.parameters if p.known is not False}
         model = Model(family, known)
         for layer in layers:
-            model = layer._bind(model, known, prune=False)
+            model = layer.bind(model, known, prune=False)
         return model
 
     @property
@@ -203,9 +203,10 @@ class Censored(_Limited):
 
     _adjective = "censored"
 
-    def _bind(
+    def bind(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
+        """Return the model around ``inner``. This is for the package's own use."""
         if np.isinf(limits := self._cutting(inner, prune)).all():
             return inner
         return CensoredModel(replace(self, family=inner.family), inner, fixed, limits)
@@ -236,9 +237,10 @@ class Truncated(_Limited):
 
     _adjective = "truncated"
 
-    def _bind(
+    def bind(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
+        """Return the model around ``inner``. This is for the package's own use."""
         if np.isinf(limits := self._cutting(inner, prune)).all():
             return inner
         if inner.step:
@@ -277,9 +279,10 @@ class Rounded(_Declared):
         if not (isinstance(self.step, Real) and 0 < float(self.step) < np.inf):
             raise ValueError(f"step must be a positive number; got {self.step!r}.")
 
-    def _bind(
+    def bind(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
+        """Return the model around ``inner``. This is for the package's own use."""
         if inner.step and (inner.step / self.step) % 1 == 0:
             return inner
         if inner.discrete and self.step % 1:
@@ -319,9 +322,10 @@ class ZeroInflated(_Declared):
         """Those of the inner family, and ``zero_share``."""
         return (*self._inner.parameters, ZERO_SHARE)
 
-    def _bind(
+    def bind(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
+        """Return the model around ``inner``. This is for the package's own use."""
         if ZERO_SHARE.name in inner.names:
             raise ValueError(f"{self!r} has two shares of zeros. Wrap the family once.")
         return ZeroInflatedModel(replace(self, family=inner.family), inner, fixed)

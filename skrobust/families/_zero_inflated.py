@@ -30,7 +30,7 @@ class ZeroInflatedModel(Recorded):
     @cached_property
     def truth(self) -> Model:
         return (
-            self.family._bind(self.inner.truth, self.fixed)
+            self.family.bind(self.inner.truth, self.fixed)
             if self.inner.recorded
             else self
         )
