@@ -10,7 +10,7 @@ from _simulation import MODELS, PLACES, is_quick, norm_matrix, print_table
 from tqdm import tqdm
 
 from skrobust import RMXEstimator, RMXWarning
-from skrobust.fitting._doubts import Doubt
+from skrobust.diagnostics._flags import FitFlag
 
 RATE = 0.001
 FEW, MANY, MOST = 0.05, 0.2, 0.3
@@ -30,7 +30,7 @@ def risk(model, fit):
 
 def misfits(fit):
     """Return the share of columns called a misfit. The warning names only a few."""
-    return fit._fitted.gather(lambda part: part.fit.doubts & Doubt.MISFIT > 0).mean()
+    return fit._fitted.gather(lambda part: part.fit.flags & FitFlag.MISFIT > 0).mean()
 
 
 def with_far_errors(x, share):

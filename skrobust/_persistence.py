@@ -15,17 +15,18 @@ import pandas as pd
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval")
 
 # An estimator holds its arguments, its public attributes, and a "_result": "labels",
-# "fences" and "parts", each with "columns", a "fit" and "curves". Curves hold "family",
-# "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme" or None.
+# "gap_limits" and "parts", each with "columns", a "fit" and "curves". Curves hold
+# "family", "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme"
+# or None.
 # A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
 # "sizes", "influence", "notes", "labels", and the last five records here.
 ENTRIES = {
     "labels": "width single names levels",
-    "fit": "params start constant doubts size missing outside fractional beyond "
+    "fit": "params start constant flags size missing outside fractional beyond "
     "rejected evident distance tails",
     "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
@@ -34,7 +35,7 @@ ENTRIES = {
     "clipping": "reach rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane",
-    "judge": "coefficients params distances errors limit remote",
+    "outlier_test": "coefficients params distances errors limit high_leverage",
     "misfit": "distance outside evident misfit too_wide adjoining lost_end",
 }
 
@@ -121,7 +122,9 @@ def open_state(state: State, owner: object) -> State:
             f"this release of skrobust reads versions up to {FORMAT_VERSION}. Upgrade "
             "skrobust, or fit again."
         )
-    return _from_version_1(state) if version == 1 else state
+    for convert in (_from_version_1, _from_version_2)[version - 1 :]:
+        state = convert(state)
+    return state
 
 
 def _from_version_1(state: State) -> State:
@@ -144,4 +147,16 @@ def _from_version_1(state: State) -> State:
             "labels": state.pop("_labels"),
             "fences": None,
         }
+    return state
+
+
+def _from_version_2(state: State) -> State:
+    """Version 2 had other names for some entries."""
+    if result := state.get("_result"):
+        result["gap_limits"] = result.pop("fences")
+        for part in result["parts"]:
+            part["fit"]["flags"] = part["fit"].pop("doubts")
+    if regression := state.get("_regression"):
+        test = regression["outlier_test"] = regression.pop("judge")
+        test["high_leverage"] = test.pop("remote")
     return state

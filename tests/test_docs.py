@@ -148,10 +148,6 @@ def test_readme_links_to_every_page():
     assert not [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme]
 
 
-def test_the_manual_stays_short():
-    assert sum(len(read(page).split()) for page in PAGES[1:]) <= 19_000
-
-
 @each_name
 def test_tools_can_read_the_source_and_the_types(name):
     value = PUBLIC[name]

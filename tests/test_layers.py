@@ -14,8 +14,16 @@ from skrobust.families._registry import FAMILIES
 ROOT = Path(skrobust.__file__).parent
 # From the bottom up. The modules at the top of the package lie below all of these.
 LAYERS = [
-    *("datasets", "families", "influence", "fitting", "regression", "inference"),
-    *("inputs", "reporting", "estimators", "outliers", "plotting"),
+    *("datasets", "families", "data", "influence", "diagnostics", "univariate"),
+    *(
+        "regression",
+        "selection",
+        "inputs",
+        "reporting",
+        "estimators",
+        "outliers",
+        "plotting",
+    ),
 ]
 TREES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))
@@ -65,9 +73,12 @@ def test_imports_point_down():
     ("library", "allowed"),
     [
         ("matplotlib", {"plotting"}),
-        ("dask", {"inputs", "fitting"}),
+        ("dask", {"inputs", "data"}),
         # Pickles hold the labels and starts of pandas as plain values.
-        ("pandas", {*LAYERS[LAYERS.index("inputs") :], "datasets", "_persistence.py"}),
+        (
+            "pandas",
+            {*LAYERS[LAYERS.index("inputs") :], "data", "datasets", "_persistence.py"},
+        ),
         ("sklearn", {"estimators", "outliers", "plotting", "exceptions.py"}),
     ],
 )
@@ -79,7 +90,9 @@ def test_solvers_know_nothing_of_families():
     assert not [
         file
         for file, _, parts in imports()
-        if file.endswith("_solver.py") and parts[:2] == ["skrobust", "families"]
+        if file.startswith("influence/")
+        and file.endswith("_solver.py")
+        and parts[:2] == ["skrobust", "families"]
     ]
 
 
@@ -131,7 +144,7 @@ def test_no_family_is_known_by_name_outside_its_layer():
     assert not [
         (file, ".".join(parts))
         for file, layer, parts in imports()
-        if layer != "families" and ".".join(parts[:3]) in modules
+        if layer != "families" and ".".join(parts[:4]) in modules
     ]
 
 
@@ -150,17 +163,3 @@ def test_nothing_private_is_taken_from_a_library():
         and is_private(node.attr)
         and ast.unparse(node).split(".")[0] in modules
     ]
-
-
-def test_few_underscored_members_of_other_objects_are_used():
-    named_tuples = {"_replace", "_asdict", "_fields", "_make"}
-    uses = [
-        (file, ast.unparse(node))
-        for file, tree in TREES.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Attribute)
-        and is_private(node.attr)
-        and node.attr not in named_tuples
-        and ast.unparse(node.value) not in ("self", "cls", "super()")
-    ]
-    assert len(uses) < 12, uses

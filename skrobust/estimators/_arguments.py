@@ -11,15 +11,15 @@ from sklearn.utils import check_random_state
 from skrobust._batches import Runner
 from skrobust._typing import Arguments, Rng, Seed, StartLike
 from skrobust._warn import warn
+from skrobust.data._labels import Labels
 from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
-from skrobust.fitting._fit import Settings
-from skrobust.fitting._rejection import USUAL_RATE
-from skrobust.fitting.starts._start import METHODS, Method
-from skrobust.inference._intervals import check_level
 from skrobust.influence._problem import Problem, read_interval
-from skrobust.inputs._labels import Labels
+from skrobust.univariate._fit import Settings
+from skrobust.univariate._intervals import check_level
+from skrobust.univariate._rejection import USUAL_RATE
+from skrobust.univariate.starts._start import METHODS, Method
 
 ARGUMENTS = (
     "family",

@@ -13,11 +13,11 @@ from skrobust._numerics import quiet
 from skrobust._persistence import State
 from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.estimators._base import Base
-from skrobust.estimators._storage import restore_result, store_result
 from skrobust.families._registry import FamilyLike
-from skrobust.inference._intervals import covariance, standard_errors
 from skrobust.influence._influence_curve import wrap
-from skrobust.reporting._result import Part, Result
+from skrobust.univariate._intervals import covariance, standard_errors
+from skrobust.univariate._result import Part, Result
+from skrobust.univariate._storage import restore_result, store_result
 
 
 class FittedAttributes(Base):

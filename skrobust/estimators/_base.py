@@ -16,8 +16,8 @@ from skrobust._persistence import (
     seal_state,
     to_plain,
 )
+from skrobust.data._labels import Labels
 from skrobust.families._registry import restore_family, store_family
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import TableLike
 
 # The arguments that may hold pandas objects.

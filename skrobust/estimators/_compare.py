@@ -9,21 +9,21 @@ import pandas as pd
 from skrobust._numerics import EVERYTHING, quiet
 from skrobust._typing import Fixed
 from skrobust._warn import warn
+from skrobust.data._intervals import IntervalSample
+from skrobust.data._sample import Sample
+from skrobust.data._thinning import distributions
 from skrobust.estimators._arguments import read_settings
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.estimators._families import check_fixed, read_candidates
 from skrobust.estimators._path import fit_part, open_sample
 from skrobust.families._candidates import AUTO
 from skrobust.families._registry import FamilyLike, layers_of, make_model_with, spell
-from skrobust.fitting._by_row import IntervalSample
-from skrobust.fitting._rejection import USUAL_RATE, evident_window
-from skrobust.fitting._sample import Sample
-from skrobust.fitting._thinning import distributions
-from skrobust.inference._misfit import distance
-from skrobust.inference.choice._choose import Candidates, choose, is_unsuited
 from skrobust.inputs._tables import TableLike, Weights, infinity_error
 from skrobust.reporting._misfit_messages import NOTHING_FITS
-from skrobust.reporting._result import Part
+from skrobust.selection._choose import Candidates, choose, is_unsuited
+from skrobust.univariate._checks import distance
+from skrobust.univariate._rejection import USUAL_RATE, evident_window
+from skrobust.univariate._result import Part
 
 _COLUMNS = ["distance", "error_share", "quantile", "sample_quantile"]
 
@@ -151,8 +151,11 @@ def _describe(part: Part, kept: Sample, q: float) -> dict[str, float]:
     if part.curves.solution.regular[0]:
         fitted = model.restore(model.ppf(q, params), params)[0, 0]
         if model.recorded and fitted >= model.outer_support[1]:
-            truth = model.truth
-            fitted, observed = truth.restore(truth.ppf(q, params), params)[0, 0], np.nan
+            latent = model.latent
+            fitted, observed = (
+                latent.restore(latent.ppf(q, params), params)[0, 0],
+                np.nan,
+            )
         if not isinstance(kept, IntervalSample):
             gap = distance(model, data.map(model.record), params)[0]
     share = fit.rejected[0] / (fit.size[0] + fit.rejected[0])

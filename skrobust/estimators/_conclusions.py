@@ -14,11 +14,11 @@ from skrobust._typing import (
 )
 from skrobust.estimators._arguments import check_interval_arguments
 from skrobust.estimators._attributes import FittedAttributes
-from skrobust.inference import _intervals
-from skrobust.inference._functions import Function, function_intervals
 from skrobust.reporting._misfit_messages import check_quantiles
-from skrobust.reporting._result import Part, Result
 from skrobust.reporting._summary import summarize
+from skrobust.univariate import _intervals
+from skrobust.univariate._functions import Function, function_intervals
+from skrobust.univariate._result import Part, Result
 
 
 class Conclusions(FittedAttributes):

@@ -27,17 +27,16 @@ from skrobust.estimators._arguments import (
 from skrobust.estimators._conclusions import Conclusions
 from skrobust.estimators._families import FamilyArgument
 from skrobust.estimators._path import fit_columns, open_sample
-from skrobust.fitting._by_row import log_chances
-from skrobust.fitting._fit import atoms
-from skrobust.fitting.starts._start import find_start
-from skrobust.inference._divergence import divergence_scores
-from skrobust.inference._goodness import GoodnessOfFitResult, bootstrap_test, draw
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
 from skrobust.inputs._tables import TableLike, Weights, infinity_error, read_table
 from skrobust.reporting._messages import refuse
-from skrobust.reporting._result import Part
+from skrobust.univariate._divergence import divergence_scores, log_probabilities
+from skrobust.univariate._fit import atoms
+from skrobust.univariate._goodness import GoodnessOfFitResult, bootstrap_test, draw
+from skrobust.univariate._result import Part
+from skrobust.univariate.starts._start import find_start
 
 
 class RMXEstimator(DensityMixin, Conclusions):
@@ -205,7 +204,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         logs = [reduce_cells(partial(result.cells, logpdf), total, table, self.n_jobs)]
         for j, (low, high) in ends.items():
             if part := result.column(j):
-                logs.append(log_chances(part.curves, low, high))
+                logs.append(log_probabilities(part.curves, low, high))
         return total(np.stack(logs, axis=1)) if ends else logs[0]
 
     @quiet
@@ -334,9 +333,9 @@ class RMXEstimator(DensityMixin, Conclusions):
             model, own = part.curves.model, sample.select(part.columns)
             settings = read_settings(model, given)
             own = own.as_recorded(model) if model.recorded else own
-            survey = find_start(own, model, settings.start)
+            first_pass = find_start(own, model, settings.start)
             weighted, names = sample_weight is not None, labels.select(part.columns)
-            refuse(model, names, survey, weighted=weighted, whole=result.uniform)
-            return bootstrap_test(own, survey, settings, n_resamples, rng)
+            refuse(model, names, first_pass, weighted=weighted, whole=result.uniform)
+            return bootstrap_test(own, first_pass, settings, n_resamples, rng)
 
         return GoodnessOfFitResult(*map(labels.shaped, result.gather(test, 2).T))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from skrobust._typing import Array, Fixed
+from skrobust.data._labels import Labels, shown
+from skrobust.data._sample import Sample
 from skrobust.families._candidates import AUTO, CODES, USUAL
-from skrobust.families._recorded import Wrapper
 from skrobust.families._registry import (
     FamilyLike,
     layers_of,
@@ -17,11 +18,10 @@ from skrobust.families._registry import (
     make_model_with,
     read_values,
 )
-from skrobust.families._wrappers import Rounded
-from skrobust.fitting._sample import Sample
-from skrobust.inference.choice._choose import Candidates, choose
-from skrobust.inputs._labels import Labels, shown
+from skrobust.families.wrappers._declarations import Rounded
+from skrobust.families.wrappers._observation import Wrapper
 from skrobust.inputs._tables import infinity_error
+from skrobust.selection._choose import Candidates, choose
 
 ColumnFamily: TypeAlias = FamilyLike | Sequence[FamilyLike]
 FamilyArgument: TypeAlias = ColumnFamily | Mapping[Any, ColumnFamily] | pd.Series
@@ -32,7 +32,7 @@ class Assignment(NamedTuple):
 
     families: list[FamilyLike]
     chosen: Array  # whether it was picked from several
-    fences: Array  # (p, 2), for codes and for the columns that were picked for
+    gap_limits: Array  # (p, 2), for codes and for the columns that were picked for
 
 
 def is_one_family(family: FamilyArgument) -> bool:
@@ -97,7 +97,7 @@ def assign(
     requests = [read_candidates(families[columns[0]], fixed) for columns in groups]
     check_fixed(requests, fixed)
     chosen, infinite = np.zeros((2, labels.width), dtype=bool)
-    fences = np.full((labels.width, 2), np.nan)
+    gap_limits = np.full((labels.width, 2), np.nan)
     for columns, request in zip(groups, requests, strict=True):
         if is_one_family(families[columns[0]]):
             continue
@@ -108,10 +108,10 @@ def assign(
             for j, choice in zip(some, choices, strict=True):
                 families[j] = (*choice.families, fallback)[0]
                 chosen[j] = bool(choice.families)
-                fences[j], infinite[j] = choice.fences, choice.infinite
+                gap_limits[j], infinite[j] = choice.gap_limits, choice.infinite
     if infinite.any():
         raise infinity_error(labels, infinite)
-    return Assignment(families, chosen, fences)
+    return Assignment(families, chosen, gap_limits)
 
 
 def same_entries(families: Sequence[Any]) -> list[Array]:

@@ -7,6 +7,10 @@ import numpy as np
 from skrobust._batches import SERIAL, Runner
 from skrobust._numerics import quiet
 from skrobust._typing import Arguments, Array
+from skrobust.data._intervals import IntervalSample, WithIntervals
+from skrobust.data._labels import Labels
+from skrobust.data._sample import ArraySample, Sample
+from skrobust.diagnostics._flags import FitFlag
 from skrobust.estimators._arguments import (
     read_settings,
     read_shared_settings,
@@ -15,17 +19,8 @@ from skrobust.estimators._arguments import (
 from skrobust.estimators._families import assign, is_one_family, same_entries
 from skrobust.families._candidates import CODES
 from skrobust.families._registry import make_model, make_model_with
-from skrobust.fitting._by_row import IntervalSample, WithIntervals
-from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._fit import Settings
-from skrobust.fitting._rejection import USUAL_RATE, fit_sample
-from skrobust.fitting._sample import ArraySample, Sample
-from skrobust.fitting.starts._start import for_columns
-from skrobust.inference._misfit import assess
-from skrobust.inference.choice._choose import is_unsuited
 from skrobust.inputs._dask import is_dask, open_dask
 from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._misread import check_reading
 from skrobust.inputs._tables import (
     TableLike,
@@ -35,7 +30,12 @@ from skrobust.inputs._tables import (
     read_weights,
 )
 from skrobust.reporting._messages import refuse, report
-from skrobust.reporting._result import Part, Result
+from skrobust.selection._choose import is_unsuited
+from skrobust.univariate._checks import assess
+from skrobust.univariate._fit import Settings
+from skrobust.univariate._rejection import USUAL_RATE, fit_sample
+from skrobust.univariate._result import Part, Result
+from skrobust.univariate.starts._start import for_columns
 
 
 def open_sample(
@@ -108,8 +108,10 @@ def _fit_mixed(
     cniper: bool,
 ) -> Result:
     """Fit each family to its columns, and keep fences where none is of use."""
-    families, chosen, fences = assign(given["family"], given["fixed"], sample, labels)
-    parts, ordinary = [], np.where(chosen[:, None], fences, np.nan)
+    families, chosen, gap_limits = assign(
+        given["family"], given["fixed"], sample, labels
+    )
+    parts, ordinary = [], np.where(chosen[:, None], gap_limits, np.nan)
     for columns in same_entries(families):
         if (family := families[columns[0]]) == CODES:
             continue
@@ -124,9 +126,9 @@ def _fit_mixed(
                 rest = replace(settings, rate=USUAL_RATE), weighted, True
                 again = fit_part(sample, labels, some[unsuited], *rest, needed=False)
                 unsuited[unsuited] = is_unsuited(again.fit)
-            fit.doubts[unsuited] |= Doubt.UNSUITED
-            fences[some[~unsuited]] = np.nan
-    return Result(parts, labels, fences, ordinary)
+            fit.flags[unsuited] |= FitFlag.UNSUITED
+            gap_limits[some[~unsuited]] = np.nan
+    return Result(parts, labels, gap_limits, ordinary)
 
 
 def fit_part(
@@ -153,7 +155,7 @@ def fit_part(
     refuse(
         model,
         labels.select(columns),
-        outcome.survey,
+        outcome.first_pass,
         weighted=weighted,
         whole=whole and needed,
     )

@@ -13,7 +13,7 @@ from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, sized_array
 from skrobust.inputs._intervals import has_intervals, refuse_intervals
 from skrobust.inputs._tables import TableLike, Weights, as_array, read_table
-from skrobust.reporting._result import Result
+from skrobust.univariate._result import Result
 
 
 def rmx(

@@ -2,6 +2,11 @@
 
 from skrobust.families._base import Family
 from skrobust.families._parameter import Parameter
-from skrobust.families._wrappers import Censored, Rounded, Truncated, ZeroInflated
+from skrobust.families.wrappers._declarations import (
+    Censored,
+    Rounded,
+    Truncated,
+    ZeroInflated,
+)
 
 __all__ = ["Censored", "Family", "Parameter", "Rounded", "Truncated", "ZeroInflated"]

@@ -40,7 +40,7 @@ class Axis:
                 f"{self.name!r} in {source} must be {wanted}; got {got:g}."
             )
 
-    def link(self, value: Array) -> Array:
+    def to_unbounded(self, value: Array) -> Array:
         """Map the domain onto the real line."""
         if isfinite(self.lower) and isfinite(self.upper):
             return special.logit((value - self.lower) / (self.upper - self.lower))
@@ -50,8 +50,8 @@ class Axis:
             return -np.log(self.upper - value)
         return np.arcsinh(value)
 
-    def unlink(self, link: Array) -> Array:
-        """Invert :meth:`link`."""
+    def from_unbounded(self, link: Array) -> Array:
+        """Invert :meth:`to_unbounded`."""
         if isfinite(self.lower) and isfinite(self.upper):
             return self.lower + (self.upper - self.lower) * special.expit(link)
         if isfinite(self.lower):

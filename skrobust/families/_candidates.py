@@ -5,6 +5,8 @@ from skrobust.families._model import Model
 AUTO = "auto"
 # In place of a family, for a column whose values are labels and not quantities.
 CODES = "codes"
+# The family of a response with two labels.
+TWO_LABELS = "binomial"
 
 # The beta is left out, since its support would make the choice depend on the unit. The
 # cheap ones come first, so that the searches for the others can be given up early.

@@ -17,23 +17,23 @@ _NARROW = 1e-4
 _FAINT, _FAINT_BY_DIFFERENCE = 1e-280, 1e-9
 
 
-class Cell(NamedTuple):
+class IntervalMass(NamedTuple):
     """The mean score is the derivative of the logarithm of the probability."""
 
-    chance: Array
+    probability: Array
     scores: list[Array]
 
 
-def plain_cell(
+def interval_mass(
     model: Any, low: Array, high: Array, params: Array, scores: bool
-) -> Cell:
-    """Compute ``Model.cell`` for a model that is not a wrapper."""
+) -> IntervalMass:
+    """Compute ``Model.interval`` for a model that is not a wrapper."""
     if len(params) > 1 and len(low) == len(high) == 1:
         # A rule repeats a row for each of its panels, and all ask about the same limit.
         first, place = distinct_rows(params)
         if len(first) < len(params):
-            chance, means = plain_cell(model, low, high, params[first], scores)
-            return Cell(chance[place], [mean[place] for mean in means])
+            probability, means = interval_mass(model, low, high, params[first], scores)
+            return IntervalMass(probability[place], [mean[place] for mean in means])
     a, b = (
         model.standardize(end + np.zeros((len(params), 1)), params)
         for end in (low, high)
@@ -55,22 +55,28 @@ def plain_cell(
         return whole, rest
 
     tail, beyond = measure(params)
-    chance = np.maximum(tail - beyond, 0.0)
+    probability = np.maximum(tail - beyond, 0.0)
     if model.discrete:
         # An open cell that holds only the least count has its exact score too.
         start = np.maximum(a, model.ends(params)[:, :1] - 1) if scores else a
         narrow, middle, width = b - start == 1, b, 1.0
     else:
-        narrow, middle, width = (chance < _NARROW * tail) & (a < b), (a + b) / 2, b - a
+        narrow, middle, width = (
+            (probability < _NARROW * tail) & (a < b),
+            (a + b) / 2,
+            b - a,
+        )
     if narrow.any():
         density = model.density(np.where(narrow, middle, 1.0), params)
-        chance = np.where(narrow & (tail > 0), np.nan_to_num(density * width), chance)
+        probability = np.where(
+            narrow & (tail > 0), np.nan_to_num(density * width), probability
+        )
     if not scores:
-        return Cell(chance, [])
+        return IntervalMass(probability, [])
 
-    means = [slope / chance for slope in _slopes(model, a, b, params, measure)]
+    means = [slope / probability for slope in _slopes(model, a, b, params, measure)]
     # A faint cell is far out, and nearly all of its mass lies at its inner end.
-    faint = ~(chance > _FAINT)
+    faint = ~(probability > _FAINT)
     if (suspect := upper & (tail < _FAINT_BY_DIFFERENCE)).any():
         faint = faint | suspect & (1 - (1 - tail) == tail)
     if (pointlike := narrow | faint).any():
@@ -79,7 +85,7 @@ def plain_cell(
             np.where(narrow, middle, np.where(faint, inner, 1.0)), params
         )
         means = [np.where(pointlike, *pair) for pair in zip(points, means, strict=True)]
-    return Cell(chance, means)
+    return IntervalMass(probability, means)
 
 
 def _tail(
@@ -106,8 +112,8 @@ def _slopes(
         for z, sign in ((a, 1.0), (b, -1.0)):
             if (inside := (low < z) & (z < high)).any():
                 z = np.where(inside, z, np.clip(1.0, low, high))
-                flow = sign * model.density(z, params) * model.shortcuts.line_slope(z)
-                line = model.shortcuts.to_line(z)
+                flow = sign * model.density(z, params) * model.formulas.inverse_slope(z)
+                line = model.formulas.transform(z)
                 inside &= np.isfinite(flow * line)
                 shift = shift + np.where(inside, flow, 0.0)
                 stretch = stretch + np.where(inside, flow * line, 0.0)

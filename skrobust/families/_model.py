@@ -10,15 +10,15 @@ from scipy import special
 from skrobust._numerics import EVERYTHING, last_float, quiet
 from skrobust._typing import Array, Frozen, PerColumn
 from skrobust.families._base import Family
-from skrobust.families._interval_mass import Cell, plain_cell
-from skrobust.families._shortcuts import Shortcuts
-from skrobust.families._space import Space
+from skrobust.families._interval_mass import IntervalMass, interval_mass
+from skrobust.families._space import ParameterSpace
+from skrobust.families._traits import FamilyTraits
 
 # Scores are held below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
 
 
-class Model(Space):
+class Model(ParameterSpace):
     """What the other layers know of a family.
 
     Shapes, here and in every layer above: ``p`` columns, ``n`` values in each, ``K``
@@ -37,15 +37,15 @@ class Model(Space):
 
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
         self.family, self.name = family, family.name
-        self.shortcuts = family if isinstance(family, Shortcuts) else Shortcuts()
-        super().__init__(family.parameters, fixed, self.shortcuts)
+        self.formulas = family if isinstance(family, FamilyTraits) else FamilyTraits()
+        super().__init__(family.parameters, fixed, self.formulas)
         self.discrete = self.has_atoms = family.discrete
         # The spacing of the values if they lie on a grid, and else 0.
         self.step = float(family.discrete)
         # The parameters on which a curve in standard units depends.
         self.forming = self.shapes
         # A user's family may have any state, so it shares no cache entry.
-        identity = self.shortcuts.identity()
+        identity = self.formulas.identity()
         self.key: Hashable = (identity or object(), *fixed.items())
 
     def __hash__(self) -> int:
@@ -55,7 +55,7 @@ class Model(Space):
         return isinstance(other, Model) and self.key == other.key
 
     @property
-    def truth(self) -> "Model":
+    def latent(self) -> "Model":
         """The model of the quantity itself, before it was recorded."""
         return self
 
@@ -118,21 +118,21 @@ class Model(Space):
 
     def standardize(self, x: Array, params: Array) -> Array:
         """Return ``z``."""
-        x = self.shortcuts.to_line(x)
+        x = self.formulas.transform(x)
         if self.location is not None:
             x = x - params[:, self.location, None]
         if self.scale is not None:
             x = x / params[:, self.scale, None]
-        return self.shortcuts.from_line(x)
+        return self.formulas.inverse_transform(x)
 
     def restore(self, z: Array, params: Array) -> Array:
         """Invert :meth:`standardize`."""
-        z = self.shortcuts.to_line(z)
+        z = self.formulas.transform(z)
         if self.scale is not None:
             z = z * params[:, self.scale, None]
         if self.location is not None:
             z = z + params[:, self.location, None]
-        return self.shortcuts.from_line(z)
+        return self.formulas.inverse_transform(z)
 
     def ends(self, params: Array) -> Array:
         """Return the ends of the support of ``z``, ``(p, 2)``."""
@@ -190,7 +190,7 @@ class Model(Space):
     def span(self, params: Array, tail: float = 1e-15) -> Array:
         """Return counts ``(p, 2)`` beyond which about ``tail`` is left on each side."""
         args = self.standard(params)
-        if known := self.shortcuts.span(tail, *args):
+        if known := self.formulas.span(tail, *args):
             return np.concatenate(known, axis=1)
         median, (low, high) = self.ppf(0.5, params), self.ends(params).T[..., None]
         distance = np.ceil(2.0 ** np.arange(1.5, 53.5, 0.25))
@@ -222,16 +222,16 @@ class Model(Space):
         low, high = self.family.support(*args)
         z = np.floor(z) if self.discrete else z
         inside = (z >= low if self.discrete else z > low) & (z < high)
-        known = self.shortcuts.sf(np.where(inside, z, np.clip(1.0, low, high)), *args)
+        known = self.formulas.sf(np.where(inside, z, np.clip(1.0, low, high)), *args)
         if known is None:
             return 1 - self.cdf(z, params)
         return np.where(inside, known, np.where(np.isnan(z), np.nan, z < high))
 
-    def cell(
+    def interval(
         self, low: Array, high: Array, params: Array, *, scores: bool = True
-    ) -> Cell:
+    ) -> IntervalMass:
         """Return the probability of data in ``(low, high]``, and their mean score."""
-        return plain_cell(self, low, high, params, scores)
+        return interval_mass(self, low, high, params, scores)
 
     def seen(self, params: Array) -> Array | float:
         """Return the probability ``(p, 1)`` that a value is not lost to truncation."""
@@ -261,7 +261,7 @@ class Model(Space):
         z = self.family.ppf(q, *self.standard(params))
         return z + np.zeros((len(params), 1))
 
-    def line_ppf(self, q: Array, params: Array) -> Array:
+    def smooth_ppf(self, q: Array, params: Array) -> Array:
         """Return quantiles that are smooth in the shapes, and linear in the others.
 
         They lie on the axis of location and scale. On a lattice each count's mass is
@@ -270,7 +270,7 @@ class Model(Space):
         z = self.ppf(q, params)
         if self.discrete:
             z = z - np.clip((self.cdf(z, params) - q) / self.density(z, params), 0, 1)
-        return self.shortcuts.to_line(z)
+        return self.formulas.transform(z)
 
     def probit_quantile(self, t: Array, params: Array) -> Array:
         """Return the ``z`` whose cdf is ``ndtr(t)``, accurately in both tails."""
@@ -319,7 +319,7 @@ class Model(Space):
     def probit_score(self, t: Array, params: Array) -> list[Array]:
         """Return the score at :meth:`probit_quantile`."""
         args = self.standard(params)
-        scores = self.shortcuts.quantile_score(special.ndtr(t), special.ndtr(-t), *args)
+        scores = self.formulas.quantile_score(special.ndtr(t), special.ndtr(-t), *args)
         if scores is None:
             return self.score(self.probit_quantile(t, params), params)
         return self._select(scores)
@@ -361,7 +361,8 @@ def _compare_supports(model: Model) -> tuple[float, float, bool]:
     links = np.array([-0.37, 0.23, 1.11])
     # Each parameter gets its own values, or ratios of them would seem constant.
     values = {
-        model.names[j]: model.axes[j].unlink(links * np.sqrt(j + 1)) for j in model.free
+        model.names[j]: model.axes[j].from_unbounded(links * np.sqrt(j + 1))
+        for j in model.free
     }
     supports = model.support(model.assemble(values, len(links)))
     supports = supports[~np.isnan(supports).any(axis=1)]

@@ -11,11 +11,13 @@ from scipy import stats
 from skrobust._typing import Array, Fixed, ScipyDistribution
 from skrobust.families._axis import Axis
 from skrobust.families._base import Family
-from skrobust.families._beta import Beta
-from skrobust.families._counts import Binomial, NegativeBinomial, Poisson
-from skrobust.families._extremes import GEV, GPD
-from skrobust.families._gamma import Exponential, Gamma
-from skrobust.families._location_scale import (
+from skrobust.families._model import Model
+from skrobust.families._parameter import Parameter
+from skrobust.families.builtin._beta import Beta
+from skrobust.families.builtin._counts import Binomial, NegativeBinomial, Poisson
+from skrobust.families.builtin._extremes import GEV, GPD
+from skrobust.families.builtin._gamma import Exponential, Gamma
+from skrobust.families.builtin._location_scale import (
     Cauchy,
     Gumbel,
     Laplace,
@@ -23,18 +25,16 @@ from skrobust.families._location_scale import (
     Lognormal,
     Normal,
 )
-from skrobust.families._model import Model
-from skrobust.families._parameter import Parameter
-from skrobust.families._pareto import Pareto
-from skrobust.families._recorded import Wrapper
-from skrobust.families._scipy import (
+from skrobust.families.builtin._pareto import Pareto
+from skrobust.families.builtin._student_t import StudentT
+from skrobust.families.builtin._weibull import Weibull
+from skrobust.families.scipy._family import (
     ScipyFamily,
     is_scipy_distribution,
     settings_of,
     with_settings,
 )
-from skrobust.families._student_t import StudentT
-from skrobust.families._weibull import Weibull
+from skrobust.families.wrappers._observation import Wrapper
 
 FamilyLike: TypeAlias = str | Family | ScipyDistribution
 

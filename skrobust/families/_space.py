@@ -9,19 +9,19 @@ from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.families._axis import Axis
 from skrobust.families._parameter import Parameter
-from skrobust.families._shortcuts import Shortcuts
+from skrobust.families._traits import FamilyTraits
 
 _DIFFERENCE_STEP = 1e-7
 
 
-class Space:
+class ParameterSpace:
     """Declared parameters, of which some are fixed. ``params`` is ``(p, K)``."""
 
     def __init__(
         self,
         parameters: Sequence[Parameter],
         fixed: Mapping[str, float],
-        traits: Shortcuts,
+        traits: FamilyTraits,
     ) -> None:
         self.fixed, self.traits = dict(fixed), traits
         self.parameters = tuple(parameters)
@@ -66,7 +66,7 @@ class Space:
                 units[:, i] = self.scale_of(params)
         return units
 
-    def link_units(self, params: Array) -> Array:
+    def axis_units(self, params: Array) -> Array:
         """Return the change, in :meth:`units`, for a unit :meth:`move`."""
         rates = np.ones((len(params), len(self.free)))
         for j in self.shapes:
@@ -83,7 +83,7 @@ class Space:
             elif j == self.scale:
                 moved[:, j] = value * np.exp(step[:, i])
             else:
-                new = axis.unlink(axis.link(value) + step[:, i])
+                new = axis.from_unbounded(axis.to_unbounded(value) + step[:, i])
                 low, high = axis.range
                 new = np.minimum(np.maximum(new, low), high)
                 moved[:, j] = np.where(step[:, i] == 0, value, new)
@@ -91,7 +91,7 @@ class Space:
 
     def displace(self, params: Array, step: Array) -> Array:
         """Take a step in :meth:`units`, on axes where errors are about constant."""
-        moved = self.move(params, step / self.link_units(params))
+        moved = self.move(params, step / self.axis_units(params))
         if (name := self.traits.plateau) in self.free_names:
             j, i = self.names.index(name), self.free_names.index(name)
             offset = self.traits.plateau_offset(*params.T)
@@ -110,7 +110,7 @@ class Space:
         # The slack makes up for rounding, so that such a move ends on the limit itself.
         room = EVERYTHING[:, None, None] * np.ones((len(params), len(self.free)))
         for j in self.shapes:
-            link, ends = self.axes[j].link, np.array(self.axes[j].range)
+            link, ends = self.axes[j].to_unbounded, np.array(self.axes[j].range)
             gaps = (
                 link(ends)[:, None] + np.array([[-1e-12], [1e-12]]) - link(params[:, j])
             )

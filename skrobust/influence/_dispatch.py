@@ -127,10 +127,10 @@ def _solve_all(
         def solve_at(points: Array) -> Solution:
             trial = np.repeat(keys[:1], len(points), axis=0)
             for j, links in zip(varying, points.T, strict=True):
-                trial[:, j] = axes[j].unlink(links)
+                trial[:, j] = axes[j].from_unbounded(links)
             return _solve_directly(problem, interval, Runner(runner.n_jobs), trial)
 
-        points = np.stack([axes[j].link(keys[:, j]) for j in varying], axis=1)
+        points = np.stack([axes[j].to_unbounded(keys[:, j]) for j in varying], axis=1)
         solution = solve_smoothly(points, solve_at, lambda rows: directly(keys[rows]))
         if interval[0] == interval[1]:
             solution = solution._replace(radius=sizes * interval[0])

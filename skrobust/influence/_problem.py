@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrobust._typing import Array
+from skrobust.data._censoring import CensoringScheme
 from skrobust.families._model import Model
-from skrobust.influence._cell_rule import Scheme
 
 NEIGHBORHOODS = ("contamination", "total_variation")
 NORMS = ("auto", "euclidean", "information")
@@ -59,7 +59,7 @@ class Problem:
     model: Model
     neighborhood: str
     norm: str
-    scheme: Scheme | None = None
+    scheme: CensoringScheme | None = None
 
     @classmethod
     def create(cls, model: Model, neighborhood: str, norm: str) -> "Problem":

@@ -16,7 +16,7 @@ from skrobust._batches import similar_rows, slices
 from skrobust._numerics import OUTWARDS, pack_rows, row_search
 from skrobust._typing import Array
 from skrobust.families._model import Model
-from skrobust.influence._cell_rule import CellRule, Scheme
+from skrobust.influence._cell_rule import CellRule, CensoringScheme
 
 # The error allowed at each kink and in each panel, in units of the information.
 _KINK_TOLERANCE = 8e-8
@@ -91,7 +91,7 @@ class ProbitRule:
         parent: ProbitRule | None = None,
     ) -> None:
         if edges is None:
-            right = _EDGES[special.ndtr(-_EDGES) > model.shortcuts.tail]
+            right = _EDGES[special.ndtr(-_EDGES) > model.formulas.tail]
             edges = np.concatenate([-right[::-1], [0], right]) + np.zeros(
                 (len(params), 1)
             )
@@ -152,15 +152,15 @@ class ProbitRule:
         first, last, spacing = edges[row, panel], edges[row, panel + 1], right - left
         offset = np.minimum(abs(t - first), abs(t - last))
         # The polygon misplaces a kink by about this, even if that puts it on an edge.
-        doubt = spacing**2 / 8
+        flag = spacing**2 / 8
         weight, bend = self._density[row, node] * kinks.stake, kinks.bend / spacing
         # Between two nodes, a kink costs no more than at this distance from an edge.
         slip = np.minimum(offset, 0.4 * spacing)
         astray, vague = (
             weight * distance * np.minimum(distance * bend, 1.0) > _KINK_TOLERANCE
-            for distance in (slip, doubt)
+            for distance in (slip, flag)
         )
-        vague &= offset < doubt
+        vague &= offset < flag
         missed = astray | vague
         kinks.found[kinks.found] = missed
 
@@ -268,7 +268,9 @@ class LatticeRule:
 Rule = ProbitRule | LatticeRule | CellRule
 
 
-def make_rule(model: Model, params: Array, scheme: Scheme | None = None) -> Rule:
+def make_rule(
+    model: Model, params: Array, scheme: CensoringScheme | None = None
+) -> Rule:
     """Return the first rule for these parameters."""
     if scheme or (model.recorded and model.step):
         return CellRule(model, params, scheme)

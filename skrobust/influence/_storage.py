@@ -1,8 +1,8 @@
 """Curves as plain values and arrays."""
 
 from skrobust._persistence import State, store
+from skrobust.data._censoring import CensoringScheme
 from skrobust.families._registry import make_model, restore_family, store_family
-from skrobust.influence._cell_rule import Scheme
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import Problem, Solution
 
@@ -23,6 +23,6 @@ def store_curves(curves: Curves) -> State:
 def restore_curves(state: State) -> Curves:
     """Invert :func:`store_curves`, without solving again."""
     model = make_model(restore_family(state["family"]), state["fixed"])
-    scheme = Scheme(**state["scheme"]) if state.get("scheme") else None
+    scheme = CensoringScheme(**state["scheme"]) if state.get("scheme") else None
     problem = Problem(model, state["neighborhood"], state["norm"], scheme)
     return Curves(problem, state["params"], Solution(**state["solution"]))

@@ -10,8 +10,8 @@ import pandas as pd
 
 from skrobust._batches import Runner
 from skrobust._typing import Array
-from skrobust.fitting._distributed import DaskSample, Strip
-from skrobust.inputs._labels import Labels
+from skrobust.data._dask import DaskSample, Strip
+from skrobust.data._labels import Labels
 from skrobust.inputs._partitions import (
     Delayed,
     Lazy,

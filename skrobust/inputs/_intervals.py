@@ -8,8 +8,8 @@ from scipy import stats
 
 from skrobust._numerics import just_below
 from skrobust._typing import Array
+from skrobust.data._labels import Labels
 from skrobust.inputs._dask import is_dask
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import Table, intervals_error, read_table
 
 # Objects are looked at this far. An interval further on gets an error that says so.

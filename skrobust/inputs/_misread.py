@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skrobust._warn import warn
-from skrobust.inputs._labels import shown
+from skrobust.data._labels import shown
 
 
 def check_reading(X: Any, discrete: bool) -> None:

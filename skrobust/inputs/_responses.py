@@ -11,10 +11,10 @@ from scipy import sparse
 
 from skrobust._batches import slices, take
 from skrobust._typing import Array
-from skrobust.families._link import Link
+from skrobust.data._labels import Labels
+from skrobust.data._rows import Block, Rows
 from skrobust.inputs._dask import aligned_partitions, is_dask, read_labels
 from skrobust.inputs._intervals import refuse_intervals
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._partitions import Lazy, is_frame
 from skrobust.inputs._tables import (
     Table,
@@ -26,7 +26,7 @@ from skrobust.inputs._tables import (
     read_table,
     read_weights,
 )
-from skrobust.regression._rows import Block, Rows
+from skrobust.regression._link import Link
 
 R = TypeVar("R")
 # Turns responses into numbers.

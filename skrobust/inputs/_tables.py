@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skrobust._typing import Array
+from skrobust.data._labels import Labels, shown
 from skrobust.families._base import LARGEST_COUNT
-from skrobust.inputs._labels import Labels, shown
 
 
 class Collection(Protocol):

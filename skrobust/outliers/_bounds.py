@@ -9,11 +9,10 @@ from scipy import special
 from skrobust._numerics import EVERYTHING, INWARDS, OUTWARDS
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.data._sample import Sample
+from skrobust.diagnostics._flags import FitFlag
+from skrobust.diagnostics._prediction import prediction_limits
 from skrobust.estimators._path import open_sample
-from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._prediction import prediction_limits
-from skrobust.fitting._sample import Sample
-from skrobust.inference._misfit import crowded_tail
 from skrobust.influence._ranking import (
     SMALLEST_PVALUE,
     blind_curves,
@@ -23,7 +22,8 @@ from skrobust.influence._ranking import (
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.outliers._chosen import checked_bounds
 from skrobust.reporting._misfit_messages import CHOOSE
-from skrobust.reporting._result import Part, Result
+from skrobust.univariate._checks import crowded_tail
+from skrobust.univariate._result import Part, Result
 
 # Between these sample sizes the allowance for the fit's error fades out. It has then
 # long stopped to matter.
@@ -157,7 +157,7 @@ def _warn_if_wholesale(
 
     def excused(part: Part) -> Array:
         crowded = sum(crowded_tail(part.fit, side, max(rate, 1e-3)) for side in (0, 1))
-        doubtful = part.fit.doubts & (Doubt.MISFIT | Doubt.TIED) > 0
+        doubtful = part.fit.flags & (FitFlag.MISFIT | FitFlag.TIED) > 0
         return np.select([doubtful, crowded > 0], [0.0, _USUAL_ERRORS], np.nan)
 
     allowed = 2 * rate + result.gather(excused)

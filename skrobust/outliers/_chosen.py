@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from skrobust._typing import Array
+from skrobust.data._empirical import tally
+from skrobust.data._sample import Sample
+from skrobust.data._thinning import distributions
 from skrobust.families._model import Model
-from skrobust.fitting._sample import Sample
-from skrobust.fitting._thinning import distributions
-from skrobust.inference._observed import tally
-from skrobust.inference.choice._column import grid_step
-from skrobust.reporting._result import Part, Result
+from skrobust.selection._column import grid_step
+from skrobust.univariate._result import Part, Result
 
 # A value adjoins the one before it within this share of their distance from the median,
 # or within so many steps of a grid, whether or not the family knows of it.
@@ -44,7 +44,7 @@ def checked_bounds(result: Result, bounds: Array, rate: float, sample: Sample) -
     return bounds
 
 
-def _reined_in(part: Part, bounds: Array, fences: Array, rate: float) -> Array:
+def _reined_in(part: Part, bounds: Array, gap_limits: Array, rate: float) -> Array:
     """Pull bounds in to where even a Cauchy tail would keep to the rate.
 
     One of its values in ``k n`` lies ``k`` times as far out as the farthest of ``n``.
@@ -52,7 +52,7 @@ def _reined_in(part: Part, bounds: Array, fences: Array, rate: float) -> Array:
     model, params = part.curves.model, part.curves.params
     median = model.restore(model.ppf(0.5, params), params)
     factor = np.maximum(1 / (_FENCE * rate * part.fit.size[:, None]), _FENCE)
-    far = median + factor * (fences - median)
+    far = median + factor * (gap_limits - median)
     far = np.round(far) if model.discrete else model.record(far)
     return np.c_[np.fmax(bounds, far)[:, 0], np.fmin(bounds, far)[:, 1]]
 

@@ -17,7 +17,7 @@ from skrobust.inputs._raw import numeric_part, without_infinities
 from skrobust.inputs._tables import TableLike, read_table
 from skrobust.outliers._bounds import cell_logs, cell_rate, fit_bounds
 from skrobust.outliers._pipeline_step import check_alpha
-from skrobust.reporting._result import Result
+from skrobust.univariate._result import Result
 
 
 @quiet

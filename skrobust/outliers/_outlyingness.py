@@ -15,7 +15,7 @@ from skrobust.influence._ranking import log_pvalues
 from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import warn_if_blind
 from skrobust.outliers._pipeline_step import Transformer
-from skrobust.reporting._result import Part
+from skrobust.univariate._result import Part
 
 _OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
 # Stands for infinity off a point mass, and can still be squared as a float32.

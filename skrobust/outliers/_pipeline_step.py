@@ -23,7 +23,7 @@ from skrobust.inputs._cells import CellFunction, map_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._intervals import refuse_intervals
 from skrobust.inputs._tables import Table, TableLike, Weights, as_array, read_table
-from skrobust.reporting._result import Result
+from skrobust.univariate._result import Result
 
 
 class Step(Base):

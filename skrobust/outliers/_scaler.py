@@ -11,15 +11,15 @@ from skrobust.influence._curves import Curves
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import Table, TableLike, Weights, read_table
 from skrobust.outliers._pipeline_step import Transformer
-from skrobust.reporting._result import Part
+from skrobust.univariate._result import Part
 
 _QUARTILES = np.array([0.25, 0.75])
 
 
 def _median_and_width(curves: Curves) -> Array:
     """Return the standard median, and the interquartile range over the normal's."""
-    model, params = curves.model.truth, curves.params
-    width = np.diff(model.line_ppf(_QUARTILES, params)) / np.diff(
+    model, params = curves.model.latent, curves.params
+    width = np.diff(model.smooth_ppf(_QUARTILES, params)) / np.diff(
         special.ndtri(_QUARTILES)
     )
     if model.recorded:  # With mostly zeros, the other values give the width.
@@ -30,13 +30,13 @@ def _median_and_width(curves: Curves) -> Array:
 
 
 def _center_and_scale(part: Part) -> Array:
-    model, params = part.curves.model.truth, part.curves.params
+    model, params = part.curves.model.latent, part.curves.params
     median, width = part.curves.per_distinct(_median_and_width, 2).T
     center = model.restore(median[:, None], params)[:, 0]
     scale = (
         width
         if model.recorded
-        else width * model.scale_of(params) * model.shortcuts.line_slope(center)
+        else width * model.scale_of(params) * model.formulas.inverse_slope(center)
     )
     fitted = (scale > 0) & (scale < np.inf)
     return np.c_[

@@ -10,24 +10,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
+from skrobust.data._labels import Labels
 from skrobust.estimators._arguments import is_integer, read_rate
 from skrobust.estimators._attributes import result_of
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import as_argument, spell
-from skrobust.fitting._fit import Fit
-from skrobust.fitting._rejection import evident_window
-from skrobust.inference._member import Member
 from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import InfluenceCurve, wrap
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._intervals import has_intervals, read_intervals
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import TableLike, infinity_error, read_table
 from skrobust.outliers._pipeline_step import Step
+from skrobust.plotting._distribution import FittedDistribution
 from skrobust.reporting._messages import explain
-from skrobust.reporting._result import Result
+from skrobust.univariate._fit import Fit
+from skrobust.univariate._rejection import evident_window
+from skrobust.univariate._result import Result
 
 Fitted: TypeAlias = RMXEstimator | Step
 
@@ -71,9 +71,9 @@ class Column:
         return self.curves.model
 
     @cached_property
-    def member(self) -> Member:
+    def member(self) -> FittedDistribution:
         """The fitted distribution."""
-        return Member(self.model, self.curves.params)
+        return FittedDistribution(self.model, self.curves.params)
 
     @property
     def family(self) -> str:

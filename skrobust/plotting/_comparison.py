@@ -9,15 +9,16 @@ import numpy as np
 
 from skrobust._numerics import just_below
 from skrobust._typing import Array
-from skrobust.fitting._by_row import IntervalSample
-from skrobust.inference._bins import bin_edges, find_step
-from skrobust.inference._intervals import quantile_intervals
-from skrobust.inference._likelihood import maximum_likelihood
-from skrobust.inference._member import Member
-from skrobust.inference._observed import Observed, Positions, tally
+from skrobust.data._empirical import tally
+from skrobust.data._intervals import IntervalSample
 from skrobust.plotting import _ranges as ranges
+from skrobust.plotting._bins import bin_edges, find_step
 from skrobust.plotting._column import Column
+from skrobust.plotting._distribution import FittedDistribution
 from skrobust.plotting._drawing import Limits
+from skrobust.plotting._likelihood import maximum_likelihood
+from skrobust.plotting._observed import Observed, Positions
+from skrobust.univariate._intervals import quantile_intervals
 
 Fields = dict[str, Any]
 
@@ -66,15 +67,17 @@ class Comparison:
         }
 
     @property
-    def first(self) -> Member:
+    def first(self) -> FittedDistribution:
         """The first fit."""
         return self.fits[0].member
 
     @cached_property
-    def members(self) -> list[Member]:
+    def members(self) -> list[FittedDistribution]:
         """The first fit, maximum likelihood for its family, and the other fits."""
         model, params = self.first.model, self.first.params
-        classical = Member(model, maximum_likelihood(model, params, self.rows))
+        classical = FittedDistribution(
+            model, maximum_likelihood(model, params, self.rows)
+        )
         return [self.first, classical, *(fit.member for fit in self.fits[1:])]
 
     @cached_property
@@ -124,7 +127,9 @@ class Comparison:
             fit.member.censors(self.observed.highs).any() for fit in self.fits
         )
 
-    def _each(self, function: Callable[[Member, Array], Array], x: Array) -> Array:
+    def _each(
+        self, function: Callable[[FittedDistribution, Array], Array], x: Array
+    ) -> Array:
         """Return a column of ``function(member, x)`` for each member."""
         unknown = np.full(len(x), np.nan)
         return np.transpose(
@@ -153,7 +158,7 @@ class Comparison:
         inside = (values >= edges[0]) & (values <= edges[-1])
         shares = np.bincount(bins, counts * inside, len(edges) - 1)
 
-        def binned(member: Member, centres: Array) -> Array:
+        def binned(member: FittedDistribution, centres: Array) -> Array:
             atoms = np.histogram(self.atoms, edges, weights=member.mass(self.atoms))[0]
             return np.maximum(np.diff(member.cdf(edges)) - atoms, 0) / np.diff(edges)
 
@@ -167,7 +172,9 @@ class Comparison:
             "bin_edges": edges,
             "histogram": shares / self.observed.total / np.diff(edges),
             "grid": grid,
-            "densities": self._each(binned if step else Member.density, grid),
+            "densities": self._each(
+                binned if step else FittedDistribution.density, grid
+            ),
             "limits": (float(limits[0]), float(limits[1])),
         }
 
@@ -220,7 +227,7 @@ class Comparison:
             "survival": observed.survival,
             "censored_at": np.unique(times),
             "survival_grid": grid,
-            "survival_curves": self._each(Member.sf, grid),
+            "survival_curves": self._each(FittedDistribution.sf, grid),
         }
 
     def _ranks(self) -> Fields:
@@ -233,15 +240,17 @@ class Comparison:
         shares = np.where(tied, reached, levels)
         return {
             "levels": levels,
-            "quantiles": np.c_[values, self._each(Member.quantiles, levels)],
-            "probabilities": np.c_[shares, self._each(Member.cdf, values)],
+            "quantiles": np.c_[
+                values, self._each(FittedDistribution.quantiles, levels)
+            ],
+            "probabilities": np.c_[shares, self._each(FittedDistribution.cdf, values)],
             "quantile_band": quantile_band,
             "probability_band": band,
         }
 
     def _atoms(self) -> Fields:
         seen = [self.observed.share_at(atom) for atom in self.atoms]
-        shares = np.c_[seen, self._each(Member.mass, self.atoms)]
+        shares = np.c_[seen, self._each(FittedDistribution.mass, self.atoms)]
         return {"atoms": self.atoms, "atom_shares": shares}
 
     def _return_levels(self) -> Fields:
@@ -255,13 +264,13 @@ class Comparison:
         ]
         exact = ~self.first.censors(values).any(axis=0)
         seen = self.first.true_levels(levels[exact]) if exact.any() else np.empty(0)
-        curves = self._each(lambda member, q: member.truth.quantiles(q), q)
+        curves = self._each(lambda member, q: member.latent.quantiles(q), q)
         if others := self.members[2:]:
             # Fits that differ in what was truncated must count the same observations.
             shared = self.first.recorded_levels(q)
             known, curves[:, 2:] = ~np.isnan(shared), np.nan
             for j, other in enumerate(others if known.any() else [], start=2):
-                curves[known, j] = other.truth.quantiles(
+                curves[known, j] = other.latent.quantiles(
                     other.true_levels(shared[known])
                 )
         return {

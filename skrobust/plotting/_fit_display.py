@@ -10,14 +10,14 @@ import numpy as np
 from skrobust._numerics import quiet
 from skrobust._persistence import State, Stored
 from skrobust._typing import Array
-from skrobust.fitting._by_row import IntervalSample
-from skrobust.inference._intervals import check_level
+from skrobust.data._intervals import IntervalSample
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS, TableLike, Weights, read_weights
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _fit_panels as paint
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._comparison import Comparison
 from skrobust.plotting._drawing import Panels
+from skrobust.univariate._intervals import check_level
 
 _USUAL_KINDS = ("density", "qq", "pp")
 _PAINTERS = {

@@ -21,7 +21,7 @@ from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _ranges as ranges
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Axes, Panels
-from skrobust.reporting._result import Part
+from skrobust.univariate._result import Part
 
 # The logarithmic axis reaches this factor past the typical outlyingness, and past 1.
 _REACH = 100
@@ -302,7 +302,9 @@ def _judge(fit: Column, low: Array, high: Array) -> tuple[Array, Array]:
     model, params, solution = fit.model, fit.curves.params, fit.curves.solution
     scores = np.array(model.score_of(high[None], params))
     if (wide := low < high).any():
-        scores[..., wide] = model.cell(low[None, wide], high[None, wide], params).scores
+        scores[..., wide] = model.interval(
+            low[None, wide], high[None, wide], params
+        ).scores
     size = fit.curves.size(combine(solution.coefficients, list(scores)))[0]
     # Standard units keep the squares within the range of floats.
     influence = np.concatenate(combine(solution.basis, fit.curves.clip(list(scores)))).T

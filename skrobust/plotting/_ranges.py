@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._typing import Array
-from skrobust.inference._member import Member
+from skrobust.plotting._distribution import FittedDistribution
 from skrobust.plotting._drawing import Limits
 
 # Values more than this many interquartile ranges past a quartile go to the edge.
@@ -14,7 +14,7 @@ _GRID_SIZE = 401
 _LEAP = 5
 
 
-def window(fit: Member, x: Array) -> Limits:
+def window(fit: FittedDistribution, x: Array) -> Limits:
     """Return the range of the bulk: most of the model, and the data that are near it.
 
     The fit sets the reach, so no outlier can stretch it, and it ends with the support.
@@ -58,7 +58,7 @@ def with_tails(expected: Array, x: Array, *, log: bool) -> Limits:
     return ends[0] - margin, ends[0] + margin
 
 
-def grid(fit: Member, limits: Limits, *, log: bool = False) -> Array:
+def grid(fit: FittedDistribution, limits: Limits, *, log: bool = False) -> Array:
     """Return rising places within the limits, and only such as can be recorded."""
     even = (np.geomspace if log else np.linspace)(*limits, _GRID_SIZE)
     # Quantiles resolve a narrow bulk under a long tail, and neighbors an atom's jump.

@@ -144,7 +144,7 @@ class ResidualDisplay(Stored):
             )
         if not weights.any():
             raise ValueError("There are no rows with a weight above zero to plot.")
-        rejected = regression.judge.rejected(block)
+        rejected = regression.outlier_test.rejected(block)
         quantiles, band = qq_plot(regression.state, take(block, ~rejected))
         return cls(
             residuals=normal_scores(regression.state, block),

@@ -6,9 +6,9 @@ from scipy import special
 from skrobust._batches import take
 from skrobust._numerics import GOLDEN
 from skrobust._typing import Array
+from skrobust.data._rows import Block, weighted_quantile
 from skrobust.regression._result import Regression
-from skrobust.regression._rows import Block, weighted_quantile
-from skrobust.regression._steps import State
+from skrobust.regression._solver import State
 
 # Heavy weights are split into about so many points in all. More could not be seen.
 _MOST_COPIES = 50_000

@@ -7,10 +7,10 @@ import numpy as np
 
 from skrobust._batches import SERIAL
 from skrobust._typing import Array
-from skrobust.fitting._sample import ArraySample
-from skrobust.fitting._thinning import distributions
-from skrobust.regression._census import Census
-from skrobust.regression._rows import Block, Rows
+from skrobust.data._rows import Block, Rows
+from skrobust.data._sample import ArraySample
+from skrobust.data._thinning import distributions
+from skrobust.regression._counts import RowCounts
 from skrobust.regression._sampling import draw_rows
 
 # A direction that is shorter, relative to the longest, is a column's copy. R's lm has
@@ -64,10 +64,10 @@ class Kinds(NamedTuple):
 
 
 def find_basis(
-    rows: Rows, census: Census, width: int, intercept: bool
+    rows: Rows, row_counts: RowCounts, width: int, intercept: bool
 ) -> tuple[Basis, Kinds, Rows]:
     """Return the basis, the kinds of columns, and the standardized rows."""
-    centre, spread, graded, untied = _describe_columns(rows, census, width)
+    centre, spread, graded, untied = _describe_columns(rows, row_counts, width)
     if not intercept:
         centre, spread = 0 * centre, np.hypot(centre, spread * graded + ~graded)
     rows = rows.map(
@@ -76,7 +76,7 @@ def find_basis(
 
     used = slice(1 - intercept, None)
     factors = np.concatenate(rows.collect(_factors), axis=1)[..., used]
-    pulled, plain = np.linalg.qr(factors / np.sqrt(census.size), mode="r")
+    pulled, plain = np.linalg.qr(factors / np.sqrt(row_counts.size), mode="r")
     # An indicator's one row counts as much as a full column's many.
     lengths = np.linalg.norm(pulled, axis=0)
     lengths = np.where(lengths > _EMPTY, lengths, 1.0)
@@ -98,9 +98,11 @@ def find_basis(
     )
 
 
-def _describe_columns(rows: Rows, census: Census, width: int) -> tuple[Array, ...]:
+def _describe_columns(
+    rows: Rows, row_counts: RowCounts, width: int
+) -> tuple[Array, ...]:
     """Return the centres, the spreads, and which are graded and which untied."""
-    drawn, whole = draw_rows(rows, census, width)
+    drawn, whole = draw_rows(rows, row_counts, width)
     weights = None if (drawn.weights == drawn.weights[0]).all() else drawn.weights
     summaries = [
         (

@@ -12,8 +12,8 @@ import numpy as np
 from skrobust._batches import similar_rows
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
-from skrobust.families._link import Link, RateLink
 from skrobust.influence._quadrature import lattice_counts, lattice_nodes
+from skrobust.regression._link import Link, RateLink
 
 # The table's spacing in the logarithm of the leverage and in the predictor, and its
 # nodes. They leave errors of about 1e-4 in the side conditions.
@@ -48,7 +48,7 @@ def make_nodes(
 ) -> Nodes:
     """Return at most ``count`` nodes for each row."""
     model = link.model
-    if link.alike:
+    if link.pivotal:
         # An even count leaves out the median, where a score may jump.
         probits = np.linspace(-_DEEPEST, _DEEPEST, count + count % 2)[None]
         scores, mass = model.probit_score(probits, params), np.exp(-(probits**2) / 2)
@@ -135,7 +135,7 @@ def fineness_for(size: float) -> float:
     return float(np.clip((size / _USUAL_ROWS) ** 0.25, *_FINENESS))
 
 
-class Table:
+class CenteringTable:
     """Centres and moments on a grid of rows, which is filled in on demand."""
 
     def __init__(self, link: Link, params: Array, rest: Array, fineness: float) -> None:
@@ -193,7 +193,9 @@ class Table:
         trials, second = np.divmod(others, _PLACES)
         logs, eta = (np.array([first, second]) - _PLACES // 2) * self.spacings[:, None]
         widths = np.full(len(keys), self.count)
-        if not self.link.alike:  # Rows that differ in leverage alone share their nodes.
+        if (
+            not self.link.pivotal
+        ):  # Rows that differ in leverage alone share their nodes.
             _, index, law = np.unique(others, return_index=True, return_inverse=True)
             params = self.link.params_at(eta[index], self.params, trials[index])
             widths = np.minimum(np.diff(_span(self.link, params))[law, 0] + 1, widths)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from skrobust._typing import Array
+from skrobust.data._rows import Block, weighted_quantile
 from skrobust.regression._basis import Kinds, squared_lengths
-from skrobust.regression._rows import Block, weighted_quantile
 
 # The share of normal rows that is left out. They stay in the fit, and only the curve
 # is not tuned to them.

@@ -12,20 +12,20 @@ import numpy as np
 
 from skrobust._batches import take
 from skrobust._typing import Array, Rng
-from skrobust.families._link import Link
+from skrobust.data._rows import Block, Rows
 from skrobust.regression._basis import Basis, Kinds
-from skrobust.regression._census import Census
-from skrobust.regression._centering import Table, fineness_for
+from skrobust.regression._centering import CenteringTable, fineness_for
 from skrobust.regression._central import central_rows
+from skrobust.regression._counts import RowCounts
 from skrobust.regression._curve import invert
-from skrobust.regression._rejection import Judge
-from skrobust.regression._remote import without_remote
+from skrobust.regression._high_leverage import without_high_leverage
+from skrobust.regression._link import Link
+from skrobust.regression._rejection import OutlierTest
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._rounds import Round, Tuner, settle, unclipped
-from skrobust.regression._rows import Block, Rows
 from skrobust.regression._sampling import sample_rows, thin
-from skrobust.regression._start import Start, classical_start, find_start
-from skrobust.regression._steps import Goal
+from skrobust.regression._solver import Goal
+from skrobust.regression._start import RegressionStart, classical_start, find_start
 
 # The rows of the curve's design: at least, and for each column.
 _DESIGN, _DESIGN_PER_COLUMN = 400, 10
@@ -42,7 +42,7 @@ _UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
 _STEEP, _HOPELESS = 3.0, 1000.0
 
 
-class Settings(NamedTuple):
+class RegressionSettings(NamedTuple):
     """The checked arguments of a regression."""
 
     link: Link
@@ -56,7 +56,7 @@ class Settings(NamedTuple):
         return not (self.eps[1] or self.rate)
 
 
-class Outcome(NamedTuple):
+class RegressionOutcome(NamedTuple):
     """A fit, with what the checks need to know."""
 
     regression: Regression
@@ -67,13 +67,17 @@ class Outcome(NamedTuple):
 
 
 def fit_rows(
-    settings: Settings, basis: Basis, kinds: Kinds, rows: Rows, census: Census
-) -> Outcome:
+    settings: RegressionSettings,
+    basis: Basis,
+    kinds: Kinds,
+    rows: Rows,
+    row_counts: RowCounts,
+) -> RegressionOutcome:
     """Fit standardized rows."""
     link, transform, rate = settings.link, basis.transform, settings.rate
     rank, robust = transform.shape[1], settings.eps[1] > 0
-    size = census.size
-    sample, whole = sample_rows(rows.map(kinds.with_hat), census, len(basis.centre))
+    size = row_counts.size
+    sample, whole = sample_rows(rows.map(kinds.with_hat), row_counts, len(basis.centre))
     central, near = central_rows(sample, kinds)
     if settings.classical:
         start = classical_start(link, sample, transform)
@@ -101,11 +105,11 @@ def fit_rows(
     if separated := is_separated(fit):
         goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
         fit = settle(first, tuner, None, goal, rate)
-    if rate and (other := without_remote(fit, tuner, goal, rate, whole)):
+    if rate and (other := without_high_leverage(fit, tuner, goal, rate, whole)):
         fit = settle(other, tuner, None, goal, rate)
     if whole:
         (slope, spread), kept = _last_moments(fit), fit.kept.weights.sum()
-        outliers = rows.collect(fit.judge.rejected)
+        outliers = rows.collect(fit.outlier_test.rejected)
     else:
         goal = goal._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
         fit = settle(fit, tuner, rows, goal, rate)
@@ -115,7 +119,7 @@ def fit_rows(
 
     inverse = invert(slope + goal.ridge * np.eye(len(slope)))
     covariance = inverse @ spread @ inverse
-    if link.others and link.alike and not robust:  # As for least squares.
+    if link.nuisance and link.pivotal and not robust:  # As for least squares.
         covariance *= kept / max(kept - rank, 1.0)
     estimate = Estimate(
         fit.state.coefficients,
@@ -128,23 +132,27 @@ def fit_rows(
         fit.steps,
         np.nan,
     )
-    regression = Regression(link, basis, fit.clipping, estimate, fit.judge)
-    return Outcome(regression, fit.sample, fit.rejected, fit.converged, separated)
+    regression = Regression(link, basis, fit.clipping, estimate, fit.outlier_test)
+    return RegressionOutcome(
+        regression, fit.sample, fit.rejected, fit.converged, separated
+    )
 
 
 def _last_moments(fit: Round) -> Array:
     """Those of counts have kinks, which the coarse table of a small sample blurs."""
     state, table = fit.state, fit.state.table
-    if state.link.alike:
+    if state.link.pivotal:
         return fit.moments
-    table = Table(state.link, state.params, table.rest, max(table.fineness, 1.0))
+    table = CenteringTable(
+        state.link, state.params, table.rest, max(table.fineness, 1.0)
+    )
     return replace(state, table=table).moments(fit.kept)
 
 
 def _is_separated(fit: Round, near: Array) -> bool:
     """Tell whether counts leave the predictor undetermined, other than at far rows."""
     state, rank = fit.state, len(fit.state.coefficients)
-    if state.link.alike:
+    if state.link.pivotal:
         return False
     z = fit.sample.x[near] @ state.transform
     variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
@@ -153,20 +161,20 @@ def _is_separated(fit: Round, near: Array) -> bool:
 
 
 def _exact_fit(
-    settings: Settings,
+    settings: RegressionSettings,
     basis: Basis,
-    start: Start,
+    start: RegressionStart,
     rows: Rows,
     sample: Block,
     size: float,
-) -> Outcome:
+) -> RegressionOutcome:
     """Return the plane that holds most rows. The others are errors."""
     link, (width, rank) = settings.link, basis.transform.shape
-    zeros = np.zeros((rank + len(link.others),) * 2)
+    zeros = np.zeros((rank + len(link.nuisance),) * 2)
     first = start.coefficients, start.params, zeros, zeros
     estimate = Estimate(*first, np.empty(0), size, 0.0, 1, start.plane)
     clipping = unclipped(width, len(link.order))._replace(radius=np.nan)
-    regression = Regression(link, basis, clipping, estimate, Judge.lenient(link))
+    regression = Regression(link, basis, clipping, estimate, OutlierTest.lenient(link))
     off = partial(_off_plane, regression)
     masks, weights = zip(*rows.collect(off), strict=True)
     rejected = sum(weights) * bool(settings.rate)
@@ -176,7 +184,7 @@ def _exact_fit(
         rejected=rejected,
     )
     regression = replace(regression, estimate=estimate)
-    return Outcome(regression, sample, off(sample)[0], True, False)
+    return RegressionOutcome(regression, sample, off(sample)[0], True, False)
 
 
 def _off_plane(regression: Regression, block: Block) -> tuple[Array, float]:

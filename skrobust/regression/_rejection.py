@@ -8,10 +8,10 @@ from scipy import special
 
 from skrobust._batches import take
 from skrobust._typing import Array
-from skrobust.families._link import Link
+from skrobust.data._rows import Block
 from skrobust.regression._basis import squared_lengths
-from skrobust.regression._rows import Block
-from skrobust.regression._steps import State
+from skrobust.regression._link import Link
+from skrobust.regression._solver import State
 
 # The predictor is tried at these many standard errors towards the response. With more,
 # any row could excuse itself by being far out in the features.
@@ -33,7 +33,7 @@ _AGREEING, _LEEWAY = 0.15, 1.0
 _SHAPE_SHIFTS = (-3.0, -1.5, 1.5, 3.0)
 
 
-class Judge(NamedTuple):
+class OutlierTest(NamedTuple):
     """Tells evident errors by a fit, and by some others that are plausible."""
 
     link: Link
@@ -43,22 +43,22 @@ class Judge(NamedTuple):
     errors: Array  # a row's predictor has the standard error ``|x @ errors|``
     limit: float = np.inf
     # If the remote rows are wrong as a group: they are those with ``|x @ remote| > 1``.
-    remote: Array | None = None
+    high_leverage: Array | None = None
 
     @classmethod
-    def lenient(cls, link: Link) -> "Judge":
+    def lenient(cls, link: Link) -> "OutlierTest":
         """Return the judge that rejects nothing."""
         nothing = np.empty(0)
         return cls(link, nothing, nothing, nothing, nothing)
 
-    def surprise(self, block: Block) -> Array:
+    def studentized_residual(self, block: Block) -> Array:
         """Return how many standard errors it takes to explain each row.
 
         That is the least distance, over the fit's error and the response's own. For a
         row that is plainly ordinary, it is 0.
         """
         link, (eta, params) = self.link, self._at(0, block)
-        surprise = np.zeros(len(eta))
+        studentized_residual = np.zeros(len(eta))
         rows = np.flatnonzero(~link.is_central(block.y, eta, params, block.trials))
         below, above = link.tails(block.y[rows], eta[rows], params, block.trials[rows])
         notable = np.minimum(below, above) < special.ndtr(-_NOTABLE)
@@ -69,36 +69,42 @@ class Judge(NamedTuple):
             y, trials, up = (
                 np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, up)
             )
-            surprise[rows] = np.inf
+            studentized_residual[rows] = np.inf
             for i, distance in enumerate(self.distances):
                 eta, params = self._at(i, some)
                 below, above = link.tails(y, (eta + shifts).ravel(), params, trials)
                 probits = np.maximum(-special.ndtri(np.where(up, above, below)), 0.0)
                 away = np.hypot(_SHIFTS[:, None], distance)
                 sizes = np.hypot(probits.reshape(shifts.shape), away)
-                surprise[rows] = np.fmin(surprise[rows], np.fmin.reduce(sizes, axis=0))
-        return np.where(link.impossible(block.y, block.trials), np.inf, surprise)
+                studentized_residual[rows] = np.fmin(
+                    studentized_residual[rows], np.fmin.reduce(sizes, axis=0)
+                )
+        return np.where(
+            link.impossible(block.y, block.trials), np.inf, studentized_residual
+        )
 
     def rejected(self, block: Block) -> Array:
         """Return the mask of the evident errors."""
         if self.limit == np.inf:
             return np.zeros(len(block.y), dtype=bool)
-        return self.verdict(block, self.surprise(block))
+        return self.verdict(block, self.studentized_residual(block))
 
-    def verdict(self, block: Block, surprise: Array) -> Array:
+    def verdict(self, block: Block, studentized_residual: Array) -> Array:
         """Return the same, from the surprise of each row."""
-        rejected = surprise > self.limit
-        if self.remote is not None:
-            some = take(block, remote := squared_lengths(block.x, self.remote) > 1)
+        rejected = studentized_residual > self.limit
+        if self.high_leverage is not None:
+            some = take(
+                block, high_leverage := squared_lengths(block.x, self.high_leverage) > 1
+            )
             leeway = _LEEWAY * self._errors(some)
             tails = smaller_tail(self.link, some, *self._at(0, some), leeway)
-            rejected[remote] |= tails < _AGREEING
+            rejected[high_leverage] |= tails < _AGREEING
         return rejected
 
     def _errors(self, block: Block) -> Array:
         """Return the standard error of the predictor that each row is allowed."""
         errors = np.sqrt(squared_lengths(block.x, self.errors))
-        return errors if self.link.alike else np.minimum(errors, _LARGEST_COUNT_ERROR)
+        return errors if self.link.pivotal else np.minimum(errors, _LARGEST_COUNT_ERROR)
 
     def _at(self, i: int, block: Block) -> tuple[Array, Array]:
         """Return the predictor and the parameters of one of the fits."""
@@ -125,15 +131,19 @@ def predictor_errors(state: State, covariance: Array) -> Array:
 def limit_for(state: State, rates: Array, size: Array | float) -> Array:
     """Return the distance that has a chance, if so many rows tell the spread."""
     limits = -special.ndtri(rates / 2)
-    if others := state.link.others:
+    if others := state.link.nuisance:
         spare = np.maximum(size - len(state.coefficients), 1.0)
         limits = -special.stdtrit(_FREEDOM * spare / len(others) ** 2, rates / 2)
     return np.clip(limits, _NOTABLE, _DEEPEST)
 
 
-def make_judge(
-    state: State, covariance: Array, sample: Block, rate: float, remote: Array | None
-) -> tuple[Judge, Array]:
+def make_outlier_test(
+    state: State,
+    covariance: Array,
+    sample: Block,
+    rate: float,
+    high_leverage: Array | None,
+) -> tuple[OutlierTest, Array]:
     """Return the judge for a rate, and the rows of the sample that it rejects.
 
     The limit is Simes's: k rows go if each is rarer than ``k * rate / n``. A clean
@@ -142,32 +152,32 @@ def make_judge(
     """
     link, size = state.link, sample.weights.sum()
     fits, distances = zip(*_plausible_fits(state, covariance), strict=True)
-    judge = Judge(
+    outlier_test = OutlierTest(
         link,
         np.array([state.transform @ fit.coefficients for fit in fits]),
         np.vstack([fit.params for fit in fits]),
         np.array(distances),
         predictor_errors(state, covariance),
-        remote=remote,
+        high_leverage=high_leverage,
     )
-    surprise = judge.surprise(sample)
-    order = np.argsort(-surprise, kind="stable")
-    order = order[: np.sum(surprise > _NOTABLE)]
+    studentized_residual = outlier_test.studentized_residual(sample)
+    order = np.argsort(-studentized_residual, kind="stable")
+    order = order[: np.sum(studentized_residual > _NOTABLE)]
     counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
     limits = limit_for(state, counts * rate / size, size - (counts - 1))
-    limit = limits[np.r_[True, surprise[order] > limits[1:]]].min()
-    judge = judge._replace(limit=float(limit))
-    rejected = judge.verdict(sample, surprise)
+    limit = limits[np.r_[True, studentized_residual[order] > limits[1:]]].min()
+    outlier_test = outlier_test._replace(limit=float(limit))
+    rejected = outlier_test.verdict(sample, studentized_residual)
     if 2 * (sample.weights @ rejected) >= size:
-        return Judge.lenient(link), np.zeros(len(rejected), dtype=bool)
-    return judge, rejected
+        return OutlierTest.lenient(link), np.zeros(len(rejected), dtype=bool)
+    return outlier_test, rejected
 
 
 def _plausible_fits(state: State, covariance: Array) -> Iterator[tuple[State, float]]:
     """Yield the estimate, and those with another shape, which takes the rest along."""
     yield state, 0.0
     link = state.link
-    for i, j in enumerate(link.others, len(state.coefficients)):
+    for i, j in enumerate(link.nuisance, len(state.coefficients)):
         error = np.sqrt(covariance[i, i])
         if j in link.model.shapes and 0 < error < np.inf:
             # A shape that the data leave open must not excuse everything.

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from skrobust._typing import Array
-from skrobust.families._link import Link
+from skrobust.data._rows import Block
 from skrobust.regression._basis import Basis, squared_lengths
-from skrobust.regression._centering import Table
+from skrobust.regression._centering import CenteringTable
 from skrobust.regression._curve import Clipping
-from skrobust.regression._rejection import Judge
-from skrobust.regression._rows import Block
-from skrobust.regression._steps import State
+from skrobust.regression._link import Link
+from skrobust.regression._rejection import OutlierTest
+from skrobust.regression._solver import State
 
 # The curve that users evaluate is centered on a table so many times as fine.
 _FINENESS = 12
@@ -42,7 +42,7 @@ class Regression:
     basis: Basis
     clipping: Clipping
     estimate: Estimate
-    judge: Judge
+    outlier_test: OutlierTest
 
     @property
     def exact(self) -> bool:
@@ -53,14 +53,14 @@ class Regression:
     def state(self) -> State:
         """The estimate as the steps hold it."""
         coefficients, params = self.estimate[:2]
-        table = Table(self.link, params, self.clipping.rest, _FINENESS)
+        table = CenteringTable(self.link, params, self.clipping.rest, _FINENESS)
         return State(self.link, self.basis.transform, coefficients, params, table)
 
     @cached_property
     def to_raw(self) -> Array:
         """The map from a step to the intercept, the coefficients and the others."""
         link, params = self.link, self.estimate.params
-        units = (link.model.units(params) * link.model.link_units(params))[0]
+        units = (link.model.units(params) * link.model.axis_units(params))[0]
         return linalg.block_diag(
             self.basis.to_raw * link.unit(params), np.diag(units[link.order[1:]])
         )
@@ -69,7 +69,7 @@ class Regression:
     def values(self) -> Array:
         """The intercept, the coefficients, and the other free parameters."""
         coefficients, params = self.estimate[:2]
-        return np.r_[self.basis.to_raw @ coefficients, params[0, self.link.others]]
+        return np.r_[self.basis.to_raw @ coefficients, params[0, self.link.nuisance]]
 
     @property
     def covariance(self) -> Array:
@@ -88,7 +88,7 @@ class Regression:
     @property
     def known(self) -> Array:
         """1 for each of :attr:`values` that the data identify, and else NaN."""
-        identified = np.r_[self.basis.identified, [True] * len(self.link.others)]
+        identified = np.r_[self.basis.identified, [True] * len(self.link.nuisance)]
         return np.where(identified, 1.0, np.nan)
 
     def prepare(self, block: Block) -> Block:

@@ -9,15 +9,15 @@ import numpy as np
 
 from skrobust._batches import take
 from skrobust._typing import Array
-from skrobust.families._link import Link
+from skrobust.data._rows import Block, Rows
 from skrobust.regression._basis import squared_lengths
-from skrobust.regression._centering import Table, make_nodes
+from skrobust.regression._centering import CenteringTable, make_nodes
 from skrobust.regression._central import whiten
 from skrobust.regression._curve import JITTER, Clipping, invert, optimal_clipping
-from skrobust.regression._rejection import Judge, make_judge
-from skrobust.regression._rows import Block, Rows
-from skrobust.regression._start import Start
-from skrobust.regression._steps import Goal, State, converge
+from skrobust.regression._link import Link
+from skrobust.regression._rejection import OutlierTest, make_outlier_test
+from skrobust.regression._solver import Goal, State, converge
+from skrobust.regression._start import RegressionStart
 
 # The risk is flat about the optimal norm, so few nodes and digits serve to find it.
 _DESIGN_NODES, _DESIGN_TOLERANCE = 40, 0.01
@@ -56,7 +56,7 @@ class Tuner(NamedTuple):
             reach = np.zeros((len(columns), whitener.shape[1]))
             reach[columns] = whitener @ clipping.reach
             clipping = clipping._replace(reach=reach)
-        table = Table(link, state.params, clipping.rest, fineness)
+        table = CenteringTable(link, state.params, clipping.rest, fineness)
         return replace(state, table=table), clipping
 
 
@@ -66,7 +66,7 @@ class Round(NamedTuple):
     state: State
     clipping: Clipping
     sample: Block
-    judge: Judge
+    outlier_test: OutlierTest
     rejected: Array  # a mask of the sample
     moments: Array  # of the other rows of the sample
     steps: int
@@ -74,17 +74,22 @@ class Round(NamedTuple):
 
     @classmethod
     def first(
-        cls, link: Link, transform: Array, start: Start, tuner: Tuner, sample: Block
+        cls,
+        link: Link,
+        transform: Array,
+        start: RegressionStart,
+        tuner: Tuner,
+        sample: Block,
     ) -> "Round":
         """Return the start as a round."""
-        table = Table(link, start.params, np.empty(0), tuner.fineness)
+        table = CenteringTable(link, start.params, np.empty(0), tuner.fineness)
         state, clipping = tuner.tune(
             State(link, transform, start.coefficients, start.params, table)
         )
         sample, rejected = _with_leverage(clipping, sample), ~start.trusted
         moments = state.moments(take(sample, ~rejected))
-        judge = Judge.lenient(link)
-        return cls(state, clipping, sample, judge, rejected, moments, 0, False)
+        outlier_test = OutlierTest.lenient(link)
+        return cls(state, clipping, sample, outlier_test, rejected, moments, 0, False)
 
     @property
     def kept(self) -> Block:
@@ -99,7 +104,7 @@ class Round(NamedTuple):
 
     def conclude(self, block: Block) -> tuple[Array, float, Array]:
         """Return the moments and the weight of the kept rows, and the others' mask."""
-        rejected = self.judge.rejected(block)
+        rejected = self.outlier_test.rejected(block)
         kept = _without(_with_leverage(self.clipping, block), rejected)
         return self.state.moments(kept), kept.weights.sum(), rejected
 
@@ -118,39 +123,49 @@ def settle(
     """
     link = fit.state.link
     # With rows that are alike and no shape, the curve is the same at every estimate.
-    constant = (link.alike and not link.model.shapes) or not fit.clipping.radius
+    constant = (link.pivotal and not link.model.shapes) or not fit.clipping.radius
     for number in range(_MAX_ROUNDS):
-        state, clipping, sample, judge = fit[:4]
+        state, clipping, sample, outlier_test = fit[:4]
         rejected = np.zeros(len(sample.y), dtype=bool)
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
-            judge, rejected = make_judge(
-                state, fit.covariance(goal.ridge), sample, level, judge.remote
+            outlier_test, rejected = make_outlier_test(
+                state,
+                fit.covariance(goal.ridge),
+                sample,
+                level,
+                outlier_test.high_leverage,
             )
         # The start may be too rough a place for the curve, so it is tuned once more.
         retune = number == 1 and not (constant or rows)
         if rows and number:
-            changed = rows.sum(partial(_disagreement, fit.judge, judge))
+            changed = rows.sum(partial(_disagreement, fit.outlier_test, outlier_test))
             if changed <= _NEGLIGIBLE * np.sqrt(sample.weights.sum()):
                 break
         elif number and not retune and (rejected == fit.rejected).all():
-            return fit._replace(judge=judge)
+            return fit._replace(outlier_test=outlier_test)
         if retune:
             state, clipping = tuner.tune(state)
             sample = _with_leverage(clipping, sample)
         kept = take(sample, ~rejected)
-        own = rows.map(partial(_prepared, clipping, judge)) if rows else Rows([kept])
+        own = (
+            rows.map(partial(_prepared, clipping, outlier_test))
+            if rows
+            else Rows([kept])
+        )
         state, count, converged = converge(state, own, kept, goal)
         del own  # Or the next round would hold two sets of weights.
         moments, count = state.moments(kept), fit.steps + count
         hopeless = number and not (converged or fit.converged)
-        fit = Round(state, clipping, sample, judge, rejected, moments, count, converged)
+        fit = Round(
+            state, clipping, sample, outlier_test, rejected, moments, count, converged
+        )
         if hopeless or (stop and stop(fit)):
             break
     return fit
 
 
-def _disagreement(old: Judge, new: Judge, block: Block) -> Array:
+def _disagreement(old: OutlierTest, new: OutlierTest, block: Block) -> Array:
     return block.weights @ (old.rejected(block) != new.rejected(block))
 
 
@@ -162,5 +177,5 @@ def _with_leverage(clipping: Clipping, block: Block) -> Block:
     return block._replace(leverage=squared_lengths(block.x, clipping.reach))
 
 
-def _prepared(clipping: Clipping, judge: Judge, block: Block) -> Block:
-    return _without(_with_leverage(clipping, block), judge.rejected(block))
+def _prepared(clipping: Clipping, outlier_test: OutlierTest, block: Block) -> Block:
+    return _without(_with_leverage(clipping, block), outlier_test.rejected(block))

@@ -11,8 +11,8 @@ import numpy as np
 from skrobust._batches import concatenate, take
 from skrobust._numerics import GOLDEN
 from skrobust._typing import Array
-from skrobust.regression._census import Census
-from skrobust.regression._rows import Block, Rows
+from skrobust.data._rows import Block, Rows
+from skrobust.regression._counts import RowCounts
 
 # So many rows and cells are brought together in one place. Up to there, the order of
 # the rows does not matter, nor whether repeats come as weights.
@@ -21,17 +21,17 @@ _MOST_ROWS, _MOST_CELLS = 2**15, 2**20
 _SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
 
 
-def draw_rows(rows: Rows, census: Census, width: int) -> tuple[Block, bool]:
+def draw_rows(rows: Rows, row_counts: RowCounts, width: int) -> tuple[Block, bool]:
     """Return weighted rows that stand for all in one block, and if they are all."""
     most = max(min(_MOST_ROWS, _MOST_CELLS // width), _SAMPLE_PER_COLUMN * width)
-    whole = census.rows <= most
-    draw = partial(_draw, np.inf if whole else most / census.size)
-    return concatenate(rows.collect(draw, census.starts)), whole
+    whole = row_counts.rows <= most
+    draw = partial(_draw, np.inf if whole else most / row_counts.size)
+    return concatenate(rows.collect(draw, row_counts.starts)), whole
 
 
-def sample_rows(rows: Rows, census: Census, width: int) -> tuple[Block, bool]:
+def sample_rows(rows: Rows, row_counts: RowCounts, width: int) -> tuple[Block, bool]:
     """Thin :func:`draw_rows` to the rows of the start, and tell if they are all."""
-    drawn, whole = draw_rows(rows, census, width)
+    drawn, whole = draw_rows(rows, row_counts, width)
     distinct = _distinct(drawn)
     sample = thin(distinct, max(_SAMPLE, _SAMPLE_PER_COLUMN * width))
     return sample, whole and sample is distinct

@@ -11,11 +11,11 @@ import numpy as np
 
 from skrobust._numerics import solve_each
 from skrobust._typing import Array, Rng
-from skrobust.families._link import Link, LocationLink, RateLink
-from skrobust.fitting._empirical import Empirical
-from skrobust.fitting.starts._guess import guess
-from skrobust.regression._rows import Block, weighted_quantile
+from skrobust.data._empirical import Empirical
+from skrobust.data._rows import Block, weighted_quantile
+from skrobust.regression._link import Link, LocationLink, RateLink
 from skrobust.regression._sampling import thin
+from skrobust.univariate.starts._guess import guess
 
 # The cutoffs of Tukey's biweight, in scales: for a breakdown point of one half, and
 # for an efficiency of 85%.
@@ -63,7 +63,7 @@ _SHRINKAGE = 0.75
 _DISPERSIONS = np.arange(-3, 6, 0.5)
 
 
-class Start(NamedTuple):
+class RegressionStart(NamedTuple):
     """A first estimate."""
 
     coefficients: Array
@@ -146,11 +146,11 @@ class _Search:
             scale = self.scale(sizes, scale, 1) if held is None else held
             weights = _left(sizes, cutoff * scale) ** 2
             step = self.solve(weights * slopes, weights * scores)
-            if not self.link.alike:
+            if not self.link.pivotal:
                 change = (abs(step @ self.z.T) * weights).max(axis=1, keepdims=True)
                 step /= np.maximum(change / _LONGEST_STEP, 1.0)
             coefficients = coefficients + step
-            if (abs(step) <= _SETTLED * (scale if self.link.alike else 1.0)).all():
+            if (abs(step) <= _SETTLED * (scale if self.link.pivotal else 1.0)).all():
                 break
         if held is not None:
             return coefficients, held
@@ -186,7 +186,7 @@ class _Search:
 
 def find_start(
     link: Link, block: Block, transform: Array, central: Array, rng: Rng
-) -> Start:
+) -> RegressionStart:
     """Return the robust start."""
     rows = max(_DRAFT_ROWS, _DRAFT_ROWS_PER_COLUMN * transform.shape[1])
     # The thinned rows carry the mask along, in a field that is not yet in use.
@@ -200,7 +200,7 @@ def find_start(
     return _complete(search, coefficients, float(scale[0, 0]), _REACH)
 
 
-def classical_start(link: Link, block: Block, transform: Array) -> Start:
+def classical_start(link: Link, block: Block, transform: Array) -> RegressionStart:
     """Return least squares on the working response."""
     search = _Search(link, block, transform)
     coefficients = np.zeros((1, transform.shape[1]))
@@ -215,20 +215,22 @@ def _left(sizes: Array, cutoff: Array) -> Array:
     return 1 - ratio * ratio
 
 
-def _complete(search: _Search, found: Array, scale: float, reach: float) -> Start:
+def _complete(
+    search: _Search, found: Array, scale: float, reach: float
+) -> RegressionStart:
     """Add the other parameters, from the residuals."""
     link, model, block = search.link, search.link.model, search.block
     sizes, coefficients = search.residuals(found)[0][0], found[0]
     trusted = (sizes <= _WIDE * scale) & (block.weights > 0)
     params = model.assemble({}, 1)
-    if link.alike and scale <= search.floor and link.others:
-        if model.scale in link.others:
+    if link.pivotal and scale <= search.floor and link.nuisance:
+        if model.scale in link.nuisance:
             params[:, model.scale] = 0.0
-        return Start(coefficients, params, trusted, _WIDE * search.floor)
+        return RegressionStart(coefficients, params, trusted, _WIDE * search.floor)
     eta = search.z @ coefficients + block.offset
-    if not link.alike:
+    if not link.pivotal:
         params = _likeliest(link, block, eta, sizes <= 2 * _WIDE * scale)
-        return Start(coefficients, params, trusted)
+        return RegressionStart(coefficients, params, trusted)
 
     residuals = (search.target - eta) / search.spare**_SHRINKAGE
     weights = block.weights * (sizes <= reach * scale)
@@ -236,20 +238,20 @@ def _complete(search: _Search, found: Array, scale: float, reach: float) -> Star
     params = guess(model, data)[0]
     # The S-estimate runs through the densest values, and the predictor need not.
     centre = model.restore(model.ppf(0.5, params), params)[0]
-    params[0, link.driven] = 0.0 if isinstance(link, LocationLink) else 1.0
+    params[0, link.linked] = 0.0 if isinstance(link, LocationLink) else 1.0
     at_zero = link.params_at(np.zeros(1), params, block.trials[:1])
     own = model.restore(model.ppf(0.5, at_zero), at_zero)[0]
     shift = link.working(centre, block.trials) - link.working(own, block.trials)
     step = search.solve(trusted[None] * 1.0, trusted[None] * np.nan_to_num(shift))[0]
-    return Start(coefficients + step, params, trusted)
+    return RegressionStart(coefficients + step, params, trusted)
 
 
 def _likeliest(link: Link, block: Block, eta: Array, kept: Array) -> Array:
     """Return the dispersion of counts, if they have one, from a grid."""
     model = link.model
-    params = model.assemble({model.names[link.driven]: 0.5}, 1)
-    for j in link.others:
-        grid = np.clip(model.axes[j].unlink(_DISPERSIONS), *model.axes[j].range)
+    params = model.assemble({model.names[link.linked]: 0.5}, 1)
+    for j in link.nuisance:
+        grid = np.clip(model.axes[j].from_unbounded(_DISPERSIONS), *model.axes[j].range)
         rows, totals = link.params_at(eta[kept], params, block.trials[kept]), []
         for rows[:, j] in grid:
             logs = model.logpdf(np.round(np.maximum(block.y[kept, None], 0)), rows)

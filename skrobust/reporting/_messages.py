@@ -7,23 +7,23 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.data._labels import Labels
+from skrobust.diagnostics._flags import FitFlag
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._model import Model
-from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._fit import Fit
-from skrobust.fitting.starts._start import Survey
 from skrobust.influence._problem import IRREGULAR, UNCONVERGED
-from skrobust.inputs._labels import Labels
 from skrobust.inputs._tables import (
     WEIGHTS_ARE_COUNTS,
     huge_counts_error,
     infinity_error,
 )
 from skrobust.reporting._misfit_messages import explain_misfit, explain_unsuited
-from skrobust.reporting._result import Part, Result
+from skrobust.univariate._fit import Fit
+from skrobust.univariate._result import Part, Result
+from skrobust.univariate.starts._start import FirstPass
 
 # These tell nothing to one who asks about cells, and left the family to be chosen.
-_BESIDE_THE_POINT = Doubt.AT_LIMIT | Doubt.OUTSIDE | Doubt.FRACTIONAL
+_BESIDE_THE_POINT = FitFlag.AT_LIMIT | FitFlag.OUTSIDE | FitFlag.FRACTIONAL
 _OTHER_SUPPORT = (
     "Choose a family whose support holds the data, such as ZeroInflated(...) if they "
     "are zeros, or shift or rescale them."
@@ -52,33 +52,38 @@ def describe_support(model: Model) -> str:
 
 
 def refuse(
-    model: Model, labels: Labels, survey: Survey, *, weighted: bool, whole: bool = True
+    model: Model,
+    labels: Labels,
+    first_pass: FirstPass,
+    *,
+    weighted: bool,
+    whole: bool = True,
 ) -> None:
     """Raise for data that cannot be fitted, which may be the ``whole`` table."""
-    census, doubts = survey.census, survey.start.doubts
-    if not doubts.any():
+    tallies, flags = first_pass.tallies, first_pass.start.flags
+    if not flags.any():
         return
-    if (mask := doubts & Doubt.INFINITE > 0).any():
+    if (mask := flags & FitFlag.INFINITE > 0).any():
         raise infinity_error(labels, mask)
-    if (mask := doubts & Doubt.HUGE_COUNTS > 0).any():
+    if (mask := flags & FitFlag.HUGE_COUNTS > 0).any():
         raise huge_counts_error(labels, mask)
     if not whole:
         return
-    mask = doubts & Doubt.MOSTLY_OUTSIDE > 0
-    if mask.any() and (doubts & (Doubt.MOSTLY_OUTSIDE | Doubt.TOO_FEW)).all():
+    mask = flags & FitFlag.MOSTLY_OUTSIDE > 0
+    if mask.any() and (flags & (FitFlag.MOSTLY_OUTSIDE | FitFlag.TOO_FEW)).all():
         where = labels.listing(
-            mask, lambda j: f"{_count(census.outside[j])} of {_count(census.size[j])}"
+            mask, lambda j: f"{_count(tallies.outside[j])} of {_count(tallies.size[j])}"
         )
         raise ValueError(
             f"Half or more of the values in {where} lie off the support of the "
             f"{model.name} family, {describe_support(model)}. {_OTHER_SUPPORT}"
         )
-    if (mask := doubts & Doubt.NO_MAXIMUM > 0).all():
+    if (mask := flags & FitFlag.NO_MAXIMUM > 0).all():
         raise ValueError(_NO_MAXIMUM.format(labels.listing(mask)))
-    if (mask := doubts & Doubt.TOO_FEW > 0).all():
+    if (mask := flags & FitFlag.TOO_FEW > 0).all():
         least = len(model.free) + 1
         needed = f"The {model.name} family needs at least {least} values"
-        size = _count(census.size.max())
+        size = _count(tallies.size.max())
         where = labels.name(0) if labels.width == 1 else "the fullest column"
         if weighted:
             raise ValueError(
@@ -86,8 +91,8 @@ def refuse(
                 f"{WEIGHTS_ARE_COUNTS}"
             )
         missing = (
-            f" and {_count(census.missing.max())} missing"
-            if census.missing.any()
+            f" and {_count(tallies.missing.max())} missing"
+            if tallies.missing.any()
             else ""
         )
         raise ValueError(
@@ -100,7 +105,7 @@ def report(result: Result, *, for_cells: bool = False) -> None:
     if for_cells and result.chosen.any():
         ignored = result.chosen * _BESIDE_THE_POINT
         parts = [
-            Part(columns, fit._replace(doubts=fit.doubts & ~ignored[columns]), curves)
+            Part(columns, fit._replace(flags=fit.flags & ~ignored[columns]), curves)
             for columns, fit, curves in result.parts
         ]
         result = replace(result, parts=parts)
@@ -109,19 +114,19 @@ def report(result: Result, *, for_cells: bool = False) -> None:
             f"The few values of {result.labels.name(0)} look like codes, so no family "
             "was fitted. Name a family, or a list of them, to have one all the same."
         )
-    doubtful = [part for part in result.parts if part.fit.doubts.any()]
-    if result.uniform and doubtful and result.fences is None:
+    doubtful = [part for part in result.parts if part.fit.flags.any()]
+    if result.uniform and doubtful and result.gap_limits is None:
         fit, model = doubtful[0].fit, doubtful[0].curves.model
         if (
-            np.isnan(fit.params).any(axis=1) & (fit.doubts & Doubt.IRREGULAR > 0)
+            np.isnan(fit.params).any(axis=1) & (fit.flags & FitFlag.IRREGULAR > 0)
         ).all():
             raise ValueError(
                 f"For the {model.name} family at {_values(model, fit.start[0])}, "
                 f"{IRREGULAR} If those values are far off, give better ones as start."
             )
     if paragraphs := explain_all(result):
-        stopped = Doubt.START_UNCONVERGED | Doubt.CURVE_UNCONVERGED
-        unconverged = any((part.fit.doubts & stopped).any() for part in doubtful)
+        stopped = FitFlag.START_UNCONVERGED | FitFlag.CURVE_UNCONVERGED
+        unconverged = any((part.fit.flags & stopped).any() for part in doubtful)
         warn(
             "\n".join(paragraphs), RMXConvergenceWarning if unconverged else RMXWarning
         )
@@ -132,7 +137,7 @@ def explain_all(result: Result) -> list[str]:
     return explain_unsuited(result) + [
         paragraph
         for columns, fit, curves in result.parts
-        if fit.doubts.any()
+        if fit.flags.any()
         for paragraph in explain(curves.model, result.labels.select(columns), fit)
     ]
 
@@ -151,7 +156,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
     def constant(j: int) -> str:
         spikes = np.nansum(fit.evident[j])
         text = f"{_count(total[j] - spikes)} times {fit.constant[j]:g}"
-        text += " up to rounding" * bool(fit.doubts[j] & Doubt.NOISY)
+        text += " up to rounding" * bool(fit.flags[j] & FitFlag.NOISY)
         return text + f", beside {_count(spikes)} taken for errors" * bool(spikes)
 
     def limits(j: int) -> str:
@@ -172,37 +177,37 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             "shifts all data one column to the left: pass index_col=False to read_csv."
         )
     texts: dict[int, tuple[Callable[[int], str] | None, str]] = {
-        Doubt.TOO_FEW: (
+        FitFlag.TOO_FEW: (
             lambda j: f"{_count(fit.size[j])} values, {_count(fit.missing[j])} missing",
             f"Too few values in {{}}: at least {len(model.free) + 1} are needed, so "
             f"the estimates are NaN. Drop such columns.{shifted}",
         ),
-        Doubt.MOSTLY_OUTSIDE: (
+        FitFlag.MOSTLY_OUTSIDE: (
             share(fit.outside),
             f"Half or more of the values in {{}} lie off the support of the {name} "
             f"family, {support}, so the estimates are NaN. {_OTHER_SUPPORT}",
         ),
-        Doubt.CONSTANT: (
+        FitFlag.CONSTANT: (
             constant,
             "The data are constant in {}. The estimate is the point mass if the "
             f"{name} family has one there, and else NaN. Drop such columns, or record "
             "more digits.",
         ),
-        Doubt.NO_MAXIMUM: (None, _NO_MAXIMUM),
-        Doubt.IRREGULAR: (None, f"For {{}}, {IRREGULAR}"),
-        Doubt.FAILED: (
+        FitFlag.NO_MAXIMUM: (None, _NO_MAXIMUM),
+        FitFlag.IRREGULAR: (None, f"For {{}}, {IRREGULAR}"),
+        FitFlag.FAILED: (
             None,
             "The estimates for {} are NaN, since they overflow or the family cannot be "
             "evaluated there. Rescale the data, give start values, or try another "
             "family.",
         ),
-        Doubt.OUTSIDE: (
+        FitFlag.OUTSIDE: (
             share(fit.outside),
             f"Values in {{}} lie off the support of the {name} family, {support}, and "
             "were treated as gross errors. If they are codes for missing values, "
             f"replace them by NaN; if they are real, choose another family{for_zeros}.",
         ),
-        Doubt.FRACTIONAL: (
+        FitFlag.FRACTIONAL: (
             share(fit.fractional),
             f"Values in {{}} are not whole numbers, but {name} is a family of counts. "
             "They were used as they are. Round them, or choose a continuous family."
@@ -210,35 +215,35 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             else f"Values in {{}} are not multiples of {model.step:g}, and were "
             "taken for the nearest ones. Check the step, or shift the data.",
         ),
-        Doubt.TIED: (
+        FitFlag.TIED: (
             lambda j: f"{_count(fit.size[j])} values",
             "More than half of the values in {} are tied, so the median absolute "
             "deviation is 0 and the spread rests on the few others. Record more "
             "digits, or use a family of counts, ZeroInflated(...) or family='auto'.",
         ),
-        Doubt.AT_LIMIT: (
+        FitFlag.AT_LIMIT: (
             limits,
             f"The estimate for {{}} is at a limit of the {name} family, where standard "
             f"errors do not hold. {model.limit_advice(fit.params)}",
         ),
-        Doubt.FAR_START: (
+        FitFlag.FAR_START: (
             None,
             "The last step for {} was too long to be reliable: the start is far from "
             "the data, or they barely determine the parameters. Use more steps or "
             "another start, fix a parameter, or try another family.",
         ),
-        Doubt.START_UNCONVERGED: (
+        FitFlag.START_UNCONVERGED: (
             None,
             "The start did not converge for {}. The family may not suit the data: try "
             "another. Or use start='quantile' or given values, or fix a parameter.",
         ),
-        Doubt.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
+        FitFlag.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
     }
     # A constant column is passed over, wherever it lies.
-    doubts = fit.doubts & ~((fit.doubts & Doubt.CONSTANT > 0) * Doubt.MOSTLY_OUTSIDE)
-    doubts *= doubts & Doubt.UNSUITED == 0  # That says it all.
-    return explain_misfit(model, labels, fit._replace(doubts=doubts)) + [
+    flags = fit.flags & ~((fit.flags & FitFlag.CONSTANT > 0) * FitFlag.MOSTLY_OUTSIDE)
+    flags *= flags & FitFlag.UNSUITED == 0  # That says it all.
+    return explain_misfit(model, labels, fit._replace(flags=flags)) + [
         text.replace("{}", labels.listing(mask, details), 1)
-        for doubt, (details, text) in texts.items()
-        if (mask := doubts & doubt > 0).any()
+        for flag, (details, text) in texts.items()
+        if (mask := flags & flag > 0).any()
     ]

@@ -6,15 +6,15 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.data._labels import Labels
+from skrobust.diagnostics._flags import FitFlag
 from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import spell
-from skrobust.families._wrappers import Censored, Truncated
-from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._fit import Fit
-from skrobust.inference._misfit import crowded_tail, empty_tail
-from skrobust.inputs._labels import Labels
-from skrobust.reporting._result import Part, Result
+from skrobust.families.wrappers._declarations import Censored, Truncated
+from skrobust.univariate._checks import crowded_tail, empty_tail
+from skrobust.univariate._fit import Fit
+from skrobust.univariate._result import Part, Result
 
 CHOOSE = "Try family='auto', or see compare_families."
 NOTHING_FITS = (
@@ -43,26 +43,26 @@ def _remedies(model: Model) -> dict[int, str]:
     ]
     threshold = f"fixed={{{known[0]!r}: ...}}, or " if known else ""
     return {
-        Doubt.COARSE: f"A few values hold most of the data. If they were rounded, fit "
-        f"Rounded({name}, step=...).",
-        Doubt.EXCESS_ZEROS: f"There are too many zeros: fit ZeroInflated({name}).",
-        Doubt.OVERDISPERSED: f"The counts vary too much: try family={wider}.",
-        Doubt.PILED_LOW: "Many values equal the smallest. If that is a detection "
+        FitFlag.COARSE: f"A few values hold most of the data. If they were rounded, "
+        f"fit Rounded({name}, step=...).",
+        FitFlag.EXCESS_ZEROS: f"There are too many zeros: fit ZeroInflated({name}).",
+        FitFlag.OVERDISPERSED: f"The counts vary too much: try family={wider}.",
+        FitFlag.PILED_LOW: "Many values equal the smallest. If that is a detection "
         f"limit, fit {_limited(family, Censored, 'lower')}.",
-        Doubt.PILED_HIGH: "Many values equal the largest. If that is a cap, fit "
+        FitFlag.PILED_HIGH: "Many values equal the largest. If that is a cap, fit "
         f"{_limited(family, Censored, 'upper')}.",
-        Doubt.LATE_START: "The data begin well above the model. If they start at a "
+        FitFlag.LATE_START: "The data begin well above the model. If they start at a "
         f"threshold, give it with {threshold}{_limited(family, Truncated, 'lower')}.",
     }
 
 
 def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
     """Return a paragraph for each likely cause: the columns, the size, the remedy."""
-    left, paragraphs = fit.doubts & Doubt.MISFIT > 0, []
+    left, paragraphs = fit.flags & FitFlag.MISFIT > 0, []
     if not left.any():
         return []
-    for cause, remedy in (_remedies(model) | {Doubt.MISFIT: ""}).items():
-        if (mask := left & (fit.doubts & cause > 0)).any():
+    for cause, remedy in (_remedies(model) | {FitFlag.MISFIT: ""}).items():
+        if (mask := left & (fit.flags & cause > 0)).any():
             left &= ~mask
             where = labels.listing(mask, lambda j: f"distance {fit.distance[j]:.2f}")
             paragraphs.append(
@@ -74,9 +74,9 @@ def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
 
 def explain_unsuited(result: Result) -> list[str]:
     """Return a paragraph on the columns that no candidate fits, if there are any."""
-    if result.fences is None:
+    if result.gap_limits is None:
         return []
-    mask = result.gather(lambda part: part.fit.doubts & Doubt.UNSUITED) > 0
+    mask = result.gather(lambda part: part.fit.flags & FitFlag.UNSUITED) > 0
     if not mask.any():
         return []
     families = result.families

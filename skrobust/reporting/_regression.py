@@ -4,17 +4,17 @@ import pandas as pd
 
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.data._rows import weighted_quantile
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
-from skrobust.families._link import Link
-from skrobust.inference._misfit import TOLERATED
-from skrobust.inference._residuals import Misfit
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
-from skrobust.regression._census import Census
-from skrobust.regression._fit import Outcome, Settings
+from skrobust.regression._checks import Misfit
+from skrobust.regression._counts import RowCounts
+from skrobust.regression._fit import RegressionOutcome, RegressionSettings
+from skrobust.regression._link import Link
 from skrobust.regression._result import Regression
-from skrobust.regression._rows import weighted_quantile
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._summary import Summary, estimates_table, render
+from skrobust.univariate._checks import TOLERATED
 
 # More rejected rows than this share are likelier a second regime than errors, however
 # far out they lie.
@@ -27,42 +27,44 @@ def _support(link: Link) -> str:
     return f"{link.model.name} family, {describe_support(link.model)}"
 
 
-def refuse_rows(settings: Settings, census: Census, count: int) -> None:
+def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> None:
     """Raise for rows that cannot give so many coefficients."""
     link = settings.link
-    needed = count + bool(link.others)
-    if census.size < needed <= census.rows:
+    needed = count + bool(link.nuisance)
+    if counts.size < needed <= counts.rows:
         raise ValueError(
             f"A regression with {count} coefficients needs at least {needed} rows, but "
-            f"sample_weight sums to {census.size:g}. {WEIGHTS_ARE_COUNTS}"
+            f"sample_weight sums to {counts.size:g}. {WEIGHTS_ARE_COUNTS}"
         )
-    if census.size < needed:
+    if counts.size < needed:
         raise ValueError(
             f"A regression with {count} coefficients needs at least {needed} rows with "
-            f"a weight above zero, but there are fewer (n_samples={census.size:g}). "
+            f"a weight above zero, but there are fewer (n_samples={counts.size:g}). "
             "Drop features, or collect more rows."
         )
-    if 2 * census.outside >= census.size:
+    if 2 * counts.outside >= counts.size:
         raise ValueError(
-            f"Half or more of y ({census.outside:g} of {census.size:g}) lies off the "
+            f"Half or more of y ({counts.outside:g} of {counts.size:g}) lies off the "
             f"support of the {_support(link)}. Choose a family whose support holds it."
         )
-    if census.outside and settings.classical:
+    if counts.outside and settings.classical:
         raise ValueError(
-            f"{census.outside:g} values of y lie off the support of the "
+            f"{counts.outside:g} values of y lie off the support of the "
             f"{_support(link)}, so there is no maximum likelihood fit. Drop them, or "
             "pass reject=True."
         )
 
 
-def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
+def _explain_ties(
+    outcome: RegressionOutcome, counts: RowCounts, misfit: Misfit
+) -> list[str]:
     regression, sample = outcome.regression, outcome.sample
     median = weighted_quantile(sample.y[None], sample.weights)[0]
     tied = sample.y == median
     share = sample.weights @ tied / sample.weights.sum()
     # Ties do no harm if the features explain every response.
     explained = regression.exact and not misfit.evident
-    if regression.link.alike and share > 0.5 and not explained:
+    if regression.link.pivotal and share > 0.5 and not explained:
         effect = "No continuous family has such ties"
         if regression.exact:
             effect = "The fit follows those ties and takes the other rows for errors"
@@ -70,18 +72,20 @@ def _explain_ties(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]
             f"More than half of y is tied: {share:.0%} equals {median:g}. {effect}. "
             "Use a family of counts, or fit the tied rows and the others apart."
         ]
-    if regression.exact and misfit.evident > TOLERATED * census.size + 1:
+    if regression.exact and misfit.evident > TOLERATED * counts.size + 1:
         return [
             "Most rows lie exactly on one plane, and the other "
-            f"{misfit.evident / census.size:.0%} were taken for errors. If they are "
+            f"{misfit.evident / counts.size:.0%} were taken for errors. If they are "
             "real, collect more rows or record more digits."
         ]
     return []
 
 
-def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
+def _explain_misfit(
+    outcome: RegressionOutcome, counts: RowCounts, misfit: Misfit
+) -> list[str]:
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
-    share = estimate.rejected / census.size
+    share = estimate.rejected / counts.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
     doubtful = misfit.adjoining or (share > _MANY and not outcome.regression.exact)
     if model.traits.wider and (misfit.too_wide or doubtful):
@@ -107,11 +111,13 @@ def _explain_misfit(outcome: Outcome, census: Census, misfit: Misfit) -> list[st
     return []
 
 
-def report_fit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
+def report_fit(
+    outcome: RegressionOutcome, counts: RowCounts, misfit: Misfit
+) -> list[str]:
     """Give one warning for all doubts, and return its paragraphs."""
     link, params = outcome.regression.link, outcome.regression.estimate.params
-    model, notes = link.model, _explain_ties(outcome, census, misfit)
-    notes += _explain_misfit(outcome, census, misfit)
+    model, notes = link.model, _explain_ties(outcome, counts, misfit)
+    notes += _explain_misfit(outcome, counts, misfit)
     if misfit.lost_end:
         notes.append(
             "Most rows at one end of the predictions were set aside, or lie far off "
@@ -127,19 +133,19 @@ def report_fit(outcome: Outcome, census: Census, misfit: Misfit) -> list[str]:
             "features finite, but their sizes and standard errors mean little. Drop "
             "features or merge rare levels."
         )
-    if census.outside:
+    if counts.outside:
         notes.append(
-            f"{census.outside:g} values of y lie off the support of the "
+            f"{counts.outside:g} values of y lie off the support of the "
             f"{_support(link)}, and were treated as gross errors. If they are real, "
             "choose another family."
         )
-    if census.fractional:
+    if counts.fractional:
         notes.append(
-            f"{census.fractional:g} values of y are not whole numbers, but "
+            f"{counts.fractional:g} values of y are not whole numbers, but "
             f"{model.name} is a family of counts. Pass the counts, with exposure or "
             "trials for rates."
         )
-    if at := [j for j in link.others if params[0, j] in model.axes[j].range]:
+    if at := [j for j in link.nuisance if params[0, j] in model.axes[j].range]:
         notes.append(
             f"{model.names[at[0]]}={params[0, at[0]]:g} is at a limit of the "
             f"{model.name} family, where its standard error does not hold. "

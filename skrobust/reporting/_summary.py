@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from skrobust._typing import Array
-from skrobust.fitting._doubts import Doubt
-from skrobust.fitting._fit import SHOWN_COLUMNS
-from skrobust.inference._intervals import parameter_intervals, standard_errors
-from skrobust.inference._misfit import crowded_tail
+from skrobust.diagnostics._flags import FitFlag
 from skrobust.influence._cniper import probability_between
 from skrobust.influence._influence_curve import wrap
 from skrobust.reporting._messages import explain_all
-from skrobust.reporting._result import Part, Result
+from skrobust.univariate._checks import crowded_tail
+from skrobust.univariate._fit import SHOWN_COLUMNS
+from skrobust.univariate._intervals import parameter_intervals, standard_errors
+from skrobust.univariate._result import Part, Result
 
 _NAME_LENGTH = 24
 # In standard errors. A shift this large begins to cost an interval its coverage.
@@ -169,7 +169,7 @@ def _verdict(part: Part) -> str:
     fit = part.fit
     if not part.curves.solution.regular[0] or np.isnan(fit.evident).any():
         return "-"
-    if fit.doubts[0] & Doubt.MISFIT:
+    if fit.flags[0] & FitFlag.MISFIT:
         return f"no, by {fit.distance[0]:.2f}"
     crowded = any(crowded_tail(fit, side, 0.01)[0] for side in (0, 1))
     return "not the tail" if crowded else "yes"

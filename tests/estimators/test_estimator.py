@@ -8,7 +8,7 @@ from scipy import stats
 
 from skrobust import InfluenceCurve, RMXEstimator, optimal_influence_curve, rmx
 from tests.cases import ORDINARY
-from tests.fitting.support import cases, fit, one_warning, scipy_member
+from tests.univariate.support import cases, fit, one_warning, scipy_member
 
 every_family = pytest.mark.parametrize("case", ORDINARY, ids=str)
 BY_PARAMETER = ("params_", "start_params_", "standard_errors_")

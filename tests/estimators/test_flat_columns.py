@@ -7,7 +7,7 @@ from numpy.random import default_rng
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skrobust import RMXEstimator, RMXOutlierDetector, RMXScaler, rmx
-from tests.fitting.support import one_warning
+from tests.univariate.support import one_warning
 
 
 @pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")

@@ -11,7 +11,7 @@ from scipy import stats
 
 from skrobust import RMXEstimator, RMXWarning, rmx
 from tests.cases import ORDINARY
-from tests.fitting.support import cases, fit, one_warning
+from tests.univariate.support import cases, fit, one_warning
 
 SHIFTED = [case for case in ORDINARY if "loc" in case.params]
 SCALED = [case for case in ORDINARY if "scale" in case.params]

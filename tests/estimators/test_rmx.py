@@ -8,7 +8,7 @@ from scipy import stats
 
 from skrobust import RMXEstimator, rmx
 from tests.cases import ORDINARY
-from tests.fitting.support import fit
+from tests.univariate.support import fit
 
 STACK = np.random.default_rng(0).normal(10, 2, (6, 7, 8))
 

@@ -18,7 +18,7 @@ from skrobust import (
     rmx,
 )
 from skrobust.families._registry import make_model, restore_family, store_family
-from skrobust.families._scipy import ScipyFamily
+from skrobust.families.scipy._family import ScipyFamily
 from tests.families.custom import LogLogistic
 
 

@@ -55,7 +55,7 @@ def test_every_family_gives_a_cell_its_probability_and_that_ones_slope(case):
     params, x = model.assemble(case.params, 1), quantiles(case, [0.1, 0.6, 0.99])
     edges = np.r_[-np.inf, x, np.inf]
     with np.errstate(all="ignore"):
-        chance, scores = model.cell(edges[None, :-1], edges[None, 1:], params)
+        chance, scores = model.interval(edges[None, :-1], edges[None, 1:], params)
     assert_allclose(chance[0], np.diff(case.truth.cdf(edges)), rtol=1e-9)
     for j, unit, actual in zip(model.free, model.units(params)[0], scores, strict=True):
         step = 1e-6 * unit * np.eye(params.shape[1])[j]
@@ -71,7 +71,7 @@ def test_cells_keep_their_digits_when_narrow_or_far_out():
     low = np.array([[2.0, 50.0, 500.0, 1e5]])
     high = np.array([[2 + 1e-11, 51.0, np.inf, np.inf]])
     with np.errstate(all="ignore"):
-        chance, (mean,) = model.cell(low, high, params)
+        chance, (mean,) = model.interval(low, high, params)
     assert_allclose(chance, np.exp(-low) * -np.expm1(low - high), rtol=1e-9)
     assert_allclose(mean[0], [1, 50 - 1 / np.expm1(1), 500, 1e5], rtol=2e-5)
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from skrobust import RMXEstimator, rmx
 from tests.cases import ORDINARY
-from tests.fitting.support import fit, one_warning
+from tests.univariate.support import fit, one_warning
 
 # Small whole numbers, which every dtype holds exactly.
 VALUES = np.r_[np.random.default_rng(0).poisson(20, 39), 120.0]

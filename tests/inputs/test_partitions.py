@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skrobust import RMXEstimator, RMXWarning, rmx
 from skrobust._batches import SERIAL
-from skrobust.fitting._sample import weighted_sums
+from skrobust.data._sample import weighted_sums
 from skrobust.inputs._dask import aligned_partitions, open_dask
 from tests.cluster import local_client
 

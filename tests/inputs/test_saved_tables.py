@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from skrobust import RMXEstimator
-from tests.fitting.support import one_warning
+from tests.univariate.support import one_warning
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(

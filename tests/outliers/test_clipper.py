@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from skrobust import OutlierClipper, RMXOutlierDetector, RMXWarning
 from tests.cases import ORDINARY
-from tests.fitting.support import cases
+from tests.univariate.support import cases
 
 
 @pytest.mark.parametrize("case", ORDINARY, ids=str)

@@ -7,8 +7,8 @@ from skrobust import RMXEstimator
 from skrobust.datasets import load_copper, load_length_of_stay, load_polonium
 from skrobust.plotting import FitDisplay
 from tests.cases import ORDINARY
-from tests.fitting.support import scipy_member
 from tests.plotting.support import lines
+from tests.univariate.support import scipy_member
 
 R = np.random.default_rng
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from skrobust import RMXRegressor
-from skrobust.families._link import make_link
 from skrobust.regression._centering import make_nodes
 from skrobust.regression._curve import optimal_clipping
+from skrobust.regression._link import make_link
 from tests.regression.support import CASES, DATA, TRIALS
 
 ROBREX = json.loads((DATA / "robrex_curves.json").read_text())

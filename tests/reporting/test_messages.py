@@ -7,8 +7,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 from skrobust import RMXConvergenceWarning, RMXEstimator, RMXWarning, rmx
-from skrobust.fitting.starts import _distances
-from tests.fitting.support import one_warning
+from skrobust.univariate.starts import _distances
+from tests.univariate.support import one_warning
 
 COUNTS = np.random.default_rng(0).poisson(4, 50).astype(float)
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from skrobust import RMXEstimator, RMXWarning
 from skrobust.datasets import load_copper
 from tests.cases import ORDINARY
-from tests.fitting.support import cases, fit, one_warning
+from tests.univariate.support import cases, fit, one_warning
 
 
 def row(summary, label):

@@ -13,6 +13,7 @@ from skrobust._batches import concatenate, take
 from skrobust._numerics import quiet
 from skrobust._persistence import State
 from skrobust._typing import Array, Eps, Seed
+from skrobust.data._rows import Block, Rows
 from skrobust.estimators._arguments import (
     LARGEST_EPS,
     check_interval_arguments,
@@ -21,10 +22,6 @@ from skrobust.estimators._arguments import (
 )
 from skrobust.estimators._base import Base
 from skrobust.estimators.regression._curve import RegressionCurve
-from skrobust.estimators.regression._storage import Fitted, restore_fitted, store_fitted
-from skrobust.families._link import Link
-from skrobust.inference._intervals import t_radius, widened_radius
-from skrobust.inference._residuals import assess_residuals
 from skrobust.influence._problem import read_interval
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._intervals import has_intervals
@@ -35,15 +32,18 @@ from skrobust.inputs._responses import (
 )
 from skrobust.inputs._tables import TableLike, as_array
 from skrobust.regression._basis import find_basis
-from skrobust.regression._census import take_census
-from skrobust.regression._fit import Settings, fit_rows
-from skrobust.regression._rows import Block, Rows
+from skrobust.regression._checks import assess_residuals
+from skrobust.regression._counts import count_rows
+from skrobust.regression._fit import RegressionSettings, fit_rows
+from skrobust.regression._link import Link
+from skrobust.regression._storage import Fitted, restore_fitted, store_fitted
 from skrobust.reporting._regression import (
     refuse_rows,
     report_fit,
     summarize_fit,
     warn_of_sizes,
 )
+from skrobust.univariate._intervals import t_radius, widened_radius
 
 
 class BaseRegression(Base):
@@ -87,22 +87,22 @@ class BaseRegression(Base):
                 f"fit_intercept must be True or False; got {self.fit_intercept!r}."
             )
         intercept = bool(self.fit_intercept)
-        settings = Settings(
+        settings = RegressionSettings(
             link,
             read_interval("eps", self.eps, LARGEST_EPS),
             read_rate(self.reject),
             read_generator(self.random_state),
         )
         rows, labels = open_rows(X, given, link, encode)
-        census = take_census(link, rows)
-        refuse_rows(settings, census, labels.width + intercept)
-        basis, kinds, rows = find_basis(rows, census, labels.width, intercept)
-        outcome = fit_rows(settings, basis, kinds, rows, census)
+        row_counts = count_rows(link, rows)
+        refuse_rows(settings, row_counts, labels.width + intercept)
+        basis, kinds, rows = find_basis(rows, row_counts, labels.width, intercept)
+        outcome = fit_rows(settings, basis, kinds, rows, row_counts)
         regression, misfit = outcome.regression, assess_residuals(outcome)
         influence = regression.largest_influence(
             take(outcome.sample, ~outcome.rejected)
         )
-        notes = report_fit(outcome, census, misfit)
+        notes = report_fit(outcome, row_counts, misfit)
         self._record_columns(X, labels)
         self._regression = Fitted(
             regression, labels, intercept, given.sizes, influence, misfit, notes
@@ -195,14 +195,14 @@ class BaseRegression(Base):
         if eps and not regression.exact:
             reach = self._fitted.influence / errors
             radius = widened_radius(radius, level, eps, reach, size)
-        sides, count = np.array([[-1.0], [1.0]]), len(values) - len(link.others)
+        sides, count = np.array([[-1.0], [1.0]]), len(values) - len(link.nuisance)
         steps = sides * radius * errors
         ends = values + steps
         # The other parameters stay in their range, since they move on its axis.
-        for i, j in enumerate(() if regression.exact else link.others):
+        for i, j in enumerate(() if regression.exact else link.nuisance):
             for side, step in enumerate(steps[:, count + i]):
                 move = (
-                    np.eye(len(link.others))[i]
+                    np.eye(len(link.nuisance))[i]
                     * step
                     / regression.to_raw[count + i, rank + i]
                 )
@@ -237,10 +237,11 @@ class BaseRegression(Base):
             name: value if for_fixed is None else for_fixed
             for name, value in model.fixed.items()
         } | {
-            model.names[j]: v for j, v in zip(link.others, values[count:], strict=True)
+            model.names[j]: v
+            for j, v in zip(link.nuisance, values[count:], strict=True)
         }
         names = [
-            n for j, n in enumerate(model.names) if j not in (link.driven, link.trials)
+            n for j, n in enumerate(model.names) if j not in (link.linked, link.trials)
         ]
         features = labels.names or [f"x{j}" for j in range(labels.width)]
         index = pd.Index(["intercept", *features, *names], tupleize_cols=False)

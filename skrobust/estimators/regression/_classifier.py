@@ -12,12 +12,13 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, PerRow, Seed
+from skrobust.data._labels import shown
 from skrobust.estimators.regression._base import BaseRegression, rows_of
-from skrobust.families._link import TWO_LABELS, make_link
+from skrobust.families._candidates import TWO_LABELS
 from skrobust.inputs._dask import is_dask, lazily, map_blocks
-from skrobust.inputs._labels import shown
 from skrobust.inputs._responses import Encoder, Responses
 from skrobust.inputs._tables import TableLike, Weights, read_weights
+from skrobust.regression._link import make_link
 
 
 class RMXClassifier(ClassifierMixin, BaseRegression):

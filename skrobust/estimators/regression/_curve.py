@@ -7,10 +7,10 @@ import numpy as np
 
 from skrobust._numerics import quiet
 from skrobust._typing import Array
-from skrobust.estimators.regression._storage import Fitted
+from skrobust.data._rows import Block
 from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
-from skrobust.regression._rows import Block
+from skrobust.regression._storage import Fitted
 
 
 class RegressionCurve:

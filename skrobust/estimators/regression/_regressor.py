@@ -11,11 +11,11 @@ from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, Frozen, PerRow, Seed
 from skrobust._warn import warn
 from skrobust.estimators.regression._base import BaseRegression, rows_of
-from skrobust.families._link import make_link
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._responses import Responses, predict_lazily
 from skrobust.inputs._tables import TableLike, Weights
+from skrobust.regression._link import make_link
 
 
 class RMXRegressor(RegressorMixin, BaseRegression):

@@ -7,9 +7,9 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from skrobust._numerics import quiet
 from skrobust.estimators.regression._base import BaseRegression, blocks_of
-from skrobust.inference._divergence import regression_score
 from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
+from skrobust.regression._divergence import regression_score
 
 
 @quiet

@@ -1,0 +1,1 @@
+"""Samples and rows, in memory and on Dask, and their empirical distributions."""

@@ -1,0 +1,69 @@
+"""What one pass over the data learns: counts, and the empirical distribution."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._batches import apply
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+from skrobust.data._thinning import MOST_VALUES, merge, summarize
+from skrobust.families._model import Model
+
+
+class Counts(NamedTuple):
+    """The weight of each kind of value in each column."""
+
+    size: Array  # all but the missing ones
+    missing: Array
+    infinite: Array
+    outside: Array  # off the support
+    fractional: Array  # off the grid, for a model that has one
+
+
+class BlockSummary(NamedTuple):
+    """A summary of rows, of bounded size. Those of disjoint rows can be merged."""
+
+    tallies: Counts
+    data: Empirical
+    extremes: Array  # (p, 2), which a long column's distribution leaves out
+
+
+def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSummary:
+    """Summarize data ``(p, n)``."""
+    x = np.asarray(x, dtype=float)
+
+    def count(cells: Array) -> Array:
+        return cells.sum(axis=1, dtype=float) if weights is None else cells @ weights
+
+    missing = infinite = outside = fractional = np.zeros(len(x))
+    size = np.full(len(x), float(x.shape[1]) if weights is None else weights.sum())
+    # The extremes tell whether there is anything to count.
+    smallest, largest = x.min(initial=np.inf), x.max(initial=-np.inf)
+    if not -np.inf < smallest <= largest < np.inf:
+        absent = np.isnan(x)
+        size, missing, infinite = count(~absent), count(absent), count(np.isinf(x))
+    low, high = model.outer_support
+    if not low <= smallest <= largest <= high:
+        outside = count((x < low) | (x > high))
+    if model.step:
+        fractional = count(model.off_grid(x))
+    tallies = Counts(size, missing, infinite, outside, fractional)
+    data = summarize(x, weights)
+    extremes = data.values[:, [0, -1]]
+    if x.shape[1] > MOST_VALUES:
+        extremes = np.array([[smallest, largest]])
+        if len(x) > 1 or np.isnan(smallest):
+            extremes = np.stack([f.reduce(x, axis=1) for f in (np.fmin, np.fmax)], 1)
+    return BlockSummary(tallies, data, extremes)
+
+
+def merge_summaries(parts: Sequence[BlockSummary]) -> BlockSummary:
+    """Join the summaries of disjoint sets of rows."""
+    tallies = apply(
+        lambda *counts: np.sum(counts, axis=0), *(part.tallies for part in parts)
+    )
+    lows, highs = np.array([part.extremes for part in parts]).T
+    extremes = np.stack([np.fmin.reduce(lows, 1), np.fmax.reduce(highs, 1)], axis=1)
+    return BlockSummary(tallies, merge([part.data for part in parts]), extremes)

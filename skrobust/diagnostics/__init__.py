@@ -1,0 +1,1 @@
+"""For samples and regressions: tail probabilities, errors and checks of fit."""

@@ -1,0 +1,1 @@
+"""The families that are given by name."""

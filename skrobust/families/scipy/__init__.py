@@ -1,0 +1,1 @@
+"""Any smooth distribution of ``scipy.stats`` as a family."""

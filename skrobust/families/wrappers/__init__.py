@@ -1,0 +1,1 @@
+"""Families that are built around another one."""

@@ -1,1 +1,0 @@
-"""From samples to estimates: the start and the steps. Arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""Robust starting estimates, from the empirical distribution alone."""

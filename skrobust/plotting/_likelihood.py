@@ -1,0 +1,126 @@
+"""The maximum likelihood fit, which the robust one is drawn against.
+
+Steps along the classical curve do not find it once an outlier is far out, so the
+likelihood is searched directly, without derivatives.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special
+
+from skrobust._typing import Array
+from skrobust.data._empirical import tally
+from skrobust.data._intervals import IntervalSample
+from skrobust.families._model import Model
+from skrobust.plotting._distribution import FittedDistribution
+
+_GROUPS = 2000
+_ROUNDS = 12
+# On the axes of `Model.move`, the last stride spans the range of floats.
+_STRIDES = 2.0 ** np.arange(-2, 11)
+
+Loss = Callable[[Array], float]
+
+
+def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Array:
+    """Return the maximum reached from ``start``, or else NaN.
+
+    Rows that no member of the family can produce are left out.
+    """
+    (low, high), exact = model.outer_support, rows.lows == rows.highs
+    possible = (rows.highs >= low) & (rows.lows <= high) & (exact | (rows.lows < high))
+    if model.discrete:
+        whole = np.floor(rows.highs)
+        possible &= np.where(exact, whole == rows.highs, whole > rows.lows)
+    points, wide = possible & exact, possible & ~exact
+    x, weights = tally(rows.highs[points], rows.weights[points])
+    ends, counts = _distinct(np.c_[rows.lows, rows.highs][wide], rows.weights[wide])
+    if len(x) + len(ends) < len(model.free) + (not model.discrete):
+        return model.assemble({}, 1)
+    if len(x) > 2 * _GROUPS:
+        apart = np.isin(x, FittedDistribution(model, start).atoms)
+        means, totals = _grouped(x[~apart], weights[~apart])
+        means = np.round(means) if model.discrete else means
+        x, weights = np.r_[x[apart], means], np.r_[weights[apart], totals]
+    total = weights.sum() + counts.sum()
+    weights, counts, cells = weights / total, counts / total, ends.T[:, None]
+
+    def loss(params: Array) -> float:
+        value = float(model.logpdf(x[None], params)[0] @ weights) if len(x) else 0.0
+        if len(ends):
+            chance = model.interval(
+                cells[0], cells[1], params, scores=False
+            ).probability
+            value += float(np.log(chance[0]) @ counts)
+        return -value if np.isfinite(value) else np.inf
+
+    params = start
+    for _ in range(_ROUNDS):
+        for axis in np.eye(len(model.free))[::-1]:
+            params = _stride(model, loss, params, axis)
+        if (before := loss(params)) == np.inf:
+            break
+        params = _simplex(model, loss, params)
+        # On tied values, a heavy-tailed likelihood grows for ever as the scale shrinks.
+        if model.scale_of(params)[0] < 1e-12 * model.scale_of(start)[0]:
+            break
+        if before - loss(params) < 1e-9:
+            return params
+    return model.assemble({}, 1)
+
+
+def _grouped(x: Array, weights: Array) -> tuple[Array, Array]:
+    """Merge neighbors into their mean, but not in the tails or across a wide gap."""
+    levels = special.ndtr(np.linspace(-6, 6, _GROUPS))
+    by_rank = np.searchsorted(np.cumsum(weights)[:-1], levels * weights.sum())
+    by_gap = np.argpartition(np.diff(x), -_GROUPS)[-_GROUPS:] + 1
+    starts = np.unique(np.r_[0, by_rank, by_gap])
+    totals = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(weights / weights.sum() * x, starts) / (
+        totals / weights.sum()
+    )
+    return np.clip(means, x[0], x[-1]), totals
+
+
+def _distinct(ends: Array, weights: Array) -> tuple[Array, Array]:
+    """Tally intervals ``(n, 2)``. If there are many, merge neighboring ends first."""
+    finite = np.isfinite(ends)
+    places, counts = tally(ends[finite], np.c_[weights, weights][finite])
+    if len(places) > 2 * _GROUPS:
+        means = _grouped(places, counts)[0]
+        nearest = means[(means[:-1] / 2 + means[1:] / 2).searchsorted(ends)]
+        wide = (nearest[:, :1] < nearest[:, 1:]) | ~finite.all(axis=1, keepdims=True)
+        ends = np.where(finite & wide, nearest, ends)
+    # Complex numbers sort by both parts, and far faster than rows do.
+    pairs, counts = tally(np.ascontiguousarray(ends).view(complex)[:, 0], weights)
+    return np.c_[pairs.real, pairs.imag], counts
+
+
+def _stride(model: Model, loss: Loss, params: Array, axis: Array) -> Array:
+    """Take doubling strides along an axis, until a finite loss stops falling."""
+    best, least = params, loss(params)
+    for sign in (1, -1):
+        for stride in _STRIDES:
+            trial = model.move(params, sign * stride * axis[None])
+            if (value := loss(trial)) < least:
+                best, least = trial, value
+            elif least < np.inf:
+                break
+    return best
+
+
+def _simplex(model: Model, loss: Loss, params: Array) -> Array:
+    move, k = partial(model.move, params), len(model.free)
+    found = optimize.minimize(
+        lambda step: loss(move(step[None])),
+        np.zeros(k),
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": 0.1 * np.eye(k + 1, k, -1),
+            "xatol": 1e-7,
+            "fatol": 1e-10,
+        },
+    )
+    return move(found.x[None])

@@ -1,0 +1,222 @@
+"""Steps along the curve, until the mean of the curve over the rows is 0."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust.data._rows import Block, Rows
+from skrobust.regression._basis import farness
+from skrobust.regression._centering import CenteringTable, norm
+from skrobust.regression._curve import assemble, invert
+from skrobust.regression._link import Link
+
+_MAX_SUMS, _MAX_JOINT_STEPS = 200, 60
+# The joint steps give up after so many sums. Fits that converge need far fewer.
+_MOST_SUMS = 600
+# A search that runs out of steps has converged if no more than this was left to go, in
+# standard errors.
+_NEAR = 0.3
+# A line search ends once the slope has fallen to this share. It widens by the second
+# number, and narrows by at most the third.
+_FLAT, _WIDEN, _NARROW = 0.6, 3.0, 0.1
+# Where the score jumps, its sum never reaches 0. The search then ends once so many sums
+# have moved it by less than so many tolerances.
+_PATIENCE, _STALLED = 30, 20.0
+# In a step, the other parameters move by at most this on their unbounded axes.
+_LONGEST_MOVE = 1.0
+# The factor on their step may shrink and grow by these in turn, up to the last.
+_SHRINK, _GROW, _MOST_RATE = 0.25, 2.0, 4.0
+# A row that is fitted exactly lies on one side of a jump, by this share of a scale.
+_ASIDE = 1e-6
+# A row with a smaller tail probability lies well off the fit.
+_OFF = 1e-3
+
+
+@dataclass(frozen=True)
+class State:
+    """An estimate, with its curve."""
+
+    link: Link
+    transform: Array
+    coefficients: Array
+    params: Array
+    table: CenteringTable
+
+    def predictor(self, block: Block) -> Array:
+        """Return that of each row."""
+        return block.x @ (self.transform @ self.coefficients) + block.offset
+
+    def centered(self, block: Block, y: Array | None = None) -> tuple[Array, Array]:
+        """Return the centered scores ``(k, n)``, and their sizes."""
+        eta, y = self.predictor(block), block.y if y is None else y
+        u = self.link.scores(y, eta, self.params, block.trials)
+        u -= self.table.centres(block.leverage, eta, block.trials)
+        return u, norm(u, block.leverage, self.table.rest)
+
+    def total(self, block: Block, y: Array | None = None) -> Array:
+        """Return the sum of the clipped scores."""
+        u, size = self.centered(block, y)
+        u *= block.weights / np.maximum(size, 1.0)
+        return np.concatenate([u[0] @ block.x @ self.transform, u[1:].sum(axis=1)])
+
+    def moments(self, block: Block) -> Array:
+        """Return the expected slope of :meth:`total`, and its covariance."""
+        z, eta = block.x @ self.transform, self.predictor(block)
+        moments = self.table.moments(block.leverage, eta, block.trials)
+        weights = block.weights / self._excess(block, eta)
+        return np.array([assemble(z, weights, part) for part in moments])
+
+    def _excess(self, block: Block, eta: Array) -> Array:
+        """Return by how much the model overrates what each row tells.
+
+        It expects a far row to pin the fit. But one that lies well off the fit is
+        clipped, and does not respond to it at all.
+        """
+        excess = farness(block.x)
+        rows = np.flatnonzero((excess > 1) & (block.leverage > 0))
+        if len(rows):
+            y, trials = block.y[rows], block.trials[rows]
+            tails = self.link.tails(y, eta[rows], self.params, trials)
+            rows = rows[tails.min(axis=0) < _OFF]
+        result = np.ones(len(excess))
+        result[rows] = excess[rows]
+        return result
+
+    def moved(self, step: Array) -> "State":
+        """Return the state after a step in the coefficients, or in all parameters."""
+        rank, link = len(self.coefficients), self.link
+        coefficients = self.coefficients + link.unit(self.params) * step[:rank]
+        if len(step) == rank:
+            return replace(self, coefficients=coefficients)
+        params, table = link.move(self.params, step[rank:]), self.table
+        if set(link.nuisance) & set(link.model.shapes):
+            table = CenteringTable(link, params, table.rest, table.fineness)
+        return replace(self, coefficients=coefficients, params=params, table=table)
+
+
+class Goal(NamedTuple):
+    """What the steps are to reach."""
+
+    tolerance: float  # in standard errors
+    spent: float  # the share of the rows that the coefficients use up
+    ridge: float  # the precision of a prior that keeps the coefficients finite
+
+
+def converge(
+    state: State, rows: Rows, sample: Block, goal: Goal
+) -> tuple[State, int, bool]:
+    """Solve for all parameters, and tell the number of sums and if they converged.
+
+    The sample's moments set the direction of the steps. The coefficients settle first,
+    with the others held. So errors cannot inflate the scale and drag the coefficients
+    in one and the same move.
+    """
+    link, rank = state.link, len(state.coefficients)
+    count, rate, table = 0, 1.0, None
+    last = pull = np.zeros(len(link.nuisance))
+    for _ in range(_MAX_JOINT_STEPS):
+        if state.table is not table or not link.pivotal:
+            table, slope = state.table, state.moments(sample)[0]
+            slope[:rank, :rank] += goal.ridge * np.eye(rank)
+            inverse = invert(slope[:rank, :rank])
+            spent = goal.spent * _total_if_exact(state, sample)[rank:]
+        found = _descend(state, rows, slope[:rank, :rank], inverse, goal)
+        state, inverse, count = found.state, found.inverse, count + found.sums
+        if not link.nuisance:
+            return state, count, found.settled
+        total = np.r_[np.zeros(rank), found.total[rank:] - spent]
+        step = _joint_step(state, slope, total)
+        if step @ slope @ step < goal.tolerance**2:
+            return state, count, found.settled
+        if count > _MOST_SUMS:
+            break
+        if pull.any():  # The secant tells by how much the expected slope is off.
+            done = 1 - float((step[rank:] @ pull) / (last @ pull))
+            factor = max(1 / max(done, 1 / _GROW), _SHRINK)
+            rate = min(rate * factor, _MOST_RATE)
+        last, pull = step[rank:], slope[rank:] @ step
+        rate = min(rate, _LONGEST_MOVE / abs(last).max())
+        state = state.moved(rate * step)
+    return state, count, bool(step @ slope @ step < _NEAR**2)
+
+
+def _total_if_exact(state: State, sample: Block) -> Array:
+    """Return the sum if all rows were fitted exactly, which tells of no spread."""
+    link = state.link
+    if not link.nuisance:
+        return np.zeros(0)
+    eta = state.predictor(sample) + _ASIDE * link.unit(state.params)
+    return state.total(sample, link.middle(eta, state.params, sample.trials))
+
+
+def _joint_step(state: State, slope: Array, total: Array) -> Array:
+    """Return Fisher's step, without the shapes that push against a limit."""
+    link, rank = state.link, len(state.coefficients)
+    step, moving = invert(slope) @ total, np.ones(len(total), dtype=bool)
+    for i, j in enumerate(link.nuisance, rank):
+        end = link.model.axes[j].range[int(step[i] > 0)]
+        moving[i] = state.params[0, j] != end
+    if not moving.all():
+        step = np.zeros(len(total))
+        step[moving] = invert(slope[moving][:, moving]) @ total[moving]
+    return np.nan_to_num(step)
+
+
+class _Descent(NamedTuple):
+    """Where the search for the coefficients ended."""
+
+    state: State
+    total: Array
+    inverse: Array  # of the slope, as the search has learned it
+    sums: int
+    settled: bool
+
+
+def _descend(
+    state: State, rows: Rows, slope: Array, inverse: Array, goal: Goal
+) -> _Descent:
+    """Solve for the coefficients by BFGS, whose line search needs only slopes."""
+    rank, count, least = len(state.coefficients), 0, goal.tolerance**2
+
+    def evaluate(at: State) -> Array:
+        nonlocal count
+        count += 1
+        total = rows.sum(at.total)
+        total[:rank] -= goal.ridge * at.coefficients
+        return total
+
+    total, expected = evaluate(state), invert(slope)
+    path = step = np.zeros(rank)
+    checked, drift = 0, np.inf
+    while count < _MAX_SUMS and drift > _STALLED**2 * least:
+        direction = inverse @ total[:rank]
+        if not (rise := direction @ total[:rank]) > least:
+            return _Descent(state, total, inverse, count, bool(np.isfinite(rise)))
+        # A bounded score is nearly flat far away too, so it would excuse a leap.
+        known = max(total[:rank] @ expected @ total[:rank], step @ slope @ step)
+        length = min(1.0, _WIDEN * np.sqrt(known / (direction @ slope @ direction)))
+        low, high = 0.0, np.inf
+        while True:
+            trial = state.moved(step := length * direction)
+            new = evaluate(trial)
+            left = direction @ new[:rank] / rise
+            # Where the score jumps, the slope may never be flat.
+            narrow = (high - low) ** 2 * rise < least
+            if abs(left) <= _FLAT or narrow or count >= _MAX_SUMS:
+                break
+            low, high = (length, high) if left > 0 else (low, length)
+            length = _WIDEN * length if high == np.inf else (low + high) / 2
+            if not low and left < -1:
+                length = high * max(1 / (1 - left), _NARROW)
+        bend = step @ (change := (total - new)[:rank])
+        state, total, path = trial, new, path + step
+        if bend > 0:
+            turn = np.eye(rank) - np.outer(step, change) / bend
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+        elif length * length * rise < least:
+            return _Descent(state, total, inverse, count, True)
+        if count >= checked + _PATIENCE:
+            drift, path, checked = path @ slope @ path, np.zeros(rank), count
+    return _Descent(state, total, inverse, count, bool(drift < _NEAR**2))

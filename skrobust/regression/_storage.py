@@ -1,0 +1,64 @@
+"""What a fitted regression holds, and the same as plain values and arrays."""
+
+from typing import NamedTuple
+
+from skrobust._persistence import State, from_plain, store
+from skrobust._typing import Array
+from skrobust.data._labels import Labels
+from skrobust.families._registry import restore_family, store_family
+from skrobust.regression._basis import Basis
+from skrobust.regression._checks import Misfit
+from skrobust.regression._curve import Clipping
+from skrobust.regression._link import make_link
+from skrobust.regression._rejection import OutlierTest
+from skrobust.regression._result import Estimate, Regression
+
+
+class Fitted(NamedTuple):
+    """A regression, with its labels and what the checks found."""
+
+    regression: Regression
+    labels: Labels
+    intercept: bool
+    sizes: list[str]  # which of exposure and trials it was given
+    influence: Array  # the largest of one row, on each value
+    misfit: Misfit
+    notes: list[str]
+
+
+def store_fitted(fitted: Fitted) -> State:
+    """Return the state of a fit."""
+    regression, model = fitted.regression, fitted.regression.link.model
+    records = ("basis", "clipping", "estimate", "outlier_test")
+    return {
+        "family": store_family(model.family),
+        "fixed": dict(model.fixed),
+        **{name: store(name, getattr(regression, name)) for name in records},
+        **{name: store(name, getattr(fitted, name)) for name in ("labels", "misfit")},
+        "intercept": fitted.intercept,
+        "sizes": fitted.sizes,
+        "influence": fitted.influence,
+        "notes": fitted.notes,
+    }
+
+
+def restore_fitted(state: State) -> Fitted:
+    """Invert :func:`store_fitted`."""
+    link = make_link(restore_family(state["family"]), state["fixed"])
+    regression = Regression(
+        link,
+        Basis(**state["basis"]),
+        Clipping(**state["clipping"]),
+        Estimate(**state["estimate"]),
+        OutlierTest(link, **state["outlier_test"]),
+    )
+    labels, misfit = Labels(**from_plain(state["labels"])), Misfit(**state["misfit"])
+    return Fitted(
+        regression,
+        labels,
+        state["intercept"],
+        state["sizes"],
+        state["influence"],
+        misfit,
+        state["notes"],
+    )

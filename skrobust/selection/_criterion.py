@@ -1,0 +1,157 @@
+"""How well a family explains histograms, if a share of the values may be errors.
+
+The likelihood is that of the family mixed with a background which is wider than any
+family. An absurd value then costs all families the same, while a tail that thins out by
+degrees still tells them apart. Maximizing it needs no influence curve, so it is cheap.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._batches import take
+from skrobust._numerics import pack_rows, solve_each
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+from skrobust.families._model import Model
+from skrobust.selection._column import ColumnSummary
+from skrobust.univariate.starts._guess import guess
+
+# The background is Cauchy in the logarithm of the distance, with this scale.
+_BACKGROUND_WIDTH = 4.0
+# Its share at first, and at most. Some of its mass falls among the good values.
+_FIRST_SHARE, _LARGEST_SHARE = 0.02, 0.4
+# The share is estimated as if so many more values were known to be good. In a small
+# sample, a narrow family could else pass off a whole tail as errors.
+_KNOWN_GOOD = 30.0
+_MAX_STEPS, _LONGEST_MOVE, _DIFFERENCE_STEP = 40, 1.0, 1e-6
+# A gain in the log likelihood that could not change a choice.
+_NEGLIGIBLE = 0.01
+# A search is not expected to gain more than so many times its last and its next step.
+_OPTIMISM = 5.0
+
+
+class _Cells(NamedTuple):
+    """Histograms padded to one width."""
+
+    cuts: Array  # the finite edges
+    first: Array
+    last: Array
+    counts: Array
+    background: Array
+
+    def chances(self, cdf: Array) -> Array:
+        """Return each cell's probability, from a cdf ``(..., p, cuts)``."""
+        reached = np.concatenate([0 * cdf[..., :1], cdf, 0 * cdf[..., :1] + 1], axis=-1)
+        row = np.arange(len(self.cuts))[:, None]
+        chances = reached[..., row, self.last] - reached[..., row, self.first]
+        return np.fmax(chances, 0.0)
+
+
+def log_likelihoods(
+    model: Model, columns: Sequence[ColumnSummary], needed: Array
+) -> Array:
+    """Return the greatest log likelihood for each column, or -inf.
+
+    A search that cannot reach the value that is ``needed`` is given up early.
+    """
+    cells, params = _stack(columns), _first_guess(model, columns)
+    share = np.full((len(columns), 1), _FIRST_SHARE)
+    best, trust = np.full(len(columns), -np.inf), np.ones((len(columns), 1))
+    trial, step = params.copy(), np.zeros((len(columns), len(model.free)))
+    rows = np.flatnonzero(np.isfinite(params).all(axis=1))
+    for _ in range(_MAX_STEPS):
+        if not len(rows):
+            break
+        value, new_share, ascent, hope = _examine(
+            model, take(cells, rows), trial[rows], share[rows]
+        )
+        gain = value - best[rows]
+        better, risen = gain > 0, rows[gain > 0]
+        best[risen], params[risen] = value[better], trial[risen]
+        share[risen], step[risen] = new_share[better], ascent[better]
+        trust[rows] = np.where(
+            better[:, None], np.minimum(2 * trust[rows], 1.0), trust[rows] / 4
+        )
+        going = np.where(better, gain + hope > _NEGLIGIBLE, trust[rows, 0] > 0.01)
+        hopeless = better & (value + _OPTIMISM * (gain + hope) < needed[rows])
+        rows = rows[going & ~hopeless]
+        trial[rows] = model.move(params[rows], trust[rows] * step[rows])
+    return best
+
+
+def _examine(
+    model: Model, cells: _Cells, params: Array, share: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return the log likelihood, the share, the next move and the gain it promises."""
+    count, k = len(params), len(model.free)
+    moves = np.repeat(np.eye(k + 1, k, -1) * _DIFFERENCE_STEP, count, axis=0)
+    nearby = model.move(np.tile(params, (k + 1, 1)), moves)
+    cdf = model.cdf(model.standardize(np.tile(cells.cuts, (k + 1, 1)), nearby), nearby)
+    chances = cells.chances(cdf.reshape(k + 1, count, -1))
+    total = cells.counts.sum(axis=1, keepdims=True) + _KNOWN_GOOD
+    for _ in range(3):  # The EM algorithm, for the share alone.
+        wild = share * cells.background
+        mixed = wild + (1 - share) * chances[0]
+        share = (cells.counts * wild / mixed).sum(axis=1, keepdims=True) / total
+        share = np.clip(share, _NEGLIGIBLE / total, _LARGEST_SHARE)
+    mixed = share * cells.background + (1 - share) * chances[0]
+    scores = (1 - share) * (chances[1:] - chances[0]) / (_DIFFERENCE_STEP * mixed)
+    scores = scores.swapaxes(0, 1)
+    weighted = scores * cells.counts[:, None]
+    slope, information = weighted.sum(axis=2), weighted @ scores.swapaxes(1, 2)
+    # The ridge holds a shape that the data say nothing of, or that is at its limit.
+    ascent = np.nan_to_num(solve_each(information + 0.1 * np.eye(k), slope))
+    ascent /= np.maximum(abs(ascent).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
+    value = (cells.counts * np.log(mixed)).sum(axis=1)
+    value += _KNOWN_GOOD * np.log1p(-share[:, 0])
+    return value, share, ascent, (ascent * slope).sum(axis=1) / 2
+
+
+def _first_guess(model: Model, columns: Sequence[ColumnSummary]) -> Array:
+    base, params = model.base, model.assemble({}, len(columns))
+    x = np.array([c.nonzero if model.inflated else c.quantiles for c in columns])
+    # Rounding may have put good values on an end of the support, such as 0.
+    low, high = base.outer_support
+    data = Empirical.of(np.where((low <= x) & (x <= high), x, np.nan))
+    if base.free:
+        params[:, : len(base.names)] = guess(base, data)[0]
+    if model.free_zeros:
+        params[:, -1] = np.clip([column.zeros for column in columns], 1e-3, 1 - 1e-3)
+    return params
+
+
+def _stack(columns: Sequence[ColumnSummary]) -> _Cells:
+    def padded(rows: list[Array], fill: Array | float) -> Array:
+        lengths = np.array([len(row) for row in rows])
+        mask = np.arange(lengths.max()) < lengths[:, None]
+        return pack_rows(mask, np.concatenate(rows), fill)
+
+    edges, first, last, counts = zip(*(c.histogram for c in columns), strict=True)
+    cuts = padded([e[1:-1] for e in edges], np.array([e[-2:-1] for e in edges]))
+    top = cuts.shape[1] + 1
+    last = tuple(
+        np.where(index == len(e) - 1, top, index)
+        for index, e in zip(last, edges, strict=True)
+    )
+    places = (
+        padded(list(i), fill).astype(np.intp) for i, fill in ((first, 0), (last, top))
+    )
+    cells = _Cells(cuts, next(places), next(places), padded(list(counts), 0.0), cuts)
+    quantiles = np.array([column.nonzero for column in columns])
+    chances = cells.chances(_background(cuts, quantiles))
+    return cells._replace(background=np.maximum(chances, 1e-300))
+
+
+def _background(x: Array, quantiles: Array) -> Array:
+    """Return the cdf of errors that are far from the median, or a tiny part of it."""
+
+    def cauchy(t: Array) -> Array:
+        return 0.5 + np.arctan(t / _BACKGROUND_WIDTH) / np.pi
+
+    data = Empirical(quantiles)
+    spread = np.where(data.spread > 0, data.spread, 1.0)
+    far = cauchy(np.arcsinh((x - data.median) / spread))
+    tiny = cauchy(np.log(np.maximum(x, 0.0) / data.median))
+    return np.where(data.median > 0, (far + tiny) / 2, far)

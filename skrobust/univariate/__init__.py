@@ -1,0 +1,1 @@
+"""The fit of a sample: its start, step, result and intervals."""

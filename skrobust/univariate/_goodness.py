@@ -1,0 +1,77 @@
+"""A test of fit by the parametric bootstrap, with evident errors set aside."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._batches import slices
+from skrobust._typing import Array, PerColumn, Rng
+from skrobust.data._empirical import Empirical
+from skrobust.data._sample import ArraySample, Sample
+from skrobust.data._thinning import distributions
+from skrobust.families._model import Model
+from skrobust.univariate._fit import Settings
+from skrobust.univariate._rejection import fit_sample
+from skrobust.univariate.starts._start import FirstPass
+
+# By this size the statistic's law has settled, so longer samples are simulated at it.
+_LONGEST = 1000
+_CELLS = 2**20
+
+
+class GoodnessOfFitResult(NamedTuple):
+    """The Cramér-von Mises statistic, and the chance of one as large."""
+
+    statistic: PerColumn
+    pvalue: PerColumn
+
+
+def draw(model: Model, params: Array, size: int, rng: Rng) -> Array:
+    """Return ``(p, size)`` values from the model."""
+    levels = rng.uniform(2.0**-54, 1.0, (len(params), size))
+    return model.restore(model.ppf(levels, params), params)
+
+
+def bootstrap_test(
+    sample: Sample, first_pass: FirstPass, settings: Settings, count: int, rng: Rng
+) -> Array:
+    """Return the statistic and the p-value of each column, ``(p, 2)``."""
+    settings = replace(settings, cniper=False)
+    statistics, params, sizes = _statistics(sample, settings, first_pass)
+    pvalues = np.full(len(params), np.nan)
+    for j in np.flatnonzero(~np.isnan(statistics)):
+        size = min(round(sizes[j]), _LONGEST)
+        # The radius, and so the curve, stays that of the full size.
+        low, high = np.multiply(settings.eps, np.sqrt(sizes[j] / size))
+        own, simulated = replace(settings, eps=(low, high)), []
+        for some in slices(count, _CELLS // size):
+            rows = np.repeat(params[j : j + 1], some.stop - some.start, axis=0)
+            x = draw(settings.problem.model, rows, size, rng)
+            simulated.append(_statistics(ArraySample(x.T, None, own.runner), own)[0])
+        null = np.concatenate(simulated)
+        # Counts give ties, which rounding errors must not break.
+        larger = np.sum(null >= statistics[j] * (1 - 1e-9))
+        pvalues[j] = (larger + 1) / (np.sum(~np.isnan(null)) + 1)
+    return np.c_[statistics, pvalues]
+
+
+def _statistics(
+    sample: Sample, settings: Settings, first_pass: FirstPass | None = None
+) -> tuple[Array, Array, Array]:
+    """Fit each column, and return its statistic, its parameters and the size kept."""
+    fit, curves, _, window = fit_sample(
+        sample, settings, diagnose=False, first_pass=first_pass
+    )
+    statistics = np.full(len(curves), np.nan)
+    for some, data in distributions(sample.within(window)):
+        if len(own := np.flatnonzero(curves.solution.regular[some])):
+            params = fit.params[some][own]
+            statistics[some.start + own] = _distance(curves.model, data[own], params)
+    return statistics, fit.params, fit.size
+
+
+def _distance(model: Model, data: Empirical, params: Array) -> Array:
+    """Compare the cdfs half way up their jumps, which allows for ties and atoms."""
+    gaps = (sum(model.cdf_limits(data.values, params)) - sum(data.jumps())) / 2
+    return (data.mass * gaps**2).sum(axis=1) + 1 / (12 * data.total[:, 0])

@@ -1,0 +1,145 @@
+"""All that a fit knows: a part for each family, and the columns' labels."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._batches import take
+from skrobust._typing import Array, Rows
+from skrobust.data._labels import Labels
+from skrobust.families._candidates import CODES
+from skrobust.families._registry import FamilyLike, as_argument
+from skrobust.influence._curves import Curves
+from skrobust.univariate._fit import Fit
+from skrobust.univariate.starts._flat import passing_range
+
+
+class Part(NamedTuple):
+    """The columns that share a family."""
+
+    columns: Array  # their rising positions in the table
+    fit: Fit
+    curves: Curves
+
+    def select(self, rows: Rows) -> "Part":
+        """Return the part of some of these columns."""
+        return Part(self.columns[rows], take(self.fit, rows), self.curves[rows])
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fit of a table. A column of codes belongs to no part."""
+
+    parts: list[Part]
+    labels: Labels
+    # For columns that no family describes, the range of their ordinary values.
+    gap_limits: Array | None = None
+    # The same for all columns whose family was chosen. It is not kept in a pickle.
+    ordinary: Array | None = None
+
+    @property
+    def chosen(self) -> Array:
+        """Where the family was picked from several, for a fit in progress."""
+        if self.ordinary is None:
+            return np.zeros(self.labels.width, dtype=bool)
+        return ~np.isnan(self.ordinary[:, 0])
+
+    @property
+    def uniform(self) -> bool:
+        """Whether one family serves all columns."""
+        return len(self.parts) == 1 and len(self.parts[0].columns) == self.labels.width
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The parameters of all families."""
+        return list(dict.fromkeys(n for p in self.parts for n in p.curves.model.names))
+
+    @cached_property
+    def free_names(self) -> list[str]:
+        """Those of them that are estimated for some column."""
+        free = {n for part in self.parts for n in part.curves.model.free_names}
+        return [name for name in self.names if name in free]
+
+    @property
+    def families(self) -> list[FamilyLike]:
+        """The family of each column, as an argument."""
+        families: list[FamilyLike] = [CODES] * self.labels.width
+        for columns, _, curves in self.parts:
+            family = as_argument(curves.model.family)
+            for j in columns:
+                families[j] = family
+        return families
+
+    @cached_property
+    def ranges(self) -> Array:
+        """The values that pass in constant and fenced columns, and else NaN."""
+        ranges = self.gather(
+            lambda part: passing_range(part.fit.constant, part.fit.flags), 2
+        )
+        return (
+            ranges
+            if self.gap_limits is None
+            else np.where(np.isnan(self.gap_limits), ranges, self.gap_limits)
+        )
+
+    def gather(self, function: Callable[[Part], Array], *shape: int) -> Array:
+        """Join the parts' results, each of this shape for a column. NaN fills gaps."""
+        if self.uniform:
+            return function(self.parts[0])
+        values = np.full((self.labels.width, *shape), np.nan)
+        for part in self.parts:
+            values[part.columns] = function(part)
+        return values
+
+    def by_parameter(self, function: Callable[[Part], Array], *shape: int) -> Array:
+        """Like :meth:`gather`, with a last axis that is spread over :attr:`names`."""
+        if self.uniform:
+            return function(self.parts[0])
+        values = np.full((len(self.names), *shape[::-1], self.labels.width), np.nan)
+        for part in self.parts:
+            for name, own in zip(
+                part.curves.model.names, function(part).T, strict=True
+            ):
+                values[self.names.index(name)][..., part.columns] = own
+        return values.T
+
+    def within(self, columns: slice) -> Iterator[tuple[Rows, Part]]:
+        """Yield the parts of adjacent columns, each with its places among them."""
+        for part in self.parts:
+            first, last = part.columns.searchsorted([columns.start, columns.stop])
+            if last > first:
+                whole = last - first == len(part.columns)
+                own = part if whole else part.select(slice(first, last))
+                yield slice(None) if self.uniform else own.columns - columns.start, own
+
+    def cells(
+        self,
+        function: Callable[[Part, Array], Array],
+        columns: slice,
+        x: Array,
+        *shape: int,
+    ) -> Array:
+        """Apply each part to its rows of the data ``x`` of adjacent columns."""
+        if self.uniform:
+            return function(next(self.within(columns))[1], x)
+        values = np.full((*x.shape, *shape), np.nan)
+        for rows, part in self.within(columns):
+            values[rows] = function(part, x[rows])
+        return values
+
+    def fill_ranged(
+        self, columns: slice, x: Array, usual: float, other: Array | float, rest: Array
+    ) -> Array:
+        """Fill in the results of columns that have a range in place of a model."""
+        low, high = self.ranges[columns].T[..., None]
+        if np.isnan(low).all():
+            return rest
+        filled = np.where((low <= x) & (x <= high), usual, other)
+        return np.where(np.isnan(low) | np.isnan(x), rest, filled)
+
+    def column(self, j: int) -> Part | None:
+        """Return the part of one column, if it has a family."""
+        return next((part for _, part in self.within(slice(j, j + 1))), None)

@@ -1,0 +1,161 @@
+"""One step along the mean of the influence curve.
+
+The step is added to the named parameters, as in the paper. That is a linear
+approximation, and this module keeps it from doing harm where it is far off.
+"""
+
+import numpy as np
+
+from skrobust._numerics import solve_each
+from skrobust._typing import Array
+from skrobust.data._sample import Sample, weighted_sums
+from skrobust.families._model import Model
+from skrobust.influence._curves import Curves, combine, length
+from skrobust.influence._problem import Problem
+from skrobust.univariate._ridge import follow_ridge
+
+# A mean curve this close to its bound, or so many of the curve's standard deviations
+# long, says that most data are seen as errors.
+_SATURATION, _USUAL_DEVIATIONS = 0.7, 2.0
+# In standard errors: a longer step is not chance, and a shorter one has settled.
+_SIGNIFICANT, _SETTLED = 3.0, 0.5
+# A step goes straight for this share of the way to an edge of the parameter space.
+_STRAIGHT = 0.5
+# A plateau shape goes to its limit if its reciprocal is within two standard errors of
+# 0. In small samples nearly any value is, so they count as being of this size.
+_PLATEAU_ERRORS, _PLATEAU_SIZE = 2.0, 1600
+# To first order, a step moves the cdf by at most half its length in the information
+# norm. It may do a little more, plus a share of the sampling error, up to a limit.
+_CDF_PER_LENGTH, _CDF_NOISE, _LARGEST_CDF_CHANGE = 0.6, 0.2, 0.4
+# A step that does more is cut to this move, and then halved up to so many times.
+_LONGEST_MOVE, _MAX_HALVINGS = 4.0, 8
+_QUARTILES = np.array([0.25, 0.5, 0.75])
+
+
+def take_step(
+    sample: Sample, curves: Curves, size: Array, before: Array, name: str
+) -> tuple[Array, Array]:
+    """Return the new parameters, and where the old ones were too far from the data.
+
+    Where they were far ``before``, they count as far until the steps have settled.
+    """
+    model, solution = curves.model, curves.solution
+    sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
+    sums += sample.interval_sums(
+        lambda a, b: curves.clip(model.interval(a, b, curves.params).scores)
+    )
+    mean = list((sums / size[:, None]).T[..., None])
+    step = np.concatenate(combine(solution.basis, mean), axis=1)
+    far = _is_far(curves, mean, step, size, before)
+    if not model.shapes:
+        return follow_ridge(curves, step, _add(model, curves.params, step), size), far
+    step, pinned = _stop_at_limits(curves, step, size)
+    params = _add(model, curves.params, step)
+    params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
+    if len(model.free) == 1:
+        return params, far
+    params = follow_ridge(curves, step, params, size)
+    params, shortened = _keep_to_ridge(curves, step, params, size)
+    return params, far | shortened
+
+
+def _keep_to_ridge(
+    curves: Curves, step: Array, params: Array, size: Array
+) -> tuple[Array, Array]:
+    """Mend steps that changed the cdf too much. Also tell which were shortened.
+
+    Parameters can trade off along a bent ridge, as the gamma's do at a large shape.
+    A straight step leaves it, and one on the unbounded axes usually does not.
+    """
+    model, old, solution = curves.model, curves.params, curves.solution
+    information_step = solve_each(solution.basis @ solution.classical, step)
+    allowed = _CDF_PER_LENGTH * np.sqrt((step * information_step).sum(axis=1))
+    allowed = np.minimum(allowed + _CDF_NOISE / np.sqrt(size), _LARGEST_CDF_CHANGE)
+    move = step / model.axis_units(old)
+    move /= np.maximum(abs(move).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
+    rows, shortened = np.flatnonzero(np.isfinite(allowed)), np.zeros(len(old), bool)
+    for halvings in range(_MAX_HALVINGS):
+        rows = rows[
+            ~(_cdf_change(curves.problem, old[rows], params[rows]) <= allowed[rows])
+        ]
+        if not len(rows):
+            break
+        params[rows] = model.move(old[rows], move[rows] / 2**halvings)
+        shortened[rows] = halvings > 0
+    return params, shortened
+
+
+def _is_far(
+    curves: Curves, mean: list[Array], step: Array, size: Array, before: Array
+) -> Array:
+    """Tell where most data pull the same way, which hides how far off they are."""
+    model, variance = curves.model, curves.solution.variance
+    usual = np.minimum(
+        _SATURATION * curves.solution.upper, _USUAL_DEVIATIONS * np.sqrt(variance)
+    )
+    far = curves.size(mean)[:, 0] > usual
+    # In a small sample, tied counts or a shrinking scale can be chance.
+    errors = length(mean)[:, 0] * np.sqrt(size / variance)
+    significant = errors > _SIGNIFICANT
+    far |= before & (errors > _SETTLED)
+    if model.has_atoms or curves.problem.scheme:
+        return far & significant
+    if model.scale in model.free:
+        # Under a scale that is far too wide, all data are central and none is clipped.
+        far |= significant & (step[:, model.free.index(model.scale)] < -_SATURATION)
+    return far
+
+
+def _add(model: Model, params: Array, step: Array) -> Array:
+    """Add a step in standard units. Past half way to an edge, it slows down."""
+    params, units = params.copy(), model.units(params)
+    for i, j in enumerate(model.free):
+        axis, old = model.axes[j], params[:, j]
+        new = old + units[:, i] * step[:, i]
+        for edge in (axis.lower, axis.upper):
+            if np.isfinite(edge):
+                share = step[:, i] * (units[:, i] / (edge - old))
+                if (near := share > _STRAIGHT).any():
+                    left = 1 / (1 / (1 - _STRAIGHT) + share - _STRAIGHT)
+                    new = np.where(near, edge + (old - edge) * left, new)
+        params[:, j] = np.clip(new, *axis.range) if j in model.shapes else new
+    return params
+
+
+def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Array]:
+    """Cut a step where a shape reaches a limit. Return it, and those limits or NaN.
+
+    The other parameters lose the part of their step that only answered the rest.
+    """
+    model, covariance = curves.model, curves.solution.covariance
+    pinned = np.full(step.shape, np.nan)
+    for j in model.shapes:
+        i, old = model.free.index(j), curves.params[:, j]
+        low, high = model.axes[j].range
+        new = _add(model, curves.params, step)[:, j]
+        limit = np.where((new <= low) | (new >= high), new, np.nan)
+        wanted = np.clip(limit - old, -abs(step[:, i]), abs(step[:, i]))
+        if model.names[j] == model.traits.plateau:
+            # The model is smooth in the reciprocal, and near 0 that is noise. Beside
+            # shared zeros, the noise would cover nearly any value.
+            variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)
+            noise = 0.0 if model.shared_zeros else _PLATEAU_ERRORS * np.sqrt(variance)
+            flat = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
+            limit = np.where(flat, high, limit)
+            wanted = np.where(flat, old * (1 - old / high), wanted)
+        change = np.where(np.isnan(limit), 0.0, wanted - step[:, i])
+        step = step + covariance[:, i] * (change / covariance[:, i, i])[:, None]
+        pinned[:, i] = limit
+    return step, pinned
+
+
+def _cdf_change(problem: Problem, old: Array, new: Array) -> Array:
+    """Return how far the cdf moves at the quartiles, or where censored rows end."""
+    model, scheme = problem.model, problem.scheme
+    z = model.ppf(_QUARTILES, old)
+    if scheme and len(ends := np.r_[scheme.lows, scheme.highs]):
+        z = model.standardize(
+            np.quantile(ends[np.isfinite(ends)], _QUARTILES[None]), old
+        )
+    moved = model.standardize(model.restore(z, old), new)
+    return abs(model.cdf(moved, new) - model.cdf(z, old)).max(axis=1)

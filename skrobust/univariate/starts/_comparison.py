@@ -1,0 +1,178 @@
+"""The model's cdf beside the empirical one, for the minimum distance estimators.
+
+Slopes are derivatives along the axes of ``Model.move``.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._numerics import just_below
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+from skrobust.families._model import Model
+from skrobust.influence._quadrature import lattice_counts, lattice_nodes
+
+LATTICE_NODES = 1024
+_DIFFERENCE_STEP = 1e-6
+# A search may run far along a truncated model's ridge. It stops at this probability of
+# being seen, where the tails of the visible part have not yet underflowed.
+_LEAST_SEEN = 1e-200
+# The probit's second derivative over its squared first is about this times
+# (2 F - 1) / (F (1 - F)). It may change a term's curvature by the second factor.
+_PROBIT_BEND, _MOST_BEND = 0.85, 10.0
+
+
+class Expansion(NamedTuple):
+    """A weighted sum of squares, with half of its first and second derivatives."""
+
+    value: Array
+    gradient: Array
+    curvature: Array
+
+
+def _expand(
+    gaps: Array, slopes: list[Array], weights: Array, stiffness: Array
+) -> Expansion:
+    terms = np.array([gaps, *slopes])
+    sums = np.einsum("ipn,pn->pi", terms, weights * gaps)
+    curvature = np.einsum("ipn,jpn->pij", terms[1:] * stiffness, terms[1:])
+    return Expansion(sums[:, 0], sums[:, 1:], curvature)
+
+
+def _cdf_after(model: Model, x: Array, params: Array, move: Array) -> Array:
+    """Return the cdf after a small move. At a limit, go by the opposite move."""
+    stuck = (move > model.room(params)[1]).any(axis=1, keepdims=True)
+    moved = model.cdf(x, model.move(params, np.where(stuck, -move, move)))
+    return (
+        np.where(stuck, 2 * model.cdf(x, params) - moved, moved)
+        if stuck.any()
+        else moved
+    )
+
+
+class AtValues(NamedTuple):
+    """For a continuous model, a comparison at the data."""
+
+    x: Array
+    level: Array  # the middle of the empirical cdf's jump
+    jump: Array  # its height, which tied values share
+    weight: Array
+
+    @classmethod
+    def create(cls, data: Empirical) -> AtValues:
+        """Prepare the comparison."""
+        # With shared jumps, a search takes one path for repeated rows and for weights.
+        before, after = data.jumps()
+        weight = data.mass / data.total
+        return cls(data.values, (before + after) / 2, after - before, weight)
+
+    @classmethod
+    def around(cls, data: Empirical) -> AtValues:
+        """Compare just before each value and at it, which suits atoms too."""
+        data = data.distinct()
+        x = np.hstack([just_below(data.values), data.values])
+        weight = np.tile(data.mass / data.total / 2, 2)
+        return cls(x, np.hstack(data.jumps()), 0 * weight, weight)
+
+    def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
+        """Return the model's cdf less ``level``, and its slopes."""
+        if model.recorded:
+            cdf, moves = (
+                model.cdf(self.x, params),
+                _DIFFERENCE_STEP * np.eye(len(model.free)),
+            )
+            cdf = np.where(model.seen(params) > _LEAST_SEEN, cdf, np.nan)
+            nearby = [_cdf_after(model, self.x, params, move) for move in moves]
+            return cdf - self.level, [
+                (other - cdf) / _DIFFERENCE_STEP for other in nearby
+            ]
+        family, z = model.formulas, model.standardize(self.x, params)
+        cdf, slopes = model.cdf(z, params), []
+        if len(model.shapes) < len(model.free):
+            shift = model.density(z, params) * -family.inverse_slope(z)
+            stretch = shift * family.transform(z)
+            # Where the cdf is flat, the density may be undefined or overflow.
+            flat = ~((cdf > 0) & (cdf < 1) & np.isfinite(stretch))
+            shift[flat] = stretch[flat] = 0.0
+        for j in model.free:
+            if j in model.shapes:
+                slopes.append(model.shape_slope(partial(model.cdf, z), params, j, cdf))
+            else:
+                slopes.append(shift if j == model.location else stretch)
+        return cdf - self.level, slopes
+
+    def distance(self, model: Model, params: Array) -> Expansion:
+        """Return the Cramér-von Mises distance, less a constant."""
+        gaps, slopes = self.gaps(model, params)
+        # Gauss-Newton takes the cdf for linear in the parameters. Its probit is far
+        # nearer to that, and allowing for the probit's bend saves half the steps.
+        centred = gaps + self.level - 0.5
+        stiffness = gaps * centred
+        stiffness /= 0.25 + 1e-16 - np.square(centred, out=centred)
+        stiffness *= -2 * _PROBIT_BEND
+        stiffness += 1
+        stiffness.clip(1 / _MOST_BEND, _MOST_BEND, out=stiffness)
+        stiffness *= self.weight
+        return _expand(gaps, slopes, self.weight, stiffness)
+
+
+class OnLattice(NamedTuple):
+    """For a discrete model, a comparison at the counts that carry its mass."""
+
+    x: Array
+    level: Array  # the empirical cdf
+    counts: Array  # how many counts each node stands for
+    ahead: Array  # how many of them lie above it
+
+    @classmethod
+    def create(
+        cls, model: Model, data: Empirical, params: Array, span: Array
+    ) -> OnLattice:
+        """Prepare the comparison on the counts of a span."""
+        z = lattice_nodes(model, params, span, LATTICE_NODES)
+        ahead = (np.diff(z, axis=1, append=z[:, -1:] + 1) - 1) / 2
+        return cls(z, data.cdf(model.restore(z, params)), lattice_counts(z), ahead)
+
+    @property
+    def jump(self) -> float:
+        """Both cdfs jump at the nodes, so there is nothing to allow for."""
+        return 0.0
+
+    def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
+        """Return the model's cdf less ``level``, and its slopes."""
+        return self._gaps(*self._mass(model, params))
+
+    def distance(self, model: Model, params: Array) -> Expansion:
+        """Return the Cramér-von Mises distance."""
+        mass, scores = self._mass(model, params)
+        gaps, slopes = self._gaps(mass, scores)
+        # The weights move with the parameters too.
+        terms = [a + gaps * b / 2 for a, b in zip(slopes, scores, strict=True)]
+        weights = self.counts * mass
+        # The last node has no mass to speak of. It is made to count the mass that has
+        # left the nodes, or leaving them would pass for a good fit.
+        gaps[:, -1] += self.level[:, -1] - 1
+        weights[:, -1] = 1.0
+        for term, slope in zip(terms, slopes, strict=True):
+            term[:, -1] = slope[:, -1]
+        return _expand(gaps, terms, weights, weights)
+
+    def _mass(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
+        mass = model.density(self.x, params)
+        rates = model.axis_units(params).T[..., None]
+        scores = model.score(self.x, params)
+        return mass, [rate * score for rate, score in zip(rates, scores, strict=True)]
+
+    def _gaps(self, mass: Array, scores: list[Array]) -> tuple[Array, list[Array]]:
+        def accumulate(terms: Array) -> Array:
+            return np.cumsum(self.counts * terms, axis=1) - self.ahead * terms
+
+        slopes = [accumulate(mass * score) for score in scores]
+        return accumulate(mass) - self.level, slopes
+
+
+Comparison = AtValues | OnLattice

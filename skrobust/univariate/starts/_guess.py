@@ -1,0 +1,179 @@
+"""Rough but robust parameters, from a few quantiles.
+
+The shapes come from the family's own rule, or else from a search over a
+grid. Location and scale then match the median and the median absolute deviation.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from skrobust._batches import slices
+from skrobust._numerics import OUTWARDS, find_root
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+from skrobust.families._model import Model
+
+_LEVELS = (np.arange(15) + 0.5) / 15
+_COUNT_LEVELS = (np.arange(128) + 0.5) / 128
+_ZOOMS = 7
+_REACH = 3.5
+_MOST_CANDIDATES = 20_000
+
+Loss = Callable[[Array], Array]
+
+
+def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
+    """Return parameters, and whether they are only the best of a grid."""
+    shapes = model.formulas.guess_shapes(data, model.fixed) if model.shapes else {}
+    if shapes is None:
+        parts = [_search(model, data[rows]) for rows in slices(len(data), 64)]
+        return np.concatenate(parts), True
+    params = model.assemble(shapes, len(data))
+    for j in model.shapes:
+        params[:, j] = np.clip(params[:, j], *model.axes[j].range)
+    return _place(model, params, _marks(model, data)), False
+
+
+def guess_by_size(model: Model, data: Empirical) -> Array:
+    """Return the best parameters among sizes that can be formed from the data's own.
+
+    Without a declared scale, a shape may be a mean, a variance or a rate in the data's
+    unit. A grid that knows nothing of that unit can miss them.
+    """
+    k, m, s = len(model.shapes), data.median, 1.5 * data.spread
+    # The likeliest come first, since many shapes leave room for few sizes.
+    sizes = [m, s, 1 + 0 * m, 4 + 0 * m, s**2, 1 / s, (m / s) ** 2, m / s**2, s**2 / m]
+    sizes += [np.log(abs(m)), s / m, m / s, 1 / s**2]
+    count = min(len(sizes), int(_MOST_CANDIDATES ** (1 / k)))
+    choices = np.array(list(product(range(count), repeat=k))).T
+    table, quantiles, best = np.hstack(sizes), data.quantile(_LEVELS), []
+    for rows in slices(len(data), _MOST_CANDIDATES // count**k):
+        values = {
+            model.names[j]: np.clip(table[rows, choice], *model.axes[j].range)
+            for j, choice in zip(model.shapes, choices, strict=True)
+        }
+        x = np.repeat(quantiles[rows], count**k, axis=0)
+        params = model.assemble(values, len(x))
+        gaps = model.cdf(model.standardize(x, params), params) - _LEVELS
+        losses = np.nan_to_num(abs(gaps).mean(axis=1), nan=np.inf).reshape(-1, count**k)
+        best.append(params[np.arange(len(losses)) * count**k + losses.argmin(axis=1)])
+    return np.concatenate(best)
+
+
+def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
+    """Return the centre and the width that location and scale are to match."""
+    if len(model.shapes) == len(model.free):
+        return None
+    line = data.map(model.formulas.transform)
+    if model.location in model.free:
+        return line.median, line.spread
+    centre = np.full((len(data), 1), model.origin)
+    # Values off the support must not be mirrored into it.
+    ends = model.formulas.transform(np.array(model.outer_support))
+    return centre, line.map(lambda x: np.clip(x, *ends)).deviation(centre)[0]
+
+
+def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
+    """Return :func:`_marks` for the model at location 0 and scale 1."""
+    family = model.formulas
+    low, median, high = family.transform(
+        model.ppf(np.array([0.25, 0.5, 0.75]), params)
+    ).T[..., None]
+    centre = median if model.location in model.free else np.zeros_like(median)
+    if (family.transform(model.ends(params)[:, :1]) >= centre).all():
+        return centre, median - centre
+    widest = np.maximum(high - centre, centre - low)
+
+    def excess(share: Array) -> Array:
+        ends = centre + share * widest * OUTWARDS
+        return np.diff(model.cdf(family.inverse_transform(ends), params), axis=1) - 0.5
+
+    first = (high - low) / 2 / widest
+    return centre, widest * find_root(
+        excess, 0.0, 1.0, first, tolerance=1e-12, slope=0.5
+    ).x
+
+
+@lru_cache(maxsize=64)
+def _constant_marks(model: Model) -> tuple[Array, Array]:
+    return _standard_marks(model, model.assemble({}, 1))
+
+
+def _place(model: Model, params: Array, marks: tuple[Array, Array] | None) -> Array:
+    """Fill in the free ones of location and scale."""
+    if marks is None:
+        return params
+    centre, width = (
+        _standard_marks(model, params) if model.shapes else _constant_marks(model)
+    )
+    if model.scale in model.free:
+        params[:, model.scale] = (marks[1] / width)[:, 0]
+    if model.location in model.free:
+        params[:, model.location] = (
+            marks[0][:, 0] - model.scale_of(params) * centre[:, 0]
+        )
+    return params
+
+
+def _search(model: Model, data: Empirical) -> Array:
+    """Return the best parameters on a grid of shapes, on their unbounded axes."""
+    shapes = [model.axes[j] for j in model.shapes]
+    low, high = np.array(
+        [shape.to_unbounded(np.array(shape.range)) for shape in shapes]
+    ).T
+    rungs = {1: 17, 2: 9}.get(len(shapes), 5)
+    # Densest in the middle, where most shapes are found.
+    ladder = np.sinh(2 * np.linspace(-1, 1, rungs)) / np.sinh(2)
+    offsets = np.array(list(product(ladder, repeat=len(shapes))))
+    # Not 0 itself, where many families have a singular special case.
+    middle = np.where((low < 0) & (high > 0.1), 0.1, (low + high) / 2)
+    marks = _marks(model, data)
+    if marks:
+        # With the data matched in place, the later search gets anywhere from these.
+        low, high = np.maximum(low, middle - _REACH), np.minimum(high, middle + _REACH)
+    links = middle + offsets * np.where(offsets < 0, middle - low, high - middle)
+    links = np.tile(links, (len(data), 1, 1))
+    row, each = np.arange(len(data)), np.repeat(np.arange(len(data)), len(offsets))
+    misfit = (_lattice_misfit if model.discrete else _misfit)(model, data, each)
+    # Where shapes alone must find the data, a coarse grid can miss them entirely.
+    for zoom in range(1 if marks else _ZOOMS):
+        values = {
+            shape.name: np.clip(shape.from_unbounded(links[..., i]), *shape.range)
+            for i, shape in enumerate(shapes)
+        }
+        params = model.assemble(values, len(each))
+        params = _place(model, params, marks and (marks[0][each], marks[1][each]))
+        losses = np.nan_to_num(misfit(params), nan=np.inf, posinf=np.inf)
+        best = losses.reshape(len(data), -1).argmin(axis=1)
+        if marks:
+            # With mostly ties, the outliers alone would choose the shapes. Take the
+            # simpler family at the top of the grid if there is one, or else the middle.
+            simplest = len(offsets) - 1 if model.traits.plateau else len(offsets) // 2
+            best[data.tied] = simplest
+        reach = (high - low) / 4 / 3**zoom
+        links = np.clip(links[row, best, None] + reach * offsets, low, high)
+    return params[row * len(offsets) + best]
+
+
+def _misfit(model: Model, data: Empirical, each: Array) -> Loss:
+    """Return a loss that compares the cdf at the data's quantiles with their levels."""
+    quantiles = data.quantile(_LEVELS)[each]
+    median, spread = data.median[each], data.spread[each]
+
+    def loss(params: Array) -> Array:
+        gaps = model.cdf(model.standardize(quantiles, params), params) - _LEVELS
+        # The cdf is flat far from the data, where this term shows the way.
+        offset = (model.restore(model.ppf(0.5, params), params) - median) / spread
+        return abs(gaps).mean(axis=1) + np.log1p(abs(offset[:, 0])) / 10
+
+    return loss
+
+
+def _lattice_misfit(model: Model, data: Empirical, each: Array) -> Loss:
+    """Return minus the log likelihood of the tamed counts."""
+    counts = np.round(data.winsorized().quantile(_COUNT_LEVELS))
+    counts = np.clip(counts, *model.outer_support)[each]
+    return lambda params: -model.logpdf(counts, params).mean(axis=1)
