@@ -57,7 +57,9 @@ def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Arr
     scores = np.stack(model.probit_score(aim, params), axis=-1)
 
     errors = radius * _SHARES
-    free_power = not model.discrete and model.traits.plateau in model.free_names
+    free_power = (
+        not model.discrete and model.traits.reciprocal_shape in model.free_names
+    )
     if free_power:
         errors = own_sake = _FREE_POWER * errors
     else:

@@ -43,7 +43,7 @@ class Model(ParameterSpace):
         # The spacing of the values if they lie on a grid, and else 0.
         self.step = float(family.discrete)
         # The parameters on which a curve in standard units depends.
-        self.forming = self.shapes
+        self.nonpivotal = self.shapes
         # A user's family may have any state, so it shares no cache entry.
         identity = self.formulas.identity()
         self.key: Hashable = (identity or object(), *fixed.items())
@@ -233,7 +233,7 @@ class Model(ParameterSpace):
         """Return the probability of data in ``(low, high]``, and their mean score."""
         return interval_mass(self, low, high, params, scores)
 
-    def seen(self, params: Array) -> Array | float:
+    def inclusion_probability(self, params: Array) -> Array | float:
         """Return the probability ``(p, 1)`` that a value is not lost to truncation."""
         return 1.0
 

@@ -156,7 +156,7 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
         else given,
     )
     for layer in layers:
-        model = layer.bind(model, given)
+        model = layer._wrap(model, given)
     return model
 
 

@@ -92,9 +92,9 @@ class ParameterSpace:
     def displace(self, params: Array, step: Array) -> Array:
         """Take a step in :meth:`units`, on axes where errors are about constant."""
         moved = self.move(params, step / self.axis_units(params))
-        if (name := self.traits.plateau) in self.free_names:
+        if (name := self.traits.reciprocal_shape) in self.free_names:
             j, i = self.names.index(name), self.free_names.index(name)
-            offset = self.traits.plateau_offset(*params.T)
+            offset = self.traits.reciprocal_offset(*params.T)
             old = 1 / params[:, j] + offset
             new = old * np.exp(-step[:, i] / params[:, j] ** 2 / old) - offset
             moved[:, j] = np.clip(1 / np.maximum(new, 0.0), *self.axes[j].range)
@@ -105,7 +105,7 @@ class ParameterSpace:
             moved[:, j] = np.clip(params[:, j] + change, *self.axes[j].range)
         return moved
 
-    def room(self, params: Array) -> Array:
+    def moves_to_limits(self, params: Array) -> Array:
         """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
         # The slack makes up for rounding, so that such a move ends on the limit itself.
         room = EVERYTHING[:, None, None] * np.ones((len(params), len(self.free)))

@@ -32,8 +32,9 @@ class FamilyTraits:
 
     # The smallest tail probability at which `quantile_score` is accurate.
     tail = 1e-16
-    # A shape at whose infinite value the family turns into a simpler one.
-    plateau: str | None = None
+    # A shape that is the reciprocal of a dispersion, as Student's `df` is. At infinity
+    # the family turns into a simpler one, and the likelihood is flat.
+    reciprocal_shape: str | None = None
     # A shape, and the value from which its standard error grows in proportion.
     error_origin: tuple[str, float] | None = None
     # Whether `guess_shapes` is off even on perfect data.
@@ -45,8 +46,8 @@ class FamilyTraits:
     # The shape of a family of counts that a regression moves, on its unbounded axis.
     rate: str | None = None
 
-    def plateau_offset(self, *params: Value, **_: Value) -> Array | float:
-        """Return c, for which the error of 1 / plateau grows as 1 / plateau + c."""
+    def reciprocal_offset(self, *params: Value, **_: Value) -> Array | float:
+        """Return c: the standard error of ``1 / shape`` grows as ``1 / shape + c``."""
         return 0.0
 
     def mean_per_scale(self, *params: Value, **_: Value) -> Array | float:
@@ -99,7 +100,7 @@ class FamilyTraits:
 
 
 class BuiltIn(Family, FamilyTraits):
-    """A family that declares its own shortcuts."""
+    """A family that declares its own traits."""
 
 
 class Positive(BuiltIn):

@@ -4,7 +4,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves, combine, length
-from skrobust.influence._scan import crossings, probes
+from skrobust.influence._scan import crossings, scan_grid
 
 
 def classical_size(curves: Curves, z: Array) -> Array:
@@ -15,7 +15,7 @@ def classical_size(curves: Curves, z: Array) -> Array:
 
 def cniper_level(curves: Curves) -> Array:
     """Return the norm of the classical curve at which the two risks are equal."""
-    solution, stretch = curves.solution, curves.problem.stretch
+    solution, stretch = curves.solution, curves.problem.radius_factor
     premium = np.maximum(solution.variance - solution.ideal, 0.0) / solution.radius**2
     level = np.sqrt(premium + curves.sensitivity**2) / stretch
     # The margin keeps the region empty where the risks are equal throughout.
@@ -25,7 +25,7 @@ def cniper_level(curves: Curves) -> Array:
 def _boundaries(curves: Curves, dense: bool) -> tuple[Array, Array, Array]:
     """Return the boundaries, whether the region holds each probe, and the median."""
     level = cniper_level(curves)[:, None]
-    grid = probes(curves.model, curves.params, *((201, 8) if dense else (13, 4)))
+    grid = scan_grid(curves.model, curves.params, *((201, 8) if dense else (13, 4)))
     places, inside = crossings(lambda z: classical_size(curves, z) / level - 1, grid)
     return places, inside, grid[:, grid.shape[1] // 2, None]
 

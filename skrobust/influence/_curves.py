@@ -72,7 +72,7 @@ class Curves:
         """The largest bias per unit of radius, in the solution's norm."""
         if self.problem.exact_total_variation:
             return self.solution.upper + self.solution.lower
-        return self.problem.stretch * self.solution.upper
+        return self.problem.radius_factor * self.solution.upper
 
     @property
     def cniper_points(self) -> Array:
@@ -132,7 +132,7 @@ class Curves:
         rows = np.flatnonzero(self.solution.regular)
         coefficients = self.solution.coefficients[rows]
         features = [
-            self.params[rows][:, self.model.forming],
+            self.params[rows][:, self.model.nonpivotal],
             *coefficients.swapaxes(0, 1),
         ]
         first, inverse = distinct_rows(np.concatenate(features, axis=1))

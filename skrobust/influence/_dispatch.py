@@ -25,7 +25,7 @@ from skrobust.influence._cniper import cniper_points
 from skrobust.influence._curves import Curves
 from skrobust.influence._interpolation import solve_smoothly
 from skrobust.influence._problem import Problem, Solution
-from skrobust.influence._quadrature import rule_groups
+from skrobust.influence._quadrature import quadrature_groups
 from skrobust.influence._solve import solve
 
 Interval = tuple[float, float]
@@ -150,7 +150,7 @@ def _solve_all(
 def _solve_directly(
     problem: Problem, interval: Interval, runner: Runner, keys: Array
 ) -> Solution:
-    groups = rule_groups(problem.model, keys[:, :-1])
+    groups = quadrature_groups(problem.model, keys[:, :-1])
     task = partial(_solve_group, problem, interval)
     return gather(runner.map(task, [keys[rows] for rows in groups], "curves"), groups)
 

@@ -168,7 +168,7 @@ class InfluenceCurve(Stored):
     def b(self) -> PerColumn:
         """The bound on the norm, or under exact total variation on the range."""
         return self._result(
-            self._sensitivity() / self._curves.problem.stretch * self._unit
+            self._sensitivity() / self._curves.problem.radius_factor * self._unit
         )
 
     @property
@@ -275,7 +275,9 @@ class InfluenceCurve(Stored):
             return curves.per_distinct(
                 lambda c: peak(c, lambda v: v[0]) + peak(c, lambda v: -v[0])
             )
-        return curves.problem.stretch * curves.per_distinct(lambda c: peak(c, length))
+        return curves.problem.radius_factor * curves.per_distinct(
+            lambda c: peak(c, length)
+        )
 
     def _bias(self, radius: Array) -> Array:
         return np.where(radius == 0, 0.0, radius * self._sensitivity())

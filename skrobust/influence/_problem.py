@@ -88,10 +88,12 @@ class Problem:
         The curve is within ``1 / radius**2`` of its limit, and the rounding error of
         ``Y`` grows as ``radius**2``. That error weighs more where an atom carries it.
         """
-        return (1e3 if self.model.has_atoms or self.scheme else 1e4) / self.stretch
+        return (
+            1e3 if self.model.has_atoms or self.scheme else 1e4
+        ) / self.radius_factor
 
     @property
-    def stretch(self) -> float:
+    def radius_factor(self) -> float:
         """The factor on the radius: 2 where contamination stands in, and else 1."""
         reduced = self.neighborhood == "total_variation" and len(self.model.free) > 1
         return 2.0 if reduced else 1.0

@@ -16,7 +16,7 @@ from skrobust._batches import similar_rows, slices
 from skrobust._numerics import OUTWARDS, pack_rows, row_search
 from skrobust._typing import Array
 from skrobust.families._model import Model
-from skrobust.influence._cell_rule import CellRule, CensoringScheme
+from skrobust.influence._interval_quadrature import CensoringScheme, IntervalQuadrature
 
 # The error allowed at each kink and in each panel, in units of the information.
 _KINK_TOLERANCE = 8e-8
@@ -77,7 +77,7 @@ def _find_kinks(profile: Profile) -> _Kinks:
     return _Kinks(found, row, node, shares[found], bend, stake)
 
 
-class ProbitRule:
+class ProbitQuadrature:
     """Gauss-Legendre panels in the probit of the cdf, for continuous models.
 
     On that axis every model is standard normal, whatever its tails and poles.
@@ -88,7 +88,7 @@ class ProbitRule:
         model: Model,
         params: Array,
         edges: Array | None = None,
-        parent: ProbitRule | None = None,
+        parent: ProbitQuadrature | None = None,
     ) -> None:
         if edges is None:
             right = _EDGES[special.ndtr(-_EDGES) > model.formulas.tail]
@@ -124,7 +124,7 @@ class ProbitRule:
         """Return the nodes as values of ``z``."""
         return self.model.probit_quantile(self.position, self.params)
 
-    def resolve(self, scores: Array, leverage: Array) -> tuple[ProbitRule, Array]:
+    def resolve(self, scores: Array, leverage: Array) -> tuple[ProbitQuadrature, Array]:
         """Like :meth:`refine`, for the whitened scores ``(p, k, m)`` themselves."""
         rough = self._rough(scores * leverage[:, None])
         biased = (
@@ -142,7 +142,7 @@ class ProbitRule:
             rough[:, :-1] |= jumps * gaps[:, :-1] > _KINK_TOLERANCE
         return self._cut(rough, self.edges[:, :0]), ~rough.max(axis=1)
 
-    def refine(self, profile: Profile) -> tuple[ProbitRule, Array]:
+    def refine(self, profile: Profile) -> tuple[ProbitQuadrature, Array]:
         """Return a better rule, and for each row whether this one was good enough."""
         edges, kinks = self.edges, _find_kinks(profile)
         row, node = kinks.row, kinks.node
@@ -188,7 +188,7 @@ class ProbitRule:
         last = np.square(values @ _ROUGHNESS) @ np.ones(2)
         return (last * width > _PANEL_TOLERANCE * (abs(values) @ _WEIGHTS)).any(axis=1)
 
-    def _cut(self, rough: Array, places: Array) -> ProbitRule:
+    def _cut(self, rough: Array, places: Array) -> ProbitQuadrature:
         """Quarter the rough panels, and cut at some more places."""
         edges, top = self.edges, self.edges[:, -1:]
         cuts = [edges, places]
@@ -199,7 +199,7 @@ class ProbitRule:
             return self
         edges = np.sort(np.concatenate(cuts, axis=1), axis=1)
         edges = edges[:, : (edges < top).sum(axis=1).max() + 1]
-        return ProbitRule(self.model, self.params, edges, self)
+        return ProbitQuadrature(self.model, self.params, edges, self)
 
 
 def lattice_nodes(model: Model, params: Array, span: Array, most: int) -> Array:
@@ -218,13 +218,13 @@ def lattice_nodes(model: Model, params: Array, span: Array, most: int) -> Array:
     return nodes
 
 
-def lattice_counts(nodes: Array) -> Array:
+def lattice_weights(nodes: Array) -> Array:
     """Return weights that sum a summand's linear interpolant over all the integers."""
     padded = np.concatenate([nodes[:, :1] - 1, nodes, nodes[:, -1:] + 1], axis=1)
     return (padded[:, 2:] - padded[:, :-2]) / 2
 
 
-class LatticeRule:
+class LatticeQuadrature:
     """The exact sum over a lattice, or a trapezoid sum over part of a huge one."""
 
     def __init__(self, model: Model, params: Array, nodes: Array | None = None) -> None:
@@ -233,7 +233,7 @@ class LatticeRule:
             nodes = lattice_nodes(model, params, span, _LATTICE_NODES)
         self.model, self.params, self.position = model, params, nodes
         self._mass = model.density(nodes, params)
-        self.weights = self._mass * lattice_counts(nodes)
+        self.weights = self._mass * lattice_weights(nodes)
         self.weights /= self.weights.sum(axis=1, keepdims=True)
         self.scores = np.stack(model.score(nodes, params), axis=1)
         self.exact = nodes.shape[1] < _LATTICE_NODES
@@ -242,7 +242,7 @@ class LatticeRule:
         """Return the nodes as values of ``z``."""
         return self.position
 
-    def refine(self, profile: Profile) -> tuple[LatticeRule, Array]:
+    def refine(self, profile: Profile) -> tuple[LatticeQuadrature, Array]:
         """Return a better rule, and for each row whether this one was good enough."""
         nodes, kinks = self.position, _find_kinks(profile)
         row, node = kinks.row, kinks.node
@@ -262,22 +262,24 @@ class LatticeRule:
         inner = left[..., None] + np.round(gap[..., None] * np.linspace(0, 1, 64))
         inner = np.where(gap[..., None] > 0, inner, nodes[:, -1:, None])
         nodes = np.concatenate([nodes, inner.reshape(len(nodes), -1)], axis=1)
-        return LatticeRule(self.model, self.params, np.sort(nodes, axis=1)), settled
+        return LatticeQuadrature(
+            self.model, self.params, np.sort(nodes, axis=1)
+        ), settled
 
 
-Rule = ProbitRule | LatticeRule | CellRule
+Rule = ProbitQuadrature | LatticeQuadrature | IntervalQuadrature
 
 
-def make_rule(
+def make_quadrature(
     model: Model, params: Array, scheme: CensoringScheme | None = None
 ) -> Rule:
     """Return the first rule for these parameters."""
     if scheme or (model.recorded and model.step):
-        return CellRule(model, params, scheme)
-    return (LatticeRule if model.discrete else ProbitRule)(model, params)
+        return IntervalQuadrature(model, params, scheme)
+    return (LatticeQuadrature if model.discrete else ProbitQuadrature)(model, params)
 
 
-def rule_groups(model: Model, params: Array) -> list[Array]:
+def quadrature_groups(model: Model, params: Array) -> list[Array]:
     """Group rows so that the rule of each group stays small."""
     rows = np.arange(len(params))
     if len(rows) == 1 or not model.discrete or model.recorded:

@@ -7,7 +7,7 @@ import numpy as np
 from skrobust._batches import slices
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves
-from skrobust.influence._scan import FARTHEST, crossings, probes
+from skrobust.influence._scan import FARTHEST, crossings, scan_grid
 from skrobust.influence._size_law import INSIDE, Law, size_laws
 from skrobust.influence._tails import tail_limits, tail_log_pvalues
 
@@ -93,7 +93,7 @@ def _passing(curves: Curves, level: Array, seen: Array) -> tuple[Array, Array]:
     A law's own grid is finer, so the crossings ``seen`` there show narrow holes.
     """
     model, params = curves.model, curves.params
-    grid, ends = probes(model, params, 41, 4), model.ends(params)
+    grid, ends = scan_grid(model, params, 41, 4), model.ends(params)
     # A curve that grows slowly on one side may reach the level only far out.
     strides = (np.sign(FARTHEST) * np.isinf(ends))[..., None] * _STRIDES
     far = grid[:, [0, -1], None] + strides

@@ -14,13 +14,13 @@ DEEPEST_PROBIT = 8.2
 FARTHEST = np.array([[-1.0, 1.0]]) * np.finfo(float).max
 
 
-def probes(model: Model, params: Array, count: int, fill: int = 1) -> Array:
+def scan_grid(model: Model, params: Array, count: int, fill: int = 1) -> Array:
     """Return an odd number of rising ``z``, densest about the median in the middle.
 
     Quantiles are costly, so each gap between them can be cut into ``fill`` parts.
     """
     if fill > 1:
-        z = probes(model, params, count)
+        z = scan_grid(model, params, count)
         inner = between(z[:, :-1, None], z[:, 1:, None], np.arange(fill) / fill)
         return np.concatenate([inner.reshape(len(z), -1), z[:, -1:]], axis=1)
     stretch = np.sinh(2.4 * np.linspace(-1, 1, count)) / np.sinh(2.4)
@@ -79,7 +79,7 @@ def peak(curves: Curves, function: Callable[[list[Array]], Array]) -> Array:
         return function(curves.clipped_at(z))
 
     model, row = curves.model, np.arange(len(curves))[:, None]
-    grid = probes(model, curves.params, 161)
+    grid = scan_grid(model, curves.params, 161)
     far = height(FARTHEST + 0 * row).max(axis=1)
     # The highest point is often a kink, so zoom in on it.
     for _ in range(5):

@@ -9,7 +9,7 @@ from scipy import special
 
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves, combine, length
-from skrobust.influence._quadrature import LatticeRule
+from skrobust.influence._quadrature import LatticeQuadrature
 from skrobust.influence._scan import DEEPEST_PROBIT, FARTHEST
 
 # Keeps a limit itself on the side that passes, in spite of rounding.
@@ -79,7 +79,7 @@ class LatticeLaw:
     """For a discrete model, from the sizes at all counts that carry its mass."""
 
     def __init__(self, curve: Curves, far: Array) -> None:
-        rule = LatticeRule(curve.model, curve.params)
+        rule = LatticeQuadrature(curve.model, curve.params)
         sizes = curve.size_at(rule.position)[0]
         order = np.argsort(sizes)
         self.sizes, self.largest = sizes[order], sizes.max()
@@ -143,7 +143,7 @@ def _shelf(*key: object) -> list[Law]:
 
 def size_laws(curves: Curves) -> list[Law]:
     """Return the law of each curve. Those that were not kept are built together."""
-    solution, shapes = curves.solution, curves.params[:, curves.model.forming]
+    solution, shapes = curves.solution, curves.params[:, curves.model.nonpivotal]
     coefficients = solution.coefficients.reshape(len(curves), -1)
     keys = np.c_[shapes, coefficients, solution.upper, solution.lower]
     shelves = [_shelf(curves.problem, key.tobytes()) for key in keys]

@@ -5,14 +5,14 @@ import numpy as np
 from skrobust._batches import scatter
 from skrobust._typing import Array
 from skrobust.families._base import LARGEST_COUNT, MOST_LOST_MASS
-from skrobust.influence._cell_rule import CellRule
+from skrobust.influence._interval_quadrature import IntervalQuadrature
 from skrobust.influence._multipliers import Multipliers, Solver
 from skrobust.influence._problem import SMALLEST_RADIUS, Problem, Solution
 from skrobust.influence._quadrature import (
-    ProbitRule,
+    ProbitQuadrature,
     Profile,
     Rule,
-    make_rule,
+    make_quadrature,
 )
 from skrobust.influence._radius import Search, at_radius, least_favorable
 from skrobust.influence._scalar_solver import ScalarSolver
@@ -29,7 +29,7 @@ def _transpose(matrices: Array) -> Array:
 
 
 def _is_final(rule: Rule) -> bool:
-    return not isinstance(rule, ProbitRule) and rule.exact
+    return not isinstance(rule, ProbitQuadrature) and rule.exact
 
 
 def _is_spent(rule: Rule) -> bool:
@@ -63,7 +63,7 @@ def standard_rule(rule: Rule) -> tuple[Rule, Array, Array]:
     """Return a rule that resolves the score, the whitener, and which are regular."""
     whitener, regular = _whitener(rule)
     for _ in range(_MAX_REFINEMENTS):
-        if not isinstance(rule, ProbitRule):
+        if not isinstance(rule, ProbitQuadrature):
             break
         scores = whitener @ rule.scores
         rule, settled = rule.resolve(scores, _leverage(scores))
@@ -129,7 +129,9 @@ def norm_weights(problem: Problem, params: Array) -> Array:
 
 def lower_case_radius(problem: Problem, params: Array) -> Array:
     """Return the radius from which a one-parameter lattice curve stops changing."""
-    rule, whitener, _ = standard_rule(make_rule(problem.model, params, problem.scheme))
+    rule, whitener, _ = standard_rule(
+        make_quadrature(problem.model, params, problem.scheme)
+    )
     scores = _centered(rule, whitener)[0]
     solver = ScalarSolver(scores, rule.weights, whitener, problem.exact_total_variation)
     return solver.lower_case_radius()
@@ -138,7 +140,9 @@ def lower_case_radius(problem: Problem, params: Array) -> Array:
 def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     """Return the radius-minimax curves for the intervals from ``low`` to ``high``."""
     model, count, k = problem.model, len(params), len(problem.model.free)
-    rule, whitener, regular = standard_rule(make_rule(model, params, problem.scheme))
+    rule, whitener, regular = standard_rule(
+        make_quadrature(model, params, problem.scheme)
+    )
     if not regular.all():
         if regular.any():
             return scatter(
@@ -156,7 +160,7 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     # The classical curve needs no solver, so it gets any easy radius in its place.
     highest = np.maximum(np.where(classical, 1.0, high), SMALLEST_RADIUS)
     lowest, highest = (
-        problem.stretch * np.minimum(radius, problem.largest_radius)[:, None]
+        problem.radius_factor * np.minimum(radius, problem.largest_radius)[:, None]
         for radius in (low, highest)
     )
 
@@ -184,7 +188,7 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
             nodes = _pooled(*nodes, _POOLING)
             search = search or find(*_pooled(*nodes, _DRAFT_POOLING), None, True)
         search = find(*nodes, search, draft)
-        if isinstance(rule, CellRule) or _is_final(rule):
+        if isinstance(rule, IntervalQuadrature) or _is_final(rule):
             break
         rule, settled = rule.refine(_profile(search.curves, scores, metric))
         if not draft and (settled.all() or _is_spent(rule)):
@@ -203,7 +207,7 @@ def solve(problem: Problem, params: Array, low: Array, high: Array) -> Solution:
     slopes = whitened[..., :-1]
     coefficients = [slopes @ whitener, whitened[..., -1:] - slopes @ mean]
     covariance = np.where(plain, np.eye(k), covariance)
-    found = np.clip(curves.radius[:, 0] / problem.stretch, low, high)
+    found = np.clip(curves.radius[:, 0] / problem.radius_factor, low, high)
     return Solution(
         coefficients=metric @ np.concatenate(coefficients, axis=-1),
         basis=basis,

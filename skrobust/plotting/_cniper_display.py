@@ -111,7 +111,7 @@ class CniperDisplay(Stored):
         grid = np.unique(np.clip(grid, low, high))
 
         size = classical_size(curves, fit.standardize(grid))[0]
-        bias = curve.radius * curves.problem.stretch * size
+        bias = curve.radius * curves.problem.radius_factor * size
         classical = (curves.solution.ideal + bias**2) * curves.norm_unit**2
         return cls(
             grid=grid,

@@ -12,7 +12,7 @@ import numpy as np
 from skrobust._batches import similar_rows
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
-from skrobust.influence._quadrature import lattice_counts, lattice_nodes
+from skrobust.influence._quadrature import lattice_nodes, lattice_weights
 from skrobust.regression._link import Link, RateLink
 
 # The table's spacing in the logarithm of the leverage and in the predictor, and its
@@ -56,7 +56,7 @@ def make_nodes(
         params = link.params_at(eta, params, trials)
         counts = lattice_nodes(model, params, _span(link, params), count)
         scores = model.score(counts, params)
-        mass = model.density(counts, params) * lattice_counts(counts)
+        mass = model.density(counts, params) * lattice_weights(counts)
     mass = mass / mass.sum(axis=1, keepdims=True)
     stacked = np.stack(link.convert(scores, params), axis=1)
     # The true mean is 0. Making it so cancels most of the error of sparse nodes.

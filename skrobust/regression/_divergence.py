@@ -7,7 +7,7 @@ import numpy as np
 from skrobust._batches import distinct_rows, take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
-from skrobust.influence._quadrature import rule_groups
+from skrobust.influence._quadrature import quadrature_groups
 from skrobust.regression._result import Regression
 from skrobust.regression._solver import State
 from skrobust.univariate._divergence import POWER, expected_power
@@ -45,7 +45,7 @@ def _normalized_powers(state: State, block: Block) -> Array:
     else:
         distinct, place = distinct_rows(params)
         norms = np.empty(len(distinct))
-        for group in rule_groups(model, params[distinct]):
+        for group in quadrature_groups(model, params[distinct]):
             norms[group] = expected_power(model, params[distinct[group]])
         norms = norms[place]
     powers = np.exp(POWER * model.logpdf(block.y[:, None], params)[:, 0])

@@ -217,7 +217,7 @@ def _glance(block: Sketch, params: Array, size: Array, tails: bool) -> Array:
     total = data.values.shape[1] if data.weights is None else data.total
     x = data.at_rank((levels if tails else levels[:count]) * total)
     x = np.concatenate([x, extremes], axis=1) if tails else x
-    if model.forming or model.has_atoms or size.min() < largest:
+    if model.nonpivotal or model.has_atoms or size.min() < largest:
         below, at = model.cdf_limits(x, params)
         low, high = _usual_cdf(size, model.informative(params), tails)
     else:

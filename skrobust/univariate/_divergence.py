@@ -11,7 +11,7 @@ from skrobust.data._intervals import IntervalSample, only_value
 from skrobust.data._sample import Sample, weighted_sums
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
-from skrobust.influence._quadrature import make_rule, rule_groups
+from skrobust.influence._quadrature import make_quadrature, quadrature_groups
 
 POWER = 0.25
 
@@ -26,7 +26,7 @@ def divergence_scores(sample: Sample, model: Model, params: Array) -> Array:
         sample = sample.as_recorded(model)
     norm = np.full(len(params), np.nan)
     fitted = np.flatnonzero(~np.isnan(params).any(axis=1))
-    for group in rule_groups(model, params[fitted]) if len(fitted) else ():
+    for group in quadrature_groups(model, params[fitted]) if len(fitted) else ():
         own = params[fitted[group]]
         if isinstance(sample, IntervalSample) and len(sample.lows):
             norm[:] = _expected_under(sample.turnbull.scheme, model, own)
@@ -49,7 +49,7 @@ def _terms(model: Model, params: Array, x: Array) -> list[Array]:
 
 
 def expected_power(model: Model, params: Array) -> Array:
-    rule = make_rule(model, params)
+    rule = make_quadrature(model, params)
     # Next to an end of the support, a node can round onto it.
     x = np.clip(
         model.restore(rule.points(), params), *model.support(params).T[..., None]

@@ -85,7 +85,7 @@ def estimate(
         problem = replace(problem, scheme=sample.turnbull.scheme)
     solve = partial(optimal_curves, problem, runner=settings.runner)
     # Without free shapes, the curve in standard units is the same at every estimate.
-    constant_curve = not (model.forming or problem.anchored)
+    constant_curve = not (model.nonpivotal or problem.anchored)
     params, flags = _valid(model, start.params), start.flags.copy()
     cniper = diagnose and settings.cniper
     curves = solve(
@@ -161,7 +161,7 @@ def _left_limit(model: Model, old: Array, new: Array) -> Array:
     """
     left = np.zeros(len(old), dtype=bool)
     for j in model.shapes:
-        if model.names[j] != model.traits.plateau:
+        if model.names[j] != model.traits.reciprocal_shape:
             axis = model.axes[j]
             start, ends = (
                 axis.to_unbounded(old[:, j]),

@@ -126,7 +126,7 @@ def bounds(
     radius = ellipsoid.radius(level, eps)
     for side, sign in enumerate((-1.0, 1.0)):
         ends[side] = ellipsoid.climb(sign, radius)
-        if eps and model.forming and np.isfinite(radius).all():
+        if eps and model.nonpivotal and np.isfinite(radius).all():
             bias = radius - ellipsoid.radius(level, 0.0)
             params = ellipsoid.place(sign * bias[:, None] * ellipsoid.uphill)
             there = optimal_curves(curves.problem, params, curves.solution.radius)

@@ -135,7 +135,7 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
         new = _add(model, curves.params, step)[:, j]
         limit = np.where((new <= low) | (new >= high), new, np.nan)
         wanted = np.clip(limit - old, -abs(step[:, i]), abs(step[:, i]))
-        if model.names[j] == model.traits.plateau:
+        if model.names[j] == model.traits.reciprocal_shape:
             # The model is smooth in the reciprocal, and near 0 that is noise. Beside
             # shared zeros, the noise would cover nearly any value.
             variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)

@@ -129,3 +129,8 @@ def test_frozen_distribution_includes_the_zeros(family, params, inner):
     assert_allclose(frozen.ppf([0.3, 0.7]), [0, inner.median()])
     zeros = np.mean(frozen.rvs(4000, random_state=0) == 0)
     assert zeros == pytest.approx(frozen.cdf(0), abs=0.025)
+
+
+def test_the_released_bind_still_wraps_a_model():
+    model = Censored("normal", upper=1.0).bind(make_model("normal"), {})
+    assert model == make_model(Censored("normal", upper=1.0))

@@ -150,7 +150,7 @@ class NegativeBinomial(BuiltIn):
     )
     discrete = True
     rate = "mean"
-    plateau = "size"
+    reciprocal_shape = "size"
     rough_guess = True
     limit_advice = (
         "At the upper limit of size the counts are not overdispersed: "
@@ -194,7 +194,7 @@ class NegativeBinomial(BuiltIn):
         size = np.where(mean == 0, 1.0, size)[()]  # Any size gives the point mass.
         return stats.nbinom(size, size / (size + mean))
 
-    def plateau_offset(self, mean: Array, *others: Array) -> Array:
+    def reciprocal_offset(self, mean: Array, *others: Array) -> Array:
         return 1 / mean
 
     def _rough_ppf(self, q: Array, mean: Array, size: Array) -> Array:

@@ -16,7 +16,7 @@ def _log1p_square(z: Array) -> Array:
 class StudentT(BuiltIn):
     name = "student_t"
     parameters = (LOCATION, SCALE, Parameter("df", 0, limits=(0.2, 1e3)))
-    plateau = "df"
+    reciprocal_shape = "df"
     limit_advice = "At the upper limit the tails are not heavy: use family='normal'."
 
     def logpdf(self, x: Array, loc: Array, scale: Array, df: Array) -> Array:
@@ -47,7 +47,7 @@ class StudentT(BuiltIn):
         tail = constant - _log1p_square(z / np.sqrt(df)) + stretch / df
         return [descent / scale, stretch / scale, tail / 2]
 
-    def plateau_offset(self, *params: Array) -> float:
+    def reciprocal_offset(self, *params: Array) -> float:
         return 1.6
 
     def distribution(self, loc: Array, scale: Array, df: Array) -> Frozen:

@@ -28,10 +28,13 @@ from skrobust.families.wrappers._observation import Wrapper
 from skrobust.families.wrappers._truncated import TruncatedModel
 from skrobust.families.wrappers._zero_inflated import ZERO_SHARE, ZeroInflatedModel
 
+# In steps. A limit this near a multiple of the step is that multiple, but for rounding.
+_GRID_SLACK = 1e-9
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Declared(Stored, Wrapper):
-    """The methods of a family, computed by its model."""
+    """The public methods of a wrapper, all computed by its observation model."""
 
     family: FamilyLike
     _adjective: ClassVar[str]
@@ -47,7 +50,7 @@ class _Declared(Stored, Wrapper):
         known = {p.name: np.nan for p in family.parameters if p.known is not False}
         model = Model(family, known)
         for layer in layers:
-            model = layer.bind(model, known, prune=False)
+            model = layer._wrap(model, known, prune=False)
         return model
 
     @property
@@ -111,15 +114,21 @@ class _Declared(Stored, Wrapper):
         """Return the derivative of :meth:`logpdf` in each unknown parameter."""
         model = self._model
 
-        def natural(x: Array, rows: Array) -> Array:
+        def in_data_units(x: Array, rows: Array) -> Array:
             return np.array(model.score_of(x, rows)) / model.units(rows).T[..., None]
 
-        free = iter(self._apply(natural, x, params))
+        free = iter(self._apply(in_data_units, x, params))
         return [next(free) if j in model.free else None for j in range(len(params))]
 
     def distribution(self, *params: Value, **_: Value) -> Frozen:
         """Return the distribution of the true quantity, frozen for SciPy."""
         return self._inner.distribution(*params)
+
+    def bind(
+        self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
+    ) -> Model:
+        """Return the model around ``inner``. Kept for programs that use release 0.2."""
+        return self._wrap(inner, fixed, prune=prune)
 
     def _settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
@@ -159,7 +168,7 @@ class _Limited(_Declared):
         )
 
     @quiet
-    def _cutting(self, inner: Model, prune: bool) -> Array:
+    def _effective_limits(self, inner: Model, prune: bool) -> Array:
         """Return the limits, with infinity for those that cut nothing off."""
         limits = self._limits
         snapped = inner.record(limits)
@@ -174,8 +183,8 @@ class _Limited(_Declared):
                 f"The limits of {self!r} leave nothing of the {inner.name} family, "
                 f"whose values lie from {round(low, 300):.6g} to {high:.6g}."
             )
-        idle = [limits[0] <= low, limits[1] >= high]
-        return np.where(idle, EVERYTHING, limits)
+        outside_support = [limits[0] <= low, limits[1] >= high]
+        return np.where(outside_support, EVERYTHING, limits)
 
 
 class Censored(_Limited):
@@ -203,11 +212,10 @@ class Censored(_Limited):
 
     _adjective = "censored"
 
-    def bind(
+    def _wrap(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
-        """Return the model around ``inner``. This is for the package's own use."""
-        if np.isinf(limits := self._cutting(inner, prune)).all():
+        if np.isinf(limits := self._effective_limits(inner, prune)).all():
             return inner
         return CensoredModel(replace(self, family=inner.family), inner, fixed, limits)
 
@@ -237,15 +245,14 @@ class Truncated(_Limited):
 
     _adjective = "truncated"
 
-    def bind(
+    def _wrap(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
-        """Return the model around ``inner``. This is for the package's own use."""
-        if np.isinf(limits := self._cutting(inner, prune)).all():
+        if np.isinf(limits := self._effective_limits(inner, prune)).all():
             return inner
         if inner.step:
             inwards = INWARDS * inner.step
-            on_grid = inner.record(np.ceil(limits / inwards - 1e-9) * inwards)
+            on_grid = inner.record(np.ceil(limits / inwards - _GRID_SLACK) * inwards)
             limits = np.where(np.isinf(limits), limits, on_grid)
         return TruncatedModel(replace(self, family=inner.family), inner, fixed, limits)
 
@@ -279,10 +286,9 @@ class Rounded(_Declared):
         if not (isinstance(self.step, Real) and 0 < float(self.step) < np.inf):
             raise ValueError(f"step must be a positive number; got {self.step!r}.")
 
-    def bind(
+    def _wrap(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
-        """Return the model around ``inner``. This is for the package's own use."""
         if inner.step and (inner.step / self.step) % 1 == 0:
             return inner
         if inner.discrete and self.step % 1:
@@ -322,10 +328,9 @@ class ZeroInflated(_Declared):
         """Those of the inner family, and ``zero_share``."""
         return (*self._inner.parameters, ZERO_SHARE)
 
-    def bind(
+    def _wrap(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
-        """Return the model around ``inner``. This is for the package's own use."""
         if ZERO_SHARE.name in inner.names:
             raise ValueError(f"{self!r} has two shares of zeros. Wrap the family once.")
         return ZeroInflatedModel(replace(self, family=inner.family), inner, fixed)

@@ -12,28 +12,33 @@ from skrobust.families._base import Family
 from skrobust.families._model import Model
 
 INFINITY = np.array([[np.inf]])
-# An interval for the share of zeros reaches at most this many times its linear length.
+# A confidence limit of the share of zeros lies at most this many times as far from the
+# estimate as the plain Wald limit does.
 _MOST_SKEW = 1.5
 
 
 class Wrapper(Family):
-    """The declaration of such a model."""
+    """The public family that declares an observation model around ``family``."""
 
     family: object
 
     @abstractmethod
-    def bind(
+    def _wrap(
         self, inner: Model, fixed: Mapping[str, float], *, prune: bool = True
     ) -> Model:
-        """Return the model around ``inner``, and ``prune`` limits that cut nothing."""
+        """Return the model around ``inner``.
+
+        With ``prune``, limits outside the support of ``inner`` are dropped.
+        """
 
 
 class ObservationModel(Model):
-    """A model around another.
+    """The distribution of what is recorded, when the latent value follows ``inner``.
 
-    A subclass defines ``support``, ``logpdf``, ``score``, ``cell`` and ``quantile`` by
-    those of the inner model, and all else follows from them. Limits and grids have the
-    unit of the data, so ``z`` is the recorded value itself. Scores stay in ``units``.
+    A subclass defines ``support``, ``logpdf``, ``score``, ``interval`` and ``quantile``
+    by those of the inner model, and all else follows from them. Limits and grids have
+    the unit of the data, so ``z`` is the recorded value itself. Scores stay in
+    ``units``.
     """
 
     recorded = True
@@ -47,7 +52,8 @@ class ObservationModel(Model):
     ) -> None:
         names = {parameter.name for parameter in family.parameters}
         super().__init__(family, {k: v for k, v in fixed.items() if k in names})
-        self.inner, self.traits, self.forming = inner, inner.traits, self.free
+        self.inner, self.traits = inner, inner.traits
+        self.nonpivotal = self.free
         self.step, self.has_atoms = inner.step, inner.has_atoms
         self.truncated = inner.truncated
         self.key = (type(self), inner.key, *settings, *self.fixed.items())
@@ -94,14 +100,12 @@ class ObservationModel(Model):
         return self.probit_quantile(special.ndtri(tail) * INWARDS, params)
 
     def cdf(self, z: Array, params: Array) -> Array:
-        return self.interval(-INFINITY, z, params, scores=False).probability + _unknown(
-            z
-        )
+        mass = self.interval(-INFINITY, z, params, scores=False)
+        return mass.probability + _nan_where_missing(z)
 
     def sf(self, z: Array, params: Array) -> Array:
-        return self.interval(z, INFINITY, params, scores=False).probability + _unknown(
-            z
-        )
+        mass = self.interval(z, INFINITY, params, scores=False)
+        return mass.probability + _nan_where_missing(z)
 
     def below(self, z: Array, params: Array) -> Array:
         return self.cdf(just_below(z), params)
@@ -117,8 +121,8 @@ class ObservationModel(Model):
         """Return the values that have a probability of their own in a density."""
         return self.inner.atoms() if isinstance(self.inner, ObservationModel) else []
 
-    def seen(self, params: Array) -> Array | float:
-        return self.inner.seen(params[:, : len(self.inner.names)])
+    def inclusion_probability(self, params: Array) -> Array | float:
+        return self.inner.inclusion_probability(params[:, : len(self.inner.names)])
 
     def informative(self, params: Array) -> Array:
         return self.inner.informative(params[:, : len(self.inner.names)])
@@ -144,5 +148,5 @@ class ObservationModel(Model):
         return self.inner.restore(self.inner.quantile(below, above, params), params)
 
 
-def _unknown(z: Array) -> Array:
+def _nan_where_missing(z: Array) -> Array:
     return np.where(np.isnan(z), np.nan, 0.0)

@@ -1,4 +1,8 @@
-"""Values that are seen only between two limits."""
+"""Values that are seen only between two limits.
+
+With ``P`` the inner model's probability of that range, the density is ``f(x) / P``,
+and the score is the inner score less its mean over the range.
+"""
 
 from collections.abc import Mapping
 
@@ -24,9 +28,9 @@ class TruncatedModel(ObservationModel):
     def support(self, params: Array) -> Array:
         return np.clip(self.inner.support(params), *self.limits)
 
-    def seen(self, params: Array) -> Array:
+    def inclusion_probability(self, params: Array) -> Array:
         own = self.inner.interval(*self._range, params, scores=False).probability
-        return own * self.inner.seen(params)
+        return own * self.inner.inclusion_probability(params)
 
     def logpdf(self, x: Array, params: Array) -> Array:
         seen = self.inner.interval(*self._range, params, scores=False).probability

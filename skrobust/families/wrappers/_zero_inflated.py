@@ -1,4 +1,7 @@
-"""Values that are 0 with a probability of their own."""
+"""Values that are 0 with a probability of their own.
+
+With the share ``w`` of extra zeros, ``P(B) = w * [0 in B] + (1 - w) * P_inner(B)``.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -30,7 +33,7 @@ class ZeroInflatedModel(ObservationModel):
     @cached_property
     def latent(self) -> Model:
         return (
-            self.family.bind(self.inner.latent, self.fixed)
+            self.family._wrap(self.inner.latent, self.fixed)
             if self.inner.recorded
             else self
         )
@@ -66,7 +69,7 @@ class ZeroInflatedModel(ObservationModel):
 
     def score(self, z: Array, params: Array) -> list[Array]:
         zeros = z == 0
-        # The inner score may have a pole at 0, and is slow to tame there.
+        # The inner score may have a pole at 0, where capping it is slow.
         others = self.inner.score_of(np.where(zeros, 1.0, z), params[:, :-1])
         others += [np.where(np.isnan(z), np.nan, -1 / (1 - params[:, -1:]))]
         at_zero = self.interval(just_below(_ZERO), _ZERO, params).scores
@@ -75,13 +78,14 @@ class ZeroInflatedModel(ObservationModel):
     def interval(
         self, low: Array, high: Array, params: Array, *, scores: bool = True
     ) -> IntervalMass:
-        share, holds = params[:, -1:], (low < 0) & (high >= 0)
+        share, has_zero = params[:, -1:], (low < 0) & (high >= 0)
         own = self.inner.interval(low, high, params[:, :-1], scores=scores)
-        probability = holds * share + (1 - share) * own.probability
+        probability = has_zero * share + (1 - share) * own.probability
         if not scores:
             return IntervalMass(probability, [])
-        part = np.where(holds, (1 - share) * own.probability / probability, 1.0)
-        last = np.where(holds, (1 - own.probability) / probability, -1 / (1 - share))
+        # The posterior probability that a value of the interval is no extra zero.
+        part = np.where(has_zero, (1 - share) * own.probability / probability, 1.0)
+        last = np.where(has_zero, (1 - own.probability) / probability, -1 / (1 - share))
         return IntervalMass(
             probability, [*(part * mean for mean in own.scores), last][: len(self.free)]
         )

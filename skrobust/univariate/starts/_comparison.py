@@ -14,7 +14,7 @@ from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.families._model import Model
-from skrobust.influence._quadrature import lattice_counts, lattice_nodes
+from skrobust.influence._quadrature import lattice_nodes, lattice_weights
 
 LATTICE_NODES = 1024
 _DIFFERENCE_STEP = 1e-6
@@ -45,7 +45,7 @@ def _expand(
 
 def _cdf_after(model: Model, x: Array, params: Array, move: Array) -> Array:
     """Return the cdf after a small move. At a limit, go by the opposite move."""
-    stuck = (move > model.room(params)[1]).any(axis=1, keepdims=True)
+    stuck = (move > model.moves_to_limits(params)[1]).any(axis=1, keepdims=True)
     moved = model.cdf(x, model.move(params, np.where(stuck, -move, move)))
     return (
         np.where(stuck, 2 * model.cdf(x, params) - moved, moved)
@@ -85,7 +85,9 @@ class AtValues(NamedTuple):
                 model.cdf(self.x, params),
                 _DIFFERENCE_STEP * np.eye(len(model.free)),
             )
-            cdf = np.where(model.seen(params) > _LEAST_SEEN, cdf, np.nan)
+            cdf = np.where(
+                model.inclusion_probability(params) > _LEAST_SEEN, cdf, np.nan
+            )
             nearby = [_cdf_after(model, self.x, params, move) for move in moves]
             return cdf - self.level, [
                 (other - cdf) / _DIFFERENCE_STEP for other in nearby
@@ -135,7 +137,7 @@ class OnLattice(NamedTuple):
         """Prepare the comparison on the counts of a span."""
         z = lattice_nodes(model, params, span, LATTICE_NODES)
         ahead = (np.diff(z, axis=1, append=z[:, -1:] + 1) - 1) / 2
-        return cls(z, data.cdf(model.restore(z, params)), lattice_counts(z), ahead)
+        return cls(z, data.cdf(model.restore(z, params)), lattice_weights(z), ahead)
 
     @property
     def jump(self) -> float:

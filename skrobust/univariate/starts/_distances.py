@@ -170,7 +170,9 @@ def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
 def _bounded(model: Model, point: _Point, reach: Array, target: Array) -> Array:
     """Go until a parameter meets its bound, hold it, and aim again with the rest."""
     curvature, identity = point.curvature, np.eye(len(model.free))
-    low, high = np.clip(model.room(point.params), -reach[:, None], reach[:, None])
+    low, high = np.clip(
+        model.moves_to_limits(point.params), -reach[:, None], reach[:, None]
+    )
     step, held = np.zeros(target.shape), np.zeros(target.shape, dtype=bool)
     while (over := ((target < low) | (target > high)) & ~held).any():
         shares = np.where(

@@ -151,7 +151,9 @@ def _search(model: Model, data: Empirical) -> Array:
         if marks:
             # With mostly ties, the outliers alone would choose the shapes. Take the
             # simpler family at the top of the grid if there is one, or else the middle.
-            simplest = len(offsets) - 1 if model.traits.plateau else len(offsets) // 2
+            simplest = (
+                len(offsets) - 1 if model.traits.reciprocal_shape else len(offsets) // 2
+            )
             best[data.tied] = simplest
         reach = (high - low) / 4 / 3**zoom
         links = np.clip(links[row, best, None] + reach * offsets, low, high)

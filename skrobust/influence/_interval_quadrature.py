@@ -9,7 +9,7 @@ from skrobust.data._censoring import GRID_CELLS, CensoringScheme, quantile_edges
 from skrobust.families._model import Model
 
 
-class CellRule:
+class IntervalQuadrature:
     """The sum over cells, which needs no refinement."""
 
     exact = True
