@@ -86,12 +86,12 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
     return order[np.concatenate([[True], changes])], inverse
 
 
-def similar_rows(widths: Array, cells: int) -> list[Array]:
-    """Group rows of like width, so that a padded group holds about ``cells`` cells."""
+def similar_rows(widths: Array, entries: int) -> list[Array]:
+    """Group rows of like width, so that a padded group has about so many entries."""
     order = np.argsort(-widths, kind="stable")
     groups = []
     while len(order):
-        count = max(int(cells // widths[order[0]]), 1)
+        count = max(int(entries // widths[order[0]]), 1)
         groups.append(order[:count])
         order = order[count:]
     return groups

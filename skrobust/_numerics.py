@@ -16,10 +16,12 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # For pairs of a lower and an upper end.
-OUTWARDS, INWARDS = np.array([-1.0, 1.0]), np.array([1.0, -1.0])
+OUTWARDS = np.array([-1.0, 1.0])
+INWARDS = -OUTWARDS
 EVERYTHING = OUTWARDS * np.inf
 # The multiples of this fill the unit interval evenly, and share no period with data.
 GOLDEN = (np.sqrt(5) - 1) / 2
+# A search that has to bisect at every third step still gains all digits in so many.
 _MAX_ITERATIONS = 200
 
 
@@ -54,9 +56,13 @@ def find_root(
 ) -> Root:
     """Find where functions rise through zero between ``lower`` and ``upper``.
 
-    Takes Newton steps if ``function`` returns its slope too, and secant steps if
-    not, and bisects where they leave the bracket or stall. ``value`` is
-    ``function(x)``, if it is known.
+    1. Narrow the bracket by the sign of the last value.
+    2. Take a Newton step if ``function`` returns its slope too, and else a secant step.
+    3. Bisect instead if that step leaves the bracket, or is not under half the step
+       before the last. This is the safeguard of Brent (1973), Algorithms for
+       Minimization without Derivatives, chapter 4.
+
+    ``value`` is ``function(x)``, if it is known.
     """
     result = function(x) if value is None else value
     value, rate = result if isinstance(result, tuple) else (result, slope + 0 * x)
@@ -120,7 +126,7 @@ def row_search(table: Array) -> Callable[[Array], Array]:
 
 
 def pack_rows(mask: Array, values: Array, fill: Array | float) -> Array:
-    """Lay out one value for each true cell by row, padding short rows with ``fill``."""
+    """Lay out a value for each true entry by row, and pad the rows with ``fill``."""
     counts = mask.reshape(len(mask), -1).sum(axis=1)
     slots = np.arange(counts.max(initial=0)) < counts[:, None]
     packed = np.empty(slots.shape)

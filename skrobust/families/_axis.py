@@ -50,18 +50,18 @@ class Axis:
             return -np.log(self.upper - value)
         return np.arcsinh(value)
 
-    def from_unbounded(self, link: Array) -> Array:
+    def from_unbounded(self, unbounded: Array) -> Array:
         """Invert :meth:`to_unbounded`."""
         if isfinite(self.lower) and isfinite(self.upper):
-            return self.lower + (self.upper - self.lower) * special.expit(link)
+            return self.lower + (self.upper - self.lower) * special.expit(unbounded)
         if isfinite(self.lower):
-            return self.lower + np.exp(link)
+            return self.lower + np.exp(unbounded)
         if isfinite(self.upper):
-            return self.upper - np.exp(-link)
-        return np.sinh(link)
+            return self.upper - np.exp(-unbounded)
+        return np.sinh(unbounded)
 
     def unit(self, value: Array) -> Array:
-        """Return the change of the value for a unit change of its link."""
+        """Return the change of the value for a unit change on the unbounded axis."""
         if isfinite(self.lower) or isfinite(self.upper):
             return 1 / (1 / (value - self.lower) + 1 / (self.upper - value))
         return np.hypot(1.0, value)

@@ -11,15 +11,20 @@ from skrobust.families._axis import Axis
 from skrobust.families._frozen import freeze
 from skrobust.families._parameter import Parameter
 
+# Beyond this, floats skip whole numbers.
 LARGEST_COUNT = 2.0**53
 # Sums over a lattice end at the largest count, and may leave out this much mass.
 MOST_LOST_MASS = 2e-3
 
 # Balances the truncation and the rounding error of a central difference.
 _DIFFERENCE_STEP = 4e-6
-# The score has a pole at an end of the support that moves. Within so many steps of it
-# the step shrinks by the second number, for as long as rounding allows.
-_NEAR_END, _FINER, _FINEST_STEP = 10, 1 / 16, 1e-11
+# The score has a pole at an end of the support that moves. A difference is too coarse
+# within so many steps of it.
+_NEAR_END = 10
+# There it is taken again, with this share of the step.
+_FINER = 1 / 16
+# A smaller step would leave only rounding error.
+_FINEST_STEP = 1e-11
 # Where a log density this low turns infinite, that is its formula's limit and no end.
 _UNDERFLOWING = -300.0
 
@@ -93,7 +98,7 @@ class Family(ABC):
         if not self.discrete:
             return last_float(lambda x: ~(self.cdf(x, *params) < q), high, low)
         low, high = np.maximum(low, -LARGEST_COUNT), np.minimum(high, LARGEST_COUNT)
-        # Gallop from a first count to a bracket, and then bisect.
+        # Double the stride from a first count until it brackets, and then bisect.
         above = np.fmin(np.fmax(self._rough_ppf(q, *params), low), high)
         rising = (self.cdf(above, *params) < q) & (above < high)
         below, going, stride = above, ~np.isnan(low), 1.0
@@ -134,7 +139,7 @@ class Family(ABC):
         return self._differences(x, params)
 
     def distribution(self, *params: Value, **_: Value) -> Frozen:
-        """Return the member with these parameters, as a frozen SciPy distribution."""
+        """Return the distribution with these parameters, frozen for SciPy."""
         return self._as_scipy()(*params)
 
     def _as_scipy(self) -> ScipyDistribution:
@@ -167,8 +172,8 @@ class Family(ABC):
         # Far out, a term without the parameter can swamp the difference.
         lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
         slope = np.where(lost, np.nan, rise / (up[j] - down[j]))
-        faint = (-np.inf < (top := np.fmax(above, below))) & (top < _UNDERFLOWING)
-        if self.discrete or (gentle := faint | (abs(rise) < 1 / _NEAR_END)).all():
+        underflows = (-np.inf < (top := np.fmax(above, below))) & (top < _UNDERFLOWING)
+        if self.discrete or (smooth := underflows | (abs(rise) < 1 / _NEAR_END)).all():
             return slope
 
         # The density is asked too, since not every family declares such an end.
@@ -176,7 +181,7 @@ class Family(ABC):
             low, high = self.support(*moved(steps))
             return (low <= x) & (x <= high) & (self.logpdf(x, *moved(steps)) > -np.inf)
 
-        if not (near := ~gentle & (possible(-_NEAR_END) != possible(_NEAR_END))).any():
+        if not (near := ~smooth & (possible(-_NEAR_END) != possible(_NEAR_END))).any():
             return slope
         share *= _FINER
         finer = self._slope(x, params, j, share) if share > _FINEST_STEP else np.nan

@@ -15,9 +15,11 @@ USUAL = (
     *("gamma", "negative_binomial", "gev", "student_t"),
 )
 
-# In units of BIC. They decide between families that the data cannot tell apart: whole
-# numbers speak for counts, and every skewed family has members that are all but normal.
-_FOR_COUNTS, _FOR_NORMAL = 6.0, 2.0
+# Prior odds in units of BIC, for families that the data cannot tell apart. Whole
+# numbers speak for counts: 6 is "strong" evidence on the scale of Kass and Raftery.
+_FOR_COUNTS = 6.0
+# Every skewed family comes close to the normal, so it takes "positive" evidence.
+_FOR_NORMAL = 2.0
 
 
 def head_start(model: Model) -> float:

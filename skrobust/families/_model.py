@@ -14,8 +14,10 @@ from skrobust.families._interval_mass import IntervalMass, interval_mass
 from skrobust.families._space import ParameterSpace
 from skrobust.families._traits import FamilyTraits
 
-# Scores are held below this, so that they can be multiplied and squared.
+# Scores are capped below this, so that they can be multiplied and squared.
 _LARGEST_SCORE = 1e100
+# Arbitrary places on a parameter's unbounded axis, at which supports are compared.
+_TRIAL_PLACES = np.array([-0.37, 0.23, 1.11])
 
 
 class Model(ParameterSpace):
@@ -37,12 +39,14 @@ class Model(ParameterSpace):
 
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
         self.family, self.name = family, family.name
+        # A wrapper has no closed forms of its own, but takes the inner `traits`.
         self.formulas = family if isinstance(family, FamilyTraits) else FamilyTraits()
         super().__init__(family.parameters, fixed, self.formulas)
         self.discrete = self.has_atoms = family.discrete
         # The spacing of the values if they lie on a grid, and else 0.
         self.step = float(family.discrete)
-        # The parameters on which a curve in standard units depends.
+        # The free parameters that standardizing does not remove: the distribution of
+        # the score, and so the curve in standard units, depends on them.
         self.nonpivotal = self.shapes
         # A user's family may have any state, so it shares no cache entry.
         identity = self.formulas.identity()
@@ -109,7 +113,7 @@ class Model(ParameterSpace):
         return x
 
     def stands_for(self, x: Array) -> tuple[Array, Array]:
-        """Return the least and the greatest true value behind each recorded one."""
+        """Return the least and the greatest latent value behind each recorded one."""
         return x, x
 
     def off_grid(self, x: Array) -> Array:
@@ -153,7 +157,7 @@ class Model(ParameterSpace):
         terms = self.raw_score(safe, params)
         if not self.discrete:  # A count's mass may merely have underflowed.
             terms.append(self.family.logpdf(safe, *self.standard(params)))
-        excluded = np.isfinite(ends) & ~_tame(terms)
+        excluded = np.isfinite(ends) & ~_is_moderate(terms)
         ends = self.restore(ends, params)
         return np.where(excluded, np.nextafter(ends, -EVERYTHING), ends)
 
@@ -242,7 +246,7 @@ class Model(ParameterSpace):
         return np.ones(len(params))
 
     def breaks(self, params: Array) -> Array:
-        """Return the probits ``(p, m)`` at which a continuous model's score jumps."""
+        """Return ``ndtri(cdf)`` where a continuous model's score jumps, ``(p, m)``."""
         return np.empty((len(params), 0))
 
     def below(self, z: Array, params: Array) -> Array:
@@ -301,15 +305,15 @@ class Model(ParameterSpace):
         scores = self.raw_score(z, params)
         if not z.size or all(max(s.max(), -s.min()) < _LARGEST_SCORE for s in scores):
             return scores
-        wild = ~_tame(scores) & ~np.isnan(z)
-        rows = np.flatnonzero(wild.any(axis=1) & ~np.isnan(params).any(axis=1))
+        overflowed = ~_is_moderate(scores) & ~np.isnan(z)
+        rows = np.flatnonzero(overflowed.any(axis=1) & ~np.isnan(params).any(axis=1))
         if len(rows):
-            median, *ends = _tame_range(self, params[rows].tobytes()).T[..., None]
-            z = np.broadcast_to(z, wild.shape)[rows]
-            held = self.raw_score(np.where(z < median, *ends), params[rows])
+            median, *ends = _moderate_range(self, params[rows].tobytes()).T[..., None]
+            z = np.broadcast_to(z, overflowed.shape)[rows]
+            capped = self.raw_score(np.where(z < median, *ends), params[rows])
             scores = [np.array(score) for score in scores]
-            for score, patch in zip(scores, held, strict=True):
-                score[rows] = np.where(wild[rows], patch, score[rows])
+            for score, patch in zip(scores, capped, strict=True):
+                score[rows] = np.where(overflowed[rows], patch, score[rows])
         return scores
 
     def score_of(self, x: Array, params: Array) -> list[Array]:
@@ -332,39 +336,39 @@ class Model(ParameterSpace):
         return [scores[j] for j in self.free]
 
 
-def _tame(scores: Sequence[Array]) -> Array:
+def _is_moderate(scores: Sequence[Array]) -> Array:
+    """Tell where all components are numbers below the largest score."""
     return np.logical_and.reduce([abs(score) < _LARGEST_SCORE for score in scores])
 
 
 @lru_cache(maxsize=16)
-def _tame_range(model: Model, packed: bytes) -> Array:
-    """Return the median, and how far from it the score stays tame, ``(p, 3)``.
+def _moderate_range(model: Model, packed: bytes) -> Array:
+    """Return the median, and the range on which the score is moderate, ``(p, 3)``.
 
     The blocks of a long sample share this.
     """
     params = np.frombuffer(packed).reshape(-1, len(model.names))
 
-    def tame(z: Array) -> Array:
-        return _tame(model.raw_score(np.trunc(z) if model.discrete else z, params))
+    def moderate(z: Array) -> Array:
+        return _is_moderate(
+            model.raw_score(np.trunc(z) if model.discrete else z, params)
+        )
 
     median = model.ppf(0.5, params)
-    reach = last_float(tame, median, model.ends(params))
-    return np.concatenate(
-        [median, np.trunc(reach) if model.discrete else reach], axis=1
-    )
+    ends = last_float(moderate, median, model.ends(params))
+    return np.concatenate([median, np.trunc(ends) if model.discrete else ends], axis=1)
 
 
 @lru_cache(maxsize=128)
 @quiet
 def _compare_supports(model: Model) -> tuple[float, float, bool]:
-    """Compare the supports of a few members."""
-    links = np.array([-0.37, 0.23, 1.11])
+    """Return the ends of the support that stay put, and whether any end moves."""
     # Each parameter gets its own values, or ratios of them would seem constant.
     values = {
-        model.names[j]: model.axes[j].from_unbounded(links * np.sqrt(j + 1))
+        model.names[j]: model.axes[j].from_unbounded(_TRIAL_PLACES * np.sqrt(j + 1))
         for j in model.free
     }
-    supports = model.support(model.assemble(values, len(links)))
+    supports = model.support(model.assemble(values, len(_TRIAL_PLACES)))
     supports = supports[~np.isnan(supports).any(axis=1)]
     if len(supports) < 2:
         return -np.inf, np.inf, True

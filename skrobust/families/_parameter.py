@@ -8,7 +8,8 @@ import numpy as np
 
 from skrobust._persistence import Stored
 
-_DEFAULT_REACH = 1e12
+# Without limits, a shape stays below this, and its reciprocal away from a finite end.
+_DEFAULT_LIMIT = 1e12
 _LARGEST = float(np.finfo(float).max)
 
 
@@ -80,9 +81,9 @@ def allowed_range(parameter: Parameter) -> tuple[float, float]:
     if parameter.limits is not None:
         return parameter.limits
     low, high = (
-        end + side * max(1.0, abs(end)) / _DEFAULT_REACH
+        end + side * max(1.0, abs(end)) / _DEFAULT_LIMIT
         if isfinite(end)
-        else -side * _DEFAULT_REACH
+        else -side * _DEFAULT_LIMIT
         for end, side in ((parameter.lower, 1), (parameter.upper, -1))
     )
     return low, high

@@ -1,4 +1,9 @@
-"""The parameters of a model, and moves among them."""
+"""The parameters of a model, and steps among them.
+
+A step has two scales. In ``units`` it is the change itself, with the location and the
+scale counted in multiples of the scale. For ``move`` it is taken on unbounded axes:
+the logarithm of the scale, and each shape's ``Axis``.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -11,6 +16,7 @@ from skrobust.families._axis import Axis
 from skrobust.families._parameter import Parameter
 from skrobust.families._traits import FamilyTraits
 
+# Balances the truncation and the rounding error of a forward difference.
 _DIFFERENCE_STEP = 1e-7
 
 
@@ -90,7 +96,7 @@ class ParameterSpace:
         return moved
 
     def displace(self, params: Array, step: Array) -> Array:
-        """Take a step in :meth:`units`, on axes where errors are about constant."""
+        """Take a step in :meth:`units`, on variance-stabilizing axes."""
         moved = self.move(params, step / self.axis_units(params))
         if (name := self.traits.reciprocal_shape) in self.free_names:
             j, i = self.names.index(name), self.free_names.index(name)
@@ -108,14 +114,16 @@ class ParameterSpace:
     def moves_to_limits(self, params: Array) -> Array:
         """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
         # The slack makes up for rounding, so that such a move ends on the limit itself.
-        room = EVERYTHING[:, None, None] * np.ones((len(params), len(self.free)))
+        moves = EVERYTHING[:, None, None] * np.ones((len(params), len(self.free)))
         for j in self.shapes:
-            link, ends = self.axes[j].to_unbounded, np.array(self.axes[j].range)
+            unbounded, ends = self.axes[j].to_unbounded, np.array(self.axes[j].range)
             gaps = (
-                link(ends)[:, None] + np.array([[-1e-12], [1e-12]]) - link(params[:, j])
+                unbounded(ends)[:, None]
+                + np.array([[-1e-12], [1e-12]])
+                - unbounded(params[:, j])
             )
-            room[:, :, self.free.index(j)] = gaps
-        return room
+            moves[:, :, self.free.index(j)] = gaps
+        return moves
 
     def shape_slope(
         self, function: Callable[[Array], Array], params: Array, j: int, value: Array

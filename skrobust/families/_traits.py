@@ -35,7 +35,7 @@ class FamilyTraits:
     # A shape that is the reciprocal of a dispersion, as Student's `df` is. At infinity
     # the family turns into a simpler one, and the likelihood is flat.
     reciprocal_shape: str | None = None
-    # A shape, and the value from which its standard error grows in proportion.
+    # A shape, and the value `c` for which its standard error grows as `shape - c`.
     error_origin: tuple[str, float] | None = None
     # Whether `guess_shapes` is off even on perfect data.
     rough_guess = False

@@ -11,10 +11,11 @@ from skrobust.families._parameter import Parameter
 from skrobust.families._traits import BuiltIn, Data
 from skrobust.families.builtin._gamma import gamma_shape, log_positive
 
+# As for the gamma's shape: beyond these, quantiles underflow or scores lose digits.
 _LIMITS = (0.02, 1e6)
 
 
-def _partner(median: Array, a: Array | float) -> Array:
+def _matching_shape(median: Array, a: Array | float) -> Array:
     """Return the ``b`` that gives this median."""
 
     def excess(log_b: Array) -> Array:
@@ -82,9 +83,9 @@ class Beta(BuiltIn):
     def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         median = data.median
         if "a" in fixed:
-            return {"b": _partner(median, fixed["a"])}
+            return {"b": _matching_shape(median, fixed["a"])}
         if "b" in fixed:
-            return {"a": _partner(1 - median, fixed["b"])}
+            return {"a": _matching_shape(1 - median, fixed["b"])}
         # Seen from the nearer end, the data are about gamma distributed.
         flip = median > 0.5
         logs = data.map(lambda x: np.where(flip, -log_positive(1 - x), log_positive(x)))
@@ -92,5 +93,5 @@ class Beta(BuiltIn):
         near = np.clip(gamma_shape(logs.spread) * (1 - gap), *_LIMITS)
         # Both must shrink if the larger is past its limit, or the median would move.
         near = np.clip(_LIMITS[1] * gap / (1 - gap), _LIMITS[0], near)
-        far = _partner(gap, near)
+        far = _matching_shape(gap, near)
         return {"a": np.where(flip, far, near), "b": np.where(flip, near, far)}

@@ -86,10 +86,10 @@ class Poisson(BuiltIn):
 
     def span(self, tail: float, mean: Array) -> tuple[Array, Array]:
         # Bernstein's inequalities.
-        depth = -np.log(tail)
-        reach = np.sqrt(2 * depth * mean)
-        low = np.maximum(np.floor(mean - reach), 0.0)
-        return low, np.ceil(mean + np.hypot(reach, depth / 3) + depth / 3)
+        exponent = -np.log(tail)
+        deviation = np.sqrt(2 * exponent * mean)
+        low = np.maximum(np.floor(mean - deviation), 0.0)
+        return low, np.ceil(mean + np.hypot(deviation, exponent / 3) + exponent / 3)
 
     def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
         count, share = _central_cut(data)
@@ -184,10 +184,10 @@ class NegativeBinomial(BuiltIn):
             # The score in the size is of order 1 / size**2, and its usual form is a sum
             # of terms of order 1 / size. Here those have been cancelled by hand.
             far = np.log(total / (size + mean)) - u
-            bend = np.where(u < -0.5, far, _log1p_minus(u))
+            log_term = np.where(u < -0.5, far, _log1p_minus(u))
             a, b = 1 / size, 1 / total
             series = x * a * b * (1 / 2 + (a + b) * (1 / 12 - (a * a + b * b) / 120))
-            by_size = np.where(large, series + bend, by_size)
+            by_size = np.where(large, series + log_term, by_size)
         return u * size / mean, by_size
 
     def distribution(self, mean: Array, size: Array) -> Frozen:

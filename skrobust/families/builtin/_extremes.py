@@ -24,16 +24,16 @@ def _expand(h: Array, loc: Array, scale: Array, xi: Array) -> Array:
     return loc + scale * np.where(abs(xi) < 1e-200, h, np.expm1(xi * h) / xi)
 
 
-def _score(h: Array, descent: Array, scale: Array, xi: Array) -> list[Array]:
+def _score(h: Array, h_score: Array, scale: Array, xi: Array) -> list[Array]:
     """Return the score, given minus the log density's derivative in ``h``."""
     v = xi * h
     ratio = special.exprel(-v)
     series = -1 / 2 + v * (1 / 6 + v * (-1 / 24 + v / 120))
     dh_dxi = h * h * np.where(abs(v) < 3e-3, series, (ratio - 1) / v)
     return [
-        descent * np.exp(-v) / scale,
-        (descent * h * ratio - 1) / scale,
-        -h - descent * dh_dxi,
+        h_score * np.exp(-v) / scale,
+        (h_score * h * ratio - 1) / scale,
+        -h - h_score * dh_dxi,
     ]
 
 

@@ -1,4 +1,4 @@
-"""Families that shift and stretch one density."""
+"""Families that shift and rescale one density."""
 
 from abc import abstractmethod
 
@@ -17,7 +17,7 @@ def _standardized(x: Array, loc: Array | float, scale: Array | float) -> Array:
 
 
 class LocationScale(BuiltIn):
-    """A family given by its member with location 0 and scale 1."""
+    """A family given by its density at location 0 and scale 1."""
 
     parameters = (LOCATION, SCALE)
     _scipy: stats.rv_continuous
@@ -26,7 +26,7 @@ class LocationScale(BuiltIn):
     def _logpdf(self, z: Array) -> Array: ...
 
     @abstractmethod
-    def _descent(self, z: Array) -> Array:
+    def _location_score(self, z: Array) -> Array:
         """Return minus the derivative of the log density."""
 
     @abstractmethod
@@ -59,7 +59,7 @@ class LocationScale(BuiltIn):
     def score(self, x: Array, loc: Array, scale: Array) -> tuple[Array, Array]:
         rate = 1 / scale
         z = (x - loc) * rate
-        shift = self._descent(z) * rate
+        shift = self._location_score(z) * rate
         return shift, z * shift - rate
 
     def distribution(self, loc: Array, scale: Array) -> Frozen:
@@ -73,7 +73,7 @@ class Normal(LocationScale):
     def _logpdf(self, z: Array) -> Array:
         return z * z * -0.5 - np.log(2 * np.pi) / 2
 
-    def _descent(self, z: Array) -> Array:
+    def _location_score(self, z: Array) -> Array:
         return z
 
     def _cdf(self, z: Array) -> Array:
@@ -90,7 +90,7 @@ class Logistic(LocationScale):
     def _logpdf(self, z: Array) -> Array:
         return special.log_expit(z) + special.log_expit(-z)
 
-    def _descent(self, z: Array) -> Array:
+    def _location_score(self, z: Array) -> Array:
         return np.tanh(z / 2)
 
     def _cdf(self, z: Array) -> Array:
@@ -107,7 +107,7 @@ class Laplace(LocationScale):
     def _logpdf(self, z: Array) -> Array:
         return -abs(z) - np.log(2)
 
-    def _descent(self, z: Array) -> Array:
+    def _location_score(self, z: Array) -> Array:
         # The score jumps at 0, and a start can land on a data point: rounding must
         # not decide that point's side.
         return np.sign(z) * (abs(z) > 1e-11)
@@ -127,7 +127,7 @@ class Cauchy(LocationScale):
     def _logpdf(self, z: Array) -> Array:
         return -2 * np.log(np.hypot(1.0, z)) - np.log(np.pi)
 
-    def _descent(self, z: Array) -> Array:
+    def _location_score(self, z: Array) -> Array:
         return 2 / (z + 1 / z)
 
     def _cdf(self, z: Array) -> Array:
@@ -144,7 +144,7 @@ class Gumbel(LocationScale):
     def _logpdf(self, z: Array) -> Array:
         return -z - np.exp(-z)
 
-    def _descent(self, z: Array) -> Array:
+    def _location_score(self, z: Array) -> Array:
         return -np.expm1(-z)
 
     def _cdf(self, z: Array) -> Array:

@@ -7,6 +7,9 @@ from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import LOCATION, SCALE, Parameter
 from skrobust.families._traits import BuiltIn
 
+# The standard error of 1 / df grows about in proportion to 1 / df plus this.
+_RECIPROCAL_OFFSET = 1.6
+
 
 def _log1p_square(z: Array) -> Array:
     """Return ``log(1 + z**2)`` without overflow."""
@@ -41,14 +44,14 @@ class StudentT(BuiltIn):
 
     def score(self, x: Array, loc: Array, scale: Array, df: Array) -> list[Array]:
         z = (x - loc) / scale
-        descent = (df + 1) / (z + df / z)
-        stretch = z * descent - 1
+        by_location = (df + 1) / (z + df / z)
+        by_scale = z * by_location - 1
         constant = special.digamma((df + 1) / 2) - special.digamma(df / 2)
-        tail = constant - _log1p_square(z / np.sqrt(df)) + stretch / df
-        return [descent / scale, stretch / scale, tail / 2]
+        tail = constant - _log1p_square(z / np.sqrt(df)) + by_scale / df
+        return [by_location / scale, by_scale / scale, tail / 2]
 
     def reciprocal_offset(self, *params: Array) -> float:
-        return 1.6
+        return _RECIPROCAL_OFFSET
 
     def distribution(self, loc: Array, scale: Array, df: Array) -> Frozen:
         return stats.t(df, loc=loc, scale=scale)

@@ -14,10 +14,10 @@ from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._parameter import Parameter
 from skrobust.families._traits import BuiltIn, Data
 from skrobust.families.scipy._calls import call, silence
-from skrobust.families.scipy._shapes import probe_shapes, within_reach
-from skrobust.families.scipy._summation import Summation, by_member
+from skrobust.families.scipy._shapes import limit_to_regular, probe_shapes
+from skrobust.families.scipy._summation import Summation, for_each_distribution
 
-# A start shrugs off this share of angles that are a turn away, plus what chance gives.
+# A start shrugs off this share of angles that are a turn away, plus sampling error.
 _MOST_WRAPPED = 0.02
 # SciPy holds all terms of a cdf in memory, and takes about a second for so many.
 _LONGEST_SUM = 2.0**23
@@ -85,9 +85,9 @@ class ScipyFamily(BuiltIn):
         self.parameters = tuple(parameters)
         if ppf and not self.discrete and self._stalls(fixed):
             self.tail = _STALLED_TAIL
-        # For the others, SciPy's numerics are too slow to survey the shapes.
+        # For the others, SciPy's numerics are too slow to scan the shapes.
         if self._sums if self.discrete else ppf:
-            self.parameters = within_reach(self, fixed)
+            self.parameters = limit_to_regular(self, fixed)
 
     @quiet
     def _stalls(self, fixed: Mapping[str, float]) -> bool:
@@ -139,9 +139,9 @@ class ScipyFamily(BuiltIn):
         logs = call(method, x, *params)
         # Many of these are the logarithm of a density, which underflows by degrees. Its
         # last few digits give no score. They show by surviving a round trip.
-        faint = (logs < -726) & (logs > -746)
-        if np.any(faint):
-            logs = np.where(faint & (np.log(np.exp(logs)) == logs), -np.inf, logs)
+        subnormal = (logs < -726) & (logs > -746)
+        if np.any(subnormal):
+            logs = np.where(subnormal & (np.log(np.exp(logs)) == logs), -np.inf, logs)
         return logs
 
     @quiet
@@ -178,7 +178,9 @@ class ScipyFamily(BuiltIn):
         """
         low, high = self.support(*params)
         low, pmf = np.where(high < np.inf, np.nan, low), partial(call, self.scipy.pmf)
-        result = by_member(getattr(Summation, name), pmf, values, low, params)
+        result = for_each_distribution(
+            getattr(Summation, name), pmf, values, low, params
+        )
         *arrays, high = np.broadcast_arrays(values, *params, high)
         short, peaked = high < np.inf, np.isnan(result) & (high == np.inf)
         if name == "cdf":

@@ -1,4 +1,12 @@
-"""The domains of SciPy's shapes, and the part of them in which a fit is possible."""
+"""The domains of SciPy's shapes, and the part of them in which a fit is possible.
+
+SciPy does not publish the domains, but its ``support`` is NaN outside them.
+
+1. Try a few values of each shape, and keep the valid combinations.
+2. From those, bisect for the ends of each shape's domain.
+3. For a sole free shape, scan the domain for the part in which the Fisher information
+   is finite, and make that the shape's limits.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -15,11 +23,14 @@ from skrobust.families._base import LARGEST_COUNT, MOST_LOST_MASS, Family
 from skrobust.families._parameter import Parameter
 from skrobust.families.scipy._calls import silence
 
+# Nearly every distribution of SciPy is valid at some combination of these.
 _TRIAL_SHAPES = (0.2, 0.7, 2.6, 3.0, 20.0, -0.3)
+# Where shapes bound each other, a domain is widened to the next of these.
 _USUAL_ENDS = (-1.0, 0.0, 1.0, 2.0)
 
 # Shapes on their unbounded axis. Further out, rounding could pass for irregularity.
-_LINKS = np.linspace(-3, 3, 60)
+_SCANNED = np.linspace(-3, 3, 60)
+# The growth of the score is measured between these tail probabilities.
 _TAILS = np.array([1e-8, 1e-10])
 # The information is infinite once the score grows as the tail's probability to the
 # power -1/2. The limit keeps as clear of that as the "gev" family's does.
@@ -67,9 +78,9 @@ def probe_shapes(
             )
             continue
         lower, upper = (_end(allows, bases[j], side) for side in (-1, 1))
-        reach = far + max(0.0, lower - _USUAL_ENDS[-1], _USUAL_ENDS[0] - upper)
+        largest = far + max(0.0, lower - _USUAL_ENDS[-1], _USUAL_ENDS[0] - upper)
         gap = near * min(1.0, upper - lower)
-        limits = max(lower + gap, -reach), min(upper - gap, reach)
+        limits = max(lower + gap, -largest), min(upper - gap, largest)
         parameters.append(Parameter(name, lower, upper, limits=limits))
     return parameters
 
@@ -88,7 +99,9 @@ def _end(allows: Callable[[Array | float], Array], inside: Array, side: int) -> 
 
 
 @quiet
-def within_reach(family: Family, fixed: Mapping[str, float]) -> tuple[Parameter, ...]:
+def limit_to_regular(
+    family: Family, fixed: Mapping[str, float]
+) -> tuple[Parameter, ...]:
     """Return the parameters, with a sole free shape limited to where curves exist.
 
     Estimates then stop at that limit with a warning, as those of the "gev" do.
@@ -106,9 +119,9 @@ def within_reach(family: Family, fixed: Mapping[str, float]) -> tuple[Parameter,
         for p in parameters
     ]
 
-    def strain(links: Array) -> Array:
-        """Return a measure of each member that passes 1 where it is out of reach."""
-        shape = axis.from_unbounded(links)[:, None]
+    def irregularity(unbounded: Array) -> Array:
+        """Return a measure that passes 1 at the shapes for which no curve exists."""
+        shape = axis.from_unbounded(unbounded)[:, None]
         params = [*standard[:j], shape, *standard[j + 1 :]]
         if family.discrete:
             lost = 1 - family.cdf(np.array(LARGEST_COUNT), *params)
@@ -122,18 +135,18 @@ def within_reach(family: Family, fixed: Mapping[str, float]) -> tuple[Parameter,
         powers = (sizes[:, 1::2] - sizes[:, ::2]) / np.log(_TAILS[0] / _TAILS[1])
         return powers.max(axis=1) / _STEEPEST_SCORE
 
-    strains, limits = strain(_LINKS), list(axis.range)
-    if len(good := np.flatnonzero(strains < 1)):
+    measures, limits = irregularity(_SCANNED), list(axis.range)
+    if len(good := np.flatnonzero(measures < 1)):
         # Past a pole the density may jump instead, which the measure does not see.
-        runs = np.cumsum(strains >= 1)[good]
+        runs = np.cumsum(measures >= 1)[good]
         good = good[runs == np.bincount(runs).argmax()]
         for side, last, beyond in ((0, good[0], -1), (1, good[-1], 1)):
-            if 0 <= last + beyond < len(_LINKS) and strains[last + beyond] >= 1:
-                links = np.linspace(_LINKS[last], _LINKS[last + beyond], 17)
-                finer = strain(links)
+            if 0 <= last + beyond < len(_SCANNED) and measures[last + beyond] >= 1:
+                unbounded = np.linspace(_SCANNED[last], _SCANNED[last + beyond], 17)
+                finer = irregularity(unbounded)
                 if finer[first := np.argmin(finer < 1)] < _JUMP:
                     limits[side] = round(
-                        float(axis.from_unbounded(links[first - 1])), 3
+                        float(axis.from_unbounded(unbounded[first - 1])), 3
                     )
     if axis.range[0] <= limits[0] < limits[1] <= axis.range[1]:
         parameters[j] = replace(parameters[j], limits=(limits[0], limits[1]))

@@ -16,7 +16,7 @@ _LOGS = np.log(_HEAD - 1) + np.expm1(np.linspace(0, 6.5, 2048))
 
 
 class Summation:
-    """One member's cdf: a sum over the first counts, and an integral over the rest."""
+    """A cdf as a sum over the first counts, and an integral over the rest."""
 
     def __init__(
         self, pmf: Callable[..., Array], low: float, params: list[float]
@@ -59,19 +59,19 @@ class Summation:
         return x
 
 
-def by_member(
+def for_each_distribution(
     method: Callable[[Summation, Array], Array],
     pmf: Callable[..., Array],
     values: Array,
     low: Array,
     params: Sequence[Value],
 ) -> Array:
-    """Apply a method of :class:`Summation`, once for each distinct member."""
-    members = np.stack(np.broadcast_arrays(low, *params), axis=-1)
+    """Apply a method of :class:`Summation`, once for each set of parameters."""
+    rows = np.stack(np.broadcast_arrays(low, *params), axis=-1)
     distinct, which = np.unique(
-        members.reshape(-1, members.shape[-1]), axis=0, return_inverse=True
+        rows.reshape(-1, rows.shape[-1]), axis=0, return_inverse=True
     )
-    values, which = np.broadcast_arrays(values, which.reshape(members.shape[:-1]))
+    values, which = np.broadcast_arrays(values, which.reshape(rows.shape[:-1]))
     result = np.full(values.shape, np.nan)
     for i, (first, *own) in enumerate(distinct):
         if np.isfinite(first):
