@@ -32,7 +32,7 @@ ENTRIES = {
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
     "basis": "centre spread transform identified",
-    "clipping": "reach rest radius",
+    "clipping": "leverage_root rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane",
     "outlier_test": "coefficients params distances errors limit high_leverage",
@@ -159,4 +159,5 @@ def _from_version_2(state: State) -> State:
     if regression := state.get("_regression"):
         test = regression["outlier_test"] = regression.pop("judge")
         test["high_leverage"] = test.pop("remote")
+        regression["clipping"]["leverage_root"] = regression["clipping"].pop("reach")
     return state

@@ -17,9 +17,9 @@ class Block(NamedTuple):
     x: Array  # (n, p), and once standardized (n, 1 + p) with a first column of ones
     y: Array
     offset: Array  # the logarithm of the exposure
-    trials: Array
+    multiplier: Array  # known for each row: the trials of a count, and else 1
     weights: Array
-    hat: Array  # the classical leverage, with a mean of 1
+    hat_value: Array  # the classical leverage, with a mean of 1
     leverage: Array  # as the curve measures it
 
 

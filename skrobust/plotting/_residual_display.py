@@ -58,7 +58,7 @@ class ResidualDisplay(Stored):
         off the support, and past about 38, where floats cannot hold the tail.
     leverage : ndarray of shape (n,)
         The variance of the row's fitted predictor, over that of the median row. For
-        least squares it is proportional to the hat value.
+        least squares it is proportional to the hat_value value.
     rejected : ndarray of bool of shape (n,)
         For the rows of the fit, its ``outliers_``. Others are judged by the same rule.
     sample_weight : ndarray of shape (n,)
@@ -145,9 +145,9 @@ class ResidualDisplay(Stored):
         if not weights.any():
             raise ValueError("There are no rows with a weight above zero to plot.")
         rejected = regression.outlier_test.rejected(block)
-        quantiles, band = qq_plot(regression.state, take(block, ~rejected))
+        quantiles, band = qq_plot(regression.iterate, take(block, ~rejected))
         return cls(
-            residuals=normal_scores(regression.state, block),
+            residuals=normal_scores(regression.iterate, block),
             leverage=leverages(regression, block),
             rejected=rejected,
             sample_weight=weights,

@@ -7,40 +7,47 @@ from skrobust._batches import take
 from skrobust._numerics import GOLDEN
 from skrobust._typing import Array
 from skrobust.data._rows import Block, weighted_quantile
+from skrobust.regression._response import tail_probabilities
 from skrobust.regression._result import Regression
-from skrobust.regression._solver import State
+from skrobust.regression._solver import Iterate
 
 # Heavy weights are split into about so many points in all. More could not be seen.
 _MOST_COPIES = 50_000
 _BAND_LEVEL, _BAND_SIZE = 0.95, 201
 
 
-def normal_scores(state: State, block: Block, along: Array | float = 0.5) -> Array:
+def normal_scores(iterate: Iterate, block: Block, along: Array | float = 0.5) -> Array:
     """Return the normal quantile of each response's cdf (Dunn and Smyth, 1996).
 
     A count is taken at the share ``along`` of its jump.
     """
-    y, eta = block.y, state.predictor(block)
-    lower, upper = state.link.tails(y, eta, state.params, block.trials)
-    if state.link.model.discrete:
+    eta = iterate.predictor(block)
+
+    def tails(y: Array) -> Array:
+        return tail_probabilities(
+            iterate.link, block._replace(y=y), eta, iterate.params
+        )
+
+    lower, upper = tails(block.y)
+    if iterate.link.model.discrete:
         # A difference from 1 would have no digits left in a far tail.
-        below = state.link.tails(np.ceil(y) - 1, eta, state.params, block.trials)[0]
-        above = state.link.tails(np.floor(y) + 1, eta, state.params, block.trials)[1]
+        below = tails(np.ceil(block.y) - 1)[0]
+        above = tails(np.floor(block.y) + 1)[1]
         lower = (1 - along) * below + along * lower
         upper = (1 - along) * upper + along * above
     return np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper))
 
 
-def qq_plot(state: State, block: Block) -> tuple[Array, Array]:
+def qq_plot(iterate: Iterate, block: Block) -> tuple[Array, Array]:
     """Return the points ``(m, 2)`` and the band of a Q-Q plot. Weights are repeats."""
     if not (total := block.weights.sum()):
         return np.empty((0, 2)), np.empty((0, 3))
     copies = np.ceil(block.weights * min(_MOST_COPIES / total, 1)).astype(int)
-    order = np.lexsort((state.predictor(block), block.trials, block.y))
+    order = np.lexsort((iterate.predictor(block), block.multiplier, block.y))
     rows = np.repeat(order, copies[order])
     # Rows that are alike take turns along their jump, and so cover it evenly.
     turns = (0.5 + GOLDEN * np.arange(len(rows))) % 1
-    scores = normal_scores(state, take(block, rows), turns)
+    scores = normal_scores(iterate, take(block, rows), turns)
     rows = rows[np.argsort(scores)]
     weights = block.weights[rows] / copies[rows]
     expected = special.ndtri((weights.cumsum() - weights / 2) / total)

@@ -51,25 +51,25 @@ class Basis(NamedTuple):
         return np.vstack([self.transform[0] - self.centre @ slopes, slopes])
 
 
-class Kinds(NamedTuple):
+class ColumnTypes(NamedTuple):
     """What is known of the standardized columns."""
 
-    graded: Array  # more than an indicator, so that a value can be far out
+    numeric: Array  # more than an indicator, so that a value can be far out
     continuous: Array  # and without a value that most rows share
     whitener: Array  # gives a row the length of its classical leverage
 
-    def with_hat(self, block: Block) -> Block:
+    def with_hat_values(self, block: Block) -> Block:
         """Return the rows with that leverage."""
-        return block._replace(hat=squared_lengths(block.x, self.whitener))
+        return block._replace(hat_value=squared_lengths(block.x, self.whitener))
 
 
 def find_basis(
     rows: Rows, row_counts: RowCounts, width: int, intercept: bool
-) -> tuple[Basis, Kinds, Rows]:
+) -> tuple[Basis, ColumnTypes, Rows]:
     """Return the basis, the kinds of columns, and the standardized rows."""
-    centre, spread, graded, untied = _describe_columns(rows, row_counts, width)
+    centre, spread, numeric, untied = _describe_columns(rows, row_counts, width)
     if not intercept:
-        centre, spread = 0 * centre, np.hypot(centre, spread * graded + ~graded)
+        centre, spread = 0 * centre, np.hypot(centre, spread * numeric + ~numeric)
     rows = rows.map(
         partial(_standardized, Basis(centre, spread, np.empty(0), np.empty(0)))
     )
@@ -90,10 +90,10 @@ def find_basis(
     _, values, vectors = np.linalg.svd(plain @ transform[used])
     whitener = transform @ vectors.T / np.maximum(values, 1.0) / np.sqrt(max(rank, 1))
     # A copy of earlier columns must not count twice in a distance.
-    graded &= (abs(np.diag(pulled)) > _COLLINEAR * lengths)[int(intercept) :]
+    numeric &= (abs(np.diag(pulled)) > _COLLINEAR * lengths)[int(intercept) :]
     return (
         Basis(centre, spread, transform, identified),
-        Kinds(np.r_[False, graded], np.r_[False, graded & untied], whitener),
+        ColumnTypes(np.r_[False, numeric], np.r_[False, numeric & untied], whitener),
         rows,
     )
 
@@ -101,7 +101,7 @@ def find_basis(
 def _describe_columns(
     rows: Rows, row_counts: RowCounts, width: int
 ) -> tuple[Array, ...]:
-    """Return the centres, the spreads, and which are graded and which untied."""
+    """Return the centres, the spreads, and which are numeric and which untied."""
     drawn, whole = draw_rows(rows, row_counts, width)
     weights = None if (drawn.weights == drawn.weights[0]).all() else drawn.weights
     summaries = [
@@ -113,14 +113,14 @@ def _describe_columns(
         )
         for _, data in distributions(ArraySample(drawn.x, weights, SERIAL))
     ]
-    centre, spread, graded, untied = map(np.concatenate, zip(*summaries, strict=True))
+    centre, spread, numeric, untied = map(np.concatenate, zip(*summaries, strict=True))
     noise = _ROUNDING * abs(centre)
     if not (whole or (spread > noise).all()):  # The sample may lack a rare level.
         farthest = np.max(rows.collect(partial(_farthest, centre)), axis=0)
         spread = np.where(spread > noise, spread, farthest)
     # A constant column gets a spread beside which its rounding noise is empty.
     spread = np.where(spread > noise, spread, abs(centre) + 1.0)
-    return centre, spread, graded, untied
+    return centre, spread, numeric, untied
 
 
 def _farthest(centre: Array, block: Block) -> Array:
@@ -140,7 +140,7 @@ def squared_lengths(x: Array, matrix: Array) -> Array:
     return np.einsum("ij,ij->i", product, product)
 
 
-def farness(x: Array) -> Array:
+def excess_distance(x: Array) -> Array:
     """Return the square of how many times too far out each row is, or else 1."""
     return np.maximum(np.einsum("ij,ij->i", x, x) / (x.shape[1] * _FAR**2), 1.0)
 
@@ -152,7 +152,7 @@ def _standardized(basis: Basis, block: Block) -> Block:
 def _factors(block: Block) -> Array:
     """Return triangular factors of the design, with far rows pulled in and as is."""
     x, width = block.x, block.x.shape[1]
-    shrunk = block.weights / farness(x)
+    shrunk = block.weights / excess_distance(x)
     factors = np.zeros((2, width, width))
     for factor, weights in zip(factors, (shrunk, block.weights), strict=True):
         if len(x):

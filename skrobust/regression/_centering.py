@@ -44,7 +44,7 @@ class Nodes(NamedTuple):
 
 
 def make_nodes(
-    link: Link, params: Array, eta: Array, trials: Array, count: int
+    link: Link, params: Array, eta: Array, multiplier: Array, count: int
 ) -> Nodes:
     """Return at most ``count`` nodes for each row."""
     model = link.model
@@ -53,7 +53,7 @@ def make_nodes(
         probits = np.linspace(-_DEEPEST, _DEEPEST, count + count % 2)[None]
         scores, mass = model.probit_score(probits, params), np.exp(-(probits**2) / 2)
     else:
-        params = link.params_at(eta, params, trials)
+        params = link.params_at(eta, params, multiplier)
         counts = lattice_nodes(model, params, _span(link, params), count)
         scores = model.score(counts, params)
         mass = model.density(counts, params) * lattice_weights(counts)
@@ -146,23 +146,23 @@ class CenteringTable:
         # One attribute, so that threads never see half of an update.
         self._known = np.array([np.iinfo(np.int64).max]), np.zeros((1, k + 2 * k * k))
 
-    def centres(self, leverage: Array, eta: Array, trials: Array) -> Array:
+    def centres(self, leverage: Array, eta: Array, multiplier: Array) -> Array:
         """Return the centres, ``(k, n)``."""
-        return self._interpolate(leverage, eta, trials, slice(self.k))
+        return self._interpolate(leverage, eta, multiplier, slice(self.k))
 
-    def moments(self, leverage: Array, eta: Array, trials: Array) -> Array:
+    def moments(self, leverage: Array, eta: Array, multiplier: Array) -> Array:
         """Return the clipped score's slope and its covariance, ``(2, n, k, k)``."""
-        values = self._interpolate(leverage, eta, trials, slice(self.k, None)).T
+        values = self._interpolate(leverage, eta, multiplier, slice(self.k, None)).T
         return values.reshape(len(values), 2, self.k, self.k).swapaxes(0, 1)
 
     def _interpolate(
-        self, leverage: Array, eta: Array, trials: Array, wanted: slice
+        self, leverage: Array, eta: Array, multiplier: Array, wanted: slice
     ) -> Array:
         axes = [np.log(np.maximum(leverage, _LEAST_LEVERAGE))]
         keys = np.zeros(len(leverage), dtype=np.int64)
         if isinstance(self.link, RateLink):
             axes.append(np.clip(eta, *self.link.range))
-            keys += trials.astype(np.int64) * (_PLACES * _PLACES)
+            keys += multiplier.astype(np.int64) * (_PLACES * _PLACES)
         corners = np.zeros(1, dtype=np.int64)
         shares: list[Array] = []
         for values, spacing, stride in zip(
@@ -190,14 +190,14 @@ class CenteringTable:
 
     def _solve(self, keys: Array) -> Array:
         others, first = np.divmod(keys, _PLACES)
-        trials, second = np.divmod(others, _PLACES)
+        multiplier, second = np.divmod(others, _PLACES)
         logs, eta = (np.array([first, second]) - _PLACES // 2) * self.spacings[:, None]
         widths = np.full(len(keys), self.count)
         if (
             not self.link.pivotal
         ):  # Rows that differ in leverage alone share their nodes.
             _, index, law = np.unique(others, return_index=True, return_inverse=True)
-            params = self.link.params_at(eta[index], self.params, trials[index])
+            params = self.link.params_at(eta[index], self.params, multiplier[index])
             widths = np.minimum(np.diff(_span(self.link, params))[law, 0] + 1, widths)
         values = np.empty((len(keys), self.k + 2 * self.k**2))
         for rows in similar_rows(widths, _CELLS):
@@ -206,7 +206,7 @@ class CenteringTable:
             )
             own = rows[index]
             nodes = make_nodes(
-                self.link, self.params, eta[own], trials[own], self.count
+                self.link, self.params, eta[own], multiplier[own], self.count
             )
             nodes = (
                 nodes if len(own) == 1 else Nodes(nodes.scores[law], nodes.mass[law])

@@ -9,7 +9,7 @@ from scipy import special
 
 from skrobust._typing import Array
 from skrobust.data._rows import Block, weighted_quantile
-from skrobust.regression._basis import Kinds, squared_lengths
+from skrobust.regression._basis import ColumnTypes, squared_lengths
 
 # The share of normal rows that is left out. They stay in the fit, and only the curve
 # is not tuned to them.
@@ -21,17 +21,19 @@ _FAR = 10.0
 _ROWS_PER_COLUMN = 5
 
 
-def central_rows(block: Block, kinds: Kinds) -> tuple[Array, Array]:
+def central_rows(block: Block, column_types: ColumnTypes) -> tuple[Array, Array]:
     """Return their mask, and a wider one that only leaves out the very far rows."""
-    x, weights = block.x[:, kinds.graded], block.weights
+    x, weights = block.x[:, column_types.numeric], block.weights
     if not x.size:
         return (everything := np.ones(len(x), dtype=bool)), everything
     x = x - weighted_quantile(x.T, weights)
     spread = weighted_quantile(abs(x.T), weights)
-    x = x / np.where(kinds.continuous[kinds.graded] & (spread > 0), spread, 1.0)
+    x = x / np.where(
+        column_types.continuous[column_types.numeric] & (spread > 0), spread, 1.0
+    )
     near = (abs(x) < _FAR).all(axis=1)
     near |= 2 * (weights @ near) < weights.sum()
-    x = x[:, kinds.continuous[kinds.graded]]
+    x = x[:, column_types.continuous[column_types.numeric]]
     if not 0 < _ROWS_PER_COLUMN * x.shape[1] <= len(x):
         return near, near
     distances, rank = (x * x).sum(axis=1), x.shape[1]

@@ -13,7 +13,8 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, weighted_quantile
 from skrobust.regression._fit import RegressionOutcome
-from skrobust.regression._solver import State
+from skrobust.regression._response import tail_probabilities
+from skrobust.regression._solver import Iterate
 from skrobust.univariate._checks import TOLERATED, largest_allowed
 from skrobust.univariate._rejection import USUAL_RATE
 
@@ -51,18 +52,18 @@ class Misfit(NamedTuple):
 def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     """Compare the sample of a fit with its model."""
     regression, sample = outcome.regression, outcome.sample
-    state, size = regression.state, sample.weights.sum()
+    iterate, size = regression.iterate, sample.weights.sum()
     rejected = float(sample.weights @ outcome.rejected)
     if regression.exact:
         return Misfit(np.nan, np.nan, rejected, False, False, False, False)
-    eta = state.predictor(sample)
-    tails = state.link.tails(sample.y, eta, state.params, sample.trials)
+    eta = iterate.predictor(sample)
+    tails = tail_probabilities(iterate.link, sample, eta, iterate.params)
     smaller, rare = tails.min(axis=0), USUAL_RATE / 2 / size
     evident = outcome.rejected | (smaller < rare)
     errors = float(sample.weights @ evident)
     far = smaller < rare**_FAR_POWER
     if (unsure := evident & ~far).any():
-        far[unsure] = _halfway_tails(state, take(sample, unsure)) < rare
+        far[unsure] = _halfway_tails(iterate, take(sample, unsure)) < rare
     # Large counts that vary too much all look far, and a majority is never the errors.
     apart = sample.weights @ far > _MOSTLY * errors and 2 * errors < size
     weights = sample.weights * ~(evident & apart)
@@ -83,7 +84,7 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     )
     # In a small sample, a single row is over the share that is tolerated.
     adjoining = not apart and rejected > TOLERATED * size + 1
-    lost_end = _runs_wild(state, eta, sample, ~outcome.rejected) or (
+    lost_end = _runs_wild(iterate, eta, sample, ~outcome.rejected) or (
         not apart and _cut_off(eta - sample.offset, sample, outcome.rejected, far)
     )
     verdicts = map(bool, (misfit, too_wide, adjoining, lost_end))
@@ -107,18 +108,18 @@ def _cut_off(eta: Array, sample: Block, rejected: Array, far: Array) -> bool:
     return bool(((lost >= least) & (2 * lost > total) & adjoin).any())
 
 
-def _runs_wild(state: State, eta: Array, sample: Block, kept: Array) -> bool:
+def _runs_wild(iterate: Iterate, eta: Array, sample: Block, kept: Array) -> bool:
     """Tell whether several kept rows are predicted far past all their responses."""
-    middle = state.link.middle(eta[kept], state.params, sample.trials[kept])
-    largest = max(abs(sample.y[kept]).max(), state.link.model.step)
+    middle = iterate.link.inverse(eta[kept], iterate.params, sample.multiplier[kept])
+    largest = max(abs(sample.y[kept]).max(), iterate.link.model.step)
     return bool(sample.weights[kept] @ (abs(middle) > _WILD * largest) >= _SEVERAL)
 
 
-def _halfway_tails(state: State, block: Block) -> Array:
+def _halfway_tails(iterate: Iterate, block: Block) -> Array:
     """Return the smaller tail at half of each residual, as heavy tails fall slowly."""
-    link, y, trials = state.link, block.y, block.trials
-    eta = (state.predictor(block) + link.working(y, trials)) / 2
-    return link.tails(y, eta, state.params, trials).min(axis=0)
+    link, y, multiplier = iterate.link, block.y, block.multiplier
+    eta = (iterate.predictor(block) + link.working(y, multiplier)) / 2
+    return tail_probabilities(link, block, eta, iterate.params).min(axis=0)
 
 
 def _is_missing(share: float, count: float) -> bool:

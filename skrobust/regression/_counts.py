@@ -8,6 +8,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
 from skrobust.regression._link import Link
+from skrobust.regression._response import off_support
 
 
 class RowCounts(NamedTuple):
@@ -30,5 +31,5 @@ def count_rows(link: Link, rows: Rows) -> RowCounts:
 
 def _count(link: Link, block: Block) -> Array:
     weights, fractional = block.weights, (block.y % 1 > 0) & link.model.discrete
-    outside = weights @ link.impossible(block.y, block.trials)
+    outside = weights @ off_support(link, block)
     return np.array([np.sum(weights > 0), weights.sum(), outside, weights @ fractional])

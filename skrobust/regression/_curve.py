@@ -25,7 +25,7 @@ _HEIGHTS = np.geomspace(1e-3, 1e2, 200)
 class Clipping(NamedTuple):
     """A norm in which the score is clipped at 1."""
 
-    reach: Array  # a row's leverage is the squared length of ``x @ reach``
+    leverage_root: Array  # a row's leverage is ``|x @ leverage_root|**2``
     rest: Array  # (k - 1, k): the part of the norm that is the same in all rows
     radius: float
 
@@ -60,8 +60,8 @@ def optimal_clipping(
     radius, bound, previous = radii[1], 0.0, np.zeros(mass.shape)
     for number in range(_MAX_ITERATIONS):
         multipliers = invert(slope)
-        reach, rest = _split(multipliers @ metric @ multipliers, shares @ x, p)
-        size = norm(u, squared_lengths(x, reach)[:, None], rest)
+        leverage_root, rest = _split(multipliers @ metric @ multipliers, shares @ x, p)
+        size = norm(u, squared_lengths(x, leverage_root)[:, None], rest)
         if not number and radii[0] < radii[1]:
             radius = _least_favorable(size.ravel(), mass.ravel(), *radii)
         # Each set of clipped nodes gives a lower bound on b, and the right set gives b.
@@ -76,7 +76,7 @@ def optimal_clipping(
         change, previous = (shares @ abs(kept - previous)).sum(), kept
         if change < tolerance * (shares @ kept).sum():
             break
-    return Clipping(reach / bound, rest / bound, radius), multipliers, bound
+    return Clipping(leverage_root / bound, rest / bound, radius), multipliers, bound
 
 
 def invert(matrix: Array) -> Array:
@@ -90,8 +90,8 @@ def _split(form: Array, mean: Array, p: int) -> tuple[Array, Array]:
     """Complete the square in a norm: the coefficients' own part, and the rest."""
     root = _root(form[p:, p:])
     tilt = invert(form[p:, p:]) @ form[p:, :p]
-    reach = _root(form[:p, :p] - form[:p, p:] @ tilt)
-    return reach, root.T @ np.c_[tilt @ mean, np.eye(len(root))]
+    leverage_root = _root(form[:p, :p] - form[:p, p:] @ tilt)
+    return leverage_root, root.T @ np.c_[tilt @ mean, np.eye(len(root))]
 
 
 def _root(matrix: Array) -> Array:

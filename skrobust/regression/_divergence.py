@@ -9,7 +9,7 @@ from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
 from skrobust.influence._quadrature import quadrature_groups
 from skrobust.regression._result import Regression
-from skrobust.regression._solver import State
+from skrobust.regression._solver import Iterate
 from skrobust.univariate._divergence import POWER, expected_power
 
 
@@ -27,16 +27,16 @@ def _regression_sums(regression: Regression, block: Block) -> Array:
         # All mass is on the plane, where the density is infinite.
         terms = np.where(regression.outlyingness(block) == 0, np.inf, 0.0)
     else:
-        terms = _normalized_powers(regression.state, block)
+        terms = _normalized_powers(regression.iterate, block)
     return np.array([block.weights @ terms, block.weights.sum()])
 
 
-def _normalized_powers(state: State, block: Block) -> Array:
-    link, model, eta = state.link, state.link.model, state.predictor(block)
-    params = link.params_at(eta, state.params, block.trials)
+def _normalized_powers(iterate: Iterate, block: Block) -> Array:
+    link, model, eta = iterate.link, iterate.link.model, iterate.predictor(block)
+    params = link.params_at(eta, iterate.params, block.multiplier)
     if link.pivotal:
         # A density only shifts or stretches along the predictor, so one sum serves all.
-        first = link.params_at(np.zeros(1), state.params, block.trials[:1])
+        first = link.params_at(np.zeros(1), iterate.params, block.multiplier[:1])
         rows = np.vstack([first, params])
         heights = model.logpdf(model.restore(model.ppf(0.5, first), rows), rows)[:, 0]
         norms = expected_power(model, first) * np.exp(

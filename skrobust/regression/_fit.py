@@ -1,7 +1,16 @@
 """From the rows of a regression to its fit.
 
-A sample of the rows gives the start and the curve. All rows give the steps and the
-covariance, by sums. Rejection is the same with some weights at 0.
+The estimate solves ``sum(w * psi(x, y)) = 0`` over the kept rows, where ``psi`` is the
+optimal influence curve of ``_curve.py`` and ``w`` is a row's weight.
+
+1. Draw a sample of the rows. A small table is its own sample.
+2. On the sample, find a start with a high breakdown point (``_start.py``). If most rows
+   lie exactly on its plane, that is the fit.
+3. Solve for the curve on the rows that are central in the features.
+4. On the sample, reject evident errors and solve the equations, in turn
+   (``_rounds.py``). If counts are separated, do so again under a weak ridge penalty.
+5. Test whether the rows of high leverage are wrong as a group.
+6. Go on with all rows, which enter by sums alone, and take the sandwich covariance.
 """
 
 from dataclasses import replace
@@ -13,7 +22,7 @@ import numpy as np
 from skrobust._batches import take
 from skrobust._typing import Array, Rng
 from skrobust.data._rows import Block, Rows
-from skrobust.regression._basis import Basis, Kinds
+from skrobust.regression._basis import Basis, ColumnTypes
 from skrobust.regression._centering import CenteringTable, fineness_for
 from skrobust.regression._central import central_rows
 from skrobust.regression._counts import RowCounts
@@ -22,24 +31,36 @@ from skrobust.regression._high_leverage import without_high_leverage
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest
 from skrobust.regression._result import Estimate, Regression
-from skrobust.regression._rounds import Round, Tuner, settle, unclipped
+from skrobust.regression._rounds import (
+    CurveProblem,
+    TrimmedFit,
+    reject_and_refit,
+    unclipped,
+)
 from skrobust.regression._sampling import sample_rows, thin
-from skrobust.regression._solver import Goal
+from skrobust.regression._solver import SolverOptions
 from skrobust.regression._start import RegressionStart, classical_start, find_start
 
-# The rows of the curve's design: at least, and for each column.
-_DESIGN, _DESIGN_PER_COLUMN = 400, 10
-# In standard errors. The classical fit is compared with other programs digit by digit.
-_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-7
-# On a thinned sample, the steps need only settle to the first share of its own error.
-# A pass over all rows is then costly, and they stop at the second.
-_ROUGH_TOLERANCE, _LONG_TOLERANCE = 0.1, 0.02
-# Counts do not determine a predictor with this standard error: they are separated. A
-# prior with the second number as its spread then keeps the coefficients finite.
-_UNDETERMINED, _PRIOR_SPREAD = 8.0, 10.0
-# A predictor so many standard errors from 0 is merely steep. That holds up to a
-# standard error of the second number: larger ones only show where digits ran out.
-_STEEP, _HOPELESS = 3.0, 1000.0
+# The curve is solved on so many rows, which tell the law of the features well enough.
+_DESIGN_ROWS = 400
+# A wide design needs more: so many for each column.
+_DESIGN_ROWS_PER_COLUMN = 10
+# The steps end within this many standard errors of the root.
+_TOLERANCE = 1e-3
+# The classical fit is compared with other programs digit by digit.
+_CLASSICAL_TOLERANCE = 1e-7
+# On a thinned sample, the steps need only come within this share of its own error.
+_SAMPLE_TOLERANCE = 0.1
+# A pass over all rows of a long table is costly, and the last digits are not worth one.
+_LONG_TOLERANCE = 0.02
+# Counts do not determine a predictor with this standard error: they are separated.
+_UNDETERMINED = 8.0
+# But a predictor so many standard errors from 0 is merely steep.
+_STEEP = 3.0
+# A larger standard error than this only shows where the digits ran out.
+_HOPELESS = 1000.0
+# The standard deviation of the normal prior that keeps separated coefficients finite.
+_PRIOR_SPREAD = 10.0
 
 
 class RegressionSettings(NamedTuple):
@@ -69,7 +90,7 @@ class RegressionOutcome(NamedTuple):
 def fit_rows(
     settings: RegressionSettings,
     basis: Basis,
-    kinds: Kinds,
+    column_types: ColumnTypes,
     rows: Rows,
     row_counts: RowCounts,
 ) -> RegressionOutcome:
@@ -77,8 +98,10 @@ def fit_rows(
     link, transform, rate = settings.link, basis.transform, settings.rate
     rank, robust = transform.shape[1], settings.eps[1] > 0
     size = row_counts.size
-    sample, whole = sample_rows(rows.map(kinds.with_hat), row_counts, len(basis.centre))
-    central, near = central_rows(sample, kinds)
+    sample, whole = sample_rows(
+        rows.map(column_types.with_hat_values), row_counts, len(basis.centre)
+    )
+    central, near = central_rows(sample, column_types)
     if settings.classical:
         start = classical_start(link, sample, transform)
     else:
@@ -89,41 +112,43 @@ def fit_rows(
         return _exact_fit(settings, basis, start, rows, sample, size)
 
     # Indicators are left out of the leverage, or each rare level would be far out.
-    columns = kinds.graded.copy()
+    columns = column_types.numeric.copy()
     columns[0] = transform[0].any() or not columns[1:].all()
-    design = thin(take(sample, central), max(_DESIGN, _DESIGN_PER_COLUMN * rank))
+    design = thin(
+        take(sample, central), max(_DESIGN_ROWS, _DESIGN_ROWS_PER_COLUMN * rank)
+    )
     radii = np.multiply(settings.eps, np.sqrt(size))
-    tuner = Tuner(design, columns, radii, fineness_for(size))
-    first = Round.first(link, transform, start, tuner, sample)
+    problem = CurveProblem(design, columns, radii, fineness_for(size))
+    first = TrimmedFit.first(link, transform, start, problem, sample)
     tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
-    rough = tolerance if whole else _ROUGH_TOLERANCE * np.sqrt(size / len(sample.y))
-    goal = Goal(rough, robust * rank / size, 0.0)
+    rough = tolerance if whole else _SAMPLE_TOLERANCE * np.sqrt(size / len(sample.y))
+    options = SolverOptions(rough, robust * rank / size, 0.0)
 
     # A curve tuned to an estimate that ran away would lead further rounds anywhere.
     is_separated = partial(_is_separated, near=near)
-    fit = settle(first, tuner, None, goal, rate, stop=is_separated)
+    fit = reject_and_refit(first, problem, None, options, rate, stop=is_separated)
     if separated := is_separated(fit):
-        goal = goal._replace(ridge=_PRIOR_SPREAD**-2)
-        fit = settle(first, tuner, None, goal, rate)
-    if rate and (other := without_high_leverage(fit, tuner, goal, rate, whole)):
-        fit = settle(other, tuner, None, goal, rate)
+        options = options._replace(ridge=_PRIOR_SPREAD**-2)
+        fit = reject_and_refit(first, problem, None, options, rate)
+    if rate and (other := without_high_leverage(fit, problem, options, rate, whole)):
+        fit = reject_and_refit(other, problem, None, options, rate)
     if whole:
         (slope, spread), kept = _last_moments(fit), fit.kept.weights.sum()
         outliers = rows.collect(fit.outlier_test.rejected)
     else:
-        goal = goal._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
-        fit = settle(fit, tuner, rows, goal, rate)
-        moments, weights, masks = zip(*rows.collect(fit.conclude), strict=True)
+        options = options._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
+        fit = reject_and_refit(fit, problem, rows, options, rate)
+        moments, weights, masks = zip(*rows.collect(fit.final_sums), strict=True)
         outliers = list(masks)
         (slope, spread), kept = np.sum(moments, axis=0), sum(weights)
 
-    inverse = invert(slope + goal.ridge * np.eye(len(slope)))
+    inverse = invert(slope + options.ridge * np.eye(len(slope)))
     covariance = inverse @ spread @ inverse
     if link.nuisance and link.pivotal and not robust:  # As for least squares.
         covariance *= kept / max(kept - rank, 1.0)
     estimate = Estimate(
-        fit.state.coefficients,
-        fit.state.params,
+        fit.iterate.coefficients,
+        fit.iterate.params,
         inverse * kept,
         covariance,
         mask := np.concatenate(outliers),
@@ -138,25 +163,25 @@ def fit_rows(
     )
 
 
-def _last_moments(fit: Round) -> Array:
+def _last_moments(fit: TrimmedFit) -> Array:
     """Those of counts have kinks, which the coarse table of a small sample blurs."""
-    state, table = fit.state, fit.state.table
-    if state.link.pivotal:
+    iterate, table = fit.iterate, fit.iterate.table
+    if iterate.link.pivotal:
         return fit.moments
     table = CenteringTable(
-        state.link, state.params, table.rest, max(table.fineness, 1.0)
+        iterate.link, iterate.params, table.rest, max(table.fineness, 1.0)
     )
-    return replace(state, table=table).moments(fit.kept)
+    return replace(iterate, table=table).moments(fit.kept)
 
 
-def _is_separated(fit: Round, near: Array) -> bool:
+def _is_separated(fit: TrimmedFit, near: Array) -> bool:
     """Tell whether counts leave the predictor undetermined, other than at far rows."""
-    state, rank = fit.state, len(fit.state.coefficients)
-    if state.link.pivotal:
+    iterate, rank = fit.iterate, len(fit.iterate.coefficients)
+    if iterate.link.pivotal:
         return False
-    z = fit.sample.x[near] @ state.transform
+    z = fit.sample.x[near] @ iterate.transform
     variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
-    allowed = np.clip(abs(z @ state.coefficients) / _STEEP, _UNDETERMINED, _HOPELESS)
+    allowed = np.clip(abs(z @ iterate.coefficients) / _STEEP, _UNDETERMINED, _HOPELESS)
     return not (variances < allowed**2).all()
 
 

@@ -11,7 +11,8 @@ from skrobust._typing import Array
 from skrobust.data._rows import Block
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._link import Link
-from skrobust.regression._solver import State
+from skrobust.regression._response import is_ordinary, off_support, tail_probabilities
+from skrobust.regression._solver import Iterate
 
 # The predictor is tried at these many standard errors towards the response. With more,
 # any row could excuse itself by being far out in the features.
@@ -59,29 +60,30 @@ class OutlierTest(NamedTuple):
         """
         link, (eta, params) = self.link, self._at(0, block)
         studentized_residual = np.zeros(len(eta))
-        rows = np.flatnonzero(~link.is_central(block.y, eta, params, block.trials))
-        below, above = link.tails(block.y[rows], eta[rows], params, block.trials[rows])
+        rows = np.flatnonzero(~is_ordinary(link, block, eta, params))
+        below, above = tail_probabilities(link, take(block, rows), eta[rows], params)
         notable = np.minimum(below, above) < special.ndtr(-_NOTABLE)
         if len(rows := rows[notable]):
             some, up = take(block, rows), (above < below)[notable]
             errors = self._errors(some)
             shifts = _SHIFTS[:, None] * np.where(up, errors, -errors)
-            y, trials, up = (
-                np.tile(a, len(_SHIFTS)) for a in (some.y, some.trials, up)
+            y, multiplier, up = (
+                np.tile(a, len(_SHIFTS)) for a in (some.y, some.multiplier, up)
             )
+            tiled = some._replace(y=y, multiplier=multiplier)
             studentized_residual[rows] = np.inf
             for i, distance in enumerate(self.distances):
                 eta, params = self._at(i, some)
-                below, above = link.tails(y, (eta + shifts).ravel(), params, trials)
+                below, above = tail_probabilities(
+                    link, tiled, (eta + shifts).ravel(), params
+                )
                 probits = np.maximum(-special.ndtri(np.where(up, above, below)), 0.0)
                 away = np.hypot(_SHIFTS[:, None], distance)
                 sizes = np.hypot(probits.reshape(shifts.shape), away)
                 studentized_residual[rows] = np.fmin(
                     studentized_residual[rows], np.fmin.reduce(sizes, axis=0)
                 )
-        return np.where(
-            link.impossible(block.y, block.trials), np.inf, studentized_residual
-        )
+        return np.where(off_support(link, block), np.inf, studentized_residual)
 
     def rejected(self, block: Block) -> Array:
         """Return the mask of the evident errors."""
@@ -115,30 +117,32 @@ def smaller_tail(
     link: Link, block: Block, eta: Array, params: Array, leeway: Array
 ) -> Array:
     """Return that of each response, once the predictor has moved so far its way."""
-    below = link.tails(block.y, eta - leeway, params, block.trials)[0]
-    above = link.tails(block.y, eta + leeway, params, block.trials)[1]
+    below = tail_probabilities(link, block, eta - leeway, params)[0]
+    above = tail_probabilities(link, block, eta + leeway, params)[1]
     return np.minimum(below, above)
 
 
-def predictor_errors(state: State, covariance: Array) -> Array:
+def predictor_errors(iterate: Iterate, covariance: Array) -> Array:
     """Return the map that gives a row the length of its predictor's standard error."""
-    rank = len(state.coefficients)
+    rank = len(iterate.coefficients)
     values, vectors = np.linalg.eigh(covariance[:rank, :rank])
-    root = vectors * np.sqrt(np.maximum(values, 0.0)) * state.link.unit(state.params)
-    return state.transform @ root
+    root = (
+        vectors * np.sqrt(np.maximum(values, 0.0)) * iterate.link.unit(iterate.params)
+    )
+    return iterate.transform @ root
 
 
-def limit_for(state: State, rates: Array, size: Array | float) -> Array:
+def limit_for(iterate: Iterate, rates: Array, size: Array | float) -> Array:
     """Return the distance that has a chance, if so many rows tell the spread."""
     limits = -special.ndtri(rates / 2)
-    if others := state.link.nuisance:
-        spare = np.maximum(size - len(state.coefficients), 1.0)
+    if others := iterate.link.nuisance:
+        spare = np.maximum(size - len(iterate.coefficients), 1.0)
         limits = -special.stdtrit(_FREEDOM * spare / len(others) ** 2, rates / 2)
     return np.clip(limits, _NOTABLE, _DEEPEST)
 
 
 def make_outlier_test(
-    state: State,
+    iterate: Iterate,
     covariance: Array,
     sample: Block,
     rate: float,
@@ -150,21 +154,21 @@ def make_outlier_test(
     sample then loses a row at the same rate as with k = 1, but a cluster cannot hide as
     well.
     """
-    link, size = state.link, sample.weights.sum()
-    fits, distances = zip(*_plausible_fits(state, covariance), strict=True)
+    link, size = iterate.link, sample.weights.sum()
+    fits, distances = zip(*_plausible_fits(iterate, covariance), strict=True)
     outlier_test = OutlierTest(
         link,
-        np.array([state.transform @ fit.coefficients for fit in fits]),
+        np.array([iterate.transform @ fit.coefficients for fit in fits]),
         np.vstack([fit.params for fit in fits]),
         np.array(distances),
-        predictor_errors(state, covariance),
+        predictor_errors(iterate, covariance),
         high_leverage=high_leverage,
     )
     studentized_residual = outlier_test.studentized_residual(sample)
     order = np.argsort(-studentized_residual, kind="stable")
     order = order[: np.sum(studentized_residual > _NOTABLE)]
     counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
-    limits = limit_for(state, counts * rate / size, size - (counts - 1))
+    limits = limit_for(iterate, counts * rate / size, size - (counts - 1))
     limit = limits[np.r_[True, studentized_residual[order] > limits[1:]]].min()
     outlier_test = outlier_test._replace(limit=float(limit))
     rejected = outlier_test.verdict(sample, studentized_residual)
@@ -173,14 +177,16 @@ def make_outlier_test(
     return outlier_test, rejected
 
 
-def _plausible_fits(state: State, covariance: Array) -> Iterator[tuple[State, float]]:
+def _plausible_fits(
+    iterate: Iterate, covariance: Array
+) -> Iterator[tuple[Iterate, float]]:
     """Yield the estimate, and those with another shape, which takes the rest along."""
-    yield state, 0.0
-    link = state.link
-    for i, j in enumerate(link.nuisance, len(state.coefficients)):
+    yield iterate, 0.0
+    link = iterate.link
+    for i, j in enumerate(link.nuisance, len(iterate.coefficients)):
         error = np.sqrt(covariance[i, i])
         if j in link.model.shapes and 0 < error < np.inf:
             # A shape that the data leave open must not excuse everything.
             step = covariance[i] / error / max(error, 1.0)
             for shift in _SHAPE_SHIFTS:
-                yield state.moved(shift * step), abs(shift)
+                yield iterate.moved(shift * step), abs(shift)

@@ -14,7 +14,7 @@ from skrobust.regression._centering import CenteringTable
 from skrobust.regression._curve import Clipping
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest
-from skrobust.regression._solver import State
+from skrobust.regression._solver import Iterate
 
 # The curve that users evaluate is centered on a table so many times as fine.
 _FINENESS = 12
@@ -50,11 +50,11 @@ class Regression:
         return not np.isnan(self.estimate.plane)
 
     @cached_property
-    def state(self) -> State:
+    def iterate(self) -> Iterate:
         """The estimate as the steps hold it."""
         coefficients, params = self.estimate[:2]
         table = CenteringTable(self.link, params, self.clipping.rest, _FINENESS)
-        return State(self.link, self.basis.transform, coefficients, params, table)
+        return Iterate(self.link, self.basis.transform, coefficients, params, table)
 
     @cached_property
     def to_raw(self) -> Array:
@@ -94,20 +94,24 @@ class Regression:
     def prepare(self, block: Block) -> Block:
         """Standardize raw rows, and measure their leverage."""
         x = self.basis.standardize(block.x)
-        return block._replace(x=x, leverage=squared_lengths(x, self.clipping.reach))
+        return block._replace(
+            x=x, leverage=squared_lengths(x, self.clipping.leverage_root)
+        )
 
     def outlyingness(self, block: Block) -> Array:
         """Return the size of the unclipped curve over its bound, at prepared rows."""
         if not self.exact:
-            return self.state.centered(block)[1]
-        gaps = self.link.working(block.y, block.trials) - self.state.predictor(block)
+            return self.iterate.centered(block)[1]
+        gaps = self.link.working(block.y, block.multiplier) - self.iterate.predictor(
+            block
+        )
         return np.where(abs(gaps) <= self.estimate.plane, 0.0, np.inf)
 
     def influence(self, block: Block) -> Array:
         """Return the curve at prepared rows, with a column for each of the values."""
         if self.exact:
             return np.zeros((len(block.y), len(self.to_raw)))
-        u, size = self.state.centered(block)
+        u, size = self.iterate.centered(block)
         u /= np.maximum(size, 1.0)
         clipped = np.c_[block.x @ self.basis.transform * u[0, :, None], u[1:].T]
         return clipped @ (self.to_raw @ self.estimate.inverse).T

@@ -1,4 +1,11 @@
-"""Rounds of tuning the curve, rejecting and stepping, until the errors stand still."""
+"""Rejection and estimation in turn, until the same rows are rejected twice.
+
+1. Test each row against the current estimate, and give the evident errors no weight.
+2. Solve the estimating equations on the other rows (``_solver.py``).
+3. Repeat. In the second round, solve for the curve again, now at a good estimate.
+
+A row is tested anew in each round, so one that a rough start rejects can come back.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,13 +23,16 @@ from skrobust.regression._central import whiten
 from skrobust.regression._curve import JITTER, Clipping, invert, optimal_clipping
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest, make_outlier_test
-from skrobust.regression._solver import Goal, State, converge
+from skrobust.regression._solver import Iterate, SolverOptions, converge
 from skrobust.regression._start import RegressionStart
 
-# The risk is flat about the optimal norm, so few nodes and digits serve to find it.
-_DESIGN_NODES, _DESIGN_TOLERANCE = 40, 0.01
+# The risk is flat about the optimal norm, so few quadrature nodes serve to find it.
+_DESIGN_NODES = 40
+# For the same reason, its weights need only settle to this share.
+_DESIGN_TOLERANCE = 0.01
 # The first round also leaves out what is merely suspect. Such rows come back.
 _SUSPECT_RATE = 0.05
+# Rows that still change sides after so many rounds lie on the limit, and matter little.
 _MAX_ROUNDS = 6
 # So many rows, times the root of their number, move a fit by a few hundredths of a
 # standard error. They are not worth another round over all rows.
@@ -34,36 +44,38 @@ def unclipped(width: int, k: int) -> Clipping:
     return Clipping(np.zeros((width, 1)), np.zeros((k - 1, k)), 0.0)
 
 
-class Tuner(NamedTuple):
-    """Solves for the curve on some columns of a design."""
+class CurveProblem(NamedTuple):
+    """The design and the radii for which the curve is to be optimal."""
 
     design: Block
-    columns: Array
-    radii: Array
-    fineness: float
+    columns: Array  # a mask of those that count in a row's leverage
+    radii: Array  # the least and the greatest
+    fineness: float  # of the centering table
 
-    def tune(self, state: State) -> tuple[State, Clipping]:
-        """Return the state with the curve that is optimal at its estimate."""
-        link, (design, columns, (low, high), fineness) = state.link, self
+    def solve(self, iterate: Iterate) -> tuple[Iterate, Clipping]:
+        """Return the iterate with the curve that is optimal at its estimate."""
+        link, (design, columns, (low, high), fineness) = iterate.link, self
         clipping = unclipped(len(columns), len(link.order))
         if high:
             shares, x = design.weights / design.weights.sum(), design.x[:, columns]
-            whitener, eta = whiten(x, shares), state.predictor(design)
-            nodes = make_nodes(link, state.params, eta, design.trials, _DESIGN_NODES)
+            whitener, eta = whiten(x, shares), iterate.predictor(design)
+            nodes = make_nodes(
+                link, iterate.params, eta, design.multiplier, _DESIGN_NODES
+            )
             clipping = optimal_clipping(
                 x @ whitener, shares, nodes, (low, high), _DESIGN_TOLERANCE
             )[0]
-            reach = np.zeros((len(columns), whitener.shape[1]))
-            reach[columns] = whitener @ clipping.reach
-            clipping = clipping._replace(reach=reach)
-        table = CenteringTable(link, state.params, clipping.rest, fineness)
-        return replace(state, table=table), clipping
+            leverage_root = np.zeros((len(columns), whitener.shape[1]))
+            leverage_root[columns] = whitener @ clipping.leverage_root
+            clipping = clipping._replace(leverage_root=leverage_root)
+        table = CenteringTable(link, iterate.params, clipping.rest, fineness)
+        return replace(iterate, table=table), clipping
 
 
-class Round(NamedTuple):
-    """A fit, and the rows that gave it."""
+class TrimmedFit(NamedTuple):
+    """A fit of the rows that are not rejected."""
 
-    state: State
+    iterate: Iterate
     clipping: Clipping
     sample: Block
     outlier_test: OutlierTest
@@ -78,18 +90,18 @@ class Round(NamedTuple):
         link: Link,
         transform: Array,
         start: RegressionStart,
-        tuner: Tuner,
+        problem: CurveProblem,
         sample: Block,
-    ) -> "Round":
+    ) -> "TrimmedFit":
         """Return the start as a round."""
-        table = CenteringTable(link, start.params, np.empty(0), tuner.fineness)
-        state, clipping = tuner.tune(
-            State(link, transform, start.coefficients, start.params, table)
+        table = CenteringTable(link, start.params, np.empty(0), problem.fineness)
+        iterate, clipping = problem.solve(
+            Iterate(link, transform, start.coefficients, start.params, table)
         )
         sample, rejected = _with_leverage(clipping, sample), ~start.trusted
-        moments = state.moments(take(sample, ~rejected))
+        moments = iterate.moments(take(sample, ~rejected))
         outlier_test = OutlierTest.lenient(link)
-        return cls(state, clipping, sample, outlier_test, rejected, moments, 0, False)
+        return cls(iterate, clipping, sample, outlier_test, rejected, moments, 0, False)
 
     @property
     def kept(self) -> Block:
@@ -102,50 +114,50 @@ class Round(NamedTuple):
         inverse = invert(slope + ridge * np.eye(len(slope)))
         return inverse @ (spread + JITTER * np.diag(np.diag(slope))) @ inverse
 
-    def conclude(self, block: Block) -> tuple[Array, float, Array]:
+    def final_sums(self, block: Block) -> tuple[Array, float, Array]:
         """Return the moments and the weight of the kept rows, and the others' mask."""
         rejected = self.outlier_test.rejected(block)
         kept = _without(_with_leverage(self.clipping, block), rejected)
-        return self.state.moments(kept), kept.weights.sum(), rejected
+        return self.iterate.moments(kept), kept.weights.sum(), rejected
 
 
-def settle(
-    fit: Round,
-    tuner: Tuner,
+def reject_and_refit(
+    fit: TrimmedFit,
+    problem: CurveProblem,
     rows: Rows | None,
-    goal: Goal,
+    options: SolverOptions,
     rate: float,
-    stop: Callable[[Round], bool] | None = None,
-) -> Round:
+    stop: Callable[[TrimmedFit], bool] | None = None,
+) -> TrimmedFit:
     """Go on from a round, with all rows or else with the sample alone.
 
     A round for which ``stop`` holds is the last.
     """
-    link = fit.state.link
-    # With rows that are alike and no shape, the curve is the same at every estimate.
+    link = fit.iterate.link
+    # With a pivotal residual and no shape, the curve is the same at every estimate.
     constant = (link.pivotal and not link.model.shapes) or not fit.clipping.radius
     for number in range(_MAX_ROUNDS):
-        state, clipping, sample, outlier_test = fit[:4]
+        iterate, clipping, sample, outlier_test = fit[:4]
         rejected = np.zeros(len(sample.y), dtype=bool)
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
             outlier_test, rejected = make_outlier_test(
-                state,
-                fit.covariance(goal.ridge),
+                iterate,
+                fit.covariance(options.ridge),
                 sample,
                 level,
                 outlier_test.high_leverage,
             )
-        # The start may be too rough a place for the curve, so it is tuned once more.
-        retune = number == 1 and not (constant or rows)
+        # The start may be too rough a place for the curve, so it is solved again.
+        solve_again = number == 1 and not (constant or rows)
         if rows and number:
             changed = rows.sum(partial(_disagreement, fit.outlier_test, outlier_test))
             if changed <= _NEGLIGIBLE * np.sqrt(sample.weights.sum()):
                 break
-        elif number and not retune and (rejected == fit.rejected).all():
+        elif number and not solve_again and (rejected == fit.rejected).all():
             return fit._replace(outlier_test=outlier_test)
-        if retune:
-            state, clipping = tuner.tune(state)
+        if solve_again:
+            iterate, clipping = problem.solve(iterate)
             sample = _with_leverage(clipping, sample)
         kept = take(sample, ~rejected)
         own = (
@@ -153,12 +165,12 @@ def settle(
             if rows
             else Rows([kept])
         )
-        state, count, converged = converge(state, own, kept, goal)
+        iterate, count, converged = converge(iterate, own, kept, options)
         del own  # Or the next round would hold two sets of weights.
-        moments, count = state.moments(kept), fit.steps + count
+        moments, count = iterate.moments(kept), fit.steps + count
         hopeless = number and not (converged or fit.converged)
-        fit = Round(
-            state, clipping, sample, outlier_test, rejected, moments, count, converged
+        fit = TrimmedFit(
+            iterate, clipping, sample, outlier_test, rejected, moments, count, converged
         )
         if hopeless or (stop and stop(fit)):
             break
@@ -174,7 +186,7 @@ def _without(block: Block, rejected: Array) -> Block:
 
 
 def _with_leverage(clipping: Clipping, block: Block) -> Block:
-    return block._replace(leverage=squared_lengths(block.x, clipping.reach))
+    return block._replace(leverage=squared_lengths(block.x, clipping.leverage_root))
 
 
 def _prepared(clipping: Clipping, outlier_test: OutlierTest, block: Block) -> Block:

@@ -49,7 +49,7 @@ def thin(block: Block, count: float) -> Block:
 
 def _importance(block: Block) -> Array:
     """Rows of high leverage are taken more often, so that no rare level is lost."""
-    return block.weights * (1 + block.hat) / 2
+    return block.weights * (1 + block.hat_value) / 2
 
 
 def _taken(block: Block, taken: Array, chance: Array) -> Block:
@@ -68,7 +68,7 @@ def _distinct(block: Block) -> Block:
     """Merge repeated rows, in an order that no change of the columns' units alters."""
     mark = block.x @ np.sqrt(np.arange(2, block.x.shape[1] + 2) + 0.1)
     # As float32, values that differ by rounding errors alone are tied.
-    keys = [mark, block.trials, block.offset, block.y, block.hat]
+    keys = [mark, block.multiplier, block.offset, block.y, block.hat_value]
     keys[0], keys[-1] = keys[0].astype(np.float32), keys[-1].astype(np.float32)
     order = np.lexsort(keys)
     block = take(block, order)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
-from skrobust.regression._basis import farness
+from skrobust.regression._basis import excess_distance
 from skrobust.regression._centering import CenteringTable, norm
 from skrobust.regression._curve import assemble, invert
 from skrobust.regression._link import Link
+from skrobust.regression._response import row_scores, tail_probabilities
 
 _MAX_SUMS, _MAX_JOINT_STEPS = 200, 60
 # The joint steps give up after so many sums. Fits that converge need far fewer.
@@ -35,7 +37,7 @@ _OFF = 1e-3
 
 
 @dataclass(frozen=True)
-class State:
+class Iterate:
     """An estimate, with its curve."""
 
     link: Link
@@ -48,23 +50,23 @@ class State:
         """Return that of each row."""
         return block.x @ (self.transform @ self.coefficients) + block.offset
 
-    def centered(self, block: Block, y: Array | None = None) -> tuple[Array, Array]:
+    def centered(self, block: Block) -> tuple[Array, Array]:
         """Return the centered scores ``(k, n)``, and their sizes."""
-        eta, y = self.predictor(block), block.y if y is None else y
-        u = self.link.scores(y, eta, self.params, block.trials)
-        u -= self.table.centres(block.leverage, eta, block.trials)
+        eta = self.predictor(block)
+        u = row_scores(self.link, block, eta, self.params)
+        u -= self.table.centres(block.leverage, eta, block.multiplier)
         return u, norm(u, block.leverage, self.table.rest)
 
-    def total(self, block: Block, y: Array | None = None) -> Array:
+    def total(self, block: Block) -> Array:
         """Return the sum of the clipped scores."""
-        u, size = self.centered(block, y)
+        u, size = self.centered(block)
         u *= block.weights / np.maximum(size, 1.0)
         return np.concatenate([u[0] @ block.x @ self.transform, u[1:].sum(axis=1)])
 
     def moments(self, block: Block) -> Array:
         """Return the expected slope of :meth:`total`, and its covariance."""
         z, eta = block.x @ self.transform, self.predictor(block)
-        moments = self.table.moments(block.leverage, eta, block.trials)
+        moments = self.table.moments(block.leverage, eta, block.multiplier)
         weights = block.weights / self._excess(block, eta)
         return np.array([assemble(z, weights, part) for part in moments])
 
@@ -74,18 +76,18 @@ class State:
         It expects a far row to pin the fit. But one that lies well off the fit is
         clipped, and does not respond to it at all.
         """
-        excess = farness(block.x)
+        excess = excess_distance(block.x)
         rows = np.flatnonzero((excess > 1) & (block.leverage > 0))
         if len(rows):
-            y, trials = block.y[rows], block.trials[rows]
-            tails = self.link.tails(y, eta[rows], self.params, trials)
+            far = take(block, rows)
+            tails = tail_probabilities(self.link, far, eta[rows], self.params)
             rows = rows[tails.min(axis=0) < _OFF]
         result = np.ones(len(excess))
         result[rows] = excess[rows]
         return result
 
-    def moved(self, step: Array) -> "State":
-        """Return the state after a step in the coefficients, or in all parameters."""
+    def moved(self, step: Array) -> "Iterate":
+        """Return the iterate after a step in the coefficients, or in all parameters."""
         rank, link = len(self.coefficients), self.link
         coefficients = self.coefficients + link.unit(self.params) * step[:rank]
         if len(step) == rank:
@@ -96,40 +98,40 @@ class State:
         return replace(self, coefficients=coefficients, params=params, table=table)
 
 
-class Goal(NamedTuple):
+class SolverOptions(NamedTuple):
     """What the steps are to reach."""
 
     tolerance: float  # in standard errors
-    spent: float  # the share of the rows that the coefficients use up
+    df_share: float  # rank / n: the share of the degrees of freedom that is used up
     ridge: float  # the precision of a prior that keeps the coefficients finite
 
 
 def converge(
-    state: State, rows: Rows, sample: Block, goal: Goal
-) -> tuple[State, int, bool]:
+    iterate: Iterate, rows: Rows, sample: Block, options: SolverOptions
+) -> tuple[Iterate, int, bool]:
     """Solve for all parameters, and tell the number of sums and if they converged.
 
     The sample's moments set the direction of the steps. The coefficients settle first,
     with the others held. So errors cannot inflate the scale and drag the coefficients
     in one and the same move.
     """
-    link, rank = state.link, len(state.coefficients)
+    link, rank = iterate.link, len(iterate.coefficients)
     count, rate, table = 0, 1.0, None
     last = pull = np.zeros(len(link.nuisance))
     for _ in range(_MAX_JOINT_STEPS):
-        if state.table is not table or not link.pivotal:
-            table, slope = state.table, state.moments(sample)[0]
-            slope[:rank, :rank] += goal.ridge * np.eye(rank)
+        if iterate.table is not table or not link.pivotal:
+            table, slope = iterate.table, iterate.moments(sample)[0]
+            slope[:rank, :rank] += options.ridge * np.eye(rank)
             inverse = invert(slope[:rank, :rank])
-            spent = goal.spent * _total_if_exact(state, sample)[rank:]
-        found = _descend(state, rows, slope[:rank, :rank], inverse, goal)
-        state, inverse, count = found.state, found.inverse, count + found.sums
+            correction = options.df_share * _total_if_exact(iterate, sample)[rank:]
+        found = _descend(iterate, rows, slope[:rank, :rank], inverse, options)
+        iterate, inverse, count = found.iterate, found.inverse, count + found.sums
         if not link.nuisance:
-            return state, count, found.settled
-        total = np.r_[np.zeros(rank), found.total[rank:] - spent]
-        step = _joint_step(state, slope, total)
-        if step @ slope @ step < goal.tolerance**2:
-            return state, count, found.settled
+            return iterate, count, found.settled
+        total = np.r_[np.zeros(rank), found.total[rank:] - correction]
+        step = _joint_step(iterate, slope, total)
+        if step @ slope @ step < options.tolerance**2:
+            return iterate, count, found.settled
         if count > _MOST_SUMS:
             break
         if pull.any():  # The secant tells by how much the expected slope is off.
@@ -138,26 +140,27 @@ def converge(
             rate = min(rate * factor, _MOST_RATE)
         last, pull = step[rank:], slope[rank:] @ step
         rate = min(rate, _LONGEST_MOVE / abs(last).max())
-        state = state.moved(rate * step)
-    return state, count, bool(step @ slope @ step < _NEAR**2)
+        iterate = iterate.moved(rate * step)
+    return iterate, count, bool(step @ slope @ step < _NEAR**2)
 
 
-def _total_if_exact(state: State, sample: Block) -> Array:
+def _total_if_exact(iterate: Iterate, sample: Block) -> Array:
     """Return the sum if all rows were fitted exactly, which tells of no spread."""
-    link = state.link
+    link = iterate.link
     if not link.nuisance:
         return np.zeros(0)
-    eta = state.predictor(sample) + _ASIDE * link.unit(state.params)
-    return state.total(sample, link.middle(eta, state.params, sample.trials))
+    eta = iterate.predictor(sample) + _ASIDE * link.unit(iterate.params)
+    exact = link.inverse(eta, iterate.params, sample.multiplier)
+    return iterate.total(sample._replace(y=exact))
 
 
-def _joint_step(state: State, slope: Array, total: Array) -> Array:
+def _joint_step(iterate: Iterate, slope: Array, total: Array) -> Array:
     """Return Fisher's step, without the shapes that push against a limit."""
-    link, rank = state.link, len(state.coefficients)
+    link, rank = iterate.link, len(iterate.coefficients)
     step, moving = invert(slope) @ total, np.ones(len(total), dtype=bool)
     for i, j in enumerate(link.nuisance, rank):
         end = link.model.axes[j].range[int(step[i] > 0)]
-        moving[i] = state.params[0, j] != end
+        moving[i] = iterate.params[0, j] != end
     if not moving.all():
         step = np.zeros(len(total))
         step[moving] = invert(slope[moving][:, moving]) @ total[moving]
@@ -167,7 +170,7 @@ def _joint_step(state: State, slope: Array, total: Array) -> Array:
 class _Descent(NamedTuple):
     """Where the search for the coefficients ended."""
 
-    state: State
+    iterate: Iterate
     total: Array
     inverse: Array  # of the slope, as the search has learned it
     sums: int
@@ -175,31 +178,31 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    state: State, rows: Rows, slope: Array, inverse: Array, goal: Goal
+    iterate: Iterate, rows: Rows, slope: Array, inverse: Array, options: SolverOptions
 ) -> _Descent:
     """Solve for the coefficients by BFGS, whose line search needs only slopes."""
-    rank, count, least = len(state.coefficients), 0, goal.tolerance**2
+    rank, count, least = len(iterate.coefficients), 0, options.tolerance**2
 
-    def evaluate(at: State) -> Array:
+    def evaluate(at: Iterate) -> Array:
         nonlocal count
         count += 1
         total = rows.sum(at.total)
-        total[:rank] -= goal.ridge * at.coefficients
+        total[:rank] -= options.ridge * at.coefficients
         return total
 
-    total, expected = evaluate(state), invert(slope)
+    total, expected = evaluate(iterate), invert(slope)
     path = step = np.zeros(rank)
     checked, drift = 0, np.inf
     while count < _MAX_SUMS and drift > _STALLED**2 * least:
         direction = inverse @ total[:rank]
         if not (rise := direction @ total[:rank]) > least:
-            return _Descent(state, total, inverse, count, bool(np.isfinite(rise)))
+            return _Descent(iterate, total, inverse, count, bool(np.isfinite(rise)))
         # A bounded score is nearly flat far away too, so it would excuse a leap.
         known = max(total[:rank] @ expected @ total[:rank], step @ slope @ step)
         length = min(1.0, _WIDEN * np.sqrt(known / (direction @ slope @ direction)))
         low, high = 0.0, np.inf
         while True:
-            trial = state.moved(step := length * direction)
+            trial = iterate.moved(step := length * direction)
             new = evaluate(trial)
             left = direction @ new[:rank] / rise
             # Where the score jumps, the slope may never be flat.
@@ -211,12 +214,12 @@ def _descend(
             if not low and left < -1:
                 length = high * max(1 / (1 - left), _NARROW)
         bend = step @ (change := (total - new)[:rank])
-        state, total, path = trial, new, path + step
+        iterate, total, path = trial, new, path + step
         if bend > 0:
             turn = np.eye(rank) - np.outer(step, change) / bend
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
         elif length * length * rise < least:
-            return _Descent(state, total, inverse, count, True)
+            return _Descent(iterate, total, inverse, count, True)
         if count >= checked + _PATIENCE:
             drift, path, checked = path @ slope @ path, np.zeros(rank), count
-    return _Descent(state, total, inverse, count, bool(drift < _NEAR**2))
+    return _Descent(iterate, total, inverse, count, bool(drift < _NEAR**2))

@@ -14,6 +14,7 @@ from skrobust._typing import Array, Rng
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block, weighted_quantile
 from skrobust.regression._link import Link, LocationLink, RateLink
+from skrobust.regression._response import deviance_residuals
 from skrobust.regression._sampling import thin
 from skrobust.univariate.starts._guess import guess
 
@@ -78,7 +79,7 @@ class _Search:
 
     def __init__(self, link: Link, block: Block, transform: Array) -> None:
         self.link, self.block, self.z = link, block, block.x @ transform
-        working = link.working(block.y, block.trials) - block.offset
+        working = link.working(block.y, block.multiplier) - block.offset
         self.target = np.clip(working, -_LARGEST, _LARGEST)
         self.shares = block.weights / block.weights.sum()
         self.median = weighted_quantile(self.target[None], self.shares)[0]
@@ -118,7 +119,7 @@ class _Search:
         """Return their sizes, the scores, and the scores' slopes."""
         eta, block = coefficients @ self.z.T, self.block
         if isinstance(self.link, RateLink):
-            return self.link.deviance(block.y, eta + block.offset, block.trials, margin)
+            return deviance_residuals(self.link, block, eta + block.offset, margin)
         return abs(residuals := self.target - eta), residuals, 1.0
 
     def scale(self, sizes: Array, scale: Array | None, rounds: int) -> Array:
@@ -234,14 +235,16 @@ def _complete(
 
     residuals = (search.target - eta) / search.spare**_SHRINKAGE
     weights = block.weights * (sizes <= reach * scale)
-    data = Empirical.of(link.middle(residuals, params, block.trials)[None], weights)
+    data = Empirical.of(
+        link.inverse(residuals, params, block.multiplier)[None], weights
+    )
     params = guess(model, data)[0]
     # The S-estimate runs through the densest values, and the predictor need not.
     centre = model.restore(model.ppf(0.5, params), params)[0]
     params[0, link.linked] = 0.0 if isinstance(link, LocationLink) else 1.0
-    at_zero = link.params_at(np.zeros(1), params, block.trials[:1])
+    at_zero = link.params_at(np.zeros(1), params, block.multiplier[:1])
     own = model.restore(model.ppf(0.5, at_zero), at_zero)[0]
-    shift = link.working(centre, block.trials) - link.working(own, block.trials)
+    shift = link.working(centre, block.multiplier) - link.working(own, block.multiplier)
     step = search.solve(trusted[None] * 1.0, trusted[None] * np.nan_to_num(shift))[0]
     return RegressionStart(coefficients + step, params, trusted)
 
@@ -252,7 +255,7 @@ def _likeliest(link: Link, block: Block, eta: Array, kept: Array) -> Array:
     params = model.assemble({model.names[link.linked]: 0.5}, 1)
     for j in link.nuisance:
         grid = np.clip(model.axes[j].from_unbounded(_DISPERSIONS), *model.axes[j].range)
-        rows, totals = link.params_at(eta[kept], params, block.trials[kept]), []
+        rows, totals = link.params_at(eta[kept], params, block.multiplier[kept]), []
         for rows[:, j] in grid:
             logs = model.logpdf(np.round(np.maximum(block.y[kept, None], 0)), rows)
             totals.append(block.weights[kept] @ logs[:, 0])

@@ -6,11 +6,12 @@ from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.data._rows import weighted_quantile
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
+from skrobust.families._traits import FamilyTraits
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
 from skrobust.regression._checks import Misfit
 from skrobust.regression._counts import RowCounts
 from skrobust.regression._fit import RegressionOutcome, RegressionSettings
-from skrobust.regression._link import Link
+from skrobust.regression._link import Link, RateLink, ScaleLink
 from skrobust.regression._result import Regression
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._summary import Summary, estimates_table, render
@@ -25,6 +26,17 @@ def _support(link: Link) -> str:
     if link.trials is not None:
         return f"{link.model.name} family, 0 to the number of trials (1 unless given)"
     return f"{link.model.name} family, {describe_support(link.model)}"
+
+
+def _predictor(link: Link) -> str:
+    name = link.model.names[link.linked]
+    if isinstance(link, RateLink):
+        return f"the {'logarithm' if link.trials is None else 'logit'} of {name}"
+    if isinstance(link, ScaleLink):
+        own_mean = type(link.model.formulas).mean_per_scale
+        of_mean = own_mean is not FamilyTraits.mean_per_scale
+        return f"the logarithm of {'the mean' if of_mean else name}"
+    return name
 
 
 def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> None:
@@ -207,6 +219,6 @@ def summarize_fit(
         )
     heading = [
         f"Radius-minimax regression of the {model.name} family",
-        regression.link.description,
+        f"The linear predictor is {_predictor(regression.link)}.",
     ]
     return render(heading, [table, pd.DataFrame({"": checks})], notes)

@@ -96,8 +96,10 @@ class BaseRegression(Base):
         rows, labels = open_rows(X, given, link, encode)
         row_counts = count_rows(link, rows)
         refuse_rows(settings, row_counts, labels.width + intercept)
-        basis, kinds, rows = find_basis(rows, row_counts, labels.width, intercept)
-        outcome = fit_rows(settings, basis, kinds, rows, row_counts)
+        basis, column_types, rows = find_basis(
+            rows, row_counts, labels.width, intercept
+        )
+        outcome = fit_rows(settings, basis, column_types, rows, row_counts)
         regression, misfit = outcome.regression, assess_residuals(outcome)
         influence = regression.largest_influence(
             take(outcome.sample, ~outcome.rejected)

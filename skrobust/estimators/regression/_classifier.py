@@ -153,10 +153,10 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
 
     def decision_function(self, X: TableLike) -> PerRow:
         """Return the logit of the second label's probability."""
-        state = self._fitted.regression.state
+        iterate = self._fitted.regression.iterate
         if is_dask(X):
             return lazily(self, type(self).decision_function, X)
-        return state.predictor(rows_of(self, X, Responses())[1])
+        return iterate.predictor(rows_of(self, X, Responses())[1])
 
     def predict_proba(self, X: TableLike) -> PerRow:
         """Return the probability of each label, in the order of ``classes_``."""

@@ -16,6 +16,7 @@ from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._responses import Responses, predict_lazily
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.regression._link import make_link
+from skrobust.regression._means import mean_response, median_response
 
 
 class RMXRegressor(RegressorMixin, BaseRegression):
@@ -158,16 +159,18 @@ class RMXRegressor(RegressorMixin, BaseRegression):
             )
         _, block = rows_of(self, X, given)
         link, params = regression.link, regression.estimate.params
-        eta = regression.state.predictor(block)
+        eta = regression.iterate.predictor(block)
         # A far row's mean may overflow, so one at 0 tells whether the family has any.
-        means = link.mean(np.r_[0.0, eta], params, np.r_[1.0, block.trials])
+        means = mean_response(
+            link, np.r_[0.0, eta], params, np.r_[1.0, block.multiplier]
+        )
         if np.isfinite(means[0]):
             return means[1:]
         warn(
             f"The fitted {link.model.name} distribution has no mean, so these are its "
             "medians. Use predict_distribution for other quantiles."
         )
-        return link.median(eta, params)
+        return median_response(link, eta, params, block.multiplier)
 
     @quiet
     def predict_distribution(
@@ -178,16 +181,16 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         ``exposure`` and ``trials`` are as for :meth:`fit`.
         """
         _, block = rows_of(self, X, Responses(exposure=exposure, trials=trials))
-        state = self._fitted.regression.state
+        iterate = self._fitted.regression.iterate
         if self._fitted.regression.exact:
             raise ValueError(
                 "The fit is exact, so the responses have no spread and no "
                 "distribution. Use predict."
             )
-        params = state.link.params_at(
-            state.predictor(block), state.params, block.trials
+        params = iterate.link.params_at(
+            iterate.predictor(block), iterate.params, block.multiplier
         )
-        return state.link.model.distribution(*params.T)
+        return iterate.link.model.distribution(*params.T)
 
     def score(
         self,
