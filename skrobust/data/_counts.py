@@ -13,7 +13,7 @@ from skrobust.families._model import Model
 
 
 class Counts(NamedTuple):
-    """The weight of each kind of value in each column."""
+    """The number of values of each kind in each column, counted by weight."""
 
     size: Array  # all but the missing ones
     missing: Array
@@ -25,17 +25,17 @@ class Counts(NamedTuple):
 class BlockSummary(NamedTuple):
     """A summary of rows, of bounded size. Those of disjoint rows can be merged."""
 
-    tallies: Counts
+    counts: Counts
     data: Empirical
-    extremes: Array  # (p, 2), which a long column's distribution leaves out
+    extremes: Array  # (p, 2): the minimum and the maximum, which thinning may lose
 
 
 def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSummary:
     """Summarize data ``(p, n)``."""
     x = np.asarray(x, dtype=float)
 
-    def count(cells: Array) -> Array:
-        return cells.sum(axis=1, dtype=float) if weights is None else cells @ weights
+    def count(mask: Array) -> Array:
+        return mask.sum(axis=1, dtype=float) if weights is None else mask @ weights
 
     missing = infinite = outside = fractional = np.zeros(len(x))
     size = np.full(len(x), float(x.shape[1]) if weights is None else weights.sum())
@@ -49,21 +49,21 @@ def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSumma
         outside = count((x < low) | (x > high))
     if model.step:
         fractional = count(model.off_grid(x))
-    tallies = Counts(size, missing, infinite, outside, fractional)
+    counts = Counts(size, missing, infinite, outside, fractional)
     data = summarize(x, weights)
     extremes = data.values[:, [0, -1]]
     if x.shape[1] > MOST_VALUES:
         extremes = np.array([[smallest, largest]])
         if len(x) > 1 or np.isnan(smallest):
             extremes = np.stack([f.reduce(x, axis=1) for f in (np.fmin, np.fmax)], 1)
-    return BlockSummary(tallies, data, extremes)
+    return BlockSummary(counts, data, extremes)
 
 
 def merge_summaries(parts: Sequence[BlockSummary]) -> BlockSummary:
     """Join the summaries of disjoint sets of rows."""
-    tallies = apply(
-        lambda *counts: np.sum(counts, axis=0), *(part.tallies for part in parts)
+    counts = apply(
+        lambda *each: np.sum(each, axis=0), *(part.counts for part in parts)
     )
     lows, highs = np.array([part.extremes for part in parts]).T
     extremes = np.stack([np.fmin.reduce(lows, 1), np.fmax.reduce(highs, 1)], axis=1)
-    return BlockSummary(tallies, merge([part.data for part in parts]), extremes)
+    return BlockSummary(counts, merge([part.data for part in parts]), extremes)

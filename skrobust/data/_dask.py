@@ -1,4 +1,4 @@
-"""A sample that lives in Dask. Only digests and sums leave the workers."""
+"""A sample that lives in Dask. Only summaries and sums leave the workers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,9 +12,10 @@ from skrobust._typing import Array
 from skrobust.data._sample import MOST_ROWS, Reduction, Sample
 from skrobust.data._thinning import MOST_VALUES
 
+# Partial results are merged in a tree, so many at a time, to bound a task's memory.
 _FAN_IN = 8
-# The cells in one digest. This is what splits a wide table into tasks.
-_DIGEST_CELLS = 2**18
+# The values in one task's summary. This is what splits a wide table into tasks.
+_SUMMARY_VALUES = 2**18
 
 
 class Strip(NamedTuple):
@@ -53,7 +54,7 @@ class DaskSample(Sample):
         """Run ``plan(columns)`` for consecutive groups of columns, in one graph."""
         import dask
 
-        width = _DIGEST_CELLS // max(
+        width = _SUMMARY_VALUES // max(
             int(self.rows) if self.rows < MOST_VALUES else MOST_VALUES, 1
         )
         results, first = [], 0

@@ -12,14 +12,18 @@ from scipy import special
 from skrobust._numerics import just_below, pack_rows, row_search
 from skrobust._typing import Array, Rows
 
+# The relative error of a few floating-point operations.
 _ROUNDING = 4 * np.finfo(float).eps
 _OCTILES = np.arange(1, 8) / 8
-# Beside ties, the spread is this quantile of the other values' distances: a low one,
-# so that most of them may be errors.
-_OF_THE_UNTIED = 1 / 3
-# It takes over by degrees as it exceeds the median distance by these factors. Rounded
-# data stay below the first.
-_TOO_SMALL = (1.5, 2.5)
+# Where ties collapse the MAD, this quantile of the untied values' distances replaces
+# it. It is low, so that most of those values may be errors.
+_UNTIED_LEVEL = 1 / 3
+# The replacement starts where it is this multiple of the MAD. Rounded data stay below.
+_REPLACE_FROM = 1.5
+# It is complete at this multiple. In between the two are blended, to avoid a jump.
+_REPLACE_FULLY = 2.5
+# Counts are winsorized at so many MADs from the median: 2.7 normal standard deviations.
+_WINSOR_MADS = 4
 
 
 @dataclass(frozen=True)
@@ -95,8 +99,8 @@ class Empirical:
         count = row_search(self.values)(x)
         if self.weights is None:
             return count / self.values.shape[1]
-        reached = np.take_along_axis(self.cumulative, np.maximum(count - 1, 0), axis=1)
-        return np.where(count > 0, reached, 0.0) / self.total
+        cumulative = np.take_along_axis(self.cumulative, np.maximum(count - 1, 0), axis=1)
+        return np.where(count > 0, cumulative, 0.0) / self.total
 
     def quantile(self, levels: Array) -> Array:
         """Return quantiles, ``(p, c)``, with the i-th value at ``(i - 1/2) / n``."""
@@ -118,7 +122,7 @@ class Empirical:
 
     @property
     def spread(self) -> Array:
-        """The :meth:`deviation` from the median."""
+        """The median absolute deviation (MAD), unscaled. See :meth:`deviation`."""
         return self._about_median[0]
 
     @property
@@ -132,32 +136,25 @@ class Empirical:
         Where ties make it far too small, a higher quantile of the distances stands in,
         rescaled as for normal data. So it is positive unless all values are ``centre``.
         """
-        distances = self.values - centre
-        np.abs(distances, out=distances)
+        absolute = self.values - centre
+        np.abs(absolute, out=absolute)
         if self.weights is None:
-            distances.sort(axis=1)
-            others = Empirical(distances)
+            absolute.sort(axis=1)
+            distances = Empirical(absolute)
         else:
-            others = Empirical.of(distances, self.weights)
-        typical, noise = others.median, _ROUNDING * abs(centre)
-        tied = (typical <= noise)[:, 0]
+            distances = Empirical.of(absolute, self.weights)
+        mad, noise = distances.median, _ROUNDING * abs(centre)
+        tied = (mad <= noise)[:, 0]
         # A value that holds over a quarter of the weight is two adjacent octiles.
         total = self.values.shape[1] if self.weights is None else self.total
         octiles = self.at_rank(_OCTILES * total)
         rows = tied | (octiles[:, 1:] == octiles[:, :-1]).any(axis=1)
         if rows.any():
-            central = abs(octiles - centre)[rows] <= typical[rows] * (1 + _ROUNDING)
+            central = abs(octiles - centre)[rows] <= mad[rows] * (1 + _ROUNDING)
             heaviest = (self[rows].share_at(octiles[rows]) * central).max(axis=1)
-            others, old = others[rows], typical[rows]
-            ties = np.maximum(heaviest[:, None], others.cdf(noise[rows]))
-            level = np.maximum(ties + (1 - ties) * _OF_THE_UNTIED, 0.5)
-            factor = special.ndtri(0.75) / special.ndtri((1 + level) / 2)
-            new = factor * others.at_rank(level * others.total * (1 - 1e-13))
-            blend = np.interp(
-                new / np.maximum(old, new / 1e3 + 5e-324), _TOO_SMALL, [0.0, 1.0]
-            )
-            typical[rows] = np.where(blend > 0, old + blend * (new - old), old)
-        return typical, tied
+            ties = np.maximum(heaviest[:, None], distances[rows].cdf(noise[rows]))
+            mad[rows] = _mad_beside_ties(mad[rows], distances[rows], ties)
+        return mad, tied
 
     def share_at(self, x: Array) -> Array:
         """Return the share of values equal to each ``x``, ``(p, c)``."""
@@ -182,8 +179,8 @@ class Empirical:
             constant_values=True,
         )
         values = pack_rows(last, self.values[last], self.values[:, -1:])
-        reached = pack_rows(last, self.cumulative[last], self.total)
-        return Empirical(values, np.diff(reached, axis=1, prepend=0.0))
+        cumulative = pack_rows(last, self.cumulative[last], self.total)
+        return Empirical(values, np.diff(cumulative, axis=1, prepend=0.0))
 
     def spacing(self) -> Array:
         """Return the distance from each value to the nearest other one."""
@@ -202,8 +199,9 @@ class Empirical:
 
     def winsorized(self) -> Empirical:
         """Pull far counts in towards the median, so that moments can be taken."""
-        reach = 4 * np.where(self.tied[:, None], 1.0, np.maximum(self.spread, 1.0))
-        return self.map(lambda x: np.clip(x, self.median - reach, self.median + reach))
+        mad = np.where(self.tied[:, None], 1.0, np.maximum(self.spread, 1.0))
+        low, high = self.median - _WINSOR_MADS * mad, self.median + _WINSOR_MADS * mad
+        return self.map(lambda x: np.clip(x, low, high))
 
     def at_rank(self, rank: Array) -> Array:
         """Return the first value whose cumulative weight exceeds ``rank``."""
@@ -219,6 +217,16 @@ class Empirical:
     @cached_property
     def _about_median(self) -> tuple[Array, Array]:
         return self.deviation(self.median)
+
+
+def _mad_beside_ties(mad: Array, distances: Empirical, ties: Array) -> Array:
+    """Replace a MAD that is far too small, since a share ``ties`` is one value."""
+    level = np.maximum(ties + (1 - ties) * _UNTIED_LEVEL, 0.5)
+    consistency = special.ndtri(0.75) / special.ndtri((1 + level) / 2)
+    higher = consistency * distances.at_rank(level * distances.total * (1 - 1e-13))
+    ratio = higher / np.maximum(mad, higher / 1e3 + 5e-324)  # Finite at a MAD of 0.
+    blend = np.interp(ratio, [_REPLACE_FROM, _REPLACE_FULLY], [0.0, 1.0])
+    return np.where(blend > 0, mad + blend * (higher - mad), mad)
 
 
 def tally(x: Array, weights: Array) -> tuple[Array, Array]:

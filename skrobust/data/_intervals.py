@@ -27,7 +27,7 @@ class IntervalSample(Sample):
     lows: Array
     highs: Array
     weights: Array  # all positive
-    missing: float
+    missing: float  # the weight of the rows that were left out
 
     @classmethod
     def of(cls, lows: Array, highs: Array, weights: Array | None) -> "IntervalSample":
@@ -62,19 +62,14 @@ class IntervalSample(Sample):
         self, terms: Callable[[Array, Array], list[Array]]
     ) -> Array | float:
         """Sum the components of ``terms(low, high)`` over the other rows."""
-        wide = self.lows < self.highs
-        lows, highs, weights = (
-            self.lows[None, wide],
-            self.highs[None, wide],
-            self.weights[wide],
-        )
-        return (
-            sum(
-                np.concatenate(terms(lows[:, rows], highs[:, rows])) @ weights[rows]
-                for rows in slices(len(weights), CACHED_CELLS)
-            )
-            if wide.any()
-            else 0.0
+        censored = self.lows < self.highs
+        if not censored.any():
+            return 0.0
+        lows, highs = self.lows[None, censored], self.highs[None, censored]
+        weights = self.weights[censored]
+        return sum(
+            np.concatenate(terms(lows[:, rows], highs[:, rows])) @ weights[rows]
+            for rows in slices(len(weights), CACHED_CELLS)
         )
 
     def select(self, columns: Array) -> "IntervalSample":
@@ -82,7 +77,7 @@ class IntervalSample(Sample):
         return self
 
     def within(self, window: Array) -> "IntervalSample":
-        """Return the rows that reach into a window."""
+        """Return the rows whose intervals overlap a window."""
         if (kept := ~np.logical_or(*self._beyond(window))).all():
             return self
         return replace(
@@ -119,7 +114,8 @@ class WithIntervals(Wrapped):
     def groups(self, columns: Array) -> list[Array]:
         """Split columns into those that can be selected together."""
         alone = np.isin(columns, list(self.intervals))
-        return [*columns[alone, None], *[columns[~alone]] * (not alone.all())]
+        together = [] if alone.all() else [columns[~alone]]
+        return [*columns[alone, None], *together]
 
 
 def only_value(model: Model, lows: Array, highs: Array) -> Array:

@@ -1,4 +1,9 @@
-"""How a fit reads its data: by reductions over blocks, wherever those are kept."""
+"""How a fit reads its data: by map and reduce over blocks, wherever those are kept.
+
+A fit needs only sums and empirical distributions, and both can be merged. So one
+interface serves arrays, Dask collections and intervals. Views of a sample, such as the
+values within a window, change the values as they are read and copy nothing.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -12,16 +17,18 @@ from skrobust._batches import Runner, slices
 from skrobust._typing import Array
 from skrobust.families._model import Model
 
-# Arrays of this many cells stay in the processor's cache.
+# Arrays of this many numbers stay in the processor's cache.
 CACHED_CELLS = 2**15
+# A column is read in pieces of so many rows, which bounds the temporary arrays.
 MOST_ROWS = 2**19
+# The results of so many pieces are held before they are merged.
 _MOST_PARTS = 32
 
 Read = Callable[[Array, Array | None], Any]
 
 
 class Reduction(NamedTuple):
-    """What to compute for some columns."""
+    """A statistic of some columns, computed piece by piece and then merged."""
 
     read: Read  # from data (p, n) and weights (n,)
     merge: Callable[[Sequence[Any]], Any]  # joins such results, in any grouping

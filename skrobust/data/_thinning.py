@@ -1,7 +1,12 @@
 """Empirical distributions of bounded size, for long columns.
 
-They are exact for a column with few distinct values. For others the cdf is off by about
-``1 / MOST_VALUES``, and the step removes that error of the start to first order.
+1. Count a long column in a fine histogram, and let one of its values stand for each
+   bin. Keep the values of heavy bins, and those outside the histogram, one by one.
+2. If over ``MOST_VALUES`` distinct values are left, keep so many even quantiles.
+3. To merge the results of several blocks, pool them and repeat step 2.
+
+The result is exact for a column with few distinct values. For others the cdf is off by
+about ``1 / MOST_VALUES``, and the step removes that error of the start to first order.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,12 +17,16 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._sample import CACHED_CELLS, Reduction, Sample
 
+# The most values that a distribution holds. The cdf is then right to 6e-5.
 MOST_VALUES = 2**14
+# The number of quantiles that are kept for the checks after a fit.
 SKETCH_VALUES = 512
-# Its cells hold 0.3% of the values in the middle, and 0.001% at the ends.
+# Each stands for 0.3% of the values in the middle, and for 0.001% at the ends.
 _SKETCH_EDGES = np.sin(np.linspace(0, np.pi / 2, SKETCH_VALUES + 1)) ** 2
 
+# The bins of the histogram. Its counts still fit the processor's cache.
 _BINS = 2**15
+# Its range comes from a pilot sample of about this size.
 _PILOT = 2**11
 # A bin with a larger share of the weight is too coarse to stand for its values.
 _HEAVIEST_BIN = 2.0**-12
@@ -52,8 +61,8 @@ def _summarize_floats(x: Array, weights: Array | None) -> Empirical:
     return summarize(np.asarray(x, dtype=float), weights)
 
 
-def sketch(data: Empirical) -> Empirical:
-    """Return a distribution small enough to keep for the checks after a fit."""
+def quantile_sketch(data: Empirical) -> Empirical:
+    """Return a few weighted quantiles, densest in the tails, that stand for the data."""
     if data.values.shape[1] <= SKETCH_VALUES:
         return Empirical(data.values, data.weights)
     middles = (_SKETCH_EDGES[1:] + _SKETCH_EDGES[:-1]) / 2
@@ -94,14 +103,14 @@ def _binned(x: Array, weights: Array | None) -> Empirical:
     index = place.astype(np.intp)
 
     mass = np.bincount(index, weights, _BINS).astype(float)
-    members = np.full(_BINS, np.nan)
-    members[index] = x
+    representatives = np.full(_BINS, np.nan)
+    representatives[index] = x
     coarse = mass > _HEAVIEST_BIN * mass[1:-1].sum()
     coarse[[0, -1]] = True
-    loose = np.flatnonzero(coarse[index])
+    unbinned = np.flatnonzero(coarse[index])
     # Ties with their bin's member lose nothing by staying in it.
-    same = x[loose] == members[index[loose]]
-    counts = np.ones(len(loose)) if weights is None else weights[loose]
-    mass[coarse] = np.bincount(index[loose[same]], counts[same], _BINS)[coarse]
-    values = np.concatenate([members[mass > 0], x[loose[~same]]])
+    same = x[unbinned] == representatives[index[unbinned]]
+    counts = np.ones(len(unbinned)) if weights is None else weights[unbinned]
+    mass[coarse] = np.bincount(index[unbinned[same]], counts[same], _BINS)[coarse]
+    values = np.concatenate([representatives[mass > 0], x[unbinned[~same]]])
     return Empirical.of(values[None], np.concatenate([mass[mass > 0], counts[~same]]))

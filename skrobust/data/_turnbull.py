@@ -1,7 +1,14 @@
 """The distribution of values that are only known to lie in intervals.
 
-This is Turnbull's estimate, and for censoring on one side Kaplan and Meier's. It is
-computed on a bounded number of bins, whose edges are the data's own if those are few.
+The estimate maximizes the likelihood ``prod P(interval_i)`` over all distributions.
+
+1. Cut the line into a bounded number of bins, at the data's own ends if those are few.
+2. If all censoring is on one side, the masses are Kaplan and Meier's product limit.
+3. Otherwise start from equal masses, spread each row over the bins of its interval in
+   proportion to them, take the mean over rows as the new masses, and repeat.
+
+Turnbull (1976), The empirical distribution function with arbitrarily grouped, censored
+and truncated data. Journal of the Royal Statistical Society B 38, 290-295.
 """
 
 from typing import NamedTuple
@@ -13,50 +20,56 @@ from skrobust._typing import Array
 from skrobust.data._censoring import CensoringScheme
 from skrobust.data._thinning import summarize
 
-# Moving an end to the nearest of so many costs far less than a standard error.
-_MOST_ENDS, _MOST_EXACT = 256, 128
-_MAX_ROUNDS, _TOLERANCE = 2000, 1e-4
+# Moving an interval's end to the nearest of so many costs far less than a standard
+# error.
+_MOST_ENDS = 256
+# The same for exact values, each of which takes two knots.
+_MOST_EXACT = 128
+# The iteration has converged when no bin's mass grows by more than this share.
+_TOLERANCE = 1e-4
+# It is slow to empty a bin, and after so many rounds little else is left to do.
+_MAX_ITERATIONS = 2000
 
 
 class Turnbull(NamedTuple):
     """Rows counted by bin. Bin i is ``(knots[i - 1], knots[i]]``."""
 
     knots: Array
-    support: Array  # the weight of the rows that end at each knot, or next to it
+    knot_weights: Array  # the weight of the rows that end at each knot, or next to it
     exact: Array  # the weight of exact values in each bin
     first: Array  # the first bin of each distinct interval
-    last: Array
-    counts: Array
+    last: Array  # its last bin
+    counts: Array  # its weight
     mass: Array  # the estimated probability of each bin
 
     @classmethod
     def of(cls, lows: Array, highs: Array, weights: Array) -> "Turnbull":
         """Estimate from intervals ``(low, high]``, of which equal ends are exact."""
-        point = lows == highs
-        values, seen = lows[point], weights[point]
-        lows, highs, weights = lows[~point], highs[~point], weights[~point]
-        finite = np.isfinite(both := np.r_[lows, highs])
-        ends = _few(both[finite], np.r_[weights, weights][finite], _MOST_ENDS)
-        places = _few(values, seen, _MOST_EXACT)
+        is_exact = lows == highs
+        values, value_weights = lows[is_exact], weights[is_exact]
+        lows, highs, weights = lows[~is_exact], highs[~is_exact], weights[~is_exact]
+        finite = np.isfinite(all_ends := np.r_[lows, highs])
+        end_weights = np.r_[weights, weights][finite]
+        ends = _at_most(all_ends[finite], end_weights, _MOST_ENDS)
+        places = _at_most(values, value_weights, _MOST_EXACT)
         knots = np.unique(np.r_[ends, places, just_below(places)])
         size = len(knots) + 1
 
-        index = np.where(both < 0, -1, len(knots))
-        nearest = (ends[:-1] / 2 + ends[1:] / 2).searchsorted(both[finite])
+        # Each end moves to the nearest knot. Infinite ones lie beyond all knots.
+        index = np.where(all_ends < 0, -1, len(knots))
+        nearest = (ends[:-1] / 2 + ends[1:] / 2).searchsorted(all_ends[finite])
         index[finite] = knots.searchsorted(ends)[nearest]
-        support = (
-            np.bincount(index[finite], np.r_[weights, weights][finite], len(knots)) / 2
-        )
         first, last = index[: len(lows)] + 1, index[len(lows) :]
         # An interval that is narrower than the bins counts as its middle.
         thin = first > last
         bins = knots.searchsorted(np.r_[values, lows[thin] / 2 + highs[thin] / 2])
-        exact = np.bincount(bins, np.r_[seen, weights[thin]], size).astype(float)
-        support = support + (exact[:-1] + exact[1:]) / 2
+        exact = np.bincount(bins, np.r_[value_weights, weights[thin]], size)
+        exact = exact.astype(float)
+        knot_weights = np.bincount(index[finite], end_weights, len(knots)) / 2
+        knot_weights = knot_weights + (exact[:-1] + exact[1:]) / 2
         table = np.bincount(first[~thin] * size + last[~thin], weights[~thin], 1)
         first, last = np.divmod(used := np.flatnonzero(table), size)
-        counted = cls(knots, support, exact, first, last, table[used], exact)
-        return counted.solved()
+        return cls(knots, knot_weights, exact, first, last, table[used], exact).solved()
 
     @classmethod
     def innermost(
@@ -64,11 +77,12 @@ class Turnbull(NamedTuple):
     ) -> tuple[Array, Array, "Turnbull"] | None:
         """Estimate without moving any end, from intervals that are not empty.
 
-        The bins are the cells that can have mass, whose ends are returned too. Give up
-        if that takes an iteration over more than ``most`` distinct intervals.
+        The bins are the innermost intervals, which alone can have mass. Their ends are
+        returned too. Give up if the iteration would run over more than ``most``
+        distinct intervals.
         """
         starts, ends = np.unique(lows), np.unique(highs)
-        # Such a cell runs from a start to an end, with no other of either between.
+        # Each runs from a start to an end, with no other of either between.
         before = starts.searchsorted(ends) - 1
         bottoms, nearest = np.unique(before, return_index=True)
         bottoms, tops = starts[bottoms], ends[nearest]
@@ -105,7 +119,10 @@ class Turnbull(NamedTuple):
         )
 
     def expected(self, mass: Array) -> Array:
-        """Return the share of rows in each bin, with intervals spread by ``mass``."""
+        """Return the share of rows in each bin, with intervals spread by ``mass``.
+
+        This is one step of the self-consistency iteration.
+        """
         return self.exact / self._total + mass * self._cover(self._shares(mass))
 
     @property
@@ -113,9 +130,10 @@ class Turnbull(NamedTuple):
         return float(self.exact.sum() + self.counts.sum())
 
     def _shares(self, mass: Array) -> Array:
-        reached = np.r_[0.0, mass.cumsum()]
+        """Return each interval's share of the rows, over its probability."""
+        cumulative = np.r_[0.0, mass.cumsum()]
         return (
-            self.counts / self._total / (reached[self.last + 1] - reached[self.first])
+            self.counts / self._total / (cumulative[self.last + 1] - cumulative[self.first])
         )
 
     def _cover(self, shares: Array) -> Array:
@@ -133,7 +151,7 @@ class Turnbull(NamedTuple):
         if (self.first == 0).all():
             return _product_limit(self.exact[::-1], top - self.last, self.counts)[::-1]
         mass = np.full(top + 1, 1 / (top + 1))
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(_MAX_ITERATIONS):
             mass, old = self.expected(mass), mass
             if (mass <= old * (1 + _TOLERANCE) + 1e-300).all():
                 break
@@ -141,16 +159,16 @@ class Turnbull(NamedTuple):
 
 
 def _product_limit(exact: Array, first: Array, counts: Array) -> Array:
-    """Return the masses for values that are exact, or lie in ``first`` or beyond."""
-    gone = np.bincount(first, counts, len(exact) + 1)[1:]
-    at_risk = (exact + gone)[::-1].cumsum()[::-1]
+    """Return Kaplan and Meier's masses. Censored rows lie in ``first`` or beyond."""
+    censored = np.bincount(first, counts, len(exact) + 1)[1:]
+    at_risk = (exact + censored)[::-1].cumsum()[::-1]
     hazard = np.r_[
         np.where(exact > 0, exact / np.maximum(at_risk, 1e-300), 0.0)[:-1], 1.0
     ]
     return hazard * np.r_[1.0, np.cumprod(1 - hazard[:-1])]
 
 
-def _few(x: Array, weights: Array, most: int) -> Array:
+def _at_most(x: Array, weights: Array, most: int) -> Array:
     """Return the distinct values, or evenly spaced quantiles if there are too many."""
     if not len(x):
         return x

@@ -66,7 +66,7 @@ def _evaluator(
             found = at_once(params)
         except Exception:  # Any function may be written for one distribution only.
             return one_by_one
-        pivotal = found.shape == (len(params), 1) and expected.shape[1] == 1
-        if pivotal and np.allclose(found[[0, -1]], expected, rtol=1e-12, atol=0):
+        same_shape = found.shape == (len(params), 1) and expected.shape[1] == 1
+        if same_shape and np.allclose(found[[0, -1]], expected, rtol=1e-12, atol=0):
             return at_once
     return one_by_one

@@ -1,4 +1,15 @@
-"""A test of fit by the parametric bootstrap, with evident errors set aside."""
+"""A test of fit by the parametric bootstrap, with evident errors set aside.
+
+The statistic is Cramér and von Mises', ``sum (F(x_i) - F_n(x_i))^2 + 1 / (12 n)``, at
+the fitted parameters and over the values that the fit keeps.
+
+1. Draw ``B`` samples from the fitted model.
+2. Fit each as the data were fitted, and compute its statistic.
+3. The p-value is ``(1 + the number at least as large) / (1 + B)``.
+
+Stute, González Manteiga and Presedo Quindimil (1993), Bootstrap based goodness-of-fit
+tests. Metrika 40, 243-256.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,11 +28,12 @@ from skrobust.univariate.starts._start import FirstPass
 
 # By this size the statistic's law has settled, so longer samples are simulated at it.
 _LONGEST = 1000
-_CELLS = 2**20
+# So many simulated values are fitted at once, which bounds the memory.
+_BATCH_VALUES = 2**20
 
 
 class GoodnessOfFitResult(NamedTuple):
-    """The Cramér-von Mises statistic, and the chance of one as large."""
+    """The Cramér-von Mises statistic, and the probability of one as large."""
 
     statistic: PerColumn
     pvalue: PerColumn
@@ -45,7 +57,7 @@ def bootstrap_test(
         # The radius, and so the curve, stays that of the full size.
         low, high = np.multiply(settings.eps, np.sqrt(sizes[j] / size))
         own, simulated = replace(settings, eps=(low, high)), []
-        for some in slices(count, _CELLS // size):
+        for some in slices(count, _BATCH_VALUES // size):
             rows = np.repeat(params[j : j + 1], some.stop - some.start, axis=0)
             x = draw(settings.problem.model, rows, size, rng)
             simulated.append(_statistics(ArraySample(x.T, None, own.runner), own)[0])

@@ -9,13 +9,16 @@ from skrobust.diagnostics._flags import FitFlag
 
 # Differences of numbers up to a million times as large leave this relative noise.
 _NOISE = 1e-9
-# Such noise takes few values, whose gaps are these few leading bits times a power of 2.
-_NOISE_VALUES, _NOISE_BITS = 32, 3
+# Such noise takes at most so many values.
+_NOISE_VALUES = 32
+# Their gaps are so many leading bits times a power of 2.
+_NOISE_BITS = 3
 # Multiples of this are what users record, however large: whole numbers, halves.
 _EXACT = 2.0**-10
-# Other values up to this share may all be errors, so they tell no spread. A lone one
-# tells none either, unless the sample is shorter than the second number.
-_SPIKES, _LONE_SPIKE_FROM = 0.05, 10
+# Other values up to this share may all be errors, so they tell no spread.
+_SPIKES = 0.05
+# From this sample size on, a single other value tells none either.
+_LONE_SPIKE_FROM = 10
 
 
 def flat_columns(data: Empirical) -> tuple[Array, Array]:
@@ -25,12 +28,8 @@ def flat_columns(data: Empirical) -> tuple[Array, Array]:
     flat, noisy = np.zeros((2, len(data)), dtype=bool)
     if not len(rows):
         return flat, noisy
-    x, mass, median, total = (
-        data.values[rows],
-        data.mass[rows],
-        median[rows],
-        total[rows],
-    )
+    x, mass = data.values[rows], data.mass[rows]
+    median, total = median[rows], total[rows]
     same, near = x == median, abs(x - median) <= _NOISE * abs(median)
     for i in np.flatnonzero((near & ~same).any(axis=1)):
         if _is_noise(np.unique(x[i, near[i]])):
@@ -41,6 +40,7 @@ def flat_columns(data: Empirical) -> tuple[Array, Array]:
 
 
 def _is_noise(values: Array) -> bool:
+    """Tell whether nearly equal values differ as floating-point errors do."""
     leading = np.frexp(np.diff(values))[0] * 2**_NOISE_BITS
     dyadic, exact = (leading % 1 == 0).all(), (values % _EXACT == 0).all()
     return bool(len(values) <= _NOISE_VALUES and dyadic and not exact)
@@ -48,5 +48,5 @@ def _is_noise(values: Array) -> bool:
 
 def passing_range(constant: Array, flags: Array) -> Array:
     """Return the values that count as equal to each constant, ``(p, 2)``."""
-    reach = _NOISE * abs(constant) * (flags & FitFlag.NOISY > 0)
-    return constant[:, None] + reach[:, None] * OUTWARDS
+    atol = _NOISE * abs(constant) * (flags & FitFlag.NOISY > 0)
+    return constant[:, None] + atol[:, None] * OUTWARDS

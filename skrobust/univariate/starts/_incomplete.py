@@ -1,7 +1,11 @@
 """Starts for censored, truncated, rounded and zero-inflated values.
 
-The inner family's guess comes from a stand-in for the true values. The search then
-compares the model of what was recorded with the data.
+1. Impute a complete sample: spread the rows of each bounded interval evenly over it,
+   and leave out open intervals and extra zeros.
+2. Take the inner family's initial values from that sample's quantiles, and the share of
+   extra zeros from the zeros that those values leave unexplained.
+3. From there, minimize the Cramér-von Mises distance between the model of what was
+   recorded and the empirical cdf. For data censored by row, that cdf is Turnbull's.
 """
 
 import numpy as np
@@ -14,29 +18,31 @@ from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import cramer_von_mises, kolmogorov
 from skrobust.univariate.starts._guess import guess
 
+# The imputed sample has a value at each of these levels.
 _LEVELS = (np.arange(127) + 0.5) / 127
 # A search from a smaller share of zeros than this would hardly move it.
 _LEAST_ZEROS = 0.02
 
 
 def lacks_maximum(model: Model, lows: Array, highs: Array) -> Array:
-    """Tell for rows of closed intervals whether no member is the likeliest.
+    """Tell for each column of closed intervals whether its likelihood has no maximum.
 
-    A model can then gain for ever by shrinking to a point or by spreading out.
+    That is so if all intervals are open on the same side. With two free parameters it
+    is also so if they share a point, to which the model can shrink, or if all are open
+    and the left-censored ones end first, so that the model gains by spreading out.
     """
-    base, wide = model.base, lows < highs
+    base, censored = model.base, lows < highs
     # Zeros have a parameter of their own, and say nothing of the others.
     counted = (lows > 0) | (highs < 0) | (not model.inflated)
-    left = (lows <= base.outer_support[0] - base.discrete) & wide
+    left = (lows <= base.outer_support[0] - base.discrete) & censored
     right = highs == np.inf
     one_sided = left.all(axis=1, where=counted) | right.all(axis=1, where=counted)
     if len(base.free) < 2:
         return one_sided & counted.any(axis=1) & bool(base.free)
-    gap = lows.max(axis=1, where=counted, initial=-np.inf) - highs.min(
-        axis=1, where=counted, initial=np.inf
-    )
+    highest_low = lows.max(axis=1, where=counted, initial=-np.inf)
+    gap = highest_low - highs.min(axis=1, where=counted, initial=np.inf)
     # Equal exact values are a constant, unless there are zeros beside them.
-    shared = (gap < 0 if base.discrete else gap <= 0) & (wide | ~counted).any(axis=1)
+    shared = (gap < 0 if base.discrete else gap <= 0) & (censored | ~counted).any(1)
     last = highs.max(axis=1, where=left, initial=-np.inf)
     first = lows.min(axis=1, where=right, initial=np.inf)
     split = (left | right).all(axis=1, where=counted) & (last <= first)
@@ -53,16 +59,17 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
         # Where all zeros are extra ones, their count is better than the search, which
         # spends some of their share on the shape of the other values.
         zero = np.zeros((len(data), 1))
-        seen = np.clip(data.share_at(zero), *model.axes[-1].range)
+        observed = np.clip(data.share_at(zero), *model.axes[-1].range)
         alone = np.isclose(np.exp(model.logpdf(zero, params)), params[:, -1:], atol=0)
-        params[:, -1:] = np.where(alone, seen, params[:, -1:])
+        params[:, -1:] = np.where(alone, observed, params[:, -1:])
     return params, converged
 
 
 def from_intervals(model: Model, table: Turnbull, method: str) -> tuple[Array, Array]:
     """Return the start for data that are censored by row."""
-    x, weight = table.knots[None], table.support[None] / table.support.sum()
-    # Far errors inherit the mass of all censored rows, so the guess goes by counts.
+    x, weight = table.knots[None], table.knot_weights[None] / table.knot_weights.sum()
+    # Far errors inherit the mass of all censored rows, so the initial
+    # values go by the rows' ends instead.
     low, high = model.base.outer_support
     ends = Empirical(x, weight * ((low <= x) & (x <= high)))
     return _search(
@@ -78,25 +85,17 @@ def _search(
     highs: Array,
     comparison: AtValues,
 ) -> tuple[Array, Array]:
-    base, inflated = model.base, model.inflated
+    base = model.base
     params = model.assemble({}, len(data))
-    own = (
-        guess(base, _stand_in(base, data, lows, highs, inflated))[0]
-        if base.free
-        else params[:, :-1]
-    )
-    params[:, : len(base.names)] = own
+    if base.free:
+        imputed = _impute(base, data, lows, highs, model.inflated)
+        params[:, : len(base.names)] = guess(base, imputed)[0]
     if model.free_zeros:
-        zeros = data.share_at(np.zeros((len(data), 1)))
-        usual = base.interval(
-            -5e-324 + 0 * zeros - model.step / 2,
-            0 * zeros + model.step / 2,
-            own,
-            scores=False,
-        ).probability
-        params[:, -1:] = np.clip(
-            (zeros - usual) / (1 - usual), _LEAST_ZEROS, 1 - _LEAST_ZEROS
-        )
+        zero = np.zeros((len(data), 1))
+        low, high = zero - 5e-324 - model.step / 2, zero + model.step / 2
+        own = base.interval(low, high, params[:, :-1], scores=False).probability
+        extra = (data.share_at(zero) - own) / (1 - own)
+        params[:, -1:] = np.clip(extra, _LEAST_ZEROS, 1 - _LEAST_ZEROS)
     converged = np.ones(len(params), dtype=bool)
     if (rows := np.isfinite(params).all(axis=1)).any():
         comparison = AtValues(*(field[rows] for field in comparison))
@@ -108,19 +107,19 @@ def _search(
     return params, converged
 
 
-def _stand_in(
+def _impute(
     base: Model, data: Empirical, lows: Array, highs: Array, inflated: bool
 ) -> Empirical:
-    """Spread the values that have two ends evenly between those."""
+    """Return a complete sample, with each bounded interval's rows spread over it."""
     lows, highs = (np.clip(end, *base.outer_support) for end in (lows, highs))
     own = ~(inflated & (data.values == 0))
-    telling = np.isfinite(highs - lows) & own & (data.mass > 0)
+    bounded = np.isfinite(highs - lows) & own & (data.mass > 0)
     # Without two such values, take all as they were recorded.
-    varied = highs.max(axis=1, where=telling, initial=-np.inf) > lows.min(
-        axis=1, where=telling, initial=np.inf
+    varied = highs.max(axis=1, where=bounded, initial=-np.inf) > lows.min(
+        axis=1, where=bounded, initial=np.inf
     )
-    lows, highs = (np.where(telling, end, data.values) for end in (lows, highs))
-    kept = Empirical(data.values, data.mass * (telling | own & ~varied[:, None]))
+    lows, highs = (np.where(bounded, end, data.values) for end in (lows, highs))
+    kept = Empirical(data.values, data.mass * (bounded | own & ~varied[:, None]))
     before, after = kept.jumps()
     places = Empirical(np.tile(np.arange(lows.shape[1]), (len(data), 1)), kept.weights)
     pick = np.arange(len(data))[:, None], places.at_rank(_LEVELS * places.total)

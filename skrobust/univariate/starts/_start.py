@@ -1,4 +1,14 @@
-"""The starting estimate of each column, and the columns that can have none."""
+"""The starting estimate of each column, and the columns that can have none.
+
+The one-step estimator is as hard to break down as its start, which must be within
+``O(1 / sqrt(n))`` of the truth and need not be efficient.
+
+1. Read the sample once, for its counts and its empirical distribution.
+2. Flag the columns that cannot be fitted: too short, constant, mostly off the support.
+3. Take initial values from a few quantiles. That is the start ``"quantile"``.
+4. From there, minimize the Cramér-von Mises distance. That is ``"cvm"``.
+5. For ``"kolmogorov"``, go on to minimize the largest gap between the cdfs.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +22,7 @@ from skrobust.data._counts import BlockSummary, Counts, merge_summaries, summari
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
 from skrobust.data._sample import CACHED_CELLS, Reduction, Sample
-from skrobust.data._thinning import MOST_VALUES, sketch
+from skrobust.data._thinning import MOST_VALUES, quantile_sketch
 from skrobust.diagnostics._flags import FitFlag
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._model import Model
@@ -37,9 +47,10 @@ METHODS = ("cvm", "kolmogorov", "quantile")
 # The name of a method, parameters (p, K), or a function from a sample to a mapping.
 Method = str | Array | Callable[[Array], object]
 
+# The quantiles that stand for the data in a quick search.
 _MATCHED_LEVELS = (np.arange(63) + 0.5) / 63
-# A cdf with shapes is costly, so from this length on those quantiles lead the way.
-_DRAFT_FROM = 512
+# A cdf with shapes is costly, so from this length on the quick search comes first.
+_QUICK_SEARCH_FROM = 512
 
 
 class Start(NamedTuple):
@@ -51,7 +62,7 @@ class Start(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """Adjacent columns in brief, with the model to which they can be compared."""
+    """A quantile sketch of adjacent columns, and the model to compare it with."""
 
     model: Model
     data: Empirical
@@ -72,7 +83,7 @@ class FirstPass(NamedTuple):
             yield slice(first, first := first + len(block.data)), block
 
     def select(self, columns: Array) -> "FirstPass":
-        """Return the survey of some columns, given in rising order."""
+        """Return the first pass of some columns, given in rising order."""
         sketches = []
         for some, (model, data, extremes) in self.blocks():
             first, last = columns.searchsorted([some.start, some.stop])
@@ -92,7 +103,7 @@ def find_start(sample: Sample, model: Model, method: Method) -> FirstPass:
         finish = partial(_start, model, for_columns(method, columns))
         return Reduction(partial(summarize_block, model), merge_summaries, finish)
 
-    # Where a cell costs little, large blocks spread the fixed cost of a search.
+    # Where a value costs little, large blocks spread the fixed cost of a search.
     cells = CACHED_CELLS * (8 if model.discrete or not model.shapes else 2)
     counts, starts, sketches = zip(*sample.reduce(plan, cells, "start"), strict=True)
     return FirstPass(concatenate(counts), concatenate(starts), list(sketches))
@@ -125,7 +136,7 @@ def point_mass(model: Model, x: Array) -> Array:
 def _first_pass_of_intervals(
     sample: IntervalSample, model: Model, method: Method
 ) -> FirstPass:
-    """Estimate first. Then let the value nearest the median stand for each row."""
+    """Find the start. In the counts, a row is its point nearest the start's median."""
     params, flags, centre = model.assemble({}, 1), np.zeros(1, dtype=int), 1.0
     if sample.weights.sum() > len(model.free):
         flags |= (
@@ -154,11 +165,11 @@ def _first_pass_of_intervals(
     elif callable(method) and not flags[0]:
         params = _call(model, method, data)
     start = Start(params, np.full(1, np.nan), flags)
-    return FirstPass(tallies, start, [Sketch(model, sketch(data), extremes)])
+    return FirstPass(tallies, start, [Sketch(model, quantile_sketch(data), extremes)])
 
 
 def _screen(model: Model, tallies: Counts, data: Empirical) -> Array:
-    """Return the doubts that rule out any estimate."""
+    """Return the flags that rule out any estimate."""
     few = tallies.size < len(model.free) + 1 - 1e-9
     flags: Array = few * FitFlag.TOO_FEW
     flags |= (tallies.infinite > 0) * FitFlag.INFINITE
@@ -171,6 +182,7 @@ def _screen(model: Model, tallies: Counts, data: Empirical) -> Array:
 def _start(
     model: Model, method: Method, summary: BlockSummary
 ) -> tuple[Counts, Start, Sketch]:
+    """Screen a block of columns, and estimate those that pass."""
     tallies, data, extremes = summary
     flags = _screen(model, tallies, data)
     # A location alone can be estimated without any spread.
@@ -199,12 +211,13 @@ def _start(
                 model, own, data[usable], needs_spread
             )
     start = Start(params, np.where(constant, data.median[:, 0], np.nan), flags)
-    return tallies, start, Sketch(model, sketch(data), extremes)
+    return tallies, start, Sketch(model, quantile_sketch(data), extremes)
 
 
 def _estimate(
     model: Model, method: Method, data: Empirical, needs_spread: bool
 ) -> tuple[Array, Array]:
+    """Return the starts by this method, and their flags."""
     model.formulas.check(data, model.fixed)
     tied = np.zeros(len(data), dtype=bool)
     if needs_spread and not model.has_atoms:
@@ -221,8 +234,8 @@ def _estimate(
     if model.recorded:
         params, converged = from_values(model, data, method)
         return params, flags | ~converged * FitFlag.START_UNCONVERGED
-    params, searched = guess(model, data)
-    rough = searched or (model.shapes and model.formulas.rough_guess)
+    params, from_grid = guess(model, data)
+    rough = from_grid or (model.shapes and model.formulas.rough_guess)
     if method == "quantile" and not rough:
         return params, flags
     if method == "quantile" and not model.discrete:
@@ -232,16 +245,16 @@ def _estimate(
     if rows.any():
         data = data if rows.all() else data[rows]
         found = params[rows]
-        long = data.values.shape[1] >= _DRAFT_FROM
-        if long and model.shapes and not (searched or model.has_atoms):
-            draft = Empirical(data.quantile(_MATCHED_LEVELS))
-            found = minimize(cramer_von_mises, model, draft, found)[0]
+        long = data.values.shape[1] >= _QUICK_SEARCH_FROM
+        if long and model.shapes and not (from_grid or model.has_atoms):
+            quantiles = Empirical(data.quantile(_MATCHED_LEVELS))
+            found = minimize(cramer_von_mises, model, quantiles, found)[0]
         found, converged = minimize(cramer_von_mises, model, data, found)
-        if searched and not model.discrete:
-            guesses = beside_singular_points(model, data, found)
+        if from_grid and not model.discrete:
+            others = beside_singular_points(model, data, found)
             if model.scale is None:
-                guesses.append(guess_by_size(model, data))
-            found, converged = search_again(model, data, found, converged, guesses)
+                others.append(guess_by_size(model, data))
+            found, converged = search_again(model, data, found, converged, others)
         if method == "kolmogorov":
             found = minimize(kolmogorov, model, data, found)[0]
         params[rows] = found
