@@ -61,9 +61,7 @@ def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSumma
 
 def merge_summaries(parts: Sequence[BlockSummary]) -> BlockSummary:
     """Join the summaries of disjoint sets of rows."""
-    counts = apply(
-        lambda *each: np.sum(each, axis=0), *(part.counts for part in parts)
-    )
+    counts = apply(lambda *each: np.sum(each, axis=0), *(part.counts for part in parts))
     lows, highs = np.array([part.extremes for part in parts]).T
     extremes = np.stack([np.fmin.reduce(lows, 1), np.fmax.reduce(highs, 1)], axis=1)
     return BlockSummary(counts, merge([part.data for part in parts]), extremes)

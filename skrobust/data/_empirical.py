@@ -99,7 +99,9 @@ class Empirical:
         count = row_search(self.values)(x)
         if self.weights is None:
             return count / self.values.shape[1]
-        cumulative = np.take_along_axis(self.cumulative, np.maximum(count - 1, 0), axis=1)
+        cumulative = np.take_along_axis(
+            self.cumulative, np.maximum(count - 1, 0), axis=1
+        )
         return np.where(count > 0, cumulative, 0.0) / self.total
 
     def quantile(self, levels: Array) -> Array:

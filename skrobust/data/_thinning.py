@@ -62,7 +62,7 @@ def _summarize_floats(x: Array, weights: Array | None) -> Empirical:
 
 
 def quantile_sketch(data: Empirical) -> Empirical:
-    """Return a few weighted quantiles, densest in the tails, that stand for the data."""
+    """Return a few weighted quantiles of the data, densest in the tails."""
     if data.values.shape[1] <= SKETCH_VALUES:
         return Empirical(data.values, data.weights)
     middles = (_SKETCH_EDGES[1:] + _SKETCH_EDGES[:-1]) / 2

@@ -133,7 +133,9 @@ class Turnbull(NamedTuple):
         """Return each interval's share of the rows, over its probability."""
         cumulative = np.r_[0.0, mass.cumsum()]
         return (
-            self.counts / self._total / (cumulative[self.last + 1] - cumulative[self.first])
+            self.counts
+            / self._total
+            / (cumulative[self.last + 1] - cumulative[self.first])
         )
 
     def _cover(self, shares: Array) -> Array:

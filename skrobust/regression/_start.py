@@ -16,7 +16,7 @@ from skrobust.data._rows import Block, weighted_quantile
 from skrobust.regression._link import Link, LocationLink, RateLink
 from skrobust.regression._response import deviance_residuals
 from skrobust.regression._sampling import thin
-from skrobust.univariate.starts._guess import guess
+from skrobust.univariate.starts._initial import initial_values
 
 # The cutoffs of Tukey's biweight, in scales: for a breakdown point of one half, and
 # for an efficiency of 85%.
@@ -238,7 +238,7 @@ def _complete(
     data = Empirical.of(
         link.inverse(residuals, params, block.multiplier)[None], weights
     )
-    params = guess(model, data)[0]
+    params = initial_values(model, data)[0]
     # The S-estimate runs through the densest values, and the predictor need not.
     centre = model.restore(model.ppf(0.5, params), params)[0]
     params[0, link.linked] = 0.0 if isinstance(link, LocationLink) else 1.0

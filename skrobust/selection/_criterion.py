@@ -16,7 +16,7 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.families._model import Model
 from skrobust.selection._column import ColumnSummary
-from skrobust.univariate.starts._guess import guess
+from skrobust.univariate.starts._initial import initial_values
 
 # The background is Cauchy in the logarithm of the distance, with this scale.
 _BACKGROUND_WIDTH = 4.0
@@ -116,7 +116,7 @@ def _first_guess(model: Model, columns: Sequence[ColumnSummary]) -> Array:
     low, high = base.outer_support
     data = Empirical.of(np.where((low <= x) & (x <= high), x, np.nan))
     if base.free:
-        params[:, : len(base.names)] = guess(base, data)[0]
+        params[:, : len(base.names)] = initial_values(base, data)[0]
     if model.free_zeros:
         params[:, -1] = np.clip([column.zeros for column in columns], 1e-3, 1 - 1e-3)
     return params

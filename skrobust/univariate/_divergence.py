@@ -1,4 +1,13 @@
-"""The gamma-divergence score, by which far outliers do not sway model selection."""
+"""The gamma-divergence score, by which far outliers do not sway model selection.
+
+    log(mean f(x_i)^g) / g - log(E f(X)^g) / (1 + g)
+
+Here ``f`` is the model's density, or for a censored row its interval's probability, and
+``X`` follows the model. A far outlier adds 0 to the mean, whatever the model.
+
+Fujisawa and Eguchi (2008), Robust parameter estimation with a small bias against heavy
+contamination. Journal of Multivariate Analysis 99, 2053-2081.
+"""
 
 from functools import partial
 
@@ -13,14 +22,15 @@ from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
 from skrobust.influence._quadrature import make_quadrature, quadrature_groups
 
+# The exponent g. At 0 the score is the mean log likelihood, which one outlier can ruin.
+# A larger one ignores outliers sooner, and tells close models apart less well.
 POWER = 0.25
 
 
 def divergence_scores(sample: Sample, model: Model, params: Array) -> Array:
     """Return each column's score, and its weight of infinities, ``(p, 2)``.
 
-    The score is ``log(mean f^g) / g - log(E f^g) / (1 + g)``. It is NaN for a
-    column without data or without a fit.
+    The score is NaN for a column without data or without a fit.
     """
     if model.recorded and isinstance(sample, IntervalSample):
         sample = sample.as_recorded(model)
@@ -34,8 +44,8 @@ def divergence_scores(sample: Sample, model: Model, params: Array) -> Array:
             norm[fitted[group]] = expected_power(model, own)
 
     def interval_terms(low: Array, high: Array) -> list[Array]:
-        chance = model.interval(low, high, params, scores=False).probability
-        return [chance**POWER, np.ones(low.shape), np.zeros(low.shape)]
+        probability = model.interval(low, high, params, scores=False).probability
+        return [probability**POWER, np.ones(low.shape), np.zeros(low.shape)]
 
     sums = weighted_sums(
         sample, lambda rows: partial(_terms, model, params[rows]), "score"
@@ -49,6 +59,7 @@ def _terms(model: Model, params: Array, x: Array) -> list[Array]:
 
 
 def expected_power(model: Model, params: Array) -> Array:
+    """Return ``E f^g`` under the model, ``(p,)``."""
     rule = make_quadrature(model, params)
     # Next to an end of the support, a node can round onto it.
     x = np.clip(
@@ -61,21 +72,21 @@ def expected_power(model: Model, params: Array) -> Array:
 def _expected_under(scheme: CensoringScheme, model: Model, params: Array) -> Array:
     """Return ``E f^g``, where f is an interval's probability, or else a density."""
     lows, highs, shares = scheme.cells(model, params)
-    chance = np.where(
+    probability = np.where(
         lows < highs, model.interval(lows, highs, params, scores=False).probability, 0.0
     )
-    f, count = chance.copy(), len(scheme.shares)
+    f, count = probability.copy(), len(scheme.shares)
     if scheme.exact:
         points = highs if model.step else lows / 2 + highs / 2
         points = np.where(np.nextafter(lows, np.inf) == highs, highs, points)
         f[:, count:] = np.nan_to_num(np.exp(model.logpdf(points[:, count:], params)))
-    return (shares * chance * f**POWER).sum(axis=1)
+    return (shares * probability * f**POWER).sum(axis=1)
 
 
 def log_probabilities(curves: Curves, lows: Array, highs: Array) -> Array:
     """Return one column's log probability of intervals, and NaN for other rows."""
-    wide, value = lows < highs, only_value(curves.model, lows, highs)
+    censored, value = lows < highs, only_value(curves.model, lows, highs)
     lows = np.where(np.isnan(value), lows, just_below(value))
     highs = np.where(np.isnan(value), highs, value)
-    cell = curves.model.interval(lows[None], highs[None], curves.params, scores=False)
-    return np.where(wide, np.log(cell.probability[0]), np.nan)
+    mass = curves.model.interval(lows[None], highs[None], curves.params, scores=False)
+    return np.where(censored, np.log(mass.probability[0]), np.nan)

@@ -1,4 +1,17 @@
-"""From the start to the finished fit."""
+"""The k-step radius-minimax estimator, from its start to the finished fit.
+
+    theta <- theta + mean(psi(x_i; theta))
+
+1. Turn the range of the share of errors into one of radii, ``r = sqrt(n) * eps``.
+2. At the start, find the radius whose optimal curve ``psi`` loses the least over that
+   range. Later steps keep this radius.
+3. Add the mean of ``psi`` over the data. Repeat for each step that was asked for.
+4. If the last step was too long for its linear approximation, take a few more.
+5. Flag what is doubtful, and count the values that the fit rules out.
+
+Kohl, Ruckdeschel and Rieder (2010), Infinitesimally robust estimation in general
+smoothly parametrized models. Statistical Methods and Applications 19, 333-354.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +30,7 @@ from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
 from skrobust.influence._dispatch import Interval, optimal_curves
 from skrobust.influence._problem import Problem
-from skrobust.univariate._step import take_step
+from skrobust.univariate._step import long_if_censored, overshot_from_limit, take_step
 from skrobust.univariate.starts._start import Method, Start, point_mass
 
 # The model's tail probabilities, in steps of half a decade.
@@ -27,11 +40,10 @@ SHOWN_COLUMNS = 4
 _NO_START = (
     FitFlag.TOO_FEW | FitFlag.CONSTANT | FitFlag.MOSTLY_OUTSIDE | FitFlag.NO_MAXIMUM
 )
-# A leap is this long on a shape's axis, and so many times its distance from the limit.
-_LEAP, _LEAP_PER_ROOM = 0.3, 2.0
-# The way back from a leap can be long itself, and may take so many steps. A slide
-# along a ridge may take the second number.
-_STEPS_BACK, _STEPS_ALONG = 2, 8
+# After a last step that was too long to be linear, so many more may follow.
+_EXTRA_STEPS = 2
+# So many may for data censored by row, whose start can be far off.
+_EXTRA_STEPS_IF_CENSORED = 8
 
 
 @dataclass(frozen=True)
@@ -50,14 +62,14 @@ class Settings:
 class Fit(NamedTuple):
     """The result for each column."""
 
-    params: Array
-    start: Array
+    params: Array  # (K,)
+    start: Array  # (K,)
     constant: Array  # the value of a constant column, else NaN
-    flags: Array
-    size: Array
+    flags: Array  # the bits of FitFlag
+    size: Array  # the weight of the values that were fitted
     missing: Array
     outside: Array  # the weight of values that the fitted model rules out
-    fractional: Array
+    fractional: Array  # the weight of values off the model's grid
     beyond: Array  # (2,): the weight of values beyond each cniper point, or NaN
     rejected: Array  # the weight that was set aside, which `size` leaves out
     # The checks fill these in.
@@ -73,7 +85,7 @@ def atoms(fit: Fit, model: Model) -> Array:
 
 
 def estimate(
-    sample: Sample, settings: Settings, tallies: Counts, start: Start, *, diagnose: bool
+    sample: Sample, settings: Settings, counts: Counts, start: Start, *, diagnose: bool
 ) -> tuple[Fit, Curves]:
     """Take the steps.
 
@@ -89,11 +101,11 @@ def estimate(
     params, flags = _valid(model, start.params), start.flags.copy()
     cniper = diagnose and settings.cniper
     curves = solve(
-        params, np.sqrt(tallies.size), settings.eps, cniper=cniper and constant_curve
+        params, np.sqrt(counts.size), settings.eps, cniper=cniper and constant_curve
     )
     chosen = curves.solution
 
-    def moved(last: bool) -> Curves:
+    def curves_at_estimate(last: bool) -> Curves:
         if constant_curve:
             return replace(curves, params=params)
         solution = solve(params, chosen.radius, cniper=cniper and last).solution
@@ -104,30 +116,33 @@ def estimate(
     far = np.zeros(len(params), dtype=bool)
     for number in range(1, settings.steps + 1):
         flags |= _curve_flags(curves)
-        new, long = take_step(sample, curves, tallies.size, far, f"step {number}")
+        new, unsettled = take_step(sample, curves, counts.size, far, f"step {number}")
         if number > 1:
             # With mostly ties, more steps would only shrink the spread towards 0.
             held = (flags & FitFlag.TIED > 0) & ~far
-            new[held], long[held] = params[held], False
-        rows = np.flatnonzero(_left_limit(model, params, new) | _slid(curves, new))
-        for more in range(1, 1 + (_STEPS_ALONG if problem.scheme else _STEPS_BACK)):
+            new[held], unsettled[held] = params[held], False
+        rows = np.flatnonzero(
+            overshot_from_limit(model, params, new) | long_if_censored(curves, new)
+        )
+        extra = _EXTRA_STEPS_IF_CENSORED if problem.scheme else _EXTRA_STEPS
+        for more in range(1, 1 + extra):
             if number < settings.steps or not len(rows):
                 break
             there = solve(new[rows], chosen.radius[rows])
-            again = sample.select(rows), there, tallies.size[rows], far[rows]
-            new[rows], long[rows] = take_step(*again, f"step {number + more}")
-            long[rows] |= _slid(there, new[rows])
-            rows = rows[long[rows]]
-        params, far = _valid(model, new), long
+            again = sample.select(rows), there, counts.size[rows], far[rows]
+            new[rows], unsettled[rows] = take_step(*again, f"step {number + more}")
+            unsettled[rows] |= long_if_censored(there, new[rows])
+            rows = rows[unsettled[rows]]
+        params, far = _valid(model, new), unsettled
         if number < settings.steps or diagnose:
-            curves = moved(last=number == settings.steps)
+            curves = curves_at_estimate(last=number == settings.steps)
     flags |= _curve_flags(curves) | far * FitFlag.FAR_START
     for j in model.shapes:
         flags |= np.isin(params[:, j], model.axes[j].range) * FitFlag.AT_LIMIT
     unexplained = (flags & FitFlag.IRREGULAR == 0) & (start.flags & _NO_START == 0)
     flags |= (np.isnan(params[:, model.free[0]]) & unexplained) * FitFlag.FAILED
 
-    outside, beyond = tallies.outside, np.full((len(params), 2), np.nan)
+    outside, beyond = counts.outside, np.full((len(params), 2), np.nan)
     if cniper:
         shown = np.arange(min(len(params), SHOWN_COLUMNS))
         points = np.nextafter(curves[0 : len(shown)].cniper_points, -EVERYTHING)
@@ -138,53 +153,29 @@ def estimate(
         )
     flat = ~np.isnan(start.constant)
     flags |= ((outside > 0) & (flags & _NO_START == 0)) * FitFlag.OUTSIDE
-    flags |= (tallies.fractional > 0) * FitFlag.FRACTIONAL
+    flags |= (counts.fractional > 0) * FitFlag.FRACTIONAL
     if flat.any():
         params = params.copy()
         params[flat] = point_mass(model, start.constant[flat])
-    counts = tallies.size, tallies.missing, outside, tallies.fractional, beyond
-    first = params, start.params, start.constant, flags
-    return Fit(*first, *counts, *unchecked(len(params))), curves
+    fit = Fit(
+        params,
+        start.params,
+        start.constant,
+        flags,
+        counts.size,
+        counts.missing,
+        outside,
+        counts.fractional,
+        beyond,
+        *unchecked(len(params)),
+    )
+    return fit, curves
 
 
 def unchecked(count: int) -> tuple[Array, Array, Array, Array]:
     """Return the last fields of a fit in which nothing was rejected or noticed."""
     tails = np.zeros((count, 2, len(TAIL_LEVELS)), dtype=np.float32)
     return np.zeros(count), np.zeros((count, 2)), np.full(count, np.nan), tails
-
-
-def _left_limit(model: Model, old: Array, new: Array) -> Array:
-    """Tell where a step leapt from near a limit, and needs a second one.
-
-    A model is barely smooth at a limit other than a plateau. The curve there is steep,
-    and its step overshoots.
-    """
-    left = np.zeros(len(old), dtype=bool)
-    for j in model.shapes:
-        if model.names[j] != model.traits.reciprocal_shape:
-            axis = model.axes[j]
-            start, ends = (
-                axis.to_unbounded(old[:, j]),
-                axis.to_unbounded(np.array(axis.range)),
-            )
-            leap = abs(axis.to_unbounded(new[:, j]) - start)
-            room = np.where(new[:, j] > old[:, j], start - ends[0], ends[1] - start)
-            left |= leap > np.maximum(_LEAP, _LEAP_PER_ROOM * room)
-    return left
-
-
-def _slid(curves: Curves, new: Array) -> Array:
-    """Tell where a step on intervals was too long to be linear.
-
-    Their start goes by the part of the range that was seen. If the family fits that
-    poorly, the start can lie far along a ridge from the solution.
-    """
-    model, old = curves.model, curves.params
-    if not curves.problem.scheme:
-        return np.zeros(len(old), dtype=bool)
-    units = (model.units(p) * model.axis_units(p) for p in (old, new))
-    moves = abs(new - old)[:, model.free] / np.minimum(*units)
-    return moves.max(axis=1) > _LEAP
 
 
 def _valid(model: Model, params: Array) -> Array:

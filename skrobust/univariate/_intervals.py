@@ -1,8 +1,13 @@
-"""Confidence intervals for any function of the parameters.
+"""Confidence intervals for any function ``g`` of the parameters.
 
-An interval runs from the least to the greatest value of the quantity on the estimates'
-confidence ellipsoid. That lies on unbounded axes, so intervals are skewed as the
-uncertainty is, and stay in the parameter space.
+The interval is the range of ``g`` on the ellipsoid ``d' C^-1 d <= c^2``, where ``d`` is
+the distance from the estimate and ``C`` its covariance. For a linear ``g`` that is
+Wald's interval. The ellipsoid lies on unbounded axes, such as the logarithm of a scale,
+so intervals are skewed as the uncertainty is, and stay in the parameter space.
+
+1. Take the critical value ``c`` from Student's t.
+2. With ``eps``, enlarge it by the largest bias that such a share of errors can cause.
+3. Find each end by a few steps of gradient ascent on the ellipsoid's surface.
 """
 
 from collections.abc import Callable
@@ -20,21 +25,26 @@ from skrobust.influence._curves import Curves, combine
 from skrobust.influence._dispatch import optimal_curves
 from skrobust.influence._scan import peak
 from skrobust.univariate._fit import Fit, atoms
-from skrobust.univariate._ridge import follow_ridge, has_ridge
+from skrobust.univariate._ridge import follow_ridge, weakly_identified
 
 # From parameters (p, K) to a number for each row.
 Quantity = Callable[[Array], Array]
 
-# The radius is a quantile of Student's t, with so many degrees of freedom for each
-# value: a robust spread has about half of them. A lone parameter has no spread to
-# estimate beside it, and needs less. Set by benchmarks/interval_coverage.py.
-_FREEDOM, _LONE_FREEDOM = 0.5, 2.0
+# The critical value is a quantile of Student's t, with so many degrees of freedom for
+# each value: a robust spread has about half. Set by benchmarks/interval_coverage.py.
+_FREEDOM = 0.5
+# A lone parameter has no spread to estimate beside it, and so has more.
+_LONE_FREEDOM = 2.0
 # The step of a difference quotient, in standard errors.
-_PROBE = 0.05
-# The points that a climb visits. On a ridge each costs a search, so they are fewer.
-_CLIMBS, _RIDGE_CLIMBS = 4, 2
-# A function that turns has extremes inside the ellipsoid too. It is tried at these
-# shares of the radius, along its slope.
+_DIFFERENCE_STEP = 0.05
+# The step for a function with jumps, such as a quantile of counts.
+_WIDE_DIFFERENCE_STEP = 2.0
+# The points on the ellipsoid's surface that the ascent visits.
+_ASCENT_STEPS = 4
+# In a weakly identified model each point costs a search, so they are fewer.
+_COSTLY_ASCENT_STEPS = 2
+# A function that is not monotone has extremes inside the ellipsoid too. It is tried at
+# these shares of the critical value, along its gradient.
 _ACROSS = np.linspace(-1.0, 1.0, 17)[:-1]
 
 
@@ -67,11 +77,8 @@ def covariance(fit: Fit, curves: Curves) -> Array:
 
 def parameter_intervals(fit: Fit, curves: Curves, level: float, eps: float) -> Array:
     """Return all parameters with their lower and upper bounds, ``(3, p, K)``."""
-    model, result, known = (
-        curves.model,
-        np.stack([fit.params] * 3),
-        curves.solution.regular,
-    )
+    model, known = curves.model, curves.solution.regular
+    result = np.stack([fit.params] * 3)
     for i, j in enumerate(model.free):
         ends = bounds(
             partial(np.take, indices=j, axis=1),
@@ -123,19 +130,19 @@ def bounds(
     if not len(curves):
         return ends
     ellipsoid = _Ellipsoid(quantity, curves, curves, size)
-    radius = ellipsoid.radius(level, eps)
+    critical = ellipsoid.critical_value(level, eps)
     for side, sign in enumerate((-1.0, 1.0)):
-        ends[side] = ellipsoid.climb(sign, radius)
-        if eps and model.nonpivotal and np.isfinite(radius).all():
-            bias = radius - ellipsoid.radius(level, 0.0)
-            params = ellipsoid.place(sign * bias[:, None] * ellipsoid.uphill)
+        ends[side] = ellipsoid.extreme(sign, critical)
+        if eps and model.nonpivotal and np.isfinite(critical).all():
+            bias = critical - ellipsoid.critical_value(level, 0.0)
+            params = ellipsoid.params_at(sign * bias[:, None] * ellipsoid.gradient)
             there = optimal_curves(curves.problem, params, curves.solution.radius)
             other = _Ellipsoid(quantity, curves, there, size)
-            far = sign * other.climb(sign, other.radius(level, eps))
+            far = sign * other.extreme(sign, other.critical_value(level, eps))
             ends[side] = sign * np.fmax(sign * ends[side], far)
     if may_turn:
-        reach = np.where(radius < np.inf, radius, 0.0)[:, None] * ellipsoid.uphill
-        values = [quantity(ellipsoid.place(share * reach)) for share in _ACROSS]
+        edge = np.where(critical < np.inf, critical, 0.0)[:, None] * ellipsoid.gradient
+        values = [quantity(ellipsoid.params_at(share * edge)) for share in _ACROSS]
         ends = np.array(
             [np.fmin.reduce([ends[0], *values]), np.fmax.reduce([ends[1], *values])]
         )
@@ -143,22 +150,27 @@ def bounds(
 
 
 def t_radius(level: float, size: Array, count: int) -> Array:
-    """Return the radius, in standard errors, with ``count`` free parameters."""
+    """Return the critical value for clean data, with ``count`` free parameters."""
     freedom = effective_size(size, count) * (_FREEDOM if count > 1 else _LONE_FREEDOM)
     distinct, place = np.unique(freedom, return_inverse=True)
     return special.stdtrit(distinct, (1 + level) / 2)[place]
 
 
 def widened_radius(
-    chance: Array, level: float, eps: float, reach: Array, size: Array
+    critical: Array, level: float, eps: float, sensitivity: Array, size: Array
 ) -> Array:
-    """Widen a radius for errors, each of which has an influence of up to ``reach``."""
+    """Widen a critical value for a share ``eps`` of errors.
+
+    ``sensitivity`` is the curve's bound in standard errors, so that the bias is up to
+    ``eps * sensitivity``. The result is the quantile of ``|N(bias, 1)|``, about.
+    """
     # Terms of second order: only the good data pull the estimate back, less so as it
     # leaves them, and the number of errors is random.
     share = eps / (1 - eps) ** 2
-    error = np.sqrt((1 + share * reach**2 / size) / (1 - eps))
-    excess = _folded_excess(level, np.nan_to_num(share * reach / error))
-    return share * reach + error * excess * chance / special.ndtri((1 + level) / 2)
+    bias = share * sensitivity
+    error = np.sqrt((1 + share * sensitivity**2 / size) / (1 - eps))
+    excess = _folded_excess(level, np.nan_to_num(bias / error))
+    return bias + error * excess * critical / special.ndtri((1 + level) / 2)
 
 
 class _Ellipsoid:
@@ -170,12 +182,8 @@ class _Ellipsoid:
     def __init__(
         self, quantity: Quantity, centre: Curves, errors: Curves, size: Array
     ) -> None:
-        self.quantity, self.centre, self.errors, self.size = (
-            quantity,
-            centre,
-            errors,
-            size,
-        )
+        self.quantity, self.size = quantity, size
+        self.centre, self.errors = centre, errors
         model, covariance = centre.model, errors.solution.covariance
         spread = np.sqrt(np.einsum("pjj->pj", covariance))
         correlation = np.nan_to_num(covariance / spread[:, None] / spread[..., None])
@@ -186,56 +194,57 @@ class _Ellipsoid:
         self.rates = model.axis_units(centre.params) / model.axis_units(errors.params)
         self.value = quantity(centre.params)
         origin = np.zeros(spread.shape)
-        self.uphill = self._direction(origin, _PROBE)
-        if not (found := self.uphill.any(axis=1, keepdims=True)).all():
-            # A function with steps, such as a quantile of counts, shows from afar.
-            self.uphill = np.where(found, self.uphill, self._direction(origin, 2.0))
+        self.gradient = self._gradient(origin, _DIFFERENCE_STEP)
+        if not (found := self.gradient.any(axis=1, keepdims=True)).all():
+            wide = self._gradient(origin, _WIDE_DIFFERENCE_STEP)
+            self.gradient = np.where(found, self.gradient, wide)
 
-    def place(self, point: Array) -> Array:
+    def params_at(self, point: Array) -> Array:
         """Return the parameters at a point."""
         step = (self.root @ point[..., None])[..., 0] * self.rates
         params = self.centre.model.displace(self.centre.params, step)
         return follow_ridge(self.centre, step, params, self.size)
 
-    def radius(self, level: float, eps: float) -> Array:
-        """Return the radius that allows for chance, and for a share of gross errors."""
-        chance = t_radius(level, self.size, self.root.shape[1])
+    def critical_value(self, level: float, eps: float) -> Array:
+        """Return the half-axis that allows for sampling error and for gross errors."""
+        critical = t_radius(level, self.size, self.root.shape[1])
         if not eps:
-            return chance
-        # The largest influence of one value, in standard errors.
-        slopes = solve_each(self.root.swapaxes(1, 2), self.uphill)
+            return critical
+        slopes = solve_each(self.root.swapaxes(1, 2), self.gradient)
         directions = slopes[:, None] @ self.errors.solution.basis
-        reach = np.concatenate(
+        sensitivity = np.concatenate(
             [
                 peak(self.errors[rows], partial(_size_along, directions[rows]))
                 for rows in slices(len(slopes), 64)
             ]
         )
-        return widened_radius(chance, level, eps, reach, self.size)
+        return widened_radius(critical, level, eps, sensitivity, self.size)
 
-    def climb(self, sign: float, radius: Array) -> Array:
-        """Return the greatest value within a radius, or for a sign of -1 the least."""
-        best, heading = sign * self.value, sign * self.uphill
-        reach = np.where(radius < np.inf, radius, 0.0)[:, None]
-        climbs = _RIDGE_CLIMBS if has_ridge(self.centre.model) else _CLIMBS
-        for number in range(climbs if heading.shape[1] > 1 else 1):
+    def extreme(self, sign: float, critical: Array) -> Array:
+        """Return the greatest value on the surface, or for a sign of -1 the least."""
+        best, direction = sign * self.value, sign * self.gradient
+        distance = np.where(critical < np.inf, critical, 0.0)[:, None]
+        costly = weakly_identified(self.centre.model)
+        steps = _COSTLY_ASCENT_STEPS if costly else _ASCENT_STEPS
+        for number in range(steps if direction.shape[1] > 1 else 1):
             if number:
-                # Going half way keeps a climb from swinging across a ridge.
-                heading = _unit(
-                    heading + sign * self._direction(reach * heading, _PROBE)
-                )
-            value = sign * self.quantity(self.place(reach * heading))
+                # Turning only half way to the gradient keeps the ascent from swinging.
+                gradient = self._gradient(distance * direction, _DIFFERENCE_STEP)
+                direction = _unit(direction + sign * gradient)
+            value = sign * self.quantity(self.params_at(distance * direction))
             # A moment grows without bound before it ceases to exist.
             best = np.fmax(best, np.where(np.isnan(value), np.inf, value))
-        return sign * np.where(radius < np.inf, best, radius)
+        return sign * np.where(critical < np.inf, best, critical)
 
-    def _direction(self, point: Array, probe: float) -> Array:
-        def at(place: Array) -> Array:
-            value = self.quantity(self.place(place))
+    def _gradient(self, point: Array, step: float) -> Array:
+        """Return the quantity's gradient at a point, scaled to length 1."""
+
+        def at(nearby: Array) -> Array:
+            value = self.quantity(self.params_at(nearby))
             return np.where(np.isnan(value), np.copysign(np.inf, self.value), value)
 
-        steps = probe * np.eye(point.shape[1])
-        rises = [at(point + step) - at(point - step) for step in steps]
+        moves = step * np.eye(point.shape[1])
+        rises = [at(point + move) - at(point - move) for move in moves]
         return _unit(np.nan_to_num(np.stack(rises, axis=1)))
 
 

@@ -1,7 +1,16 @@
-"""One step along the mean of the influence curve.
+"""One step along the mean of the influence curve: ``theta + mean(psi(x_i; theta))``.
 
-The step is added to the named parameters, as in the paper. That is a linear
-approximation, and this module keeps it from doing harm where it is far off.
+The step is added to the named parameters, as in the paper. It is a linear
+approximation, which a poor start can strain. Near the truth, none of the safeguards 2
+to 4 acts.
+
+1. Average the curve over the data. An interval enters by its conditional mean score.
+2. Stop a shape at the limit of its range, and adjust the other parameters to that.
+3. Slow down towards an open edge of the parameter space, such as a scale of 0.
+4. Check the step by what it does to the cdf. Under truncation, hold it to the change
+   that it aims at. With a shape, keep it within a trust region by backtracking.
+5. Report a start as far if most data are clipped in one direction, since a bounded
+   curve cannot tell how far off they are.
 """
 
 import numpy as np
@@ -14,21 +23,36 @@ from skrobust.influence._curves import Curves, combine, length
 from skrobust.influence._problem import Problem
 from skrobust.univariate._ridge import follow_ridge
 
-# A mean curve this close to its bound, or so many of the curve's standard deviations
-# long, says that most data are seen as errors.
-_SATURATION, _USUAL_DEVIATIONS = 0.7, 2.0
-# In standard errors: a longer step is not chance, and a shorter one has settled.
-_SIGNIFICANT, _SETTLED = 3.0, 0.5
+# A mean of the curve that is this share of its bound says that most data are clipped.
+_SATURATION = 0.7
+# So does a mean of so many of the curve's standard deviations, if that is less.
+_USUAL_DEVIATIONS = 2.0
+# A step of so many standard errors is more than sampling error.
+_SIGNIFICANT = 3.0
+# After a step of fewer standard errors than this, the estimate has settled.
+_SETTLED = 0.5
 # A step goes straight for this share of the way to an edge of the parameter space.
 _STRAIGHT = 0.5
-# A plateau shape goes to its limit if its reciprocal is within two standard errors of
-# 0. In small samples nearly any value is, so they count as being of this size.
-_PLATEAU_ERRORS, _PLATEAU_SIZE = 2.0, 1600
+# A shape such as Student's df goes to its upper limit if its reciprocal is within so
+# many standard errors of 0.
+_RECIPROCAL_ERRORS = 2.0
+# In small samples nearly any value is, so they count as being of this size.
+_RECIPROCAL_SIZE = 1600
 # To first order, a step moves the cdf by at most half its length in the information
-# norm. It may do a little more, plus a share of the sampling error, up to a limit.
-_CDF_PER_LENGTH, _CDF_NOISE, _LARGEST_CDF_CHANGE = 0.6, 0.2, 0.4
-# A step that does more is cut to this move, and then halved up to so many times.
-_LONGEST_MOVE, _MAX_HALVINGS = 4.0, 8
+# norm. The trust region allows a little more.
+_CDF_PER_LENGTH = 0.6
+# It adds this over sqrt(n), a quarter of the empirical cdf's usual error.
+_CDF_NOISE = 0.2
+# No step may move the cdf by more than this, whatever its length.
+_LARGEST_CDF_CHANGE = 0.4
+# A step that leaves the trust region is cut to this length on the unbounded axes.
+_LONGEST_MOVE = 4.0
+# It is then halved up to so many times, to under 1% of that.
+_MAX_HALVINGS = 8
+# A move of this length on an unbounded axis, about 35%, is too long to be linear.
+_LONG_MOVE = 0.3
+# A move away from a limit overshoots if it is also so many times the distance from it.
+_OVERSHOOT = 2.0
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
@@ -55,17 +79,49 @@ def take_step(
     if len(model.free) == 1:
         return params, far
     params = follow_ridge(curves, step, params, size)
-    params, shortened = _keep_to_ridge(curves, step, params, size)
+    params, shortened = _backtrack(curves, step, params, size)
     return params, far | shortened
 
 
-def _keep_to_ridge(
+def overshot_from_limit(model: Model, old: Array, new: Array) -> Array:
+    """Tell where a step went far from near a shape's limit, and needs a second one.
+
+    A model is barely smooth at a limit, unless that stands for an infinite shape. The
+    curve there is steep, and its step overshoots.
+    """
+    overshot = np.zeros(len(old), dtype=bool)
+    for j in model.shapes:
+        if model.names[j] != model.traits.reciprocal_shape:
+            unbounded = model.axes[j].to_unbounded
+            start, end = unbounded(old[:, j]), unbounded(new[:, j])
+            low, high = unbounded(np.array(model.axes[j].range))
+            from_limit = np.where(new[:, j] > old[:, j], start - low, high - start)
+            longest = np.maximum(_LONG_MOVE, _OVERSHOOT * from_limit)
+            overshot |= abs(end - start) > longest
+    return overshot
+
+
+def long_if_censored(curves: Curves, new: Array) -> Array:
+    """Tell where a step on data censored by row was too long to be linear.
+
+    Their start goes by the part of the range that was seen. If the family fits that
+    poorly, the start can lie far from the solution.
+    """
+    model, old = curves.model, curves.params
+    if not curves.problem.scheme:
+        return np.zeros(len(old), dtype=bool)
+    units = (model.units(p) * model.axis_units(p) for p in (old, new))
+    moves = abs(new - old)[:, model.free] / np.minimum(*units)
+    return moves.max(axis=1) > _LONG_MOVE
+
+
+def _backtrack(
     curves: Curves, step: Array, params: Array, size: Array
 ) -> tuple[Array, Array]:
-    """Mend steps that changed the cdf too much. Also tell which were shortened.
+    """Redo steps that changed the cdf too much. Also tell which were shortened.
 
-    Parameters can trade off along a bent ridge, as the gamma's do at a large shape.
-    A straight step leaves it, and one on the unbounded axes usually does not.
+    Parameters can trade off along a curve, as the gamma's do at a large shape. A
+    straight step leaves that curve, and one on the unbounded axes usually does not.
     """
     model, old, solution = curves.model, curves.params, curves.solution
     information_step = solve_each(solution.basis @ solution.classical, step)
@@ -94,7 +150,7 @@ def _is_far(
         _SATURATION * curves.solution.upper, _USUAL_DEVIATIONS * np.sqrt(variance)
     )
     far = curves.size(mean)[:, 0] > usual
-    # In a small sample, tied counts or a shrinking scale can be chance.
+    # In a small sample, tied counts or a shrinking scale can be sampling error.
     errors = length(mean)[:, 0] * np.sqrt(size / variance)
     significant = errors > _SIGNIFICANT
     far |= before & (errors > _SETTLED)
@@ -116,8 +172,8 @@ def _add(model: Model, params: Array, step: Array) -> Array:
             if np.isfinite(edge):
                 share = step[:, i] * (units[:, i] / (edge - old))
                 if (near := share > _STRAIGHT).any():
-                    left = 1 / (1 / (1 - _STRAIGHT) + share - _STRAIGHT)
-                    new = np.where(near, edge + (old - edge) * left, new)
+                    remaining = 1 / (1 / (1 - _STRAIGHT) + share - _STRAIGHT)
+                    new = np.where(near, edge + (old - edge) * remaining, new)
         params[:, j] = np.clip(new, *axis.range) if j in model.shapes else new
     return params
 
@@ -125,7 +181,8 @@ def _add(model: Model, params: Array, step: Array) -> Array:
 def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Array]:
     """Cut a step where a shape reaches a limit. Return it, and those limits or NaN.
 
-    The other parameters lose the part of their step that only answered the rest.
+    The other parameters move by their regression on that shape, as in a constrained
+    fit.
     """
     model, covariance = curves.model, curves.solution.covariance
     pinned = np.full(step.shape, np.nan)
@@ -138,11 +195,13 @@ def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Ar
         if model.names[j] == model.traits.reciprocal_shape:
             # The model is smooth in the reciprocal, and near 0 that is noise. Beside
             # shared zeros, the noise would cover nearly any value.
-            variance = covariance[:, i, i] / np.maximum(size, _PLATEAU_SIZE)
-            noise = 0.0 if model.shared_zeros else _PLATEAU_ERRORS * np.sqrt(variance)
-            flat = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
-            limit = np.where(flat, high, limit)
-            wanted = np.where(flat, old * (1 - old / high), wanted)
+            variance = covariance[:, i, i] / np.maximum(size, _RECIPROCAL_SIZE)
+            noise = (
+                0.0 if model.shared_zeros else _RECIPROCAL_ERRORS * np.sqrt(variance)
+            )
+            infinite = (old - step[:, i] < noise) & (np.maximum(old, new) > 1)
+            limit = np.where(infinite, high, limit)
+            wanted = np.where(infinite, old * (1 - old / high), wanted)
         change = np.where(np.isnan(limit), 0.0, wanted - step[:, i])
         step = step + covariance[:, i] * (change / covariance[:, i, i])[:, None]
         pinned[:, i] = limit

@@ -1,6 +1,11 @@
-"""The model's cdf beside the empirical one, for the minimum distance estimators.
+"""The Cramér-von Mises distance of a model from the data, with its derivatives.
 
-Slopes are derivatives along the axes of ``Model.move``.
+    sum w_i * (F(x_i) - F_n(x_i))^2
+
+For a continuous model the sum runs over the data, with their weights, and ``F_n`` is
+taken half way up its jump. For a discrete one it runs over the counts, with the model's
+probabilities as weights. A *gap* is one difference ``F - F_n``, and its *slopes* are
+its derivatives along the axes of ``Model.move``.
 """
 
 from __future__ import annotations
@@ -16,14 +21,18 @@ from skrobust.data._empirical import Empirical
 from skrobust.families._model import Model
 from skrobust.influence._quadrature import lattice_nodes, lattice_weights
 
+# A discrete model is compared at so many counts at most.
 LATTICE_NODES = 1024
+# The step of a difference quotient on the unbounded axes.
 _DIFFERENCE_STEP = 1e-6
-# A search may run far along a truncated model's ridge. It stops at this probability of
-# being seen, where the tails of the visible part have not yet underflowed.
+# A truncated model can fit ever better as less of it is seen. A search stops at this
+# probability of being seen, where the tails of the visible part have not underflowed.
 _LEAST_SEEN = 1e-200
 # The probit's second derivative over its squared first is about this times
-# (2 F - 1) / (F (1 - F)). It may change a term's curvature by the second factor.
-_PROBIT_BEND, _MOST_BEND = 0.85, 10.0
+# (2 F - 1) / (F (1 - F)).
+_PROBIT_BEND = 0.85
+# Allowing for it may change a term's curvature by this factor at most.
+_MOST_BEND = 10.0
 
 
 class Expansion(NamedTuple):
@@ -35,11 +44,12 @@ class Expansion(NamedTuple):
 
 
 def _expand(
-    gaps: Array, slopes: list[Array], weights: Array, stiffness: Array
+    gaps: Array, slopes: list[Array], weights: Array, curvature_weights: Array
 ) -> Expansion:
+    """Return ``sum(weights * gaps**2)`` with Gauss and Newton's derivatives."""
     terms = np.array([gaps, *slopes])
     sums = np.einsum("ipn,pn->pi", terms, weights * gaps)
-    curvature = np.einsum("ipn,jpn->pij", terms[1:] * stiffness, terms[1:])
+    curvature = np.einsum("ipn,jpn->pij", terms[1:] * curvature_weights, terms[1:])
     return Expansion(sums[:, 0], sums[:, 1:], curvature)
 
 
@@ -81,13 +91,9 @@ class AtValues(NamedTuple):
     def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         """Return the model's cdf less ``level``, and its slopes."""
         if model.recorded:
-            cdf, moves = (
-                model.cdf(self.x, params),
-                _DIFFERENCE_STEP * np.eye(len(model.free)),
-            )
-            cdf = np.where(
-                model.inclusion_probability(params) > _LEAST_SEEN, cdf, np.nan
-            )
+            visible = model.inclusion_probability(params) > _LEAST_SEEN
+            cdf = np.where(visible, model.cdf(self.x, params), np.nan)
+            moves = _DIFFERENCE_STEP * np.eye(len(model.free))
             nearby = [_cdf_after(model, self.x, params, move) for move in moves]
             return cdf - self.level, [
                 (other - cdf) / _DIFFERENCE_STEP for other in nearby
@@ -113,13 +119,13 @@ class AtValues(NamedTuple):
         # Gauss-Newton takes the cdf for linear in the parameters. Its probit is far
         # nearer to that, and allowing for the probit's bend saves half the steps.
         centred = gaps + self.level - 0.5
-        stiffness = gaps * centred
-        stiffness /= 0.25 + 1e-16 - np.square(centred, out=centred)
-        stiffness *= -2 * _PROBIT_BEND
-        stiffness += 1
-        stiffness.clip(1 / _MOST_BEND, _MOST_BEND, out=stiffness)
-        stiffness *= self.weight
-        return _expand(gaps, slopes, self.weight, stiffness)
+        curvature_weights = gaps * centred
+        curvature_weights /= 0.25 + 1e-16 - np.square(centred, out=centred)
+        curvature_weights *= -2 * _PROBIT_BEND
+        curvature_weights += 1
+        curvature_weights.clip(1 / _MOST_BEND, _MOST_BEND, out=curvature_weights)
+        curvature_weights *= self.weight
+        return _expand(gaps, slopes, self.weight, curvature_weights)
 
 
 class OnLattice(NamedTuple):

@@ -1,7 +1,18 @@
-"""The Cramér-von Mises and the Kolmogorov estimator, each searched near a guess.
+"""The Cramér-von Mises and the Kolmogorov estimator, by a local search.
 
-A global search would be wrong: both distances have other, lower minima at absurd
-parameters once enough of the data are errors.
+They minimize ``integral (F - F_n)^2 dF`` and ``max |F - F_n|``. A global search would
+be wrong: both have other, lower minima at absurd parameters once enough of the data are
+errors. The first is a sum of squares, and is minimized for all columns at once:
+
+1. Take the Gauss-Newton step, within a trust radius and the limits of the shapes.
+2. Update the curvature by the change of the gradient, as BFGS does.
+3. If the distance fell, double the radius. If not, go back and quarter the step.
+4. Stop each column once the gain that is left is negligible.
+
+The second starts from the first, and minimizes a bound on all gaps by SciPy's SLSQP.
+
+Parr and Schucany (1980), Minimum distance and robust estimation. Journal of the
+American Statistical Association 75, 616-624.
 """
 
 from collections.abc import Callable
@@ -25,29 +36,39 @@ from skrobust.univariate.starts._comparison import (
     OnLattice,
 )
 
+# A usual search takes under ten iterations. One that takes so many has failed.
 _MAX_ITERATIONS = 200
+# The nodes of a lattice are laid anew at most so many times.
 _MAX_SPANS = 8
 # The root mean square error of the cdf that a search may leave.
 _TOLERANCE = 4e-7
-# Gross errors make the Kolmogorov distance all but flat, and a pull to the start then
-# decides. The distance's usual minimum is a corner, which such a pull does not move.
-_PULL = 0.03
-# A cdf that is flat across the data has a distance of 1/12 or more.
-_LOST = 0.06
+# Gross errors make the Kolmogorov distance all but flat, and this quadratic penalty on
+# leaving the start then decides. It does not move the usual minimum, which is a corner.
+_PENALTY = 0.03
+# A cdf that is flat across the data has a distance of 1/12 or more. A result above this
+# is no fit.
+_LARGEST_DISTANCE = 0.06
 # A new search must gain this share of the distance, or rounding would pick the result.
 _GAIN = 1e-4
 # An eigenvalue of the slopes' correlations below this says that two of them coincide.
 _SINGULAR = 1e-6
-# The nodes of a lattice leave out this tail, and are laid anew once it is the second.
-_NODE_TAIL, _WORN_TAIL = 1e-8, 1e-5
-# Below this move, Gauss-Newton converges at a steady rate, of at best the second.
-_SHORT, _BEST_RATE = 1e-2, 4e-4
-# The log ratio of found to assumed curvature is worth a correction in this range. With
-# several parameters a smaller one is mostly out of date, and a larger one is a kink.
-_SURPRISE = (0.12, 3.0)
-# A line through the Q-Q plot is not robust. It is used from so many untied values
-# on, if n times its distance is below the second number. There is then one minimum.
-_LINE_FROM, _STRAIGHT = 20, 0.1
+# The nodes of a lattice leave out this probability on each side.
+_NODE_TAIL = 1e-8
+# They are laid anew once the model has moved so that they leave out this much.
+_LARGEST_NODE_TAIL = 1e-5
+# Below a move of this length, Gauss-Newton converges at a steady rate.
+_SHORT = 1e-2
+# That rate, as a ratio of successive gains, is taken to be no better than this.
+_BEST_RATE = 4e-4
+# The curvature is updated if the log ratio of found to assumed is at least this. With
+# several parameters, a smaller one is mostly out of date by the next step.
+_LEAST_UPDATE = 0.12
+# A log ratio above this comes from a kink, and is ignored.
+_LARGEST_UPDATE = 3.0
+# A line through the Q-Q plot is not robust. It is used from so many untied values on.
+_LINE_FROM = 20
+# And only if n times its distance is below this. The distance then has one minimum.
+_STRAIGHT = 0.1
 # From so many columns on, a formula solves for two parameters faster than LAPACK.
 _LONG_STACK = 64
 
@@ -55,6 +76,8 @@ Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
 
 class _Point(NamedTuple):
+    """Parameters, with the distance there and half of its derivatives."""
+
     params: Array
     distance: Array
     gradient: Array
@@ -68,7 +91,7 @@ def minimize(
     if not model.discrete:
         comparison = AtValues.create(data)
         if search is cramer_von_mises and model.free == [model.location, model.scale]:
-            params = _along_line(model, comparison, data.total[:, 0], params)
+            params = _fit_qq_line(model, comparison, data.total[:, 0], params)
         return search(model, comparison, params)
     params, converged = params.copy(), np.ones(len(params), dtype=bool)
     rows = np.arange(len(params))
@@ -80,17 +103,17 @@ def minimize(
             nodes = OnLattice.create(model, data[part], params[part], span[group])
             params[part], converged[part] = search(model, nodes, params[part])
         # Search again where the model has moved towards an end of its nodes.
-        needed = model.span(params[rows], _WORN_TAIL)
+        needed = model.span(params[rows], _LARGEST_NODE_TAIL)
         rows = rows[(needed[:, 0] < span[:, 0]) | (needed[:, 1] > span[:, 1])]
         if not len(rows):
             break
     return params, converged
 
 
-def _along_line(
+def _fit_qq_line(
     model: Model, comparison: AtValues, size: Array, params: Array
 ) -> Array:
-    """Improve a guess of location and scale by a line through the Q-Q plot.
+    """Improve initial values of location and scale by a line through the Q-Q plot.
 
     With the squared density as weights, that line is the Cramér-von Mises estimate to
     first order. It needs no cdf, and spares a third of the search.
@@ -148,31 +171,30 @@ def _longest(step: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _ridge(k: int) -> tuple[Array, Array]:
+def _damping(k: int) -> tuple[Array, Array]:
     """Return a factor and a term that keep a flat direction from spoiling others."""
     return 1 + 1e-12 * np.eye(k), 1e-200 * np.eye(k)
 
 
-def _newton_step(model: Model, point: _Point, reach: Array) -> Array:
-    """Return the best step within the reach and the limits of every parameter."""
-    factor, ridge = _ridge(len(model.free))
-    curvature = point.curvature * factor + ridge
+def _newton_step(model: Model, point: _Point, trust_radius: Array) -> Array:
+    """Return the best step within the trust radius and the parameters' limits."""
+    factor, term = _damping(len(model.free))
+    curvature = point.curvature * factor + term
     step = -_solve(curvature, point.gradient)
     if model.shapes:
-        return _bounded(model, point._replace(curvature=curvature), reach, step)
-    if not (within := _longest(step) <= reach).all():
+        return _bounded(model, point._replace(curvature=curvature), trust_radius, step)
+    if not (within := _longest(step) <= trust_radius).all():
         rows = np.flatnonzero(~within)
         own = take(point._replace(curvature=curvature), rows)
-        step[rows] = _bounded(model, own, reach[rows], step[rows])
+        step[rows] = _bounded(model, own, trust_radius[rows], step[rows])
     return step
 
 
-def _bounded(model: Model, point: _Point, reach: Array, target: Array) -> Array:
+def _bounded(model: Model, point: _Point, trust_radius: Array, target: Array) -> Array:
     """Go until a parameter meets its bound, hold it, and aim again with the rest."""
     curvature, identity = point.curvature, np.eye(len(model.free))
-    low, high = np.clip(
-        model.moves_to_limits(point.params), -reach[:, None], reach[:, None]
-    )
+    box = trust_radius[:, None]
+    low, high = np.clip(model.moves_to_limits(point.params), -box, box)
     step, held = np.zeros(target.shape), np.zeros(target.shape, dtype=bool)
     while (over := ((target < low) | (target > high)) & ~held).any():
         shares = np.where(
@@ -187,23 +209,18 @@ def _bounded(model: Model, point: _Point, reach: Array, target: Array) -> Array:
     return np.where(np.isfinite(target), target, 0.0)
 
 
-def _correct(point: _Point, step: Array, earlier: Array) -> None:
+def _update_curvature(point: _Point, step: Array, earlier: Array) -> None:
     """Add the curvature that Gauss-Newton misses along the last step, as BFGS does."""
     change = point.gradient - earlier
     expected = np.einsum("pij,pj->pi", point.curvature, step)
     found, assumed = _dot(change, step), _dot(expected, step)
-    studentized_residual = abs(np.log(found / assumed))
-    least = _SURPRISE[0] * (step.shape[1] > 1)
-    if len(
-        rows := np.nonzero(
-            (least <= studentized_residual) & (studentized_residual < _SURPRISE[1])
-        )[0]
-    ):
-        for v, weight in (
-            (change[rows], found[rows]),
-            (expected[rows], -assumed[rows]),
-        ):
-            point.curvature[rows] += v[:, None] * (v / weight[:, None])[..., None]
+    log_ratio = abs(np.log(found / assumed))
+    least = _LEAST_UPDATE * (step.shape[1] > 1)
+    rows = np.nonzero((least <= log_ratio) & (log_ratio < _LARGEST_UPDATE))[0]
+    if not len(rows):
+        return
+    for v, weight in ((change[rows], found[rows]), (expected[rows], -assumed[rows])):
+        point.curvature[rows] += v[:, None] * (v / weight[:, None])[..., None]
 
 
 def cramer_von_mises(
@@ -211,30 +228,30 @@ def cramer_von_mises(
 ) -> tuple[Array, Array]:
     """Minimize by Gauss-Newton steps. Each column stops on its own."""
     result, converged = params.copy(), np.ones(len(params), dtype=bool)
-    rows, reach = np.arange(len(params)), np.ones(len(params))
-    point, before = _evaluate(model, comparison, params), np.zeros(len(params))
+    rows, trust_radius = np.arange(len(params)), np.ones(len(params))
+    point, last_gain = _evaluate(model, comparison, params), np.zeros(len(params))
     for _ in range(_MAX_ITERATIONS):
-        step = _newton_step(model, point, reach)
+        step = _newton_step(model, point, trust_radius)
         moved = model.move(point.params, step)
-        change, short = -_dot(step, point.gradient), _longest(step) < _SHORT
+        gain, short = -_dot(step, point.gradient), _longest(step) < _SHORT
         # A short step leaves an error as much below it as it is below the last one.
-        left = change * np.fmin(np.maximum(change / (short * before), _BEST_RATE), 1.0)
-        going, before = np.nonzero(left > _TOLERANCE**2)[0], change
+        rate = np.fmin(np.maximum(gain / (short * last_gain), _BEST_RATE), 1.0)
+        going, last_gain = np.nonzero(gain * rate > _TOLERANCE**2)[0], gain
         if len(going) < len(rows):
             # A long step that changes nothing is noise along a flat direction.
             result[rows] = np.where(short[:, None], moved, point.params)
             if not len(going):
                 return result, converged
             keep = methodcaller("take", going, axis=0)
-            rows, reach, before, step, moved = map(
-                keep, (rows, reach, before, step, moved)
+            rows, trust_radius, last_gain, step, moved = map(
+                keep, (rows, trust_radius, last_gain, step, moved)
             )
             point, comparison = apply(keep, point), apply(keep, comparison)
         trial = _evaluate(model, comparison, moved)
-        _correct(trial, step, point.gradient)
-        reach = np.minimum(2 * reach, 1.0)
+        _update_curvature(trial, step, point.gradient)
+        trust_radius = np.minimum(2 * trust_radius, 1.0)
         if len(worse := np.nonzero(~(trial.distance < point.distance))[0]):
-            reach[worse] = _longest(step[worse]) / 4
+            trust_radius[worse] = _longest(step[worse]) / 4
             for new, old in zip(trial, point, strict=True):
                 new[worse] = old[worse]
         point = trial
@@ -243,25 +260,25 @@ def cramer_von_mises(
 
 
 def search_again(
-    model: Model, data: Empirical, found: Array, converged: Array, guesses: list[Array]
+    model: Model, data: Empirical, found: Array, converged: Array, others: list[Array]
 ) -> tuple[Array, Array]:
-    """Search from more guesses, and keep the best result. A guess of NaN is none."""
+    """Search from more initial values, and keep the best result. NaN is skipped."""
     comparison, found, converged = AtValues.create(data), found.copy(), converged.copy()
     least = comparison.distance(model, found).value
-    for guess in guesses:
-        if len(rows := np.flatnonzero(np.isfinite(guess).all(axis=1))):
+    for initial in others:
+        if len(rows := np.flatnonzero(np.isfinite(initial).all(axis=1))):
             nearby = take(comparison, rows)
-            other, settled = cramer_von_mises(model, nearby, guess[rows])
+            other, settled = cramer_von_mises(model, nearby, initial[rows])
             distance = nearby.distance(model, other).value
             better = (distance < least[rows] * (1 - _GAIN)) | np.isnan(least[rows])
             rows = rows[better]
             found[rows], least[rows] = other[better], distance[better]
             converged[rows] = settled[better]
-    return found, converged & (least < _LOST)
+    return found, converged & (least < _LARGEST_DISTANCE)
 
 
 def beside_singular_points(model: Model, data: Empirical, params: Array) -> list[Array]:
-    """Return guesses on both sides of points where two parameters have the same effect.
+    """Return initial values on both sides of points where two parameters act alike.
 
     The distance is stationary there whatever the data, as for the skew normal without
     skewness, so a search can end there by mistake.
@@ -306,9 +323,9 @@ def _least_largest_gap(model: Model, comparison: Comparison, start: Array) -> Ar
         return model.move(start, (axes @ v[:-1])[None])
 
     found = optimize.minimize(
-        lambda v: v[-1] + _PULL * v[:-1] @ v[:-1],
+        lambda v: v[-1] + _PENALTY * v[:-1] @ v[:-1],
         np.append(np.zeros(len(axes)), 1.0),
-        jac=lambda v: np.append(2 * _PULL * v[:-1], 1.0),
+        jac=lambda v: np.append(2 * _PENALTY * v[:-1], 1.0),
         method="SLSQP",
         bounds=[(-4.0, 4.0)] * (len(axes) + 1),
         constraints={"type": "ineq", "fun": lambda v: v[-1] - gaps(place(v)) / unit},

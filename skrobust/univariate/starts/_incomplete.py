@@ -16,7 +16,7 @@ from skrobust.data._turnbull import Turnbull
 from skrobust.families._model import Model
 from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import cramer_von_mises, kolmogorov
-from skrobust.univariate.starts._guess import guess
+from skrobust.univariate.starts._initial import initial_values
 
 # The imputed sample has a value at each of these levels.
 _LEVELS = (np.arange(127) + 0.5) / 127
@@ -89,7 +89,7 @@ def _search(
     params = model.assemble({}, len(data))
     if base.free:
         imputed = _impute(base, data, lows, highs, model.inflated)
-        params[:, : len(base.names)] = guess(base, imputed)[0]
+        params[:, : len(base.names)] = initial_values(base, imputed)[0]
     if model.free_zeros:
         zero = np.zeros((len(data), 1))
         low, high = zero - 5e-324 - model.step / 2, zero + model.step / 2

@@ -35,12 +35,12 @@ from skrobust.univariate.starts._distances import (
     search_again,
 )
 from skrobust.univariate.starts._flat import flat_columns
-from skrobust.univariate.starts._guess import guess, guess_by_size
 from skrobust.univariate.starts._incomplete import (
     from_intervals,
     from_values,
     lacks_maximum,
 )
+from skrobust.univariate.starts._initial import initial_values, initial_values_by_size
 
 METHODS = ("cvm", "kolmogorov", "quantile")
 
@@ -234,7 +234,7 @@ def _estimate(
     if model.recorded:
         params, converged = from_values(model, data, method)
         return params, flags | ~converged * FitFlag.START_UNCONVERGED
-    params, from_grid = guess(model, data)
+    params, from_grid = initial_values(model, data)
     rough = from_grid or (model.shapes and model.formulas.rough_guess)
     if method == "quantile" and not rough:
         return params, flags
@@ -253,7 +253,7 @@ def _estimate(
         if from_grid and not model.discrete:
             others = beside_singular_points(model, data, found)
             if model.scale is None:
-                others.append(guess_by_size(model, data))
+                others.append(initial_values_by_size(model, data))
             found, converged = search_again(model, data, found, converged, others)
         if method == "kolmogorov":
             found = minimize(kolmogorov, model, data, found)[0]

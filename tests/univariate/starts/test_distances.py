@@ -8,7 +8,7 @@ from skrobust.data._empirical import Empirical
 from skrobust.families._registry import make_model
 from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import cramer_von_mises, minimize
-from skrobust.univariate.starts._guess import guess
+from skrobust.univariate.starts._initial import initial_values
 
 
 @pytest.mark.parametrize("family", ["normal", "gumbel", "lognormal"])
@@ -21,7 +21,7 @@ def test_a_cluster_does_not_draw_the_search_to_another_minimum(family, size, sha
     model = make_model(family)
     data = Empirical.of(np.exp(x) if family == "lognormal" else x)
     with np.errstate(all="ignore"):
-        first = guess(model, data)[0]
+        first = initial_values(model, data)[0]
         found = minimize(cramer_von_mises, model, data, first)[0]
         plain = cramer_von_mises(model, AtValues.create(data), first)[0]
     assert_allclose((found - plain) / plain[:, 1:], 0, atol=1e-4)

@@ -1,7 +1,9 @@
-"""Rough but robust parameters, from a few quantiles.
+"""Initial values for a search: rough but robust parameters, from a few quantiles.
 
-The shapes come from the family's own rule, or else from a search over a
-grid. Location and scale then match the median and the median absolute deviation.
+1. Take the shapes from the family's own rule. Without one, try a grid of shapes, and
+   keep the best by the cdf at the data's quantiles, or for counts by the likelihood.
+2. Choose location and scale so that the model has the data's median and median absolute
+   deviation (MAD).
 """
 
 from collections.abc import Callable
@@ -16,28 +18,33 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.families._model import Model
 
+# The quantiles at which a candidate is compared with continuous data.
 _LEVELS = (np.arange(15) + 0.5) / 15
+# The quantiles that stand for counts in a candidate's likelihood.
 _COUNT_LEVELS = (np.arange(128) + 0.5) / 128
-_ZOOMS = 7
-_REACH = 3.5
+# Without location or scale, the grid is laid so many times, each time 3 times as fine.
+_REFINEMENTS = 7
+# With them, one grid suffices, of this half-width on the shapes' unbounded axes.
+_HALF_WIDTH = 3.5
+# The most candidates that are evaluated at once.
 _MOST_CANDIDATES = 20_000
 
 Loss = Callable[[Array], Array]
 
 
-def guess(model: Model, data: Empirical) -> tuple[Array, bool]:
+def initial_values(model: Model, data: Empirical) -> tuple[Array, bool]:
     """Return parameters, and whether they are only the best of a grid."""
     shapes = model.formulas.guess_shapes(data, model.fixed) if model.shapes else {}
     if shapes is None:
-        parts = [_search(model, data[rows]) for rows in slices(len(data), 64)]
+        parts = [_grid_search(model, data[rows]) for rows in slices(len(data), 64)]
         return np.concatenate(parts), True
     params = model.assemble(shapes, len(data))
     for j in model.shapes:
         params[:, j] = np.clip(params[:, j], *model.axes[j].range)
-    return _place(model, params, _marks(model, data)), False
+    return _match_location_scale(model, params, _median_and_mad(model, data)), False
 
 
-def guess_by_size(model: Model, data: Empirical) -> Array:
+def initial_values_by_size(model: Model, data: Empirical) -> Array:
     """Return the best parameters among sizes that can be formed from the data's own.
 
     Without a declared scale, a shape may be a mean, a variance or a rate in the data's
@@ -63,21 +70,24 @@ def guess_by_size(model: Model, data: Empirical) -> Array:
     return np.concatenate(best)
 
 
-def _marks(model: Model, data: Empirical) -> tuple[Array, Array] | None:
-    """Return the centre and the width that location and scale are to match."""
+def _median_and_mad(model: Model, data: Empirical) -> tuple[Array, Array] | None:
+    """Return the median and the MAD that location and scale are to match.
+
+    With a fixed location, they are that location and the median distance from it.
+    """
     if len(model.shapes) == len(model.free):
         return None
-    line = data.map(model.formulas.transform)
+    transformed = data.map(model.formulas.transform)
     if model.location in model.free:
-        return line.median, line.spread
+        return transformed.median, transformed.spread
     centre = np.full((len(data), 1), model.origin)
     # Values off the support must not be mirrored into it.
     ends = model.formulas.transform(np.array(model.outer_support))
-    return centre, line.map(lambda x: np.clip(x, *ends)).deviation(centre)[0]
+    return centre, transformed.map(lambda x: np.clip(x, *ends)).deviation(centre)[0]
 
 
-def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
-    """Return :func:`_marks` for the model at location 0 and scale 1."""
+def _standard_median_and_mad(model: Model, params: Array) -> tuple[Array, Array]:
+    """Return :func:`_median_and_mad` for the model at location 0 and scale 1."""
     family = model.formulas
     low, median, high = family.transform(
         model.ppf(np.array([0.25, 0.5, 0.75]), params)
@@ -98,69 +108,76 @@ def _standard_marks(model: Model, params: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=64)
-def _constant_marks(model: Model) -> tuple[Array, Array]:
-    return _standard_marks(model, model.assemble({}, 1))
+def _cached_median_and_mad(model: Model) -> tuple[Array, Array]:
+    return _standard_median_and_mad(model, model.assemble({}, 1))
 
 
-def _place(model: Model, params: Array, marks: tuple[Array, Array] | None) -> Array:
+def _match_location_scale(
+    model: Model, params: Array, targets: tuple[Array, Array] | None
+) -> Array:
     """Fill in the free ones of location and scale."""
-    if marks is None:
+    if targets is None:
         return params
     centre, width = (
-        _standard_marks(model, params) if model.shapes else _constant_marks(model)
+        _standard_median_and_mad(model, params)
+        if model.shapes
+        else _cached_median_and_mad(model)
     )
     if model.scale in model.free:
-        params[:, model.scale] = (marks[1] / width)[:, 0]
+        params[:, model.scale] = (targets[1] / width)[:, 0]
     if model.location in model.free:
         params[:, model.location] = (
-            marks[0][:, 0] - model.scale_of(params) * centre[:, 0]
+            targets[0][:, 0] - model.scale_of(params) * centre[:, 0]
         )
     return params
 
 
-def _search(model: Model, data: Empirical) -> Array:
+def _grid_search(model: Model, data: Empirical) -> Array:
     """Return the best parameters on a grid of shapes, on their unbounded axes."""
     shapes = [model.axes[j] for j in model.shapes]
     low, high = np.array(
         [shape.to_unbounded(np.array(shape.range)) for shape in shapes]
     ).T
-    rungs = {1: 17, 2: 9}.get(len(shapes), 5)
+    points = {1: 17, 2: 9}.get(len(shapes), 5)
     # Densest in the middle, where most shapes are found.
-    ladder = np.sinh(2 * np.linspace(-1, 1, rungs)) / np.sinh(2)
-    offsets = np.array(list(product(ladder, repeat=len(shapes))))
+    ticks = np.sinh(2 * np.linspace(-1, 1, points)) / np.sinh(2)
+    offsets = np.array(list(product(ticks, repeat=len(shapes))))
     # Not 0 itself, where many families have a singular special case.
     middle = np.where((low < 0) & (high > 0.1), 0.1, (low + high) / 2)
-    marks = _marks(model, data)
-    if marks:
+    targets = _median_and_mad(model, data)
+    if targets:
         # With the data matched in place, the later search gets anywhere from these.
-        low, high = np.maximum(low, middle - _REACH), np.minimum(high, middle + _REACH)
-    links = middle + offsets * np.where(offsets < 0, middle - low, high - middle)
-    links = np.tile(links, (len(data), 1, 1))
+        low = np.maximum(low, middle - _HALF_WIDTH)
+        high = np.minimum(high, middle + _HALF_WIDTH)
+    grid = middle + offsets * np.where(offsets < 0, middle - low, high - middle)
+    grid = np.tile(grid, (len(data), 1, 1))
     row, each = np.arange(len(data)), np.repeat(np.arange(len(data)), len(offsets))
-    misfit = (_lattice_misfit if model.discrete else _misfit)(model, data, each)
+    loss = (_lattice_loss if model.discrete else _cdf_loss)(model, data, each)
     # Where shapes alone must find the data, a coarse grid can miss them entirely.
-    for zoom in range(1 if marks else _ZOOMS):
+    for refinement in range(1 if targets else _REFINEMENTS):
         values = {
-            shape.name: np.clip(shape.from_unbounded(links[..., i]), *shape.range)
+            shape.name: np.clip(shape.from_unbounded(grid[..., i]), *shape.range)
             for i, shape in enumerate(shapes)
         }
         params = model.assemble(values, len(each))
-        params = _place(model, params, marks and (marks[0][each], marks[1][each]))
-        losses = np.nan_to_num(misfit(params), nan=np.inf, posinf=np.inf)
+        params = _match_location_scale(
+            model, params, targets and (targets[0][each], targets[1][each])
+        )
+        losses = np.nan_to_num(loss(params), nan=np.inf, posinf=np.inf)
         best = losses.reshape(len(data), -1).argmin(axis=1)
-        if marks:
+        if targets:
             # With mostly ties, the outliers alone would choose the shapes. Take the
             # simpler family at the top of the grid if there is one, or else the middle.
             simplest = (
                 len(offsets) - 1 if model.traits.reciprocal_shape else len(offsets) // 2
             )
             best[data.tied] = simplest
-        reach = (high - low) / 4 / 3**zoom
-        links = np.clip(links[row, best, None] + reach * offsets, low, high)
+        half_width = (high - low) / 4 / 3**refinement
+        grid = np.clip(grid[row, best, None] + half_width * offsets, low, high)
     return params[row * len(offsets) + best]
 
 
-def _misfit(model: Model, data: Empirical, each: Array) -> Loss:
+def _cdf_loss(model: Model, data: Empirical, each: Array) -> Loss:
     """Return a loss that compares the cdf at the data's quantiles with their levels."""
     quantiles = data.quantile(_LEVELS)[each]
     median, spread = data.median[each], data.spread[each]
@@ -174,8 +191,8 @@ def _misfit(model: Model, data: Empirical, each: Array) -> Loss:
     return loss
 
 
-def _lattice_misfit(model: Model, data: Empirical, each: Array) -> Loss:
-    """Return minus the log likelihood of the tamed counts."""
+def _lattice_loss(model: Model, data: Empirical, each: Array) -> Loss:
+    """Return minus the log likelihood of the winsorized counts."""
     counts = np.round(data.winsorized().quantile(_COUNT_LEVELS))
     counts = np.clip(counts, *model.outer_support)[each]
     return lambda params: -model.logpdf(counts, params).mean(axis=1)
