@@ -9,6 +9,7 @@ import pandas as pd
 
 from skrobust._typing import Array
 
+# A message names so many columns, and counts the rest.
 _MOST_NAMED = 5
 # Enough to tell any real name, and few enough to keep a message readable.
 _MOST_CHARACTERS = 120

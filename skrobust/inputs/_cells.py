@@ -8,7 +8,9 @@ from skrobust._batches import Runner, slices
 from skrobust._typing import Array
 from skrobust.inputs._tables import Table, infinity_error
 
+# One thread's task: 1 MB of floats, so that its temporaries stay near the processor.
 _BLOCK_CELLS = 2**17
+# The results held at once before rows are reduced: 16 MB, or 16 tasks for the threads.
 _BAND_CELLS = 2**21
 
 # From the columns' positions and their data (p, n) to results (p, n) or (p, n, k).

@@ -12,8 +12,8 @@ from skrobust._batches import Runner
 from skrobust._typing import Array
 from skrobust.data._dask import DaskSample, Strip
 from skrobust.data._labels import Labels
+from skrobust.data._tasks import Delayed, compute, task
 from skrobust.inputs._partitions import (
-    Delayed,
     Lazy,
     align,
     counted_partitions,
@@ -46,22 +46,19 @@ def open_dask(
     X: Lazy, sample_weight: Lazy, discrete: bool, runner: Runner
 ) -> tuple[DaskSample, Labels]:
     """Return a sample that reads each partition where it lives."""
-    import dask
-
     labels = read_labels(X)
     widths = [labels.width] if is_frame(X) or X.ndim == 1 else X.chunks[1]
-    grid, (pieces,) = align(X, {"sample_weight": sample_weight})
+    partitions, (pieces,) = align(X, {"sample_weight": sample_weight})
     strips, first = [], 0
-    for width, blocks in zip(widths, zip(*grid, strict=True), strict=True):
+    for width, blocks in zip(widths, zip(*partitions, strict=True), strict=True):
         own = labels
         if len(widths) > 1:
             own = Labels(width, False, list(range(first, first + width)))
-        read = dask.delayed(partial(_read_values, own, discrete))
+        read = task(partial(_read_values, own, discrete))
         strips += [Strip(width, [read(block) for block in blocks])] if width else []
         first += width
     weights = [
-        None if piece is None else dask.delayed(_read_weights)(piece)
-        for piece in pieces
+        None if piece is None else task(_read_weights)(piece) for piece in pieces
     ]
     return DaskSample(strips, weights, shape_of(X)[0], runner), labels
 
@@ -85,32 +82,27 @@ def aligned_partitions(
     Each of the others is None, a number, or one value for each row, in Dask or in
     memory. Their values are not converted. Messages call them by ``names``.
     """
-    import dask
-
     names = names or [f"argument {j + 2}" for j in range(len(others))]
-    grid, cuts = align(X, dict(zip(names, others, strict=True)))
+    partitions, cuts = align(X, dict(zip(names, others, strict=True)))
     return [
-        dask.delayed(tuple)([whole_rows(blocks), *pieces])
-        for blocks, *pieces in zip(grid, *cuts, strict=True)
+        task(tuple)([whole_rows(blocks), *pieces])
+        for blocks, *pieces in zip(partitions, *cuts, strict=True)
     ]
 
 
 def map_blocks(function: Callable[[Any], Any], X: Lazy) -> list[Any]:
     """Return a function's result for each partition, with all its columns."""
-    import dask
-
-    blocks = map(whole_rows, align(X, {})[0])
-    return list(dask.compute(*map(dask.delayed(function), blocks)))
+    partitions, _ = align(X, {})
+    return compute(map(task(function), map(whole_rows, partitions)))
 
 
 def sized_array(X: Lazy) -> Lazy:
     """Return a Dask array that can be reshaped: its chunks are known, and not empty."""
-    import dask
     import dask.array as da
 
     if is_frame(X):
         labels = read_labels(X)
-        read = dask.delayed(partial(_read_values, labels, False))
+        read = task(partial(_read_values, labels, False))
         parts = [
             da.from_delayed(read(block), (n, labels.width), float)
             for block, n in counted_partitions(X)
@@ -127,23 +119,29 @@ def sized_array(X: Lazy) -> Lazy:
 
 def lazily(
     estimator: Any,
-    method: Callable[[Any, Any], Array],
+    method: Callable[..., Array],
     X: Lazy,
     names: Callable[[], Sequence[Any]] | None = None,
+    **per_row: Any,
 ) -> Any:
     """Apply a method to each partition, and return a collection like ``X``.
 
-    ``names`` gives the columns of a frame, if they are not those of ``X``.
+    ``names`` gives the columns of a frame, if they are not those of ``X``. The method
+    gets each argument ``per_row`` that is not None, cut to the partition's rows.
     """
     read_labels(X)
     # The result must not follow a later fit of the estimator.
     function = partial(method, copy.copy(estimator))
+    given = {name: value for name, value in per_row.items() if value is not None}
     # This also checks the columns now, rather than on a worker.
-    example = function(_stand_in(X))
+    example = function(_stand_in(X), **dict.fromkeys(given, 1))
     if is_frame(X):
         columns = None if example.ndim == 1 else names() if names else X.columns
         label = partial(_labelled, function, columns, example.dtype)
-        return X.map_partitions(label, meta=_meta(example, columns))
+        plain = X.map_partitions(label, meta=_meta(example, columns))
+        return _frame_like(plain, _with_arguments(label, X, given)) if given else plain
+    if given:
+        return _array_like(example, X.chunks[0], _with_arguments(function, X, given))
     if X.ndim == 2 and X.numblocks[1] > 1:
         X = X.rechunk({1: -1} if np.isnan(X.shape[0]) else {0: "auto", 1: -1})
     return X.map_blocks(
@@ -151,6 +149,41 @@ def lazily(
         chunks=(X.chunks[0], *((width,) for width in example.shape[1:])),
         drop_axis=list(range(example.ndim, X.ndim)),
         meta=example[:0],
+    )
+
+
+def _with_arguments(
+    function: Callable[..., Any], X: Lazy, given: dict[str, Any]
+) -> list[Delayed]:
+    """Return the function's result for each partition and its rows of the arguments."""
+    call = task(partial(_call, function, list(given)))
+    return list(map(call, aligned_partitions(X, *given.values(), names=list(given))))
+
+
+def _call(function: Callable[..., Any], names: list[str], partition: Any) -> Any:
+    block, *values = partition
+    return function(block, **dict(zip(names, values, strict=True)))
+
+
+def _frame_like(frame: Lazy, partitions: list[Delayed]) -> Lazy:
+    """Join partitions that have the columns and the index of a Dask frame."""
+    import dask.dataframe as dd
+
+    # The optimizer may have fused partitions, and their divisions with them.
+    divisions = frame.divisions if frame.npartitions == len(partitions) else None
+    meta = dd.utils.make_meta(frame)
+    return dd.from_delayed(partitions, meta, divisions, verify_meta=False)
+
+
+def _array_like(example: Array, lengths: Sequence[int], blocks: list[Delayed]) -> Lazy:
+    """Join blocks of these lengths, whose rows are like the example's."""
+    import dask.array as da
+
+    return da.concatenate(
+        [
+            da.from_delayed(block, (n, *example.shape[1:]), example.dtype)
+            for block, n in zip(blocks, lengths, strict=True)
+        ]
     )
 
 
@@ -162,8 +195,9 @@ def _meta(example: Array, columns: Any) -> Any:
 
 
 def _labelled(
-    function: Callable[[Any], Array], columns: Any, dtype: Any, part: Any
+    function: Callable[..., Array], columns: Any, dtype: Any, part: Any, **given: Any
 ) -> Any:
+    values = function(part, **given)
     if columns is None:
-        return pd.Series(function(part), index=part.index, dtype=dtype)
-    return pd.DataFrame(function(part), index=part.index, columns=columns, dtype=dtype)
+        return pd.Series(values, index=part.index, dtype=dtype)
+    return pd.DataFrame(values, index=part.index, columns=columns, dtype=dtype)

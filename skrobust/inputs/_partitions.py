@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from skrobust._warn import warn
+from skrobust.data._tasks import Delayed, compute, constant, task
 from skrobust.inputs._tables import as_array, check_one_per_row
 
 # Dask is optional, so its classes cannot be named.
 Lazy: TypeAlias = Any
-Delayed: TypeAlias = Any
 
 # Dask's names for the tasks that put rows in the order in which they arrive.
 _UNORDERED = re.compile("diskshuffle|p2pshuffle|hashjoinp2p")
@@ -51,56 +51,54 @@ def align(
         if other is not None
     }
     if not given:
-        grid = _grid(X, optimize=True)
-        return grid, [[None] * len(grid) for _ in others]
+        partitions = _blocks(X, optimize=True)
+        return partitions, [[None] * len(partitions) for _ in others]
     lazy = {"X": X} | {name: other for name, other in given.items() if is_dask(other)}
     graphs = {name: dict(one.__dask_graph__()) for name, one in lazy.items()}
     _check_order(graphs, [n for n in given if n in lazy or given[n].shape])
     optimize = not _share_work(list(graphs.values()))
-    grids = {name: _grid(one, optimize) for name, one in lazy.items()}
-    lengths = _count_rows(lazy, grids)
+    blocks_of = {name: _blocks(one, optimize) for name, one in lazy.items()}
+    lengths = _count_rows(lazy, blocks_of)
     cuts = {}
     for name, other in given.items():
         if name in lazy:
             shape = sum(lengths[name]), *shape_of(other)[1:]
             check_one_per_row(name, shape, sum(lengths["X"]))
-            blocks = [whole_rows(row) for row in grids[name]]
+            blocks = [whole_rows(row) for row in blocks_of[name]]
             cuts[name] = _recut(blocks, lengths[name], lengths["X"])
         else:
             cuts[name] = _split(name, other, lengths["X"])
-    return grids["X"], [cuts.get(name, [None] * len(grids["X"])) for name in others]
+    absent = [None] * len(blocks_of["X"])
+    return blocks_of["X"], [cuts.get(name, absent) for name in others]
 
 
 def whole_rows(blocks: Sequence[Delayed]) -> Delayed:
     """Join the blocks of one partition."""
-    import dask
-
-    return blocks[0] if len(blocks) == 1 else dask.delayed(_join)(blocks, 1)
+    return blocks[0] if len(blocks) == 1 else task(_join)(blocks, 1)
 
 
 def counted_partitions(X: Lazy) -> list[tuple[Delayed, int]]:
     """Return each partition with all its columns, and its number of rows."""
-    grid = _grid(X, optimize=True)
-    lengths = _count_rows({"X": X}, {"X": grid})["X"]
-    return list(zip(map(whole_rows, grid), lengths, strict=True))
+    partitions = _blocks(X, optimize=True)
+    lengths = _count_rows({"X": X}, {"X": partitions})["X"]
+    return list(zip(map(whole_rows, partitions), lengths, strict=True))
 
 
 def _count_rows(
-    lazy: Mapping[str, Lazy], grids: Mapping[str, list[list[Delayed]]]
+    lazy: Mapping[str, Lazy], blocks_of: Mapping[str, list[list[Delayed]]]
 ) -> dict[str, list[int]]:
     """Return the rows in each partition, counted in the very blocks that are read."""
-    import dask
-
     known, unknown = {}, {}
     for name, X in lazy.items():
         if is_frame(X) or np.isnan(X.shape[0]):
-            unknown[name] = [dask.delayed(len)(row[0]) for row in grids[name]]
+            unknown[name] = [task(len)(row[0]) for row in blocks_of[name]]
         else:
             known[name] = list(X.chunks[0])
-    return known | (dask.compute(unknown)[0] if unknown else {})
+    return known | (compute([unknown])[0] if unknown else {})
 
 
-def _grid(X: Lazy, optimize: bool) -> list[list[Delayed]]:
+def _blocks(X: Lazy, optimize: bool) -> list[list[Delayed]]:
+    """Return for each partition of rows its blocks, from left to right."""
     # The optimizer may fuse partitions, so there can be fewer than `npartitions`.
     blocks = X.to_delayed(optimize_graph=optimize)
     if is_frame(X):
@@ -143,28 +141,23 @@ def _check_order(graphs: Mapping[str, Mapping[Any, Any]], names: list[str]) -> N
 
 def _split(name: str, values: Any, lengths: list[int]) -> list[Delayed]:
     """Cut values in memory into pieces of these lengths."""
-    import dask
-
     ends = np.cumsum(lengths)
     if not values.shape:
         values = np.broadcast_to(values, ends[-1], subok=True)
     check_one_per_row(name, values.shape, ends[-1])
     return [
-        dask.delayed(values[end - n : end], traverse=False)
-        for n, end in zip(lengths, ends, strict=True)
+        constant(values[end - n : end]) for n, end in zip(lengths, ends, strict=True)
     ]
 
 
 def _recut(blocks: list[Delayed], old: list[int], new: list[int]) -> list[Delayed]:
     """Cut blocks of the ``old`` lengths into those of the ``new``."""
-    import dask
-
     ends, pieces = np.cumsum(old), []
     for n, end in zip(new, np.cumsum(new), strict=True):
         first = min(int(ends.searchsorted(end - n, side="right")), len(old) - 1)
         some = slice(first, max(int(ends.searchsorted(end)), first) + 1)
         skipped = int(end - n - (ends[first] - old[first]))
-        pieces.append(dask.delayed(_cut)(blocks[some], old[some], skipped, n))
+        pieces.append(task(_cut)(blocks[some], old[some], skipped, n))
     return pieces
 
 

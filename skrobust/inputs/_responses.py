@@ -6,16 +6,15 @@ from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from skrobust._batches import slices, take
 from skrobust._typing import Array
 from skrobust.data._labels import Labels
 from skrobust.data._rows import Block, Rows
+from skrobust.data._tasks import compute, task
 from skrobust.inputs._dask import aligned_partitions, is_dask, read_labels
 from skrobust.inputs._intervals import refuse_intervals
-from skrobust.inputs._partitions import Lazy, is_frame
 from skrobust.inputs._tables import (
     Table,
     TableLike,
@@ -59,27 +58,11 @@ class DaskRows(Rows):
 
     def map(self, function: Callable[[Block], Block]) -> Self:
         """Return the rows with each block changed."""
-        import dask
-
-        return type(self)(list(map(dask.delayed(_Quiet(function)), self.blocks)))
+        return type(self)(list(map(task(function), self.blocks)))
 
     def collect(self, function: Callable[..., R], *more: Sequence[Any]) -> list[R]:
         """Return a result for each block, with its own entry of any more arguments."""
-        import dask
-
-        task = dask.delayed(_Quiet(function))
-        return list(dask.compute(*map(task, self.blocks, *more)))
-
-
-@dataclass(frozen=True, eq=False)
-class _Quiet:
-    """NumPy's settings do not travel to the workers."""
-
-    function: Callable[..., Any]
-
-    def __call__(self, *arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return self.function(*arguments)
+        return compute(map(task(function), self.blocks, *more))
 
 
 def open_rows(
@@ -102,31 +85,6 @@ def open_rows(
     length = min(_BLOCK_CELLS // table.labels.width, _BLOCK_ROWS)
     rows = Rows([take(block, some) for some in slices(len(block.y), length)])
     return rows, table.labels
-
-
-def predict_lazily(predict: Callable[..., Array], X: Lazy, given: Responses) -> Lazy:
-    """Apply ``predict(x, exposure=, trials=)`` to each partition of ``X``."""
-    import dask
-
-    task = dask.delayed(partial(_predict_partition, predict))
-    sizes = given.exposure, given.trials
-    blocks = aligned_partitions(X, *sizes, names=("exposure", "trials"))
-    results = [task(block) for block in blocks]
-    if is_frame(X):
-        import dask.dataframe as dd
-
-        meta = dd.utils.make_meta(X).iloc[:, 0].astype(float).rename(None)
-        return dd.from_delayed(results, meta, verify_meta=False)
-    import dask.array as da
-
-    pairs = zip(results, X.chunks[0], strict=True)
-    return da.concatenate([da.from_delayed(one, (n,), float) for one, n in pairs])
-
-
-def _predict_partition(predict: Callable[..., Array], parts: Any) -> Any:
-    x, exposure, trials = parts
-    values = predict(x, exposure=exposure, trials=trials)
-    return pd.Series(values, x.index) if isinstance(x, pd.DataFrame) else values
 
 
 def read_features(X: TableLike, labels: Labels | None = None) -> Table:

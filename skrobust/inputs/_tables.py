@@ -37,6 +37,9 @@ _TIMES = (
     pd.Period,
 )
 
+# A message quotes so much of a cell, which is enough to search for it.
+_QUOTED_CHARACTERS = 60
+
 WEIGHTS_ARE_COUNTS = (
     "Weights count how often each row was seen: they must not all be zero, nor be "
     "normalized to sum to 1."
@@ -255,7 +258,7 @@ def _number(value: Any, name: str) -> float:
     except TypeError as error:
         raise TypeError(f"Found {shown(value)} in {name}: {error}") from error
     except (ValueError, OverflowError):
-        text = str(value)[:60]
+        text = str(value)[:_QUOTED_CHARACTERS]
         raise ValueError(
             f"Found {text!r} in {name}, which is not a number. {_advice(text)}"
         ) from None

@@ -64,6 +64,7 @@ def test_a_frame_with_weights_exposure_and_an_empty_partition():
         assert found == pytest.approx(wanted)
     found, wanted = (fit.predict(t[["a", "b"]], exposure=t.time) for t in (lazy, frame))
     assert_allclose(found.compute(), wanted)
+    assert found.divisions == lazy.divisions
 
 
 def test_labels_in_partitions_of_their_own():

@@ -1,6 +1,5 @@
 """The radius-minimax regressor."""
 
-from copy import copy
 from typing import Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from skrobust._warn import warn
 from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._responses import Responses, predict_lazily
+from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.regression._link import make_link
 from skrobust.regression._means import mean_response, median_response
@@ -153,10 +152,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         regression = self._fitted.regression
         given = Responses(exposure=exposure, trials=trials)
         if is_dask(X):
-            plain = lazily(self, type(self).predict, X)  # This checks the columns.
-            return (
-                predict_lazily(copy(self).predict, X, given) if given.sizes else plain
-            )
+            return lazily(self, type(self).predict, X, exposure=exposure, trials=trials)
         _, block = rows_of(self, X, given)
         link, params = regression.link, regression.estimate.params
         eta = regression.iterate.predictor(block)
