@@ -18,6 +18,7 @@ from skrobust.families import (
     ZeroInflated,
 )
 from skrobust.influence import InfluenceCurve, optimal_influence_curve
+from skrobust.inputs._as_intervals import as_intervals
 from skrobust.outliers._clipper import OutlierClipper
 from skrobust.outliers._detector import RMXOutlierDetector
 from skrobust.outliers._find import find_outliers
@@ -43,6 +44,7 @@ __all__ = [
     "Rounded",
     "Truncated",
     "ZeroInflated",
+    "as_intervals",
     "compare_families",
     "datasets",
     "divergence_score",
