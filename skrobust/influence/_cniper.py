@@ -1,10 +1,22 @@
-"""Where a point mass of errors makes the classical estimator worse than ours."""
+"""The cniper region: where errors make the classical estimator the worse of the two.
+
+With all errors at ``x``, the classical curve ``psi_0`` has the MSE
+``V_0 + r^2 |psi_0(x)|^2``. The robust curve's is at most ``V + r^2 b^2``. So the region
+is ``|psi_0(x)|^2 > b^2 + (V - V_0) / r^2``, and the cniper points are its boundaries
+(Kohl, Ruckdeschel and Rieder, 2010, section 3.4).
+"""
 
 import numpy as np
 
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves, combine, length
 from skrobust.influence._scan import crossings, scan_grid
+
+# Quantiles, and the parts into which each gap between them is cut. These find narrow
+# pieces of the region.
+_DENSE_GRID = (201, 8)
+# These find the boundaries nearest the median, at a price that each column can pay.
+_SPARSE_GRID = (13, 4)
 
 
 def classical_size(curves: Curves, z: Array) -> Array:
@@ -15,17 +27,19 @@ def classical_size(curves: Curves, z: Array) -> Array:
 
 def cniper_level(curves: Curves) -> Array:
     """Return the norm of the classical curve at which the two risks are equal."""
-    solution, stretch = curves.solution, curves.problem.radius_factor
+    solution, factor = curves.solution, curves.problem.radius_factor
     premium = np.maximum(solution.variance - solution.ideal, 0.0) / solution.radius**2
-    level = np.sqrt(premium + curves.sensitivity**2) / stretch
+    level = np.sqrt(premium + curves.sensitivity**2) / factor
     # The margin keeps the region empty where the risks are equal throughout.
     return np.where(solution.radius > 0, level * (1 + 1e-8), np.inf)
 
 
 def _boundaries(curves: Curves, dense: bool) -> tuple[Array, Array, Array]:
-    """Return the boundaries, whether the region holds each probe, and the median."""
+    """Return the boundaries, which grid points lie in the region, and the median."""
     level = cniper_level(curves)[:, None]
-    grid = scan_grid(curves.model, curves.params, *((201, 8) if dense else (13, 4)))
+    grid = scan_grid(
+        curves.model, curves.params, *(_DENSE_GRID if dense else _SPARSE_GRID)
+    )
     places, inside = crossings(lambda z: classical_size(curves, z) / level - 1, grid)
     return places, inside, grid[:, grid.shape[1] // 2, None]
 

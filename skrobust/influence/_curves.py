@@ -1,4 +1,8 @@
-"""Solved curves for a batch of columns, and their evaluation."""
+"""Solved curves for a batch of columns, and their evaluation.
+
+``V = coefficients @ (score, 1)`` is the unclipped curve ``A score - a``, in coordinates
+in which its norm is its length. The curve is ``basis @ V * min(1, upper / |V|)``.
+"""
 
 from __future__ import annotations
 
@@ -63,9 +67,7 @@ class Curves:
     @property
     def norm_unit(self) -> Array:
         """The factor from the solution's norm to the norm in the data's units."""
-        if self.problem.norm == "information":
-            return np.ones(len(self))
-        return self.model.units(self.params).max(axis=1)
+        return self.problem.norm_unit(self.params)
 
     @property
     def sensitivity(self) -> Array:

@@ -1,10 +1,14 @@
 """Find the curves of many columns with as few solves as possible.
 
-Columns that differ only in location and scale share a solve, a lone problem is
-remembered, and many smooth ones are interpolated.
+1. Standardize the parameters. Columns that differ only in location and scale then have
+   the same key, and share a solve.
+2. A lone key is looked up in a cache. Many keys of a smooth model are interpolated, and
+   the others are solved in groups.
+3. Find the cniper points of each distinct curve, if they are wanted.
 """
 
 from functools import lru_cache, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,31 +34,46 @@ from skrobust.influence._solve import solve
 
 Interval = tuple[float, float]
 
-_SIZE = Axis(Parameter("size", role="scale"))
+# Levels are interpolated in their logarithm, as a scale would be.
+_LEVEL_AXIS = Axis(Parameter("level", role="scale"))
+# Cniper points are sought for so many curves at a time, which bounds the memory.
+_CNIPER_ROWS = 2048
+
+
+class _Request(NamedTuple):
+    """What all keys share. A key is a row of standard parameters, and then a level."""
+
+    problem: Problem
+    interval: Interval
+    criterion: str
+    cniper: bool
 
 
 def optimal_curves(
     problem: Problem,
     params: Array,
-    size: Array,
+    level: Array,
     interval: Interval = (1.0, 1.0),
     *,
+    criterion: str = "mse",
     cniper: bool = False,
     runner: Runner = SERIAL,
 ) -> Curves:
-    """Return the radius-minimax curves for the radii ``size * interval``.
+    """Return the radius-minimax curves for the radii ``level * interval``.
 
-    Rows of ``params`` with NaN give curves of NaN. Cniper points are NaN unless asked
-    for.
+    For another ``criterion``, ``level`` is its radius, its efficiency, or its bound in
+    the solution's norm. Rows of ``params`` with NaN give curves of NaN. Cniper points
+    are NaN unless asked for.
     """
-    model = problem.model
-    # A key is a row of standard parameters, and the size.
+    if criterion == "efficiency" and (level == 1).all():
+        criterion, level = "mse", np.zeros(len(level))
+    model, request = problem.model, _Request(problem, interval, criterion, cniper)
     standard = params if problem.anchored else model.standard_params(params)
-    keys = np.concatenate([standard, size[:, None]], axis=1)
+    keys = np.concatenate([standard, level[:, None]], axis=1)
     mixed_units = 0 < len(model.shapes) < len(model.free)
     if problem.norm == "euclidean" and mixed_units and model.scale is not None:
         keys[:, model.scale] = params[:, model.scale]
-    present = ~reduce(np.logical_or, np.isnan(params).T, np.isnan(size))
+    present = ~reduce(np.logical_or, np.isnan(params).T, np.isnan(level))
     if not present.all():
         keys = keys[present]
 
@@ -62,17 +81,32 @@ def optimal_curves(
     if len(first) == 0:
         solution = Solution.empty(len(model.free))
     elif len(first) == 1:
-        solution = _solve_one(problem, interval, cniper, tuple(keys[0]))
+        solution = _solve_one(request, tuple(keys[0]))
         if len(keys) > 1:
             solution = apply(
                 lambda a: np.broadcast_to(a, (len(keys), *a.shape[1:])), solution
             )
     else:
-        solution = take(
-            _solve_all(problem, interval, cniper, keys[first], runner), inverse
-        )
+        solution = take(_solve_all(request, keys[first], runner), inverse)
     return Curves(
         problem, params, solution if present.all() else scatter(solution, present)
+    )
+
+
+def at_other_radii(curves: Curves, radii: Array) -> Curves:
+    """Return the best curves for other radii, in the very norm of these curves."""
+    problem, solution = curves.problem, curves.solution
+    if problem.norm != "self" or not solution.regular.any():
+        return optimal_curves(problem, curves.params, radii)
+    known = curves[solution.regular]
+    params, radii, basis = known.params, radii[solution.regular], known.solution.basis
+    groups = quadrature_groups(problem.model, params)
+    solved = [
+        solve(problem, params[rows], radii[rows], radii[rows], "mse", basis[rows])
+        for rows in groups
+    ]
+    return Curves(
+        problem, curves.params, scatter(gather(solved, groups), solution.regular)
     )
 
 
@@ -86,9 +120,7 @@ def extrapolated(curves: Curves) -> Curves:
     rows = (solution.radius > largest) & (solution.radius < np.inf)
     if not rows.any():
         return curves
-    half = optimal_curves(
-        curves.problem, curves.params[rows], np.full(rows.sum(), largest / 2)
-    )
+    half = at_other_radii(curves[rows], np.full(rows.sum(), largest / 2))
     coefficients = np.array(solution.coefficients)
     run = ((solution.radius[rows] / largest) ** 2 - 1) / (1 - 1 / 4)
     coefficients[rows] += run[:, None, None] * (
@@ -100,45 +132,42 @@ def extrapolated(curves: Curves) -> Curves:
 
 
 @lru_cache(maxsize=256)
-def _solve_one(
-    problem: Problem, interval: Interval, cniper: bool, key: tuple[float, ...]
-) -> Solution:
+def _solve_one(request: _Request, key: tuple[float, ...]) -> Solution:
     """Solve from a cold start, so that the result depends on the arguments alone."""
-    solution = _solve_all(problem, interval, cniper, np.array([key]), SERIAL)
+    solution = _solve_all(request, np.array([key]), SERIAL)
     for field in solution:
         field.flags.writeable = False
     return solution
 
 
-def _solve_all(
-    problem: Problem, interval: Interval, cniper: bool, keys: Array, runner: Runner
-) -> Solution:
-    directly = partial(_solve_directly, problem, interval, runner)
+def _solve_all(request: _Request, keys: Array, runner: Runner) -> Solution:
+    problem, (low, high) = request.problem, request.interval
+    directly = partial(_solve_directly, request, runner)
     varying = np.flatnonzero((keys != keys[0]).any(axis=0))
-    sizes = keys[:, -1]
-    # On a lattice, the multipliers have a kink whenever a count enters the window.
+    levels = keys[:, -1]
+    # On a lattice, the multipliers have a corner whenever a count stops being clipped.
     if (
         len(varying)
         and not (problem.model.discrete or problem.anchored)
-        and 0 < sizes.min() <= sizes.max() < np.inf
+        and 0 < levels.min() <= levels.max() < np.inf
     ):
-        axes = [*problem.model.axes, _SIZE]
+        axes = [*problem.model.axes, _LEVEL_AXIS]
 
         def solve_at(points: Array) -> Solution:
             trial = np.repeat(keys[:1], len(points), axis=0)
-            for j, links in zip(varying, points.T, strict=True):
-                trial[:, j] = axes[j].from_unbounded(links)
-            return _solve_directly(problem, interval, Runner(runner.n_jobs), trial)
+            for j, unbounded in zip(varying, points.T, strict=True):
+                trial[:, j] = axes[j].from_unbounded(unbounded)
+            return _solve_directly(request, Runner(runner.n_jobs), trial)
 
         points = np.stack([axes[j].to_unbounded(keys[:, j]) for j in varying], axis=1)
         solution = solve_smoothly(points, solve_at, lambda rows: directly(keys[rows]))
-        if interval[0] == interval[1]:
-            solution = solution._replace(radius=sizes * interval[0])
+        if low == high and request.criterion == "mse":
+            solution = solution._replace(radius=levels * low)
     else:
         solution = directly(keys)
-    if cniper and solution.regular.any():
+    if request.cniper and solution.regular.any():
         curves = Curves(problem, keys[:, :-1], solution)[solution.regular]
-        parts = [curves[rows] for rows in slices(len(curves), 2048)]
+        parts = [curves[rows] for rows in slices(len(curves), _CNIPER_ROWS)]
         points = np.full((len(keys), 2), np.nan)
         points[solution.regular] = np.concatenate(
             runner.map(cniper_points, parts, "cniper points")
@@ -147,13 +176,12 @@ def _solve_all(
     return solution
 
 
-def _solve_directly(
-    problem: Problem, interval: Interval, runner: Runner, keys: Array
-) -> Solution:
-    groups = quadrature_groups(problem.model, keys[:, :-1])
-    task = partial(_solve_group, problem, interval)
+def _solve_directly(request: _Request, runner: Runner, keys: Array) -> Solution:
+    groups = quadrature_groups(request.problem.model, keys[:, :-1])
+    task = partial(_solve_group, request)
     return gather(runner.map(task, [keys[rows] for rows in groups], "curves"), groups)
 
 
-def _solve_group(problem: Problem, interval: Interval, keys: Array) -> Solution:
-    return solve(problem, keys[:, :-1], *(keys[:, -1] * end for end in interval))
+def _solve_group(request: _Request, keys: Array) -> Solution:
+    low, high = (keys[:, -1] * end for end in request.interval)
+    return solve(request.problem, keys[:, :-1], low, high, request.criterion)

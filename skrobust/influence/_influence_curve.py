@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from skrobust._numerics import quiet
 from skrobust._persistence import State, Stored, open_state, seal_state
-from skrobust._typing import Array, Fixed, PerColumn
+from skrobust._typing import Array, PerColumn
 from skrobust._warn import warn
 from skrobust.exceptions import RMXConvergenceWarning
-from skrobust.families._registry import FamilyLike, make_model, read_params
 from skrobust.influence._cniper import cniper_region, probability_between
 from skrobust.influence._curves import Curves, length
-from skrobust.influence._dispatch import extrapolated, optimal_curves
-from skrobust.influence._problem import IRREGULAR, UNCONVERGED, Problem, read_interval
+from skrobust.influence._dispatch import at_other_radii, extrapolated
+from skrobust.influence._problem import UNCONVERGED
 from skrobust.influence._scan import peak
 from skrobust.influence._solve import lower_case_radius
 from skrobust.influence._storage import restore_curves, store_curves
@@ -107,10 +106,9 @@ class InfluenceCurve(Stored):
     def relative_mse(self, radius: ArrayLike) -> PerColumn:
         """Return :meth:`mse` over that of the best curve for ``radius``."""
         radii = self._radii(radius)
-        curves = self._curves
-        params = np.broadcast_to(curves.params, (len(radii), curves.params.shape[1]))
-        best = optimal_curves(curves.problem, params, radii)
-        _warn_if_unconverged(best)
+        columns = np.broadcast_to(np.arange(len(self._curves)), len(radii))
+        best = at_other_radii(self._curves[columns], radii)
+        warn_if_unconverged(best)
         finite = np.minimum(radii, 1e100)
         return self._shaped(
             self._risk(finite) / wrap(best, single=False)._risk(finite), radius
@@ -134,12 +132,12 @@ class InfluenceCurve(Stored):
 
     @property
     def norm(self) -> str:
-        """Either "euclidean" or "information"."""
+        """One of "euclidean", "information" and "self"."""
         return self._curves.problem.norm
 
     @property
     def radius(self) -> PerColumn:
-        """The radius at which the curve is optimal."""
+        """The radius at which the curve has the least worst-case MSE."""
         return self._result(self._curves.solution.radius)
 
     @property
@@ -325,63 +323,9 @@ def wrap(curves: Curves, single: bool) -> InfluenceCurve:
     return curve
 
 
-def _warn_if_unconverged(curves: Curves) -> None:
+def warn_if_unconverged(curves: Curves) -> None:
+    """Say so if a solver stopped short of its tolerance."""
     if (curves.solution.regular & ~curves.solution.converged).any():
         warn(
             f"For this {curves.model.name} model, {UNCONVERGED}", RMXConvergenceWarning
         )
-
-
-@quiet
-def optimal_influence_curve(
-    family: FamilyLike,
-    params: Mapping[str, float],
-    radius: float | Sequence[float | None],
-    *,
-    neighborhood: str = "contamination",
-    norm: str = "auto",
-    fixed: Fixed = None,
-) -> InfluenceCurve:
-    """Solve for the influence curve with the least worst-case mean squared error.
-
-    Parameters
-    ----------
-    family : str, Family or scipy.stats distribution
-        The ideal model, as for :class:`RMXEstimator`.
-    params : mapping of str to float
-        The values of the free parameters. With arrays of length ``p`` as values, the
-        result is the curve of a table with ``p`` columns.
-    radius : float or pair of float
-        The size of the neighborhood, which is ``sqrt(n)`` times the share of gross
-        errors. 0 gives the classical curve, and infinity that of least bias. A pair
-        gives the radius-minimax curve for that interval. All columns share it.
-    neighborhood : {"contamination", "total_variation"}, default="contamination"
-        Total variation is exact for one free parameter, and else reduced to
-        contamination at twice the radius.
-    norm : {"auto", "euclidean", "information"}, default="auto"
-        How the errors in several parameters add up, as for :class:`RMXEstimator`.
-    fixed : mapping of str to float, optional
-        Known parameters.
-
-    Returns
-    -------
-    InfluenceCurve
-
-    Examples
-    --------
-    >>> from skrobust import optimal_influence_curve
-    >>> curve = optimal_influence_curve("normal", {"loc": 3.2, "scale": 0.7}, 0.49)
-    >>> curve.cniper_points.round(2)
-    array([1.87, 4.53])
-    """
-    problem = Problem.create(make_model(family, fixed), neighborhood, norm)
-    interval = read_interval("radius", radius, np.inf)
-    values = read_params(problem.model, params, "params")
-    curves = optimal_curves(
-        problem, values, np.ones(len(values)), interval, cniper=True
-    )
-    if not curves.solution.regular.all():
-        raise ValueError(f"For the {problem.model.name} family, {IRREGULAR}")
-    single = all(np.ndim(value) == 0 for _, value in params.items())
-    _warn_if_unconverged(curves)
-    return wrap(curves, single)

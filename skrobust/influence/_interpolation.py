@@ -1,9 +1,14 @@
-"""Solve for many nearby curves at the price of a few.
+"""Solve for many nearby curves at the price of a few, by Chebyshev interpolation.
 
-Solutions are smooth in the shapes and the radius, apart from the places where a kink
-appears. So a box of problems is solved on a Chebyshev grid, and interpolated if the
-last coefficients show that this is accurate. If not it is halved, and a box with few
-problems left is solved directly.
+A solution is smooth in the shapes and the radius, except where a new clipping point
+appears.
+
+1. Put a box around the points at which solutions are wanted.
+2. Solve on a product grid of Chebyshev nodes in it, and expand each entry of the
+   solution in Chebyshev polynomials.
+3. If the last coefficients are small, so is the error (Trefethen, 2013, Approximation
+   Theory and Approximation Practice): evaluate the series at the points.
+4. If not, halve the box and go to 1. Solve a box with few points directly.
 """
 
 from collections.abc import Callable
@@ -15,9 +20,15 @@ from skrobust._batches import gather
 from skrobust._typing import Array
 from skrobust.influence._problem import Solution
 
+# The relative error allowed, which is about that of a direct solve.
 _TOLERANCE = 3e-6
-# A wider box is not worth a try, and a narrower axis needs few nodes.
-_WIDEST, _NARROW = 1.3, 0.15
+# A wider box, on the unbounded axes, seldom meets that and is not worth a try.
+_WIDEST = 1.3
+# The nodes along an axis.
+_NODES = 8
+# An axis that is narrower than this needs fewer.
+_NARROW = 0.15
+_NARROW_NODES = 5
 
 
 class _Grid:
@@ -83,7 +94,7 @@ def solve_smoothly(
     while boxes:
         rows = boxes.pop()
         low, high = points[rows].min(axis=0), points[rows].max(axis=0)
-        counts = np.where(high - low < _NARROW, 5, 8)
+        counts = np.where(high - low < _NARROW, _NARROW_NODES, _NODES)
         if len(rows) < 2 * counts.prod():
             leftovers.append(rows)
             continue

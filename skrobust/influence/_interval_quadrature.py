@@ -1,4 +1,8 @@
-"""Nodes for data that are intervals: each has its probability and its mean score."""
+"""Expectations for data that are intervals, as rounded or censored values are.
+
+``E g(score)`` is a finite sum over the intervals that can be observed. Each counts
+with its probability, and its score is the mean of the score over it.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from skrobust.families._model import Model
 
 
 class IntervalQuadrature:
-    """The sum over cells, which needs no refinement."""
+    """The sum over intervals, which needs no refinement."""
 
     exact = True
 
@@ -23,8 +27,8 @@ class IntervalQuadrature:
         else:
             edges = _grid_edges(model, params)
             lows, highs, shares = edges[:, :-1], edges[:, 1:], np.ones(1)
-        chance, scores = model.interval(lows, highs, params)
-        weights = np.where(lows < highs, shares * chance, 0.0)
+        probability, scores = model.interval(lows, highs, params)
+        weights = np.where(lows < highs, shares * probability, 0.0)
         used = ~(weights <= 0).all(axis=0)
         self.weights, self.position = weights[:, used], highs[:, used]
         self.scores = np.where(weights[:, None] > 0, np.stack(scores, axis=1), 0.0)[
@@ -32,12 +36,12 @@ class IntervalQuadrature:
         ]
 
     def points(self) -> Array:
-        """Return a value of ``z`` in each cell."""
+        """Return a value of ``z`` in each interval."""
         return self.position
 
 
 def _grid_edges(model: Model, params: Array) -> Array:
-    """Return the edges of each cell of a grid, or of groups if there are too many."""
+    """Return the edges between the values of a grid, or between groups if too many."""
     low, high = model.span(params).T[..., None] / model.step
     count = np.nan_to_num(high - low).max() + 3
     if count <= GRID_CELLS:

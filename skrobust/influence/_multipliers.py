@@ -11,7 +11,7 @@ from skrobust._typing import Array
 
 
 class Multipliers(NamedTuple):
-    """Minmax-MSE curves. Every field has the leading shape ``(p, c)``."""
+    """Curves of least worst-case MSE. Every field has the leading shape ``(p, c)``."""
 
     radius: Array
     coefficients: Array  # (k, k + 1): the unclipped curve is this times (score, 1)

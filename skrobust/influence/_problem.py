@@ -11,10 +11,17 @@ from skrobust.data._censoring import CensoringScheme
 from skrobust.families._model import Model
 
 NEIGHBORHOODS = ("contamination", "total_variation")
-NORMS = ("auto", "euclidean", "information")
+NORMS = ("auto", "euclidean", "information", "self")
 
 # Below this, a curve differs from the classical one by less than rounding would add.
 SMALLEST_RADIUS = 1e-6
+# A curve is within 1 / radius**2 of its limit, and the rounding error of Y grows as
+# radius**2. The two are equal about here.
+_LARGEST_RADIUS = 1e4
+# The rounding error weighs more where an atom carries it.
+_LARGEST_RADIUS_WITH_ATOMS = 1e3
+# A curve that misses an efficiency or a bound by more than this cannot reach it.
+LEVEL_TOLERANCE = 1e-4
 
 IRREGULAR = (
     "the model is not smooth at these parameters: its Fisher information is singular "
@@ -52,6 +59,34 @@ def read_interval(name: str, value: Any, largest: float) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
+def read_efficiency(value: object) -> float | None:
+    """Check the ``efficiency`` argument."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not (
+        isinstance(value, Real) and 0 < float(value) <= 1
+    ):
+        raise ValueError(
+            "efficiency must be None or a number above 0 and up to 1, such as 0.95; "
+            f"got {value!r}."
+        )
+    return float(value)
+
+
+def check_efficiency(wanted: float, nearest: float, name: str) -> None:
+    """Refuse an efficiency, if the nearest that a curve could reach is another."""
+    if nearest > wanted + LEVEL_TOLERANCE:
+        reachable = f"is from {nearest:.4g}, which the curve of least bias has, to 1"
+    elif nearest < wanted - LEVEL_TOLERANCE:
+        reachable = f"ends at {nearest:.4g}, but for the classical curve's 1"
+    else:
+        return
+    raise ValueError(
+        f"No optimal curve of this {name} model has efficiency={wanted:g}. The "
+        f"reachable range {reachable}."
+    )
+
+
 @dataclass(frozen=True)
 class Problem:
     """A model, and the way in which errors are assumed to arise and are counted."""
@@ -83,20 +118,22 @@ class Problem:
 
     @property
     def largest_radius(self) -> float:
-        """The radius that stands for all larger ones.
-
-        The curve is within ``1 / radius**2`` of its limit, and the rounding error of
-        ``Y`` grows as ``radius**2``. That error weighs more where an atom carries it.
-        """
-        return (
-            1e3 if self.model.has_atoms or self.scheme else 1e4
-        ) / self.radius_factor
+        """The radius that stands for all larger ones."""
+        atoms = self.model.has_atoms or self.scheme
+        largest = _LARGEST_RADIUS_WITH_ATOMS if atoms else _LARGEST_RADIUS
+        return largest / self.radius_factor
 
     @property
     def radius_factor(self) -> float:
         """The factor on the radius: 2 where contamination stands in, and else 1."""
         reduced = self.neighborhood == "total_variation" and len(self.model.free) > 1
         return 2.0 if reduced else 1.0
+
+    def norm_unit(self, params: Array) -> Array:
+        """Return the factor from a solution's norm to the norm in the data's units."""
+        if self.norm != "euclidean":
+            return np.ones(len(params))
+        return self.model.units(params).max(axis=1)
 
 
 class Solution(NamedTuple):
@@ -112,10 +149,10 @@ class Solution(NamedTuple):
     lower: Array  # takes the place of `upper` for negative V under total variation
     classical: Array  # (k, k): V of the classical curve is this times the score
     covariance: Array  # (k, k)
-    variance: Array
+    variance: Array  # the mean squared norm of the curve
     ideal: Array  # the classical curve's variance
     radius: Array
-    inefficiency: Array
+    inefficiency: Array  # the largest relative MSE on the interval of radii
     cniper: Array  # (2,), as z
     converged: Array
     regular: Array  # the scores are centered and the information is not singular

@@ -1,7 +1,16 @@
 """Nodes and probability weights for expectations under a model.
 
-A clipped curve has kinks, at which a fixed rule converges slowly. So a rule can refine
-itself for given curves, and the caller alternates solving and refining.
+For a continuous model, ``E g(X)`` is the integral of ``g(F^-1(Phi(t))) phi(t)`` over
+the probit ``t``. For counts it is a sum. A clipped curve has a corner at each clipping
+point, where ``|Y| = b``, and across a corner a fixed quadrature converges slowly. So:
+
+1. Cover the probits with panels of Gauss-Legendre nodes, or take the counts.
+2. Given curves at those nodes, locate their clipping points.
+3. Estimate the error that each point and each panel adds to the side conditions. Cut a
+   panel at the point, or into quarters, where that is too large. Among counts that were
+   thinned out, put some back.
+
+The caller alternates between solving and steps 2 and 3.
 """
 
 from __future__ import annotations
@@ -15,54 +24,70 @@ from scipy import special
 from skrobust._batches import similar_rows, slices
 from skrobust._numerics import OUTWARDS, pack_rows, row_search
 from skrobust._typing import Array
+from skrobust.data._censoring import CensoringScheme
 from skrobust.families._model import Model
-from skrobust.influence._interval_quadrature import CensoringScheme, IntervalQuadrature
+from skrobust.influence._interval_quadrature import IntervalQuadrature
 
-# The error allowed at each kink and in each panel, in units of the information.
-_KINK_TOLERANCE = 8e-8
+# The error allowed at each clipping point, in units of the information.
+_CORNER_TOLERANCE = 8e-8
+# The same in each panel. There are many, and in all they must stay below 1e-6.
 _PANEL_TOLERANCE = 5e-9
 
+# The nodes of a panel.
 _ORDER = 8
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # From values at the nodes to the Legendre series, its last two terms, and its ends.
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)).T
-_ROUGHNESS = _TO_SERIES[:, -2:]
+_TO_LAST_TERMS = _TO_SERIES[:, -2:]
 _TO_ENDS = _TO_SERIES @ legendre.legvander([-1, 1], _ORDER - 1).T
+# The first panels on the right. They widen as the normal density falls.
 _EDGES = np.array([0.45, 0.9, 1.4, 1.95, 2.6, 3.4, 4.4, 5.5, 6.7, 8.2, 11, 14, 17, 20])
 _QUARTERS = np.array([0.25, 0.5, 0.75])
-_ABOUT_KINK = np.array([-0.004, 0.0, 0.004])  # in widths of its panel
-# Between such narrow panels, a jump of the score does not pass for a kink.
-_ABOUT_BREAK = np.array([-1e-6, 0.0, 1e-6])
+# Cuts about a clipping point, in widths of its panel. The point will move a little in
+# the next solve, and narrow panels on both sides save another round.
+_ABOUT_CORNER = np.array([-0.004, 0.0, 0.004])
+# Between such narrow panels, a jump of the score does not pass for a clipping point.
+_ABOUT_JUMP = np.array([-1e-6, 0.0, 1e-6])
 
+# More counts than this are thinned out.
 _LATTICE_NODES = 2**14
-_CELLS = 2**15
+# So many counts are put back into a gap at a time.
+_INSERTED_COUNTS = 64
+# Continuous models are solved so many at a time, so that the arrays stay small.
+_GROUP_ROWS = 48
+# Lattices are grouped up to so many scores.
+_GROUP_SCORES = 2**17
+# Their spans are found for so many rows at a time, which bounds the memory.
+_SPAN_ROWS = 2048
 
 
-class Profile(NamedTuple):
+class CurveValues(NamedTuple):
     """``c`` curves at the ``m`` nodes of a rule."""
 
     psi: Array  # (p, c, k, m), whitened
-    reach: Array  # (p, c, k, m): a curve is clipped where this is longer than 1
-    leverage: Array  # (p, m): the size of the whitened score, with 1 as a floor
+    clip_ratio: Array  # (p, c, k, m): Y / b, which is longer than 1 where clipped
+    score_size: Array  # (p, m): the length of (whitened score, 1)
 
 
-class _Kinks(NamedTuple):
+class _Corners(NamedTuple):
+    """The clipping points, each between a node and the next."""
+
     found: Array  # (p, c, m - 1, 2), a mask
     row: Array
     node: Array
     share: Array  # of the way to the next node
-    bend: Array  # the change of slope, per node spacing
-    stake: Array  # what a unit of `reach` weighs in the side conditions
+    slope_change: Array  # the change of slope, per node spacing
+    error_weight: Array  # what a unit of `Y / b` weighs in the side conditions
 
 
-def _find_kinks(profile: Profile) -> _Kinks:
-    """Find where the polygon through ``reach`` meets the unit sphere.
+def _find_corners(curves: CurveValues) -> _Corners:
+    """Find where the polygon through ``Y / b`` meets the unit sphere.
 
     Unlike a test for changes of sign, this sees an unclipped stretch that is narrower
     than the node spacing, as it is at a large radius.
     """
-    reach = profile.reach
-    start, change = reach[..., :-1], reach[..., 1:] - reach[..., :-1]
+    clip_ratio = curves.clip_ratio
+    start, change = clip_ratio[..., :-1], clip_ratio[..., 1:] - clip_ratio[..., :-1]
     length = (change * change).sum(axis=-2)
     nearest = -(start * change).sum(axis=-2) / length
     gap = start + nearest[..., None, :] * change
@@ -70,11 +95,11 @@ def _find_kinks(profile: Profile) -> _Kinks:
     shares = nearest[..., None] + half[..., None] * OUTWARDS
     found = (shares >= 0) & (shares < 1)
     row, curve, node, _ = np.nonzero(found)
-    # Under an uneven norm, the whitened curve can be far longer than its bound.
-    size = np.maximum(*(abs(profile.psi[row, curve, :, node + i]) for i in (0, 1)))
-    stake = np.maximum(size.max(axis=1), 1.0) * profile.leverage[row, node]
-    bend = (length * half)[row, curve, node]
-    return _Kinks(found, row, node, shares[found], bend, stake)
+    # Under the Euclidean norm, the whitened curve can be far longer than its bound.
+    size = np.maximum(*(abs(curves.psi[row, curve, :, node + i]) for i in (0, 1)))
+    error_weight = np.maximum(size.max(axis=1), 1.0) * curves.score_size[row, node]
+    slope_change = (length * half)[row, curve, node]
+    return _Corners(found, row, node, shares[found], slope_change, error_weight)
 
 
 class ProbitQuadrature:
@@ -96,7 +121,7 @@ class ProbitQuadrature:
                 (len(params), 1)
             )
             if (breaks := model.breaks(params)).size:
-                cuts = (breaks[..., None] + _ABOUT_BREAK).reshape(len(params), -1)
+                cuts = (breaks[..., None] + _ABOUT_JUMP).reshape(len(params), -1)
                 cuts = np.clip(np.nan_to_num(cuts), -right[-1], right[-1])
                 edges = np.sort(np.hstack([edges, cuts]), axis=1)
         self.model, self.params, self.edges = model, params, edges
@@ -124,11 +149,13 @@ class ProbitQuadrature:
         """Return the nodes as values of ``z``."""
         return self.model.probit_quantile(self.position, self.params)
 
-    def resolve(self, scores: Array, leverage: Array) -> tuple[ProbitQuadrature, Array]:
+    def resolve(
+        self, scores: Array, score_size: Array
+    ) -> tuple[ProbitQuadrature, Array]:
         """Like :meth:`refine`, for the whitened scores ``(p, k, m)`` themselves."""
-        rough = self._rough(scores * leverage[:, None])
+        rough = self._rough(scores * score_size[:, None])
         biased = (
-            abs(scores @ self.weights[..., None]).max(axis=(1, 2)) > _KINK_TOLERANCE
+            abs(scores @ self.weights[..., None]).max(axis=(1, 2)) > _CORNER_TOLERANCE
         )
         if biased.any():
             # Their mean must be 0. If not, a jump may hide between two panels' nodes.
@@ -138,43 +165,46 @@ class ProbitQuadrature:
             left, right = np.moveaxis(values @ _TO_ENDS, -1, 0)
             jumps = abs(left[..., 1:] - right[..., :-1]).max(axis=1) * biased[:, None]
             gaps = np.diff(self.edges) * (1 + _NODES[0]) / 2
-            rough[:, 1:] |= jumps * gaps[:, 1:] > _KINK_TOLERANCE
-            rough[:, :-1] |= jumps * gaps[:, :-1] > _KINK_TOLERANCE
+            rough[:, 1:] |= jumps * gaps[:, 1:] > _CORNER_TOLERANCE
+            rough[:, :-1] |= jumps * gaps[:, :-1] > _CORNER_TOLERANCE
         return self._cut(rough, self.edges[:, :0]), ~rough.max(axis=1)
 
-    def refine(self, profile: Profile) -> tuple[ProbitQuadrature, Array]:
-        """Return a better rule, and for each row whether this one was good enough."""
-        edges, kinks = self.edges, _find_kinks(profile)
-        row, node = kinks.row, kinks.node
+    def refine(self, curves: CurveValues) -> tuple[ProbitQuadrature, Array]:
+        """Return a finer quadrature, and for each row whether this one was accurate."""
+        edges, corners = self.edges, _find_corners(curves)
+        row, node = corners.row, corners.node
         left, right = self.position[row, node], self.position[row, node + 1]
-        t = left + kinks.share * (right - left)
+        t = left + corners.share * (right - left)
         panel = node // _ORDER
         first, last, spacing = edges[row, panel], edges[row, panel + 1], right - left
         offset = np.minimum(abs(t - first), abs(t - last))
-        # The polygon misplaces a kink by about this, even if that puts it on an edge.
-        flag = spacing**2 / 8
-        weight, bend = self._density[row, node] * kinks.stake, kinks.bend / spacing
-        # Between two nodes, a kink costs no more than at this distance from an edge.
-        slip = np.minimum(offset, 0.4 * spacing)
-        astray, vague = (
-            weight * distance * np.minimum(distance * bend, 1.0) > _KINK_TOLERANCE
-            for distance in (slip, flag)
+        # The polygon misplaces a corner by about this, even if that puts it on an edge.
+        uncertainty = spacing**2 / 8
+        weight, slope_change = (
+            self._density[row, node] * corners.error_weight,
+            corners.slope_change / spacing,
         )
-        vague &= offset < flag
-        missed = astray | vague
-        kinks.found[kinks.found] = missed
+        # Between two nodes, a corner costs no more than at this distance from an edge.
+        distance_inside = np.minimum(offset, 0.4 * spacing)
+        off_edge, unlocated = (
+            weight * distance * np.minimum(distance * slope_change, 1.0)
+            > _CORNER_TOLERANCE
+            for distance in (distance_inside, uncertainty)
+        )
+        unlocated &= offset < uncertainty
+        missed = off_edge | unlocated
+        corners.found[corners.found] = missed
 
-        rough = self._rough(profile.psi * profile.leverage[:, None, None])
+        rough = self._rough(curves.psi * curves.score_size[:, None, None])
         rough[row[missed], panel[missed]] = False
-        settled: Any = ~(rough.any(axis=1) | kinks.found.any(axis=(1, 2, 3)))
-        if settled.all():
-            return self, settled
-        # The kink will move a little. Narrow panels on both sides save another round.
-        cuts = t[:, None] + (last - first)[:, None] * _ABOUT_KINK
-        cuts[vague, 0], cuts[vague, -1] = left[vague], right[vague]
-        found = kinks.found.repeat(len(_ABOUT_KINK), axis=-1)
+        accurate: Any = ~(rough.any(axis=1) | corners.found.any(axis=(1, 2, 3)))
+        if accurate.all():
+            return self, accurate
+        cuts = t[:, None] + (last - first)[:, None] * _ABOUT_CORNER
+        cuts[unlocated, 0], cuts[unlocated, -1] = left[unlocated], right[unlocated]
+        found = corners.found.repeat(len(_ABOUT_CORNER), axis=-1)
         places = pack_rows(found, cuts[missed].ravel(), edges[:, -1:])
-        return self._cut(rough, places), settled
+        return self._cut(rough, places), accurate
 
     def _rough(self, values: Array) -> Array:
         """Tell for each panel whether it fails to resolve any of the functions."""
@@ -185,7 +215,7 @@ class ProbitQuadrature:
         values = values.reshape(len(width), -1, width.shape[-1], _ORDER)
         # Gauss's rule is exact to twice the degree of the interpolant, so its relative
         # error is about the square of the last coefficients' relative size.
-        last = np.square(values @ _ROUGHNESS) @ np.ones(2)
+        last = np.square(values @ _TO_LAST_TERMS) @ np.ones(2)
         return (last * width > _PANEL_TOLERANCE * (abs(values) @ _WEIGHTS)).any(axis=1)
 
     def _cut(self, rough: Array, places: Array) -> ProbitQuadrature:
@@ -242,50 +272,54 @@ class LatticeQuadrature:
         """Return the nodes as values of ``z``."""
         return self.position
 
-    def refine(self, profile: Profile) -> tuple[LatticeQuadrature, Array]:
-        """Return a better rule, and for each row whether this one was good enough."""
-        nodes, kinks = self.position, _find_kinks(profile)
-        row, node = kinks.row, kinks.node
+    def refine(self, curves: CurveValues) -> tuple[LatticeQuadrature, Array]:
+        """Return a finer quadrature, and for each row whether this one was accurate."""
+        nodes, corners = self.position, _find_corners(curves)
+        row, node = corners.row, corners.node
         gaps = np.diff(nodes, axis=1)
-        error = (gaps[row, node] - 1) * np.minimum(kinks.bend, 1.0)
-        missed = error * self._mass[row, node] * kinks.stake > _KINK_TOLERANCE
-        # Under an uneven norm, a clipped curve can also swing round between two nodes.
-        swing = np.square(np.diff(profile.psi)).sum(axis=2).max(axis=1) * (gaps - 1)
-        cut = swing * (self._mass * profile.leverage)[:, :-1] > _KINK_TOLERANCE
+        error = (gaps[row, node] - 1) * np.minimum(corners.slope_change, 1.0)
+        missed = (
+            error * self._mass[row, node] * corners.error_weight > _CORNER_TOLERANCE
+        )
+        # Under the Euclidean norm, a clipped curve can also swing between two nodes.
+        turn = np.square(np.diff(curves.psi)).sum(axis=2).max(axis=1) * (gaps - 1)
+        cut = turn * (self._mass * curves.score_size)[:, :-1] > _CORNER_TOLERANCE
         cut[row[missed], node[missed]] = True
-        settled = ~cut.any(axis=1)
-        if settled.all():
-            return self, settled
+        accurate = ~cut.any(axis=1)
+        if accurate.all():
+            return self, accurate
         left, gap = (
             pack_rows(cut, values[cut], 0.0) for values in (nodes[:, :-1], gaps)
         )
-        inner = left[..., None] + np.round(gap[..., None] * np.linspace(0, 1, 64))
+        inner = left[..., None] + np.round(
+            gap[..., None] * np.linspace(0, 1, _INSERTED_COUNTS)
+        )
         inner = np.where(gap[..., None] > 0, inner, nodes[:, -1:, None])
         nodes = np.concatenate([nodes, inner.reshape(len(nodes), -1)], axis=1)
         return LatticeQuadrature(
             self.model, self.params, np.sort(nodes, axis=1)
-        ), settled
+        ), accurate
 
 
-Rule = ProbitQuadrature | LatticeQuadrature | IntervalQuadrature
+Quadrature = ProbitQuadrature | LatticeQuadrature | IntervalQuadrature
 
 
 def make_quadrature(
     model: Model, params: Array, scheme: CensoringScheme | None = None
-) -> Rule:
-    """Return the first rule for these parameters."""
+) -> Quadrature:
+    """Return the first quadrature for these parameters."""
     if scheme or (model.recorded and model.step):
         return IntervalQuadrature(model, params, scheme)
     return (LatticeQuadrature if model.discrete else ProbitQuadrature)(model, params)
 
 
 def quadrature_groups(model: Model, params: Array) -> list[Array]:
-    """Group rows so that the rule of each group stays small."""
+    """Group rows so that the quadrature of each group stays small."""
     rows = np.arange(len(params))
     if len(rows) == 1 or not model.discrete or model.recorded:
-        return [rows[part] for part in slices(len(rows), 48)]
-    spans = [model.span(params[part]) for part in slices(len(rows), 2048)]
+        return [rows[part] for part in slices(len(rows), _GROUP_ROWS)]
+    spans = [model.span(params[part]) for part in slices(len(rows), _SPAN_ROWS)]
     widths = np.diff(np.concatenate(spans), axis=1)[:, 0] + 1
     return similar_rows(
-        np.minimum(widths, _LATTICE_NODES), 4 * _CELLS // len(model.free)
+        np.minimum(widths, _LATTICE_NODES), _GROUP_SCORES // len(model.free)
     )

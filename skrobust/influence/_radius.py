@@ -1,5 +1,16 @@
-"""The least favorable radius of an interval."""
+"""Choose the radius: a given one, the least favorable one, or the root of an equation.
 
+The relative MSE of the curve of radius ``s`` at the true radius ``r`` is its MSE there
+over that of the best curve for ``r``. On an interval of radii it is largest at an end,
+so the least favorable ``s`` makes it equal at both (Rieder, Kohl and Ruckdeschel, 2008,
+The costs of not knowing the radius, Statistical Methods & Applications 17).
+
+1. Solve at both ends, for the best MSE there, and at a first ``s`` between them.
+2. Move ``s`` by secant steps until the two relative MSEs agree. Each solve starts from
+   the last.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,48 +21,87 @@ from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers, Solver
 from skrobust.influence._problem import SMALLEST_RADIUS
 
-# On the axis arctan(r / _BEND), the least favorable radius is near the middle.
-_BEND = 0.6
-# There, the imbalance of the two ends rises at about this rate.
-_USUAL_SLOPE = 1.8
+# About the least favorable radius of (0, inf). On the axis arctan(r / this), that of
+# any interval is near the middle.
+_TYPICAL_RADIUS = 0.6
+# On that axis, the imbalance of the two ends rises at about this rate.
+_TYPICAL_SLOPE = 1.8
+# The relative error of a radius, which keeps that of the curve below 1e-6.
+_TOLERANCE = 2e-7
+# The same on nodes that are yet to be refined.
+_COARSE_TOLERANCE = 1e-3
+# Risks that differ by less than this share are equal, but for rounding.
+_ROUNDING = 1e-10
 
 
-class Search(NamedTuple):
-    """The result of a search, which can warm the next one on finer nodes."""
+class RadiusSearch(NamedTuple):
+    """The result of a search, from which the next one on finer nodes can start."""
 
     curves: Multipliers  # the chosen curve first, then those of the interval's ends
-    inefficiency: Array  # (p,)
-    slope: Array | float
+    inefficiency: Array  # (p,): the largest relative MSE on the interval
+    slope: Array | float  # of the equation, at its root
 
 
-def at_radius(solver: Solver, radius: Array, warm: Search | None) -> Search:
+def at_radius(solver: Solver, radius: Array, warm: RadiusSearch | None) -> RadiusSearch:
     """Solve at a known radius ``(p, 1)``."""
     curves = solver.solve(radius, warm.curves if warm else None)
-    return Search(curves, np.ones(len(radius)), 1.0)
+    return RadiusSearch(curves, np.ones(len(radius)), 1.0)
+
+
+def at_root(
+    solver: Solver,
+    equation: Callable[[Multipliers], Array],
+    largest: Array,
+    warm: RadiusSearch | None,
+    coarse: bool,
+) -> RadiusSearch:
+    """Find the radius up to ``largest`` at which a rising function of the curve is 0.
+
+    If there is none, the search ends at the nearer end of the range.
+    """
+    first = warm.curves.radius if warm else np.full(largest.shape, _TYPICAL_RADIUS)
+    curves = solver.solve(first, warm.curves if warm else None)
+
+    def at(log_radius: Array) -> Array:
+        nonlocal curves
+        curves = solver.solve(np.exp(log_radius), curves)
+        return equation(curves)
+
+    root = find_root(
+        at,
+        np.log(SMALLEST_RADIUS),
+        np.log(largest),
+        np.log(first),
+        tolerance=_COARSE_TOLERANCE if coarse else _TOLERANCE,
+        slope=warm.slope if warm else 1.0,
+        value=equation(curves),
+    )
+    curves = curves._replace(converged=curves.converged & root.converged)
+    return RadiusSearch(curves, np.ones(len(first)), root.slope)
 
 
 def least_favorable(
     solver: Solver,
     low: Array,
     high: Array,
-    ideal: Array,
-    warm: Search | None,
-    draft: bool,
-) -> Search:
+    classical_variance: Array,
+    warm: RadiusSearch | None,
+    coarse: bool,
+) -> RadiusSearch:
     """Find the radius whose curve has equal relative MSE at ``low`` and ``high``.
 
-    All three are ``(p, 1)``. ``ideal`` is the classical curve's variance.
+    The three arrays are ``(p, 1)``.
     """
     floor = np.maximum(low, SMALLEST_RADIUS)
     ends = [high, floor] if low.any() else [high]
-    bottom, top = (np.arctan(r / _BEND) for r in (floor, high))
+    bottom, top = (np.arctan(r / _TYPICAL_RADIUS) for r in (floor, high))
     if warm is None:
-        first = _BEND * np.tan((bottom + top) / 2)
+        first = _TYPICAL_RADIUS * np.tan((bottom + top) / 2)
         curves = solver.solve(np.concatenate([first, *ends], axis=1), None)
     else:
         curves = solver.solve(warm.curves.radius, warm.curves)
     best = curves.mse(curves.radius)
-    low, least = (ends[1], best[:, 2:]) if low.any() else (low, ideal)
+    low, least = (ends[1], best[:, 2:]) if low.any() else (low, classical_variance)
     chosen = apply(lambda field: field[:, :1], curves)
 
     def excess_risks() -> tuple[Array, Array]:
@@ -61,23 +111,24 @@ def least_favorable(
         # An excess risk is quadratic about its end, so its root is nearly linear.
         at_low, at_high = (np.sqrt(np.maximum(e, 0.0)) for e in excess_risks())
         # Where every radius is as good as any other, stay.
-        return np.where(abs(at_low**2 - at_high**2) < 1e-10, 0.0, at_low - at_high)
+        return np.where(abs(at_low**2 - at_high**2) < _ROUNDING, 0.0, at_low - at_high)
 
-    def moved_to(angle: Array) -> Array:
+    def at(angle: Array) -> Array:
         nonlocal chosen
-        chosen = solver.solve(_BEND * np.tan(angle), chosen)
+        chosen = solver.solve(_TYPICAL_RADIUS * np.tan(angle), chosen)
         return imbalance()
 
+    tolerance = _COARSE_TOLERANCE if coarse else _TOLERANCE
     root = find_root(
-        moved_to,
+        at,
         bottom,
         top,
-        np.arctan(chosen.radius / _BEND),
-        tolerance=(1e-3 if draft else 2e-7) * (top - bottom) + 1e-15,
-        slope=warm.slope if warm else _USUAL_SLOPE,
+        np.arctan(chosen.radius / _TYPICAL_RADIUS),
+        tolerance=tolerance * (top - bottom) + 1e-15,
+        slope=warm.slope if warm else _TYPICAL_SLOPE,
         value=imbalance(),
     )
     chosen = chosen._replace(converged=chosen.converged & root.converged)
     curves = apply(lambda a, b: np.concatenate([a, b[:, 1:]], axis=1), chosen, curves)
     inefficiency = 1 + np.maximum(np.maximum(*excess_risks()), 0.0)
-    return Search(curves, inefficiency[:, 0], root.slope)
+    return RadiusSearch(curves, inefficiency[:, 0], root.slope)

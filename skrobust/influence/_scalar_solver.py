@@ -1,14 +1,17 @@
-"""The minmax-MSE curve for one parameter, under either neighborhood.
+"""The curve of least worst-case MSE for one parameter, under either neighborhood.
 
-The curve is the score ``s`` clipped to a window ``[l, u]``, shifted and stretched. With
-``G(v) = E(v - s)+``, the paper's equations for the window become
+The curve is the score ``s`` clipped to an interval ``[l, u]``, shifted and rescaled.
+With ``G(v) = E(v - s)+``, the equations of Kohl, Ruckdeschel and Rieder (2010, section
+3.2 and appendix A) become
 
     contamination:    E|s - l| = E|s - u| = (1 + r^2) (u - l) / 2,
     total variation:  G(l) = G(u) - u = r^2 (u - l).
 
-One equation gives ``u`` from ``l``, which leaves a piecewise linear root in ``l``. A
-bracketed search finds it even where the window holds no node, as happens past the
-lower case radius.
+1. Sort the scores, so that cumulative sums give ``G`` anywhere.
+2. One equation gives ``u`` from ``l``. The other is then piecewise linear in ``l``, and
+   a bracketed search finds its root, even where no node lies between ``l`` and ``u``,
+   as happens past the lower case radius.
+3. Rescale the clipped score so that ``E psi s = 1``.
 """
 
 import numpy as np
@@ -42,35 +45,39 @@ class ScalarSolver:
 
     def solve(self, radius: Array, warm: Multipliers | None) -> Multipliers:
         """Solve at positive, finite radii, starting from nearby solutions if given."""
-        stiffness = self._stiffness(radius)
-        # The window holds this point, and Chebyshev's inequality limits its width.
-        anchor = 0 * radius if self.total_variation else self.median + 0 * radius
-        widest = np.where(stiffness > 2, 4 / stiffness, 2 / radius + 2)
-        spread = self._sides(anchor)[0]
-        width, noise = spread / stiffness, 5e-16 * spread
+        factor = self._width_factor(radius)
+        # The interval holds this point, and Chebyshev's inequality limits its width.
+        inside = 0 * radius if self.total_variation else self.median + 0 * radius
+        widest = np.where(factor > 2, 4 / factor, 2 / radius + 2)
+        spread = self._sides(inside)[0]
+        width, rounding = spread / factor, 5e-16 * spread
         if warm is None:
-            guess = anchor - np.minimum(width / 2, 1.0)
+            guess = inside - np.minimum(width / 2, 1.0)
         else:
             slope, intercept = np.moveaxis(warm.coefficients[..., 0, :], -1, 0)
             before = (-warm.lower / self.unit - intercept) / slope
             guess = (
-                anchor + (before - anchor) * self._stiffness(warm.radius) / stiffness
+                inside + (before - inside) * self._width_factor(warm.radius) / factor
             )
 
         def imbalance(low: Array) -> tuple[Array, Array]:
             left, left_slope, _, _ = self._sides(low)
-            _, _, right, right_slope = self._sides(low + left / stiffness)
+            _, _, right, right_slope = self._sides(low + left / factor)
             value = right - left
-            slope = right_slope * (1 + left_slope / stiffness) - left_slope
-            value[abs(value) <= noise + 1e-12 * left / (1 + stiffness)] = 0.0
+            slope = right_slope * (1 + left_slope / factor) - left_slope
+            value[abs(value) <= rounding + 1e-12 * left / (1 + factor)] = 0.0
             return (-value, -slope) if self.total_variation else (value, slope)
 
-        guess = np.clip(guess, anchor - widest, anchor)
+        guess = np.clip(guess, inside - widest, inside)
         root = find_root(
-            imbalance, anchor - widest, anchor, guess, tolerance=noise + 5e-16 * widest
+            imbalance,
+            inside - widest,
+            inside,
+            guess,
+            tolerance=rounding + 5e-16 * widest,
         )
         low = root.x
-        width = self._sides(low)[0] / stiffness
+        width = self._sides(low)[0] / factor
         shift = 0 * low if self.total_variation else low + width / 2
         below, above = low - shift, low - shift + width
         psi = self.scores - shift[..., None]
@@ -89,27 +96,28 @@ class ScalarSolver:
         )
 
     def lower_case_radius(self) -> Array:
-        """Return the radius from which the window holds no node but a central atom."""
+        """Return the radius from which all nodes but a central atom are clipped."""
         s = self.scores[:, 0]
-        centre = np.zeros_like(self.median) if self.total_variation else self.median
-        low = np.where(s < centre - 1e-9, s, -np.inf).max(axis=1, keepdims=True)
-        high = np.where(s > centre + 1e-9, s, np.inf).min(axis=1, keepdims=True)
-        # Both sides are linear from the centre to its neighbours.
-        left, left_slope, _, _ = self._sides(centre - 1e-9)
-        _, _, right, right_slope = self._sides(centre + 1e-9)
+        center = np.zeros_like(self.median) if self.total_variation else self.median
+        low = np.where(s < center - 1e-9, s, -np.inf).max(axis=1, keepdims=True)
+        high = np.where(s > center + 1e-9, s, np.inf).min(axis=1, keepdims=True)
+        # Both sides are linear from the center to its neighbors.
+        left, left_slope, _, _ = self._sides(center - 1e-9)
+        _, _, right, right_slope = self._sides(center + 1e-9)
         left, right = left + 1e-9 * left_slope, right - 1e-9 * right_slope
-        # They change by equal amounts, until one end of the window meets a neighbour.
-        widths = (centre - low) * (1 + abs(left_slope / right_slope))
-        others = (high - centre) * (1 + abs(right_slope / left_slope))
+        # They change by equal amounts, until an end of the interval meets a neighbor.
+        widths = (center - low) * (1 + abs(left_slope / right_slope))
+        others = (high - center) * (1 + abs(right_slope / left_slope))
         width = np.fmin(widths, others)
         rise = width / (1 / abs(left_slope) + 1 / abs(right_slope))
         if self.total_variation:
             return np.sqrt(np.maximum(left - rise, 0.0) / width)[:, 0]
         flat = abs(left_slope) + abs(right_slope) < 1e-9
-        stiffness = np.where(flat, left / (high - low), (left + rise) / width)
-        return np.sqrt(np.maximum(2 * stiffness - 1, 0.0))[:, 0]
+        factor = np.where(flat, left / (high - low), (left + rise) / width)
+        return np.sqrt(np.maximum(2 * factor - 1, 0.0))[:, 0]
 
-    def _stiffness(self, radius: Array) -> Array:
+    def _width_factor(self, radius: Array) -> Array:
+        """Return the factor on ``u - l`` in the equations."""
         return radius**2 if self.total_variation else (1 + radius**2) / 2
 
     def _sides(self, v: Array) -> tuple[Array, Array, Array, Array]:

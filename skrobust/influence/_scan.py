@@ -1,4 +1,8 @@
-"""Scan a function of the data across the support, for its level sets and its peak."""
+"""Find the zeros and the maximum of a function on the support of a model.
+
+Both start from a grid of the model's quantiles. A zero is bracketed by a change of sign
+and found by secant steps. For the maximum, the grid is refined about its best point.
+"""
 
 from collections.abc import Callable
 
@@ -11,7 +15,14 @@ from skrobust.influence._curves import Curves
 
 # The probit of the smallest tail probability that a float next to 1 can tell.
 DEEPEST_PROBIT = 8.2
+# The least and the greatest float.
 FARTHEST = np.array([[-1.0, 1.0]]) * np.finfo(float).max
+# The grid's probits are spaced as the sinh up to this: 5 times as wide at the ends.
+_GRID_GROWTH = 2.4
+# The points of the first grid for a maximum, which miss no bump of a built-in family.
+_PEAK_POINTS = 161
+# Each refinement of that grid narrows it eightfold.
+_PEAK_REFINEMENTS = 5
 
 
 def scan_grid(model: Model, params: Array, count: int, fill: int = 1) -> Array:
@@ -23,13 +34,13 @@ def scan_grid(model: Model, params: Array, count: int, fill: int = 1) -> Array:
         z = scan_grid(model, params, count)
         inner = between(z[:, :-1, None], z[:, 1:, None], np.arange(fill) / fill)
         return np.concatenate([inner.reshape(len(z), -1), z[:, -1:]], axis=1)
-    stretch = np.sinh(2.4 * np.linspace(-1, 1, count)) / np.sinh(2.4)
+    position = np.sinh(_GRID_GROWTH * np.linspace(-1, 1, count)) / np.sinh(_GRID_GROWTH)
     if not model.discrete:
-        return model.probit_quantile(DEEPEST_PROBIT * stretch, params)
+        return model.probit_quantile(DEEPEST_PROBIT * position, params)
     median = model.ppf(0.5, params)
-    reach = abs(model.span(params) - median)
-    reach = np.where(stretch < 0, reach[:, :1], reach[:, 1:])
-    return median + np.sign(stretch) * np.expm1(abs(stretch) * np.log1p(reach))
+    extent = abs(model.span(params) - median)
+    extent = np.where(position < 0, extent[:, :1], extent[:, 1:])
+    return median + np.sign(position) * np.expm1(abs(position) * np.log1p(extent))
 
 
 def between(left: Array, right: Array, share: Array) -> Array:
@@ -79,10 +90,10 @@ def peak(curves: Curves, function: Callable[[list[Array]], Array]) -> Array:
         return function(curves.clipped_at(z))
 
     model, row = curves.model, np.arange(len(curves))[:, None]
-    grid = scan_grid(model, curves.params, 161)
+    grid = scan_grid(model, curves.params, _PEAK_POINTS)
     far = height(FARTHEST + 0 * row).max(axis=1)
-    # The highest point is often a kink, so zoom in on it.
-    for _ in range(5):
+    # The highest point is often a corner, where derivatives are of no use.
+    for _ in range(_PEAK_REFINEMENTS):
         values = height(np.round(grid) if model.discrete else grid)
         best = values.argmax(axis=1)[:, None]
         left, right = (

@@ -1,8 +1,17 @@
-"""The minmax-MSE curve for several parameters under contamination.
+"""The curve of least worst-case MSE for several parameters under contamination.
 
-With ``Y = A score - a``, the paper's equations say that ``(A, a)`` minimizes the convex
-function ``E|Y|^2 - E(|Y| - b)+^2 - r^2 b^2 - 2 tr A``, in which ``b`` solves
-``r^2 b = E(|Y| - b)+``. This is Newton's method on it, with Levenberg's damping.
+With ``Y = A score - a``, the equations of Kohl, Ruckdeschel and Rieder (2010, section
+3.2) say that ``(A, a)`` minimizes the convex function
+
+    E|Y|^2 - E(|Y| - b)+^2 - r^2 b^2 - 2 tr A,   where   r^2 b = E(|Y| - b)+.
+
+Its gradient is the error of the side conditions ``E psi (score, 1)' = (I, 0)``.
+
+1. Start from a nearby solution, or from a multiple of the classical curve.
+2. Solve for ``b``. Its equation is linear once the set of clipped nodes is known.
+3. Take a Newton step in ``(A, a)``. If the function rises, stay, and damp the next step
+   more (Levenberg, 1944; Marquardt, 1963).
+4. Repeat from 2 until the side conditions hold.
 """
 
 from typing import NamedTuple
@@ -13,17 +22,30 @@ from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers
 
+# Five are usual, and a few dozen at the largest radii.
 _MAX_ITERATIONS = 200
+# The error allowed in the side conditions, well below that of the quadrature.
 _TOLERANCE = 3e-9
-_DRAFT_TOLERANCE = 2e-4
+# The same on nodes that are yet to be refined.
+_COARSE_TOLERANCE = 2e-4
+# Y is a difference of large terms. The error cannot fall below this share of them.
+_ROUNDING = 3e-16
+# That excuses no more than this, so that the side conditions hold to 1e-6.
+_MOST_ROUNDING = 3e-7
+# The damping after a first failed step, as a share of the diagonal blocks.
+_FIRST_DAMPING = 1e-3
+# It grows by this factor after each further failure.
+_DAMPING_UP = 8
+# It falls by this one after a success. The two differ, so that it cannot cycle.
+_DAMPING_DOWN = 10
 
 
-class _Point(NamedTuple):
+class _Iterate(NamedTuple):
     coefficients: Array
     bound: Array
     unclipped: Array  # Y
     size: Array  # |Y|
-    kept: Array  # the probability weights times min(1, b / |Y|)
+    shrunk_weights: Array  # the probability weights times min(1, b / |Y|)
     residual: Array  # E psi (score, 1)' - (I, 0)
     variance: Array
     objective: Array
@@ -33,20 +55,19 @@ class VectorSolver:
     """See the module. Arrays have an axis for the radii after that of the columns."""
 
     def __init__(
-        self, scores: Array, weights: Array, metric: Array, draft: bool
+        self, scores: Array, weights: Array, metric: Array, coarse: bool
     ) -> None:
         k = scores.shape[1]
-        self.design = np.concatenate([scores, np.ones_like(scores[:, :1])], axis=1)[
-            :, None
-        ]
+        ones = np.ones_like(scores[:, :1])
+        self.design = np.concatenate([scores, ones], axis=1)[:, None]  # (score, 1)
         self.transposed = np.ascontiguousarray(self.design.swapaxes(-1, -2))
         self.weights = weights[:, None]
         self.metric = metric[:, None]
         self.gram = self.metric.swapaxes(-1, -2) @ self.metric
         # Under the information norm, products with these two can be left out.
-        self.even = bool((metric == np.eye(k)).all())
+        self.identity_metric = bool((metric == np.eye(k)).all())
         self.target = np.eye(k, k + 1)
-        self.tolerance = _DRAFT_TOLERANCE if draft else _TOLERANCE
+        self.tolerance = _COARSE_TOLERANCE if coarse else _TOLERANCE
 
     def solve(self, radius: Array, warm: Multipliers | None) -> Multipliers:
         """Solve at positive, finite radii, starting from nearby solutions if given."""
@@ -55,7 +76,7 @@ class VectorSolver:
             coefficients = (1 + 2 * square)[..., None, None] * self.target
             bound = np.zeros(radius.shape)
         else:
-            # By Theorem 1, the multipliers grow as the MSE does.
+            # By the paper's Theorem 1, the multipliers grow as the MSE does.
             growth = warm.mse(radius) / warm.mse(warm.radius)
             coefficients, bound = (
                 growth[..., None, None] * warm.coefficients,
@@ -65,9 +86,8 @@ class VectorSolver:
         damping = np.zeros(radius.shape)
         for _ in range(_MAX_ITERATIONS):
             error = abs(point.residual).max(axis=(-2, -1))
-            # Y is a difference of large terms, which sets a floor of rounding error.
-            rounding = 3e-16 * abs(point.coefficients).max(axis=(-2, -1))
-            tolerance = self.tolerance + np.minimum(rounding, 3e-7)
+            rounding = _ROUNDING * abs(point.coefficients).max(axis=(-2, -1))
+            tolerance = self.tolerance + np.minimum(rounding, _MOST_ROUNDING)
             active = error > tolerance
             if not active.any():
                 break
@@ -75,19 +95,20 @@ class VectorSolver:
             trial = self._evaluate(point.coefficients - step, point.bound, square)
             better = trial.objective <= point.objective + 1e-14 * abs(point.objective)
             if better.all():
-                point, damping = trial, damping / 10
+                point, damping = trial, damping / _DAMPING_DOWN
             else:
                 step = np.where(better[..., None, None], step, 0.0)
                 point = self._evaluate(point.coefficients - step, point.bound, square)
-                damping = np.where(better, damping / 10, np.maximum(damping * 8, 1e-3))
+                raised = np.maximum(damping * _DAMPING_UP, _FIRST_DAMPING)
+                damping = np.where(better, damping / _DAMPING_DOWN, raised)
         bound, converged = point.bound, error <= 30 * _TOLERANCE + tolerance
         return Multipliers(
             radius, point.coefficients, bound, bound, point.variance, bound, converged
         )
 
-    def _evaluate(self, coefficients: Array, bound: Array, square: Array) -> _Point:
+    def _evaluate(self, coefficients: Array, bound: Array, square: Array) -> _Iterate:
         unclipped = coefficients @ self.design
-        normed = unclipped if self.even else self.metric @ unclipped
+        normed = unclipped if self.identity_metric else self.metric @ unclipped
         size = np.sqrt(np.einsum("...km,...km->...m", normed, normed))
         # Each set of clipped nodes gives a lower bound on b, and the right set gives b.
         excess = self.weights * size
@@ -98,16 +119,25 @@ class VectorSolver:
             if not (abs(bound - previous) > 1e-13 * bound).any():
                 break
         capped = np.minimum(size, bound[..., None])
-        kept = self.weights * np.minimum(1.0, bound[..., None] / size)
-        residual = (unclipped * kept[..., None, :]) @ self.transposed - self.target
+        shrunk_weights = self.weights * np.minimum(1.0, bound[..., None] / size)
+        residual = (
+            unclipped * shrunk_weights[..., None, :]
+        ) @ self.transposed - self.target
         variance = (self.weights * capped * capped).sum(axis=-1)
         trace = (self.gram * coefficients[..., :-1]).sum(axis=(-2, -1))
         objective = variance + square * bound**2 - 2 * trace
-        return _Point(
-            coefficients, bound, unclipped, size, kept, residual, variance, objective
+        return _Iterate(
+            coefficients,
+            bound,
+            unclipped,
+            size,
+            shrunk_weights,
+            residual,
+            variance,
+            objective,
         )
 
-    def _newton_step(self, point: _Point, square: Array, damping: Array) -> Array:
+    def _newton_step(self, point: _Iterate, square: Array, damping: Array) -> Array:
         """Solve the linearized side conditions.
 
         These are the gradient divided by the norm's matrix, so the system stays well
@@ -124,16 +154,16 @@ class VectorSolver:
             return products.reshape(*batch, -1, m)
 
         left = by_design(direction)
-        right = left if self.even else by_design(self.gram @ direction)
+        right = left if self.identity_metric else by_design(self.gram @ direction)
         right = right.swapaxes(-1, -2)
         # Clipped nodes do not respond along their own direction, except through b.
-        stiffness = square + (self.weights * clipped).sum(axis=-1)
+        bound_slope = square + (self.weights * clipped).sum(axis=-1)
         through_bound = (left @ self.weights[..., None]) * (
             self.weights[..., None, :] @ right
         )
-        jacobian = through_bound / stiffness[..., None, None]
-        jacobian -= (left * point.kept[..., None, :]) @ right
-        moments = (self.design * point.kept[..., None, :]) @ self.transposed
+        jacobian = through_bound / bound_slope[..., None, None]
+        jacobian -= (left * point.shrunk_weights[..., None, :]) @ right
+        moments = (self.design * point.shrunk_weights[..., None, :]) @ self.transposed
         moments *= (1 + 1e-12 + damping)[..., None, None]
         for start in range(0, k * (k + 1), k + 1):
             jacobian[..., start : start + k + 1, start : start + k + 1] += moments
