@@ -14,6 +14,7 @@ from skrobust.families import (
     Family,
     Parameter,
     Rounded,
+    Spliced,
     Truncated,
     ZeroInflated,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "RMXScaler",
     "RMXWarning",
     "Rounded",
+    "Spliced",
     "Truncated",
     "ZeroInflated",
     "as_intervals",

@@ -17,6 +17,7 @@ class FitFlag:
     IRREGULAR = 1 << 5
     FAILED = 1 << 6
     NO_MAXIMUM = 1 << 23  # of the likelihood of censored values
+    SHORT_TAIL = 1 << 29  # too few values beyond the threshold of a spliced tail
     # These come with an estimate.
     OUTSIDE = 1 << 7
     FRACTIONAL = 1 << 8

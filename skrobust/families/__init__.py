@@ -8,5 +8,14 @@ from skrobust.families.wrappers._declarations import (
     Truncated,
     ZeroInflated,
 )
+from skrobust.families.wrappers._spliced import Spliced
 
-__all__ = ["Censored", "Family", "Parameter", "Rounded", "Truncated", "ZeroInflated"]
+__all__ = [
+    "Censored",
+    "Family",
+    "Parameter",
+    "Rounded",
+    "Spliced",
+    "Truncated",
+    "ZeroInflated",
+]

@@ -18,11 +18,13 @@ def freeze(
     parameters: Sequence[Parameter],
     methods: Sequence[Callable[..., object]],
     rebuild: Callable[[], ScipyDistribution],
+    **more: Callable[..., object],
 ) -> ScipyDistribution:
     """Build a distribution through SciPy's documented subclassing hooks.
 
-    ``methods`` are ``support``, ``logpdf``, ``cdf``, ``ppf`` and ``isf``. A pickle
-    cannot name the class that is made here, so it holds ``rebuild``.
+    ``methods`` are ``support``, ``logpdf``, ``cdf``, ``ppf`` and ``isf``, and ``more``
+    are further hooks. A pickle cannot name the class that is made here, so it holds
+    ``rebuild``.
     """
 
     def valid(*values: Array) -> Array:
@@ -32,7 +34,7 @@ def freeze(
     mass = "pmf" if discrete else "pdf"
     names = ["_get_support", f"_log{mass}", "_cdf", "_ppf", "_isf"]
     hooks: dict[str, Callable[..., Any]] = dict(zip(names, methods, strict=True))
-    hooks["_argcheck"] = valid
+    hooks |= more | {"_argcheck": valid}
     hooks[f"_{mass}"] = lambda *args: np.exp(hooks[f"_log{mass}"](*args))
     base = stats.rv_discrete if discrete else stats.rv_continuous
     members: dict[str, Any] = {

@@ -36,6 +36,8 @@ class Model(ParameterSpace):
     recorded = False
     # Whether some of those values are never seen.
     truncated = False
+    # The thresholds beyond which the tails are spliced on.
+    thresholds = EVERYTHING
 
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
         self.family, self.name = family, family.name
@@ -71,7 +73,7 @@ class Model(ParameterSpace):
     @property
     def inflated(self) -> bool:
         """Whether the last parameter is a share of extra zeros."""
-        return len(self.names) > len(self.base.names)
+        return self.recorded and self.names[-1] == "zero_share"
 
     @property
     def free_zeros(self) -> bool:

@@ -23,7 +23,7 @@ def _median_and_width(curves: Curves) -> Array:
         special.ndtri(_QUARTILES)
     )
     if model.recorded:  # With mostly zeros, the other values give the width.
-        base, own = model.base, params[:, :-1]
+        base, own = model.base, params[:, : len(model.base.names)]
         others = np.diff(base.restore(base.ppf(_QUARTILES, own), own))
         width = np.where(width > 0, width, others / np.diff(special.ndtri(_QUARTILES)))
     return np.concatenate([model.ppf(0.5, params), width], axis=1)

@@ -20,6 +20,7 @@ from skrobust.inputs._tables import (
 from skrobust.reporting._misfit_messages import explain_misfit, explain_unsuited
 from skrobust.univariate._fit import Fit
 from skrobust.univariate._result import Part, Result
+from skrobust.univariate.starts._spliced import FEWEST_IN_TAIL, tail_sizes
 from skrobust.univariate.starts._start import FirstPass
 
 # These tell nothing to one who asks about cells, and left the family to be chosen.
@@ -33,6 +34,11 @@ _NO_MAXIMUM = (
     "censored on one side, or one point could explain them all, as when the only "
     "failure is the largest time, rounded values fill two steps, or all but the extra "
     "zeros are equal. Collect more exact values, or fix a parameter."
+)
+_SHORT_TAIL = (
+    f"A spliced tail needs at least {FEWEST_IN_TAIL} values beyond its threshold, and "
+    "there are fewer in {}, so there is no estimate. Move the threshold towards the "
+    "median, or fit without Spliced."
 )
 
 
@@ -80,6 +86,10 @@ def refuse(
         )
     if (mask := flags & FitFlag.NO_MAXIMUM > 0).all():
         raise ValueError(_NO_MAXIMUM.format(labels.listing(mask)))
+    if (mask := flags & FitFlag.SHORT_TAIL > 0).all():
+        sizes = np.vstack([tail_sizes(model, s.data) for s in first_pass.sketches])
+        where = labels.listing(mask, lambda j: f"{sizes[j].min():.0f} values")
+        raise ValueError(_SHORT_TAIL.format(where))
     if (mask := flags & FitFlag.TOO_FEW > 0).all():
         least = len(model.free) + 1
         needed = f"The {model.name} family needs at least {least} values"
@@ -194,6 +204,7 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             "more digits.",
         ),
         FitFlag.NO_MAXIMUM: (None, _NO_MAXIMUM),
+        FitFlag.SHORT_TAIL: (None, _SHORT_TAIL),
         FitFlag.IRREGULAR: (None, f"For {{}}, {IRREGULAR}"),
         FitFlag.FAILED: (
             None,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from skrobust import Censored, Rounded, Truncated, ZeroInflated
+from skrobust import Censored, Rounded, Spliced, Truncated, ZeroInflated
 from tests.cases import Case
 from tests.families.custom import Geometric, LogLogistic
 
@@ -93,6 +93,42 @@ class Law(NamedTuple):
         return self._replace(atoms=(x, np.bincount(place, mass[mass > 0], len(x))))
 
 
+class SplicedLaw:
+    """A SciPy density up to a threshold, and SciPy's generalized Pareto above it."""
+
+    def __init__(self, body, threshold, share, scale, xi):
+        self.body, self.threshold, self.share = body, threshold, share
+        self.tail = stats.genpareto(xi, threshold, scale)
+        self.factor = (1 - share) / body.cdf(threshold)
+
+    def support(self):
+        return self.body.support()[0], np.inf
+
+    def _pieces(self, x, body, tail):
+        return np.where(np.asarray(x) <= self.threshold, body, tail)
+
+    def pdf(self, x):
+        body, tail = self.factor * self.body.pdf(x), self.share * self.tail.pdf(x)
+        return self._pieces(x, body, tail)
+
+    def cdf(self, x):
+        body, tail = self.factor * self.body.cdf(x), self.share * self.tail.sf(x)
+        return self._pieces(x, body, 1 - tail)
+
+    def sf(self, x):
+        return self._pieces(x, 1 - self.cdf(x), self.share * self.tail.sf(x))
+
+    def ppf(self, q):
+        tail = self.tail.isf((1 - q) / self.share)
+        return np.where(q <= 1 - self.share, self.body.ppf(q / self.factor), tail)
+
+    def isf(self, q):
+        return np.where(q < self.share, self.tail.isf(q / self.share), self.ppf(1 - q))
+
+    def rvs(self, size, random_state):
+        return self.ppf(random_state.random(size))
+
+
 _SCIPY = {
     "normal": stats.norm,
     "lognormal": lambda meanlog, sdlog: stats.lognorm(sdlog, 0, np.exp(meanlog)),
@@ -114,6 +150,9 @@ def _limits(family):
 
 
 def _scipy(family, values):
+    if isinstance(family, Spliced):
+        body = _scipy(family.family, values[:-3])
+        return SplicedLaw(body, family.upper, *values[-3:])
     return _SCIPY[getattr(family, "name", family)](*values)
 
 
@@ -172,8 +211,14 @@ WRAPPED = [
     member(Rounded("normal", 1.5), loc=10, scale=2),
     member(ZeroInflated("gamma"), shape=2, scale=3, zero_share=0.4),
 ]
+TAIL = {"upper_share": 0.2, "upper_scale": 4, "upper_xi": 0.3}
 RECORDED = [
     *WRAPPED,
+    member(Spliced("gamma", upper=9), shape=2, scale=3, **TAIL),
+    member(Censored(Spliced("normal", upper=12), lower=8), loc=10, scale=2, **TAIL),
+    member(
+        ZeroInflated(Spliced("exponential", upper=5)), scale=3, **TAIL, zero_share=0.3
+    ),
     member(Censored("lognormal", lower=11.3), meanlog=2, sdlog=0.5),
     member(Censored("gev", 8.5, 15), loc=10, scale=2, xi=0.2),
     member(Censored("exponential", upper=0.15), scale=3),

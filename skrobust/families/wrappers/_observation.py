@@ -55,7 +55,7 @@ class ObservationModel(Model):
         self.inner, self.traits = inner, inner.traits
         self.nonpivotal = self.free
         self.step, self.has_atoms = inner.step, inner.has_atoms
-        self.truncated = inner.truncated
+        self.truncated, self.thresholds = inner.truncated, inner.thresholds
         self.key = (type(self), inner.key, *settings, *self.fixed.items())
 
     @property
@@ -137,7 +137,7 @@ class ObservationModel(Model):
         return moved
 
     def breaks(self, params: Array) -> Array:
-        x = np.array([self.atoms()])
+        x = np.array([[*self.atoms(), *self.thresholds[np.isfinite(self.thresholds)]]])
         edges = np.hstack([just_below(x), x])
         below, above = self.cdf(edges, params), self.sf(edges, params)
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))

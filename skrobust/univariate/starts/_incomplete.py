@@ -1,4 +1,4 @@
-"""Starts for censored, truncated, rounded and zero-inflated values.
+"""Starts for censored, truncated, rounded, zero-inflated and spliced families.
 
 1. Impute a complete sample: spread the rows of each bounded interval evenly over it,
    and leave out open intervals and extra zeros.
@@ -17,6 +17,7 @@ from skrobust.families._model import Model
 from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import cramer_von_mises, kolmogorov
 from skrobust.univariate.starts._initial import initial_values
+from skrobust.univariate.starts._spliced import with_tails
 
 # The imputed sample has a value at each of these levels.
 _LEVELS = (np.arange(127) + 0.5) / 127
@@ -55,6 +56,9 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
     params, converged = _search(
         model, method, data, *model.stands_for(data.values), AtValues.around(data)
     )
+    if not model.truncated and np.isfinite(model.stands_for(data.values)).all():
+        # A tail that is seen whole is spared the misfit of the body.
+        params = with_tails(model, data, params)
     if model.free_zeros:
         # Where all zeros are extra ones, their count is better than the search, which
         # spends some of their share on the shape of the other values.
@@ -90,10 +94,12 @@ def _search(
     if base.free:
         imputed = _impute(base, data, lows, highs, model.inflated)
         params[:, : len(base.names)] = initial_values(base, imputed)[0]
+    params = with_tails(model, data, params)
     if model.free_zeros:
         zero = np.zeros((len(data), 1))
         low, high = zero - 5e-324 - model.step / 2, zero + model.step / 2
-        own = base.interval(low, high, params[:, :-1], scores=False).probability
+        inner = params[:, : len(base.names)]
+        own = base.interval(low, high, inner, scores=False).probability
         extra = (data.share_at(zero) - own) / (1 - own)
         params[:, -1:] = np.clip(extra, _LEAST_ZEROS, 1 - _LEAST_ZEROS)
     converged = np.ones(len(params), dtype=bool)
