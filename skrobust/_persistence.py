@@ -27,7 +27,7 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant flags size missing outside fractional beyond "
-    "rejected evident distance tails",
+    "incomplete rejected evident distance tails",
     "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
@@ -156,6 +156,7 @@ def _from_version_2(state: State) -> State:
         result["gap_limits"] = result.pop("fences")
         for part in result["parts"]:
             part["fit"]["flags"] = part["fit"].pop("doubts")
+            part["fit"]["incomplete"] = np.full((len(part["columns"]), 4), np.nan)
     if regression := state.get("_regression"):
         test = regression["outlier_test"] = regression.pop("judge")
         test["high_leverage"] = test.pop("remote")

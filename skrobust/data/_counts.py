@@ -20,6 +20,8 @@ class Counts(NamedTuple):
     infinite: Array
     outside: Array  # off the support
     fractional: Array  # off the grid, for a model that has one
+    # (4,): censored on the left, on the right, and to an interval; and entered late
+    incomplete: Array
 
 
 class BlockSummary(NamedTuple):
@@ -49,7 +51,12 @@ def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSumma
         outside = count((x < low) | (x > high))
     if model.step:
         fractional = count(model.off_grid(x))
-    counts = Counts(size, missing, infinite, outside, fractional)
+    incomplete = np.zeros((len(x), 4))
+    if model.recorded:
+        incomplete[:, :2] = np.transpose(
+            [count(np.isinf(e)) for e in model.stands_for(x)]
+        )
+    counts = Counts(size, missing, infinite, outside, fractional, incomplete)
     data = summarize(x, weights)
     extremes = data.values[:, [0, -1]]
     if x.shape[1] > MOST_VALUES:

@@ -22,20 +22,64 @@ from skrobust.families._model import Model
 
 @dataclass(frozen=True)
 class IntervalSample(Sample):
-    """One column of intervals ``(low, high]``, in memory. Equal ends are exact."""
+    """One column of intervals ``(low, high]``, in memory. Equal ends are exact.
+
+    With ``entry``, a row is in the sample only because its value exceeds its entry.
+    """
 
     lows: Array
     highs: Array
     weights: Array  # all positive
     missing: float  # the weight of the rows that were left out
+    entry: Array | None = None
 
     @classmethod
-    def of(cls, lows: Array, highs: Array, weights: Array | None) -> "IntervalSample":
+    def of(
+        cls,
+        lows: Array,
+        highs: Array,
+        weights: Array | None,
+        entry: Array | None = None,
+    ) -> "IntervalSample":
         """Leave out the rows that say nothing."""
         weights = np.ones(len(lows)) if weights is None else weights
         known = (lows <= highs) & ((lows > -np.inf) | (highs < np.inf))
-        kept = known & (weights > 0)
-        return cls(lows[kept], highs[kept], weights[kept], weights[~known].sum())
+        lows = lows if entry is None else np.maximum(lows, entry)
+        everything = cls(lows, highs, weights, weights[~known].sum(), entry)
+        return everything.rows(known & (weights > 0))
+
+    @property
+    def entries(self) -> Array:
+        """The entry of each row, which is minus infinity without late entry."""
+        return np.full(len(self.lows), -np.inf) if self.entry is None else self.entry
+
+    def rows(self, kept: Array) -> "IntervalSample":
+        """Return the sample of the rows in a mask."""
+        entry = None if self.entry is None else self.entry[kept]
+        ends = self.lows[kept], self.highs[kept]
+        return IntervalSample(*ends, self.weights[kept], self.missing, entry)
+
+    def late(self, model: Model) -> Array:
+        """Tell which rows have an entry that hides some of a model's values."""
+        low = model.outer_support[0]
+        return self.entries >= low if model.has_atoms else self.entries > low
+
+    def simplest(self, model: Model) -> Sample:
+        """Return the sample without entries, if these hide nothing of a model."""
+        if self.entry is None or self.late(model).any():
+            return self
+        if (self.lows < self.highs).any():
+            return replace(self, entry=None)
+        values, weights = np.r_[self.lows, np.nan], np.r_[self.weights, self.missing]
+        return ArraySample(values[:, None], weights, SERIAL)
+
+    def count_incomplete(self, model: Model) -> Array:
+        """Return ``Counts.incomplete`` of these rows, ``(1, 4)``."""
+        lows, highs = model.stands_for(self.lows)[0], model.stands_for(self.highs)[1]
+        censored, right = self.lows < self.highs, highs == np.inf
+        left = ~right & ((lows == -np.inf) | censored & (lows < model.outer_support[0]))
+        kinds = [left, right, censored & ~left & ~right, self.late(model)]
+        return (np.array(kinds) @ self.weights)[None]
 
     def as_recorded(self, model: Model) -> "IntervalSample":
         """Return the sample with a value for each row that can only be recorded so."""
@@ -48,7 +92,7 @@ class IntervalSample(Sample):
     @cached_property
     def turnbull(self) -> Turnbull:
         """The estimate of the distribution that assumes no family."""
-        return Turnbull.of(self.lows, self.highs, self.weights)
+        return Turnbull.of(self.lows, self.highs, self.weights, self.entry)
 
     def reduce(
         self, plan: Callable[[slice], Reduction], cells: int, name: str
@@ -78,14 +122,8 @@ class IntervalSample(Sample):
 
     def within(self, window: Array) -> "IntervalSample":
         """Return the rows whose intervals overlap a window."""
-        if (kept := ~np.logical_or(*self._beyond(window))).all():
-            return self
-        return replace(
-            self,
-            lows=self.lows[kept],
-            highs=self.highs[kept],
-            weights=self.weights[kept],
-        )
+        kept = ~np.logical_or(*self._beyond(window))
+        return self if kept.all() else self.rows(kept)
 
     def count_beyond(self, window: Array) -> Array:
         """Return the weight of the rows that lie wholly below a window, and above."""

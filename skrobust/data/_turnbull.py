@@ -7,6 +7,9 @@ The estimate maximizes the likelihood ``prod P(interval_i)`` over all distributi
 3. Otherwise start from equal masses, spread each row over the bins of its interval in
    proportion to them, take the mean over rows as the new masses, and repeat.
 
+Under late entry, each factor is divided by the probability beyond the row's entry. The
+estimate is then that of the values beyond the earliest entry.
+
 Turnbull (1976), The empirical distribution function with arbitrarily grouped, censored
 and truncated data. Journal of the Royal Statistical Society B 38, 290-295.
 """
@@ -41,11 +44,16 @@ class Turnbull(NamedTuple):
     last: Array  # its last bin
     counts: Array  # its weight
     mass: Array  # the estimated probability of each bin
+    entering: Array | None = (
+        None  # under late entry, the weight that enters at each bin
+    )
 
     @classmethod
-    def of(cls, lows: Array, highs: Array, weights: Array) -> "Turnbull":
+    def of(
+        cls, lows: Array, highs: Array, weights: Array, entry: Array | None = None
+    ) -> "Turnbull":
         """Estimate from intervals ``(low, high]``, of which equal ends are exact."""
-        is_exact = lows == highs
+        is_exact, row_weights = lows == highs, weights
         values, value_weights = lows[is_exact], weights[is_exact]
         lows, highs, weights = lows[~is_exact], highs[~is_exact], weights[~is_exact]
         finite = np.isfinite(all_ends := np.r_[lows, highs])
@@ -62,18 +70,30 @@ class Turnbull(NamedTuple):
         first, last = index[: len(lows)] + 1, index[len(lows) :]
         # An interval that is narrower than the bins counts as its middle.
         thin = first > last
-        bins = knots.searchsorted(np.r_[values, lows[thin] / 2 + highs[thin] / 2])
+        points: Array = np.r_[values, lows[thin] / 2 + highs[thin] / 2]
+        bins = knots.searchsorted(points)
         exact = np.bincount(bins, np.r_[value_weights, weights[thin]], size)
         exact = exact.astype(float)
         knot_weights = np.bincount(index[finite], end_weights, len(knots)) / 2
         knot_weights = knot_weights + (exact[:-1] + exact[1:]) / 2
         table = np.bincount(first[~thin] * size + last[~thin], weights[~thin], 1)
         first, last = np.divmod(used := np.flatnonzero(table), size)
-        return cls(knots, knot_weights, exact, first, last, table[used], exact).solved()
+        counted = cls(knots, knot_weights, exact, first, last, table[used], exact)
+        if entry is None:
+            return counted.solved()
+        own_bins = np.empty(len(entry), dtype=np.intp)
+        own_bins[is_exact] = bins[: len(values)]
+        own_bins[~is_exact] = np.minimum(index[: len(lows)] + 1, index[len(lows) :])
+        return counted.with_entry(entry, own_bins, row_weights).solved()
 
     @classmethod
     def innermost(
-        cls, lows: Array, highs: Array, weights: Array, most: int
+        cls,
+        lows: Array,
+        highs: Array,
+        weights: Array,
+        most: int,
+        entry: Array | None = None,
     ) -> tuple[Array, Array, "Turnbull"] | None:
         """Estimate without moving any end, from intervals that are not empty.
 
@@ -87,7 +107,7 @@ class Turnbull(NamedTuple):
         bottoms, nearest = np.unique(before, return_index=True)
         bottoms, tops = starts[bottoms], ends[nearest]
         size = len(tops)
-        first = bottoms.searchsorted(lows)
+        first = own_bins = bottoms.searchsorted(lows)
         last = tops.searchsorted(highs, side="right") - 1
         one = first == last
         exact = np.bincount(first[one], weights[one], size).astype(float)
@@ -97,7 +117,14 @@ class Turnbull(NamedTuple):
             return None
         counts = np.bincount(place, weights[~one], len(pairs))
         counted = cls(tops[:-1], exact[:-1], exact, first, last, counts, exact)
+        if entry is not None:
+            counted = counted.with_entry(entry, own_bins, weights)
         return bottoms, tops, counted.solved()
+
+    def with_entry(self, entry: Array, own_bins: Array, weights: Array) -> "Turnbull":
+        """Count the rows by the bin at which they enter: at the latest, their own."""
+        bins = np.minimum(self.knots.searchsorted(entry, side="right"), own_bins)
+        return self._replace(entering=np.bincount(bins, weights, len(self.exact)))
 
     def solved(self) -> "Turnbull":
         """Return these counts with the masses that are estimated from them."""
@@ -149,21 +176,36 @@ class Turnbull(NamedTuple):
     def _estimate(self) -> Array:
         top = len(self.knots)
         if (self.last == top).all():
-            return _product_limit(self.exact, self.first, self.counts)
-        if (self.first == 0).all():
+            return _product_limit(self.exact, self.first, self.counts, self.entering)
+        if (self.first == 0).all() and self.entering is None:
             return _product_limit(self.exact[::-1], top - self.last, self.counts)[::-1]
         mass = np.full(top + 1, 1 / (top + 1))
         for _ in range(_MAX_ITERATIONS):
             mass, old = self.expected(mass), mass
+            if self.entering is not None:
+                # Each row stands for others, whose values fell before its entry.
+                survival = np.maximum(_from_each_bin(old), 1e-300)
+                unseen = np.r_[_from_each_bin(self.entering / survival)[1:], 0.0]
+                mass += old * unseen / self._total
+                mass /= mass.sum()
             if (mass <= old * (1 + _TOLERANCE) + 1e-300).all():
                 break
         return mass
 
 
-def _product_limit(exact: Array, first: Array, counts: Array) -> Array:
+def _from_each_bin(weights: Array) -> Array:
+    """Return the sum over each bin and all later ones."""
+    return weights[::-1].cumsum()[::-1]
+
+
+def _product_limit(
+    exact: Array, first: Array, counts: Array, entering: Array | None = None
+) -> Array:
     """Return Kaplan and Meier's masses. Censored rows lie in ``first`` or beyond."""
     censored = np.bincount(first, counts, len(exact) + 1)[1:]
-    at_risk = (exact + censored)[::-1].cumsum()[::-1]
+    at_risk = _from_each_bin(exact + censored)
+    if entering is not None:
+        at_risk = np.maximum(at_risk - _from_each_bin(entering) + entering, exact)
     hazard = np.r_[
         np.where(exact > 0, exact / np.maximum(at_risk, 1e-300), 0.0)[:-1], 1.0
     ]

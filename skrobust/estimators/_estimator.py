@@ -29,14 +29,23 @@ from skrobust.estimators._families import FamilyArgument
 from skrobust.estimators._path import fit_columns, open_sample
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
+from skrobust.inputs._intervals import (
+    check_unused_y,
+    has_intervals,
+    read_intervals,
+    refuse_intervals,
+)
 from skrobust.inputs._tables import TableLike, Weights, infinity_error, read_table
 from skrobust.reporting._messages import refuse
 from skrobust.univariate._divergence import divergence_scores, log_probabilities
 from skrobust.univariate._fit import atoms
 from skrobust.univariate._goodness import GoodnessOfFitResult, bootstrap_test, draw
-from skrobust.univariate._result import Part
+from skrobust.univariate._result import Part, Result
 from skrobust.univariate.starts._start import find_start
+
+
+def _entered_late(result: Result) -> bool:
+    return any((part.fit.incomplete[:, -1] > 0).any() for part in result.parts)
 
 
 class RMXEstimator(DensityMixin, Conclusions):
@@ -149,7 +158,12 @@ class RMXEstimator(DensityMixin, Conclusions):
         self.verbose = verbose
 
     def fit(
-        self, X: TableLike, y: object = None, sample_weight: Weights = None
+        self,
+        X: TableLike,
+        y: object = None,
+        sample_weight: Weights = None,
+        *,
+        entry: Weights = None,
     ) -> Self:
         """Fit a sample, or each column of a table.
 
@@ -157,20 +171,32 @@ class RMXEstimator(DensityMixin, Conclusions):
         ----------
         X : array-like or Dask collection of shape (n,) or (n, p)
             The data. Missing values are left out, column by column. Values that are
-            censored by row come as ``scipy.stats.CensoredData`` or pandas intervals.
+            censored by row come from :func:`as_intervals`, or as other pandas intervals
+            or ``scipy.stats.CensoredData``.
         y : None
             Ignored.
         sample_weight : array-like or Dask collection of shape (n,), optional
             How often each row was seen. Their sum is the sample size.
+        entry : float or array-like of shape (n,), optional
+            A row is in the data only because its value exceeds this: the age at which a
+            unit came under observation, or the deductible of a policy. The estimates
+            describe the whole distribution, with the part that was not seen.
 
         Returns
         -------
         self
         """
-        return self._fit(X, sample_weight, for_cells=False)
+        self._fit(X, sample_weight, for_cells=False, entry=entry)
+        if self.n_features_in_ == 1:
+            check_unused_y(X, y)
+        return self
 
-    def _fit(self, X: TableLike, weights: Weights, *, for_cells: bool) -> Self:
-        result = fit_columns(X, weights, vars(self), diagnose=True, for_cells=for_cells)
+    def _fit(
+        self, X: TableLike, weights: Weights, *, for_cells: bool, entry: Weights = None
+    ) -> Self:
+        result = fit_columns(
+            X, weights, vars(self), diagnose=True, for_cells=for_cells, entry=entry
+        )
         self._record_columns(X, result.labels)
         start = self.start if isinstance(self.start, str) else "given"
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
@@ -224,6 +250,12 @@ class RMXEstimator(DensityMixin, Conclusions):
             X, sample_weight, discrete, read_runner(self.n_jobs)
         )
         self._check_columns(X, labels)
+        if _entered_late(result):
+            warn(
+                "The fit allowed for late entry, but the score takes X for a sample of "
+                "the whole distribution. If its rows entered late too, the score "
+                "favors the wrong model. To compare families, pass a list as family."
+            )
         scores, infinite = np.full((2, labels.width), np.nan)
         for part in result.parts:
             for columns in sample.groups(part.columns):
@@ -322,6 +354,11 @@ class RMXEstimator(DensityMixin, Conclusions):
                 f"n_resamples must be a whole number above 0; got {n_resamples!r}."
             )
         refuse_intervals(X, "the test cannot simulate how each row was censored")
+        if _entered_late(result):
+            raise ValueError(
+                "The test cannot simulate late entry. See the check of fit in "
+                "summary(), or pass entry to FitDisplay.from_estimator."
+            )
         sample, labels = open_sample(X, sample_weight, False, read_runner(self.n_jobs))
         self._check_columns(X, labels)
         rng, given = read_generator(random_state), vars(self) | {"verbose": False}

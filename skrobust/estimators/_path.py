@@ -20,7 +20,13 @@ from skrobust.estimators._families import assign, is_one_family, same_entries
 from skrobust.families._candidates import CODES
 from skrobust.families._registry import make_model, make_model_with
 from skrobust.inputs._dask import is_dask, open_dask
-from skrobust.inputs._intervals import has_intervals, read_intervals, refuse_intervals
+from skrobust.inputs._intervals import (
+    Intervals,
+    has_intervals,
+    read_entry,
+    read_intervals,
+    refuse_intervals,
+)
 from skrobust.inputs._misread import check_reading
 from skrobust.inputs._tables import (
     TableLike,
@@ -29,6 +35,7 @@ from skrobust.inputs._tables import (
     read_table,
     read_weights,
 )
+from skrobust.reporting._censoring_messages import refuse_entry, refuse_one_sided
 from skrobust.reporting._messages import refuse, report
 from skrobust.selection._choose import is_unsuited
 from skrobust.univariate._checks import assess
@@ -39,10 +46,16 @@ from skrobust.univariate.starts._start import for_columns
 
 
 def open_sample(
-    X: TableLike, sample_weight: Weights, discrete: bool, runner: Runner = SERIAL
+    X: TableLike,
+    sample_weight: Weights,
+    discrete: bool,
+    runner: Runner = SERIAL,
+    entry: Weights = None,
 ) -> tuple[Sample, Labels]:
     """Read data in memory or in Dask."""
     if is_dask(X):
+        if entry is not None:
+            raise ValueError("entry needs the data in memory. Compute them first.")
         refuse_intervals(
             X, "Dask would need them all in one place to estimate the censoring"
         )
@@ -58,10 +71,16 @@ def open_sample(
     if discrete:
         check_counts(table, weights)
     sample = ArraySample(table.values, weights, runner)
+    entries = None
+    if entry is not None:
+        entries = read_entry(entry, X, Intervals(table, ends))
+        columns = enumerate(table.values.T.astype(float))
+        ends = {j: ends.get(j, np.array([x, x])) for j, x in columns}
     if not ends:
         return sample, table.labels
     intervals = {
-        j: IntervalSample.of(low, high, weights) for j, (low, high) in ends.items()
+        j: IntervalSample.of(low, high, weights, entries)
+        for j, (low, high) in ends.items()
     }
     return WithIntervals(sample, intervals), table.labels
 
@@ -75,6 +94,7 @@ def fit_columns(
     diagnose: bool,
     for_cells: bool = False,
     cniper: bool = True,
+    entry: Weights = None,
 ) -> Result:
     """Fit each column, and raise or warn as the data call for.
 
@@ -84,7 +104,9 @@ def fit_columns(
     if is_one_family(given["family"]):
         model = make_model(given["family"], given["fixed"])
         settings = read_settings(model, given, cniper=cniper)
-        sample, labels = open_sample(X, sample_weight, model.discrete, settings.runner)
+        sample, labels = open_sample(
+            X, sample_weight, model.discrete, settings.runner, entry
+        )
         settings = start_by_column(settings, given["start"], labels)
         parts = [
             fit_part(sample, labels, columns, settings, weighted, diagnose)
@@ -93,7 +115,7 @@ def fit_columns(
         result = Result(parts, labels)
     else:
         runner = read_shared_settings(given).runner
-        sample, labels = open_sample(X, sample_weight, False, runner)
+        sample, labels = open_sample(X, sample_weight, False, runner, entry)
         result = _fit_mixed(sample, labels, given, weighted, diagnose, cniper)
     report(result, for_cells=for_cells)
     return result
@@ -149,9 +171,14 @@ def fit_part(
     sample = sample.select(columns)
     if not whole:
         settings = replace(settings, start=for_columns(settings.start, columns))
+    if isinstance(sample, IntervalSample):
+        refuse_entry(model, labels.select(columns), sample)
+        sample = sample.simplest(model)
     if model.recorded:
         sample = sample.as_recorded(model)
     outcome = fit_sample(sample, settings, diagnose=diagnose)
+    if whole and needed:
+        refuse_one_sided(model, labels, sample, outcome.first_pass)
     refuse(
         model,
         labels.select(columns),

@@ -8,12 +8,21 @@ from scipy import stats
 
 from skrobust._numerics import just_below
 from skrobust._typing import Array
+from skrobust._warn import warn
 from skrobust.data._labels import Labels
 from skrobust.inputs._dask import is_dask
-from skrobust.inputs._tables import Table, intervals_error, read_table
+from skrobust.inputs._tables import (
+    Table,
+    as_array,
+    check_one_per_row,
+    intervals_error,
+    read_table,
+)
 
 # Objects are looked at this far. An interval further on gets an error that says so.
 _PROBED = 1000
+# By default, pandas.cut rounds the labels of its bins to so many decimals or more.
+_CUT_PRECISION = 3
 
 
 class Intervals(NamedTuple):
@@ -80,6 +89,70 @@ def read_intervals(X: Any, *, by_position: bool) -> Intervals:
     return Intervals(read_table(frame, labels), wide)
 
 
+def read_entry(entry: Any, X: Any, intervals: Intervals) -> Array:
+    """Read the entry of each row, and refuse values that could not have been seen."""
+    (values, labels), ends = intervals
+    if isinstance(X, stats.CensoredData) and np.ndim(entry):
+        _censored_ends(X, by_position=True)
+    data = as_array(entry.compute() if is_dask(entry) else entry)
+    if data.shape:
+        check_one_per_row("entry", data.shape, len(values))
+    column = read_table(data.reshape(-1), Labels(1, True, ["entry"])).values[:, 0]
+    column = np.broadcast_to(column.astype(float), len(values))
+    for j in range(labels.width):
+        lows, highs = ends.get(j, (values[:, j], values[:, j]))
+        if (unknown := np.isnan(column) & ~np.isnan(lows)).any():
+            raise ValueError(
+                f"entry is missing in {unknown.sum()} rows. Drop them, or for a row "
+                "that was observed from the beginning give 0 or -inf."
+            )
+        # A row that is open above was last seen at its lower end.
+        last = np.where(highs < np.inf, highs, np.nextafter(lows, np.inf))
+        if (early := (last < column) & (last > np.nextafter(-np.inf, 0))).any():
+            i = early.argmax()
+            raise ValueError(
+                f"{early.sum()} values of {labels.name(j)} lie below their entry, such "
+                f"as {last[i]:.12g} in row {i}, which entered at {column[i]:.12g}. "
+                "Count both from the same origin: pass the age at the end, and not the "
+                "time since entry, or the whole loss, and not its part above the "
+                "deductible."
+            )
+    return column
+
+
+def check_unused_y(X: Any, y: Any) -> None:
+    """Warn if one column of numbers comes with what looks like flags of events."""
+    if y is None or is_dask(y) or has_intervals(X):
+        return
+    flags = np.asarray(y)
+    one_column = flags.ndim and flags.size == len(flags)
+    if one_column and pd.Series(flags.ravel()).astype(str).nunique() == 2:
+        warn(
+            "y is ignored, but it has two values, as flags of events do. If it tells "
+            "which values are censored, this fit is wrong, since it takes them all for "
+            "exact. Call fit(as_intervals(X, y)) instead."
+        )
+
+
+def _check_bins(categories: Any, rows: int) -> None:
+    """Warn of equal bins whose labels ``pandas.cut`` has rounded, if that matters."""
+    if not isinstance(categories, pd.IntervalIndex) or categories.left.dtype != float:
+        return
+    widths = categories.length.to_numpy()[1:]  # The first bin is widened on purpose.
+    if len(widths) < 2 or not np.isfinite(widths).all():
+        return
+    # Rounding to a digit leaves widths that differ by one unit of it.
+    unit = np.ptp(widths)
+    digits = -np.log10(max(unit, 1e-300))
+    rounded = abs(digits - round(digits)) < 1e-3 and round(digits) >= _CUT_PRECISION
+    if rounded and unit > np.median(widths) / np.sqrt(rows):
+        warn(
+            f"The widths of the bins differ by {unit:.1g}, as they do if pandas.cut "
+            "has rounded their labels. That would shift the fit by more than its "
+            "standard error. Pass precision=12 to pandas.cut, or give it the edges."
+        )
+
+
 def _censored_ends(data: Any, by_position: bool) -> Array:
     """Read the private members of ``CensoredData``, which has no public ones."""
     exact, left, right = data._uncensored, data._left, data._right
@@ -91,15 +164,16 @@ def _censored_ends(data: Any, by_position: bool) -> Array:
     ]
     if by_position and sum(kind.size > 0 for kind in kinds) > 1:
         raise ValueError(
-            "CensoredData sorts its rows by their kind of censoring, so sample_weight "
-            "cannot be matched to them. Pass pandas.arrays.IntervalArray.from_arrays("
-            "lower, upper) instead."
+            "CensoredData sorts its rows by their kind of censoring, so entry and "
+            "sample_weight cannot be matched to them. Pass as_intervals(values, "
+            "observed) or pandas.arrays.IntervalArray.from_arrays(lower, upper)."
         )
     return np.hstack(kinds).astype(float)
 
 
 def _pandas_ends(column: pd.Series) -> Array:
     if isinstance(column.dtype, pd.CategoricalDtype):
+        _check_bins(column.cat.categories, len(column))
         ends = _pandas_ends(pd.Series(column.cat.categories))
         return np.c_[ends, [np.nan, np.nan]][:, column.cat.codes]
     if isinstance(column.dtype, pd.IntervalDtype):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from skrobust.influence._cniper import probability_between
 from skrobust.influence._influence_curve import wrap
 from skrobust.reporting._messages import explain_all
 from skrobust.univariate._checks import crowded_tail
-from skrobust.univariate._fit import SHOWN_COLUMNS
+from skrobust.univariate._fit import SHOWN_COLUMNS, Fit
 from skrobust.univariate._intervals import parameter_intervals, standard_errors
 from skrobust.univariate._result import Part, Result
 
@@ -61,8 +62,9 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
         estimates = pd.concat(
             [_estimates(part, level, eps) for part in parts], keys=names
         )
+        counted = np.any([part.fit.incomplete[0] > 0 for part in parts], axis=0)
         checks = pd.concat(
-            [_diagnostics(part, not result.uniform) for part in parts], axis=1
+            [_diagnostics(part, not result.uniform, counted) for part in parts], axis=1
         )
         tables = [
             estimates.droplevel(0) if labels.single else estimates,
@@ -175,7 +177,21 @@ def _verdict(part: Part) -> str:
     return "not the tail" if crowded else "yes"
 
 
-def _diagnostics(part: Part, named: bool) -> pd.DataFrame:
+def _incomplete(fit: Fit, counted: Array) -> dict[str, list[str]]:
+    """Count the kinds of rows that are ``counted``, and beside them the exact ones."""
+    left, right, interval, _ = counted
+    exact = fit.size - fit.incomplete[:, :3].sum(axis=1)
+    names = ["left-censored", "right-censored", "interval-censored", "entered late"]
+    rows = (
+        {"exact (failures)" if right else "exact": exact}
+        if left or right or interval
+        else {}
+    )
+    rows |= {name: fit.incomplete[:, i] for i, name in enumerate(names) if counted[i]}
+    return {f"  {name}": _format("{:.12g}", np.round(n, 6)) for name, n in rows.items()}
+
+
+def _diagnostics(part: Part, named: bool, counted: Array) -> pd.DataFrame:
     fit, curves = part.fit, part.curves
     curve, root = wrap(curves, single=False), np.sqrt(fit.size)
     expected, known = np.full(len(curves), np.nan), curves.solution.regular
@@ -193,6 +209,7 @@ def _diagnostics(part: Part, named: bool) -> pd.DataFrame:
         "evident errors": _format("{:.12g}", fit.evident.sum(axis=1)),
         "  set aside": _format("{:.12g}", fit.rejected),
         "values used": _format("{:.12g}", fit.size),
+        **_incomplete(fit, counted),
         "missing": _format("{:.12g}", fit.missing),
         "off the support": _format("{:.12g}", fit.outside),
         "radius": _format("{:.4g}", curve.radius),
@@ -206,4 +223,7 @@ def _diagnostics(part: Part, named: bool) -> pd.DataFrame:
         "  share of the data beyond": _format("{:.1%}", observed),
         "  share of the model beyond": _format("{:.1%}", expected),
     }
+    if counted[-1]:
+        # The rest would hold for rows of one entry only.
+        rows = dict(takewhile(lambda row: "efficiency" not in row[0], rows.items()))
     return pd.DataFrame(rows).T

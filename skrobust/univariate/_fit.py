@@ -9,6 +9,8 @@
 4. If the last step was too long for its linear approximation, take a few more.
 5. Flag what is doubtful, and count the values that the fit rules out.
 
+For rows with late entry, ``_late_entry.py`` takes the place of steps 2 to 4.
+
 Kohl, Ruckdeschel and Rieder (2010), Infinitesimally robust estimation in general
 smoothly parametrized models. Statistical Methods and Applications 19, 333-354.
 """
@@ -30,6 +32,7 @@ from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
 from skrobust.influence._dispatch import Interval, optimal_curves
 from skrobust.influence._problem import Problem
+from skrobust.univariate._late_entry import solve_with_entry
 from skrobust.univariate._step import long_if_censored, overshot_from_limit, take_step
 from skrobust.univariate.starts._start import Method, Start, point_mass
 
@@ -70,6 +73,7 @@ class Fit(NamedTuple):
     missing: Array
     outside: Array  # the weight of values that the fitted model rules out
     fractional: Array  # the weight of values off the model's grid
+    incomplete: Array  # (4,), as in Counts, or NaN in a pickle that lacks it
     beyond: Array  # (2,): the weight of values beyond each cniper point, or NaN
     rejected: Array  # the weight that was set aside, which `size` leaves out
     # The checks fill these in.
@@ -92,51 +96,19 @@ def estimate(
     With ``diagnose``, the curves are those at the estimate, and the data are counted
     against them. Without, they are those of the last step.
     """
-    problem, model = settings.problem, settings.problem.model
-    if isinstance(sample, IntervalSample) and not start.flags[0] & _NO_START:
-        problem = replace(problem, scheme=sample.turnbull.scheme)
-    solve = partial(optimal_curves, problem, runner=settings.runner)
-    # Without free shapes, the curve in standard units is the same at every estimate.
-    constant_curve = not (model.nonpivotal or problem.anchored)
-    params, flags = _valid(model, start.params), start.flags.copy()
-    cniper = diagnose and settings.cniper
-    curves = solve(
-        params, np.sqrt(counts.size), settings.eps, cniper=cniper and constant_curve
-    )
-    chosen = curves.solution
-
-    def curves_at_estimate(last: bool) -> Curves:
-        if constant_curve:
-            return replace(curves, params=params)
-        solution = solve(params, chosen.radius, cniper=cniper and last).solution
-        return Curves(
-            problem, params, solution._replace(inefficiency=chosen.inefficiency)
+    model, cniper = settings.problem.model, diagnose and settings.cniper
+    started = ~np.isnan(start.params).any()
+    if isinstance(sample, IntervalSample) and sample.entry is not None and started:
+        curves, far = solve_with_entry(
+            sample, settings.problem, settings.eps, start.params, settings.steps
         )
-
-    far = np.zeros(len(params), dtype=bool)
-    for number in range(1, settings.steps + 1):
-        flags |= _curve_flags(curves)
-        new, unsettled = take_step(sample, curves, counts.size, far, f"step {number}")
-        if number > 1:
-            # With mostly ties, more steps would only shrink the spread towards 0.
-            held = (flags & FitFlag.TIED > 0) & ~far
-            new[held], unsettled[held] = params[held], False
-        rows = np.flatnonzero(
-            overshot_from_limit(model, params, new) | long_if_censored(curves, new)
+        params, cniper = _valid(model, curves.params), False
+        flags: Array = start.flags | _curve_flags(replace(curves, params=start.params))
+        flags |= far * FitFlag.FAR_START
+    else:
+        params, curves, flags = _take_steps(
+            sample, settings, counts.size, start, diagnose
         )
-        extra = _EXTRA_STEPS_IF_CENSORED if problem.scheme else _EXTRA_STEPS
-        for more in range(1, 1 + extra):
-            if number < settings.steps or not len(rows):
-                break
-            there = solve(new[rows], chosen.radius[rows])
-            again = sample.select(rows), there, counts.size[rows], far[rows]
-            new[rows], unsettled[rows] = take_step(*again, f"step {number + more}")
-            unsettled[rows] |= long_if_censored(there, new[rows])
-            rows = rows[unsettled[rows]]
-        params, far = _valid(model, new), unsettled
-        if number < settings.steps or diagnose:
-            curves = curves_at_estimate(last=number == settings.steps)
-    flags |= _curve_flags(curves) | far * FitFlag.FAR_START
     for j in model.shapes:
         flags |= np.isin(params[:, j], model.axes[j].range) * FitFlag.AT_LIMIT
     unexplained = (flags & FitFlag.IRREGULAR == 0) & (start.flags & _NO_START == 0)
@@ -166,10 +138,62 @@ def estimate(
         counts.missing,
         outside,
         counts.fractional,
+        counts.incomplete,
         beyond,
         *unchecked(len(params)),
     )
     return fit, curves
+
+
+def _take_steps(
+    sample: Sample, settings: Settings, size: Array, start: Start, diagnose: bool
+) -> tuple[Array, Curves, Array]:
+    """Return the estimate, the curves and the flags."""
+    problem, model = settings.problem, settings.problem.model
+    if isinstance(sample, IntervalSample) and not start.flags[0] & _NO_START:
+        problem = replace(problem, scheme=sample.turnbull.scheme)
+    solve = partial(optimal_curves, problem, runner=settings.runner)
+    # Without free shapes, the curve in standard units is the same at every estimate.
+    constant_curve = not (model.nonpivotal or problem.anchored)
+    params, flags = _valid(model, start.params), start.flags.copy()
+    cniper = diagnose and settings.cniper
+    curves = solve(
+        params, np.sqrt(size), settings.eps, cniper=cniper and constant_curve
+    )
+    chosen = curves.solution
+
+    def curves_at_estimate(last: bool) -> Curves:
+        if constant_curve:
+            return replace(curves, params=params)
+        solution = solve(params, chosen.radius, cniper=cniper and last).solution
+        return Curves(
+            problem, params, solution._replace(inefficiency=chosen.inefficiency)
+        )
+
+    far = np.zeros(len(params), dtype=bool)
+    for number in range(1, settings.steps + 1):
+        flags |= _curve_flags(curves)
+        new, unsettled = take_step(sample, curves, size, far, f"step {number}")
+        if number > 1:
+            # With mostly ties, more steps would only shrink the spread towards 0.
+            held = (flags & FitFlag.TIED > 0) & ~far
+            new[held], unsettled[held] = params[held], False
+        rows = np.flatnonzero(
+            overshot_from_limit(model, params, new) | long_if_censored(curves, new)
+        )
+        extra = _EXTRA_STEPS_IF_CENSORED if problem.scheme else _EXTRA_STEPS
+        for more in range(1, 1 + extra):
+            if number < settings.steps or not len(rows):
+                break
+            there = solve(new[rows], chosen.radius[rows])
+            again = sample.select(rows), there, size[rows], far[rows]
+            new[rows], unsettled[rows] = take_step(*again, f"step {number + more}")
+            unsettled[rows] |= long_if_censored(there, new[rows])
+            rows = rows[unsettled[rows]]
+        params, far = _valid(model, new), unsettled
+        if number < settings.steps or diagnose:
+            curves = curves_at_estimate(last=number == settings.steps)
+    return params, curves, flags | _curve_flags(curves) | far * FitFlag.FAR_START
 
 
 def unchecked(count: int) -> tuple[Array, Array, Array, Array]:

@@ -10,6 +10,7 @@ its derivatives along the axes of ``Model.move``.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ class Expansion(NamedTuple):
     curvature: Array
 
 
-def _expand(
+def expand(
     gaps: Array, slopes: list[Array], weights: Array, curvature_weights: Array
 ) -> Expansion:
     """Return ``sum(weights * gaps**2)`` with Gauss and Newton's derivatives."""
@@ -53,15 +54,19 @@ def _expand(
     return Expansion(sums[:, 0], sums[:, 1:], curvature)
 
 
-def _cdf_after(model: Model, x: Array, params: Array, move: Array) -> Array:
-    """Return the cdf after a small move. At a limit, go by the opposite move."""
-    stuck = (move > model.moves_to_limits(params)[1]).any(axis=1, keepdims=True)
-    moved = model.cdf(x, model.move(params, np.where(stuck, -move, move)))
-    return (
-        np.where(stuck, 2 * model.cdf(x, params) - moved, moved)
-        if stuck.any()
-        else moved
-    )
+def cdf_slopes(
+    model: Model, cdf: Callable[[Array], Array], params: Array, value: Array
+) -> list[Array]:
+    """Differentiate a function of the parameters that has this ``value`` at them."""
+    slopes, room = [], model.moves_to_limits(params)[1]
+    for move in _DIFFERENCE_STEP * np.eye(len(model.free)):
+        # At an upper limit, go by the opposite move.
+        stuck = (move > room).any(axis=1, keepdims=True)
+        moved = cdf(model.move(params, np.where(stuck, -move, move)))
+        slopes.append(
+            (np.where(stuck, 2 * value - moved, moved) - value) / _DIFFERENCE_STEP
+        )
+    return slopes
 
 
 class AtValues(NamedTuple):
@@ -93,11 +98,8 @@ class AtValues(NamedTuple):
         if model.recorded:
             visible = model.inclusion_probability(params) > _LEAST_SEEN
             cdf = np.where(visible, model.cdf(self.x, params), np.nan)
-            moves = _DIFFERENCE_STEP * np.eye(len(model.free))
-            nearby = [_cdf_after(model, self.x, params, move) for move in moves]
-            return cdf - self.level, [
-                (other - cdf) / _DIFFERENCE_STEP for other in nearby
-            ]
+            slopes = cdf_slopes(model, partial(model.cdf, self.x), params, cdf)
+            return cdf - self.level, slopes
         family, z = model.formulas, model.standardize(self.x, params)
         cdf, slopes = model.cdf(z, params), []
         if len(model.shapes) < len(model.free):
@@ -125,7 +127,7 @@ class AtValues(NamedTuple):
         curvature_weights += 1
         curvature_weights.clip(1 / _MOST_BEND, _MOST_BEND, out=curvature_weights)
         curvature_weights *= self.weight
-        return _expand(gaps, slopes, self.weight, curvature_weights)
+        return expand(gaps, slopes, self.weight, curvature_weights)
 
 
 class OnLattice(NamedTuple):
@@ -167,7 +169,7 @@ class OnLattice(NamedTuple):
         weights[:, -1] = 1.0
         for term, slope in zip(terms, slopes, strict=True):
             term[:, -1] = slope[:, -1]
-        return _expand(gaps, terms, weights, weights)
+        return expand(gaps, terms, weights, weights)
 
     def _mass(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
         mass = model.density(self.x, params)
@@ -181,6 +183,3 @@ class OnLattice(NamedTuple):
 
         slopes = [accumulate(mass * score) for score in scores]
         return accumulate(mass) - self.level, slopes
-
-
-Comparison = AtValues | OnLattice

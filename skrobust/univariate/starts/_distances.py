@@ -32,9 +32,9 @@ from skrobust.families._model import Model
 from skrobust.univariate.starts._comparison import (
     LATTICE_NODES,
     AtValues,
-    Comparison,
     OnLattice,
 )
+from skrobust.univariate.starts._late_entry import AtEntries
 
 # A usual search takes under ten iterations. One that takes so many has failed.
 _MAX_ITERATIONS = 200
@@ -72,6 +72,7 @@ _STRAIGHT = 0.1
 # From so many columns on, a formula solves for two parameters faster than LAPACK.
 _LONG_STACK = 64
 
+Comparison = AtValues | OnLattice | AtEntries
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
 
 

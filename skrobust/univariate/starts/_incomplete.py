@@ -10,13 +10,19 @@
 
 import numpy as np
 
+from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
-from skrobust.data._turnbull import Turnbull
+from skrobust.data._intervals import IntervalSample
 from skrobust.families._model import Model
 from skrobust.univariate.starts._comparison import AtValues
-from skrobust.univariate.starts._distances import cramer_von_mises, kolmogorov
+from skrobust.univariate.starts._distances import (
+    Comparison,
+    cramer_von_mises,
+    kolmogorov,
+)
 from skrobust.univariate.starts._initial import initial_values
+from skrobust.univariate.starts._late_entry import AtEntries
 from skrobust.univariate.starts._spliced import with_tails
 
 # The imputed sample has a value at each of these levels.
@@ -69,16 +75,22 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
     return params, converged
 
 
-def from_intervals(model: Model, table: Turnbull, method: str) -> tuple[Array, Array]:
-    """Return the start for data that are censored by row."""
+def from_intervals(
+    model: Model, sample: IntervalSample, method: str
+) -> tuple[Array, Array]:
+    """Return the start for data that are censored by row, or that enter late."""
+    table = sample.turnbull
     x, weight = table.knots[None], table.knot_weights[None] / table.knot_weights.sum()
-    # Far errors inherit the mass of all censored rows, so the initial
-    # values go by the rows' ends instead.
+    # Far errors inherit the mass of all censored rows, so the initial values go by the
+    # rows' ends instead.
     low, high = model.base.outer_support
     ends = Empirical(x, weight * ((low <= x) & (x <= high)))
-    return _search(
-        model, method, ends, x, x, AtValues(x, table.cdf[None], 0 * x, weight)
+    comparison: Comparison = (
+        AtValues(x, table.cdf[None], 0 * x, weight)
+        if sample.entry is None
+        else AtEntries.create(sample)
     )
+    return _search(model, method, ends, x, x, comparison)
 
 
 def _search(
@@ -87,7 +99,7 @@ def _search(
     data: Empirical,
     lows: Array,
     highs: Array,
-    comparison: AtValues,
+    comparison: Comparison,
 ) -> tuple[Array, Array]:
     base = model.base
     params = model.assemble({}, len(data))
@@ -103,8 +115,8 @@ def _search(
         extra = (data.share_at(zero) - own) / (1 - own)
         params[:, -1:] = np.clip(extra, _LEAST_ZEROS, 1 - _LEAST_ZEROS)
     converged = np.ones(len(params), dtype=bool)
-    if (rows := np.isfinite(params).all(axis=1)).any():
-        comparison = AtValues(*(field[rows] for field in comparison))
+    if len(rows := np.flatnonzero(np.isfinite(params).all(axis=1))):
+        comparison = take(comparison, rows)
         params[rows], converged[rows] = cramer_von_mises(
             model, comparison, params[rows]
         )

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._batches import concatenate, take
+from skrobust._numerics import just_below
 from skrobust._typing import Array, Rows
 from skrobust.data._counts import BlockSummary, Counts, merge_summaries, summarize_block
 from skrobust.data._empirical import Empirical
@@ -145,9 +146,8 @@ def _first_pass_of_intervals(
             * FitFlag.NO_MAXIMUM
         )
         if not flags[0]:
-            table = sample.turnbull
             params, converged = from_intervals(
-                model, table, method if isinstance(method, str) else "cvm"
+                model, sample, method if isinstance(method, str) else "cvm"
             )
             if isinstance(method, str):
                 flags |= ~converged * FitFlag.START_UNCONVERGED
@@ -159,7 +159,10 @@ def _first_pass_of_intervals(
         model, sample.nearest(centre)[None], sample.weights
     )
     tallies = tallies._replace(
-        missing=np.array([sample.missing]), fractional=np.zeros(1)
+        missing=np.array([sample.missing]),
+        outside=tallies.outside + _censored_off_support(model, sample),
+        fractional=np.zeros(1),
+        incomplete=sample.count_incomplete(model),
     )
     if (refused := _screen(model, tallies, data))[0]:
         params, flags = model.assemble({}, 1), refused
@@ -167,6 +170,16 @@ def _first_pass_of_intervals(
         params = _call(model, method, data)
     start = Start(params, np.full(1, np.nan), flags)
     return FirstPass(tallies, start, [Sketch(model, quantile_sketch(data), extremes)])
+
+
+def _censored_off_support(model: Model, sample: IntervalSample) -> float:
+    """Return the weight of rows such as a unit still running at a time of -5."""
+    low, high = model.base.outer_support
+    # "At least the lowest value" is held with an end just below that.
+    below = sample.lows < just_below(just_below(np.array(low - model.base.step)))
+    right = below & (sample.highs == np.inf)
+    left = (sample.highs > np.nextafter(high, np.inf)) & (sample.lows == -np.inf)
+    return float(sample.weights @ (left | right))
 
 
 def _screen(model: Model, tallies: Counts, data: Empirical) -> Array:
