@@ -5,6 +5,7 @@ without knowing their form. The continuous cases have closed forms.
 """
 
 import pickle
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +59,9 @@ class Finite(NamedTuple):
             return v[-1] ** 2 - np.square(unpack(v)[0]).sum(axis=1)
 
         classical = self.scores() @ np.linalg.solve(self.information(), root)
-        found = optimize.minimize(
+        search = partial(
+            optimize.minimize,
             lambda v: objective(*unpack(v)[1:]),
-            np.append(classical, np.linalg.norm(classical, axis=1).max()),
             method="SLSQP",
             bounds=[(None, None)] * classical.size + [(0, None)],
             constraints=[
@@ -68,9 +69,11 @@ class Finite(NamedTuple):
                 {"type": "ineq", "fun": within_bound},
                 {"type": "ineq", "fun": lambda v: constraint(*unpack(v)[1:])},
             ],
-            options={"ftol": 1e-13, "maxiter": 500},
+            options={"ftol": 1e-13, "maxiter": 100},
         )
-        normed, variance, b = unpack(found.x)
+        start = np.append(classical, np.linalg.norm(classical, axis=1).max())
+        # It can stall on a poor estimate of the curvature, which a restart discards.
+        normed, variance, b = unpack(search(search(start).x).x)
         return normed @ np.linalg.inv(root), variance, b
 
 
