@@ -37,6 +37,8 @@ class FamilyTraits:
     reciprocal_shape: str | None = None
     # A shape, and the value `c` for which its standard error grows as `shape - c`.
     error_origin: tuple[str, float] | None = None
+    # A shape that only takes a power: `z**shape` has one distribution for all shapes.
+    power_shape: str | None = None
     # Whether `guess_shapes` is off even on perfect data.
     rough_guess = False
     # What to do about an estimate at a limit.

@@ -1,7 +1,7 @@
 """Find the curves of many columns with as few solves as possible.
 
-1. Standardize the parameters. Columns that differ only in location and scale then have
-   the same key, and share a solve.
+1. Standardize the parameters. Columns that differ only in location and scale, or in a
+   power of the data, then have the same key, and share a solve.
 2. A lone key is looked up in a cache. Many keys of a smooth model are interpolated, and
    the others are solved in groups.
 3. Find the cniper points of each distinct curve, if they are wanted.
@@ -73,6 +73,8 @@ def optimal_curves(
     mixed_units = 0 < len(model.shapes) < len(model.free)
     if problem.norm == "euclidean" and mixed_units and model.scale is not None:
         keys[:, model.scale] = params[:, model.scale]
+    if (power := problem.power_shape) is not None:
+        keys[:, power] = 1.0
     present = ~reduce(np.logical_or, np.isnan(params).T, np.isnan(level))
     if not present.all():
         keys = keys[present]
@@ -88,8 +90,29 @@ def optimal_curves(
             )
     else:
         solution = take(_solve_all(request, keys[first], runner), inverse)
-    return Curves(
-        problem, params, solution if present.all() else scatter(solution, present)
+    if not present.all():
+        solution = scatter(solution, present)
+    if power is not None:
+        solution = _for_power(solution, model.free.index(power), params[:, power])
+    return Curves(problem, params, solution)
+
+
+def _for_power(solution: Solution, i: int, power: Array) -> Solution:
+    """Turn solutions at the power 1, which is free parameter ``i``, into others.
+
+    At the same probability, the power's score is divided by the power, and the scale's
+    is multiplied by it. The norm does not notice.
+    """
+    k, power = solution.basis.shape[-1], power[:, None]
+    factors = np.where(np.arange(k) == i, power, 1 / power)[:, None]  # 1 / that change
+    transposed, z = factors.swapaxes(1, 2), solution.cniper
+    slopes, intercepts = np.split(solution.coefficients, [k], axis=-1)
+    return solution._replace(
+        coefficients=np.concatenate([slopes * factors, intercepts], axis=-1),
+        classical=solution.classical * factors,
+        basis=transposed * solution.basis,
+        covariance=transposed * solution.covariance * factors,
+        cniper=np.where(np.isinf(z), z, abs(z) ** (1 / power)),
     )
 
 

@@ -38,6 +38,10 @@ class _Grid:
         self.counts = counts
         axes = np.meshgrid(*map(chebyshev.chebpts1, counts), indexing="ij")
         self.nodes = np.stack(axes, axis=-1).reshape(-1, len(counts))
+        self._to_series = [
+            np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))
+            for count in counts
+        ]
 
     def interpolate(self, solved: Solution, points: Array) -> Solution | int:
         """Return the solutions at points of the unit box, or the axis to halve."""
@@ -56,10 +60,7 @@ class _Grid:
     def _expand(self, values: Array) -> tuple[Array, Array]:
         """Return the Chebyshev coefficients of nodal values, and each axis's error."""
         series = values.reshape(*self.counts, -1)
-        for axis, count in enumerate(self.counts):
-            inverse = np.linalg.inv(
-                chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
-            )
+        for axis, inverse in enumerate(self._to_series):
             series = np.moveaxis(np.tensordot(inverse, series, (1, axis)), 0, axis)
         size = abs(values).reshape(len(values), -1).max(axis=0)
         # An entry that is about zero is measured against the others of its matrix.

@@ -112,6 +112,21 @@ class Problem:
         return self.model.recorded or self.scheme is not None
 
     @property
+    def power_shape(self) -> int | None:
+        """The index of a free shape that only takes a power, if the curve ignores it.
+
+        It does under a norm that is the same in any parameters.
+        """
+        name = self.model.traits.power_shape
+        if (
+            self.anchored
+            or self.norm == "euclidean"
+            or name not in self.model.free_names
+        ):
+            return None
+        return self.model.names.index(name)
+
+    @property
     def exact_total_variation(self) -> bool:
         """Whether the curve is clipped from above and below, and not in norm."""
         return self.neighborhood == "total_variation" and len(self.model.free) == 1

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from skrobust._batches import similar_rows, slices
+from skrobust._batches import distinct_rows, similar_rows, slices
 from skrobust._numerics import OUTWARDS, pack_rows, row_search
 from skrobust._typing import Array
 from skrobust.data._censoring import CensoringScheme
@@ -131,7 +131,10 @@ class ProbitQuadrature:
         self._density = np.exp(-(self.position**2) / 2) / np.sqrt(2 * np.pi)
         self.weights = (half * _WEIGHTS).reshape(len(t), -1) * self._density
         if parent is None:
-            self.scores = np.stack(model.probit_score(self.position, params), axis=1)
+            # Rows may differ in their radius alone.
+            first, place = distinct_rows(params)
+            scores = model.probit_score(self.position[first], params[first])
+            self.scores = np.stack(scores, axis=1)[place]
             return
         # Quantiles are costly, so panels that were not cut keep their scores.
         row = np.arange(len(t))[:, None]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from skrobust import optimal_influence_curve
 from skrobust.influence import _dispatch
@@ -118,3 +119,29 @@ def test_columns_that_differ_in_location_and_scale_share_one_solve(monkeypatch):
     table = optimal_influence_curve("gumbel", {"loc": -SCALES, "scale": SCALES}, 0.5)
     assert solved == [1]
     assert_allclose(table.b / SCALES, table.b[0] / SCALES[0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("fixed", [None, {"scale": 3}], ids=["two", "one"])
+def test_weibull_shapes_share_one_solve(fixed, monkeypatch):
+    solved, solve = [], _dispatch.solve
+    monkeypatch.setattr(
+        _dispatch, "solve", lambda *args: solved.append(len(args[1])) or solve(*args)
+    )
+    _dispatch._solve_one.cache_clear()
+    shapes, options = (
+        np.array([0.4, 1.7, 25.0]),
+        {"norm": "information", "fixed": fixed},
+    )
+    table = optimal_influence_curve(
+        "weibull", {"shape": shapes, "scale": 3}, 0.5, **options
+    )
+    assert solved == [1]
+    for j, shape in enumerate(shapes):
+        # SciPy's Weibull declares no such thing, and is solved for at its own shape.
+        single = optimal_influence_curve(
+            stats.weibull_min, {"c": shape, "scale": 3}, 0.5, **options
+        )
+        x = stats.weibull_min(shape, scale=3).ppf([0.001, 0.2, 0.5, 0.9, 0.999])
+        assert_allclose(table[j](x), single(x), rtol=1e-4)
+        assert_allclose(table[j].covariance, single.covariance, rtol=1e-5)
+        assert_allclose(table[j].cniper_points, single.cniper_points, rtol=1e-4)

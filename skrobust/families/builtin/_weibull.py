@@ -17,6 +17,7 @@ _LOG_SPREAD = 0.767049
 class Weibull(Positive):
     name = "weibull"
     parameters = (Parameter("shape", 0, limits=(0.05, 1e6)), SCALE)
+    power_shape = "shape"
 
     def logpdf(self, x: Array, shape: Array, scale: Array) -> Array:
         log_hazard = shape * (np.log(x) - np.log(scale))
