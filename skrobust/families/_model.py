@@ -38,6 +38,8 @@ class Model(ParameterSpace):
     truncated = False
     # The thresholds beyond which the tails are spliced on.
     thresholds = EVERYTHING
+    # Whether the support starts at the last parameter, which is estimated.
+    free_shift = False
 
     def __init__(self, family: Family, fixed: Mapping[str, float]) -> None:
         self.family, self.name = family, family.name
@@ -88,7 +90,7 @@ class Model(ParameterSpace):
     def standard_params(self, params: Array) -> Array:
         """Return a copy of the parameters for which the data are ``z``."""
         params = params.copy()
-        for j, value in ((self.location, 0.0), (self.scale, 1.0)):
+        for j, value in ((self.location, 0.0), (self.scale, self.scale_parameter(1.0))):
             if j is not None:
                 params[:, j] = value
         return params
@@ -98,7 +100,7 @@ class Model(ParameterSpace):
         return [
             0.0
             if j == self.location
-            else 1.0
+            else self.scale_parameter(1.0)
             if j == self.scale
             else params[:, j, None]
             for j in range(len(self.names))
@@ -128,14 +130,14 @@ class Model(ParameterSpace):
         if self.location is not None:
             x = x - params[:, self.location, None]
         if self.scale is not None:
-            x = x / params[:, self.scale, None]
+            x = x / self.scale_of(params)[:, None]
         return self.formulas.inverse_transform(x)
 
     def restore(self, z: Array, params: Array) -> Array:
         """Invert :meth:`standardize`."""
         z = self.formulas.transform(z)
         if self.scale is not None:
-            z = z * params[:, self.scale, None]
+            z = z * self.scale_of(params)[:, None]
         if self.location is not None:
             z = z + params[:, self.location, None]
         return self.formulas.inverse_transform(z)
@@ -249,6 +251,10 @@ class Model(ParameterSpace):
 
     def breaks(self, params: Array) -> Array:
         """Return ``ndtri(cdf)`` where a continuous model's score jumps, ``(p, m)``."""
+        return np.empty((len(params), 0))
+
+    def jumps(self, params: Array) -> Array:
+        """Return the data ``(p, m)`` at which its score jumps, if they can move."""
         return np.empty((len(params), 0))
 
     def below(self, z: Array, params: Array) -> Array:

@@ -60,7 +60,7 @@ class Parameter(Stored):
             raise ValueError(
                 f"role must be 'shape', 'location' or 'scale', got {self.role!r}."
             )
-        if self.role == "scale":
+        if self.role == "scale" and not isinstance(self, LogScale):
             object.__setattr__(self, "lower", 0.0)
         low, high = allowed_range(self)
         if not self.lower < low < high < self.upper:
@@ -74,10 +74,15 @@ class Parameter(Stored):
             )
 
 
+class LogScale(Parameter):
+    """A scale that is given as its logarithm, as the lognormal's ``meanlog`` is."""
+
+
 def allowed_range(parameter: Parameter) -> tuple[float, float]:
     """Return the closed range of allowed values."""
     if parameter.role != "shape":
-        return (5e-324 if parameter.role == "scale" else -_LARGEST), _LARGEST
+        positive = parameter.role == "scale" and not isinstance(parameter, LogScale)
+        return (5e-324 if positive else -_LARGEST), _LARGEST
     if parameter.limits is not None:
         return parameter.limits
     low, high = (

@@ -6,6 +6,7 @@ the logarithm of the scale, and each shape's ``Axis``.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from skrobust._numerics import EVERYTHING
 from skrobust._typing import Array
 from skrobust.families._axis import Axis
-from skrobust.families._parameter import Parameter
+from skrobust.families._parameter import LogScale, Parameter
 from skrobust.families._traits import FamilyTraits
 
 # Balances the truncation and the rounding error of a forward difference.
@@ -38,6 +39,7 @@ class ParameterSpace:
         roles = [parameter.role for parameter in self.parameters]
         self.location = roles.index("location") if "location" in roles else None
         self.scale = roles.index("scale") if "scale" in roles else None
+        self.log_scale = any(isinstance(p, LogScale) for p in self.parameters)
         self.shapes = [j for j in self.free if roles[j] == "shape"]
 
     def assemble(self, values: Mapping[str, ArrayLike], count: int) -> Array:
@@ -62,13 +64,21 @@ class ParameterSpace:
 
     def scale_of(self, params: Array) -> Array:
         """Return the scale, or 1 for a family without one, ``(p,)``."""
-        return np.ones(len(params)) if self.scale is None else params[:, self.scale]
+        if self.scale is None:
+            return np.ones(len(params))
+        return (
+            np.exp(params[:, self.scale]) if self.log_scale else params[:, self.scale]
+        )
+
+    def scale_parameter(self, scale: Any) -> Any:
+        """Return the value of the parameter that gives this scale."""
+        return np.log(scale) if self.log_scale else scale
 
     def units(self, params: Array) -> Array:
         """Return the unit of each free parameter: the scale, or 1 for a shape."""
         units = np.ones((len(params), len(self.free)))
         for i, j in enumerate(self.free):
-            if j not in self.shapes:
+            if j not in self.shapes and not (self.log_scale and j == self.scale):
                 units[:, i] = self.scale_of(params)
         return units
 
@@ -86,6 +96,8 @@ class ParameterSpace:
             axis, value = self.axes[j], params[:, j]
             if j == self.location:
                 moved[:, j] = value + self.scale_of(params) * step[:, i]
+            elif j == self.scale and self.log_scale:
+                moved[:, j] = value + step[:, i]
             elif j == self.scale:
                 moved[:, j] = value * np.exp(step[:, i])
             else:

@@ -16,6 +16,11 @@ _LEVEL = 0.95
 
 def refuse_entry(model: Model, labels: Labels, sample: IntervalSample) -> None:
     """Raise if a model cannot be fitted to rows with these entries."""
+    if model.base.free_shift and sample.entry is not None:
+        raise ValueError(
+            "A shift is placed by the lowest values, which late entry hides. Give it "
+            "as fixed={'shift': ...}, or fit without Shifted."
+        )
     if model.step and (equal := sample.highs == sample.entries).any():
         raise ValueError(
             f"{equal.sum()} values of {labels.name(0)} equal their entry, but a row is "

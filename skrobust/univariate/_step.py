@@ -63,17 +63,11 @@ def take_step(
 
     Where they were far ``before``, they count as far until the steps have settled.
     """
-    model, solution = curves.model, curves.solution
-    sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
-    sums += sample.interval_sums(
-        lambda a, b: curves.clip(model.interval(a, b, curves.params).scores)
-    )
-    mean = list((sums / size[:, None]).T[..., None])
-    step = np.concatenate(combine(solution.basis, mean), axis=1)
+    model, (mean, step) = curves.model, mean_step(sample, curves, size, name)
     far = _is_far(curves, mean, step, size, before)
     if not model.shapes:
         return follow_ridge(curves, step, _add(model, curves.params, step), size), far
-    step, pinned = _stop_at_limits(curves, step, size)
+    step, pinned = stop_at_limits(curves, step, size)
     params = _add(model, curves.params, step)
     params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
     if len(model.free) == 1:
@@ -81,6 +75,18 @@ def take_step(
     params = follow_ridge(curves, step, params, size)
     params, shortened = _backtrack(curves, step, params, size)
     return params, far | shortened
+
+
+def mean_step(
+    sample: Sample, curves: Curves, size: Array, name: str
+) -> tuple[list[Array], Array]:
+    """Return the mean of the clipped curve, and the step that it gives, ``(p, k)``."""
+    sums = weighted_sums(sample, lambda columns: curves[columns].clipped, name)
+    sums += sample.interval_sums(
+        lambda a, b: curves.clip(curves.model.interval(a, b, curves.params).scores)
+    )
+    mean = list((sums / size[:, None]).T[..., None])
+    return mean, np.concatenate(combine(curves.solution.basis, mean), axis=1)
 
 
 def overshot_from_limit(model: Model, old: Array, new: Array) -> Array:
@@ -178,7 +184,7 @@ def _add(model: Model, params: Array, step: Array) -> Array:
     return params
 
 
-def _stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Array]:
+def stop_at_limits(curves: Curves, step: Array, size: Array) -> tuple[Array, Array]:
     """Cut a step where a shape reaches a limit. Return it, and those limits or NaN.
 
     The other parameters move by their regression on that shape, as in a constrained

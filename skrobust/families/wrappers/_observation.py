@@ -128,7 +128,10 @@ class ObservationModel(Model):
         return self.inner.informative(params[:, : len(self.inner.names)])
 
     def displace(self, params: Array, step: Array) -> Array:
-        moved = super().displace(params, step)
+        moved, base = super().displace(params, step), self.base
+        if base.free_shift:
+            own = params[:, : len(base.names)], step[:, : len(base.free)]
+            moved[:, : len(base.names)] = base.displace(*own)
         if self.shared_zeros:
             # Beside the family's own zeros, a share near 0 keeps a large error.
             change = (moved - params)[:, -1]
@@ -138,6 +141,8 @@ class ObservationModel(Model):
 
     def breaks(self, params: Array) -> Array:
         x = np.array([[*self.atoms(), *self.thresholds[np.isfinite(self.thresholds)]]])
+        moving = self.base.jumps(params[:, : len(self.base.names)])
+        x = np.hstack([x.repeat(len(params), axis=0), moving]) if moving.size else x
         edges = np.hstack([just_below(x), x])
         below, above = self.cdf(edges, params), self.sf(edges, params)
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))

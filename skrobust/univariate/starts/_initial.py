@@ -124,7 +124,7 @@ def _match_location_scale(
         else _cached_median_and_mad(model)
     )
     if model.scale in model.free:
-        params[:, model.scale] = (targets[1] / width)[:, 0]
+        params[:, model.scale] = model.scale_parameter(targets[1] / width)[:, 0]
     if model.location in model.free:
         params[:, model.location] = (
             targets[0][:, 0] - model.scale_of(params) * centre[:, 0]

@@ -129,7 +129,9 @@ def point_mass(model: Model, x: Array) -> Array:
         place, origin = model.formulas.transform(x), np.asarray(model.origin)
         if model.location in model.free:
             values[model.names[model.location]] = origin = place
-        values[model.names[model.scale]] = np.where(place == origin, 0.0, np.nan)
+        values[model.names[model.scale]] = model.scale_parameter(
+            np.where(place == origin, 0.0, np.nan)
+        )
     low, high = model.outer_support
     possible = ((low <= x) & (x <= high))[:, None]
     return np.where(possible, model.assemble(values, len(x)), model.assemble({}, 1))
