@@ -62,6 +62,8 @@ class IntervalSample(Sample):
     def late(self, model: Model) -> Array:
         """Tell which rows have an entry that hides some of a model's values."""
         low = model.outer_support[0]
+        if low == -np.inf:
+            return self.entries > low
         return self.entries >= low if model.has_atoms else self.entries > low
 
     def simplest(self, model: Model) -> Sample:

@@ -10,10 +10,10 @@ from scipy import special
 
 from skrobust._typing import Array
 from skrobust.data._empirical import tally
+from skrobust.data._grid import grid_step
 from skrobust.data._sample import Sample
 from skrobust.data._thinning import distributions
 from skrobust.families._model import Model
-from skrobust.selection._column import grid_step
 from skrobust.univariate._result import Part, Result
 
 # A value adjoins the one before it within this share of their distance from the median,

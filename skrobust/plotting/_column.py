@@ -17,6 +17,7 @@ from skrobust.estimators._estimator import RMXEstimator
 from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import as_argument, spell
+from skrobust.families.wrappers._observation import Wrapper
 from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import InfluenceCurve, wrap
 from skrobust.inputs._dask import is_dask
@@ -26,6 +27,7 @@ from skrobust.outliers._pipeline_step import Step
 from skrobust.plotting._distribution import FittedDistribution
 from skrobust.reporting._messages import explain
 from skrobust.univariate._fit import Fit
+from skrobust.univariate._late_entry import truncated_at
 from skrobust.univariate._rejection import evident_window
 from skrobust.univariate._result import Result
 
@@ -41,6 +43,8 @@ class Column:
     position: int
     fit: Fit
     curves: Curves
+    # Under late entry, a display shows the distribution of the values above this.
+    start: float = -np.inf
 
     @classmethod
     def select(cls, estimator: Fitted, column: Hashable) -> "Column":
@@ -73,13 +77,14 @@ class Column:
     @cached_property
     def member(self) -> FittedDistribution:
         """The fitted distribution."""
-        return FittedDistribution(self.model, self.curves.params)
+        model = truncated_at(self.model, self.start)
+        return FittedDistribution(model, self.curves.params)
 
     @property
     def family(self) -> str:
         """The family as a user would give it, without quotes."""
         family = as_argument(self.model.family)
-        own = isinstance(family, Family) and not self.model.recorded
+        own = isinstance(family, Family) and not isinstance(family, Wrapper)
         return self.model.name if own else spell(family).replace("'", "")
 
     @property

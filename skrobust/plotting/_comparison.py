@@ -1,7 +1,7 @@
 """The numbers of a :class:`FitDisplay`: one column of data beside each of its fits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,20 +10,24 @@ import numpy as np
 from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import tally
+from skrobust.data._grid import find_grid
 from skrobust.data._intervals import IntervalSample
 from skrobust.plotting import _ranges as ranges
-from skrobust.plotting._bins import bin_edges, find_step
+from skrobust.plotting._bins import bin_edges
 from skrobust.plotting._column import Column
 from skrobust.plotting._distribution import FittedDistribution
 from skrobust.plotting._drawing import Limits
 from skrobust.plotting._likelihood import maximum_likelihood
 from skrobust.plotting._observed import Observed, Positions
+from skrobust.plotting._paper import PAPER_LEVELS, paper_origin
 from skrobust.univariate._intervals import quantile_intervals
 
 Fields = dict[str, Any]
 
-# Return periods reach this factor past the sample size, within these bounds.
-_AHEAD, _LONGEST_PERIOD = 10, (100, 1e12)
+# Return periods run to so many times the sample size.
+_AHEAD = 10
+# The longest lies within these bounds. Past the second, 1 - 1 / T has too few digits.
+_LONGEST_PERIOD = (100, 1e12)
 _PERIODS = np.r_[1.1, 1.25, 1.5, np.outer(10.0 ** np.arange(12), [2, 3, 5, 10]).ravel()]
 # A logarithmic axis may hide this share of a fit, besides its zeros.
 _MOST_HIDDEN = 0.05
@@ -53,6 +57,7 @@ class Comparison:
             **self._ranks(),
             **self._atoms(),
             **self._return_levels(),
+            **self._paper(),
             "classical_params": dict(
                 zip(names, classical.params[0].tolist(), strict=True)
             ),
@@ -64,6 +69,7 @@ class Comparison:
             "name": self.fits[0].name,
             "discrete": self.first.model.discrete,
             "log": self.log,
+            "given_above": self.fits[0].start,
         }
 
     @property
@@ -74,10 +80,8 @@ class Comparison:
     @cached_property
     def members(self) -> list[FittedDistribution]:
         """The first fit, maximum likelihood for its family, and the other fits."""
-        model, params = self.first.model, self.first.params
-        classical = FittedDistribution(
-            model, maximum_likelihood(model, params, self.rows)
-        )
+        params = maximum_likelihood(self.fits[0].model, self.first.params, self.rows)
+        classical = FittedDistribution(self.first.model, params)
         return [self.first, classical, *(fit.member for fit in self.fits[1:])]
 
     @cached_property
@@ -90,6 +94,14 @@ class Comparison:
     def kept(self) -> IntervalSample:
         """The rows within that range, which are those that the fits describe."""
         kept = self.rows.within(self.accepted)
+        if kept.entry is not None:
+            start = self.fits[0].start
+            kept = kept.rows(
+                np.where(kept.highs < np.inf, kept.highs, kept.lows) > start
+            )
+            later = kept.entries > start
+            entry = np.maximum(kept.entries, start) if later.any() else None
+            kept = replace(kept, lows=np.maximum(kept.lows, start), entry=entry)
         if not len(kept.weights):
             raise ValueError(
                 f"The fit of {self.fits[0].name!r} rejects every value of X, so there "
@@ -181,7 +193,7 @@ class Comparison:
     def _edges(self, values: Array, counts: Array, step: float) -> Array:
         low, high = self.limits
         near = (values >= low) & (values <= high)
-        grid = (step, 0.0) if step else find_step(values[near], counts[near])
+        grid = (step, 0.0) if step else find_grid(values[near], counts[near])
         if grid[0] and not step:
             low, high = values[near][[0, -1]]
         elif step and low in self.atoms:
@@ -252,6 +264,22 @@ class Comparison:
         seen = [self.observed.share_at(atom) for atom in self.atoms]
         shares = np.c_[seen, self._each(FittedDistribution.mass, self.atoms)]
         return {"atoms": self.atoms, "atom_shares": shares}
+
+    def _paper(self) -> Fields:
+        values, levels, *_ = self.positions
+        band = self.positions.band(self.level)
+        exact = ~self.first.censors(values).any(axis=0)
+        shares = np.c_[levels, band][exact]
+        if (known := ~np.isnan(shares)).any():
+            shares[known] = self.first.true_levels(shares[known])
+        quantiles = self._each(
+            lambda member, q: member.latent.quantiles(q), PAPER_LEVELS
+        )
+        return {
+            "paper_origin": paper_origin(self.first),
+            "paper_quantiles": quantiles,
+            "paper_points": np.c_[values[exact], shares],
+        }
 
     def _return_levels(self) -> Fields:
         first, (values, levels, *_) = self.fits[0], self.positions

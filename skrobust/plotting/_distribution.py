@@ -11,6 +11,7 @@ from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.families.wrappers._observation import ObservationModel
 
+# The table that converts levels covers tail probabilities down to 3e-14.
 _PROBITS = np.linspace(-7.5, 7.5, 1501)
 
 

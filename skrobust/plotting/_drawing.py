@@ -93,7 +93,7 @@ def _near(ax: Axes, which: str, values: Array) -> Array:
     return np.clip(values, *padded(limits, 10 if log else 1e3, log=log))
 
 
-def line(ax: Axes, x: Array, y: Array, **style: Any) -> None:
+def line(ax: Axes, x: Array, y: Array, /, **style: Any) -> None:
     """Draw a line within limits already set."""
     ax.plot(_near(ax, "x", x), _near(ax, "y", y), **style)
 
@@ -144,8 +144,8 @@ def mark_far(ax: Axes, x: Array, weights: Array, shown: Any) -> None:
         count = weights[far].sum()
         text = number(x[far].max() if edge else x[far].min(), (left, right))
         if count != 1:
-            reach = "at" if x[far].min() == x[far].max() else ("down to", "up to")[edge]
-            text = f"{count:.10g} values\n{reach} {text}"
+            where = "at" if x[far].min() == x[far].max() else ("down to", "up to")[edge]
+            text = f"{count:.10g} values\n{where} {text}"
         place = {"transform": ax.transAxes, "clip_on": False, "zorder": 4}
         ax.plot([edge], [0.04], "<>"[edge], color="C3", **place)
         ax.annotate(
@@ -188,6 +188,20 @@ def legend(ax: Axes) -> None:
     ax.legend(
         loc="upper center", ncols=4, fontsize="small", edgecolor="none", **spacing
     )
+
+
+def strip_below(figure: Any, lines: int) -> dict[str, Any]:
+    """Add a strip to the foot of a figure, and return where a legend goes in it."""
+    from matplotlib.patches import Rectangle
+
+    strip = _LINE_HEIGHT * (1.25 * lines + 0.75)
+    figure.set_figheight(figure.get_figheight() + strip)
+    share = strip / figure.get_figheight()
+    figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
+    # A notebook crops a figure to what takes part in the layout, which this does.
+    figure.add_artist(Rectangle((0, 0), 1, share, fill=False, linewidth=0))
+    place = {"bbox_to_anchor": (0.5, 0), "bbox_transform": figure.transFigure}
+    return place | {"loc": "lower center", "borderaxespad": 0.2}
 
 
 def make_room(ax: Axes, lines: int) -> None:

@@ -1,8 +1,9 @@
 """The fit against the data."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -10,13 +11,23 @@ import numpy as np
 from skrobust._numerics import quiet
 from skrobust._persistence import State, Stored
 from skrobust._typing import Array
+from skrobust._warn import warn
 from skrobust.data._intervals import IntervalSample
-from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS, TableLike, Weights, read_weights
+from skrobust.data._labels import Labels
+from skrobust.inputs._intervals import Intervals, read_entry
+from skrobust.inputs._tables import (
+    WEIGHTS_ARE_COUNTS,
+    Table,
+    TableLike,
+    Weights,
+    read_weights,
+)
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _fit_panels as paint
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._comparison import Comparison
 from skrobust.plotting._drawing import Panels
+from skrobust.plotting._observed import reliable_start
 from skrobust.univariate._intervals import check_level
 
 _USUAL_KINDS = ("density", "qq", "pp")
@@ -24,10 +35,11 @@ _PAINTERS = {
     "density": paint.density,
     "qq": paint.qq,
     "pp": paint.pp,
+    "probability": paint.probability,
     "survival": paint.survival,
     "return_level": paint.return_level,
 }
-_NO_ROWS = {width: partial(np.empty, (0, width)) for width in (2, 3)}
+_NO_ROWS = {width: partial(np.empty, (0, width)) for width in (2, 3, 4)}
 _NONE = partial(np.empty, 0)
 
 
@@ -78,6 +90,15 @@ class FitDisplay(Stored):
         The fit's confidence intervals for those, as its ``quantile`` gives them.
     return_points : ndarray of shape (v, 2)
         The periods and the values of the data.
+    paper_points : ndarray of shape (u, 4)
+        For the probability plot: values, the share of the true quantity up to each, and
+        that share's band, as in ``probability_band``.
+    paper_quantiles, paper_origin : ndarray of shape (561, f), and float
+        The fits' quantiles at probits from -7 to 7. The plot's horizontal axis is the
+        logarithm of the distance from that origin, or if it is NaN the value itself.
+    given_above : float
+        Under late entry, data and fits are compared above this value, where 20 rows are
+        at risk. Otherwise it is minus infinity.
     rejected : ndarray of shape (e, 2)
         The distinct values that every fit sets aside, and how often each was seen.
     families, params : list of str, and list of dict of str to float
@@ -135,6 +156,10 @@ class FitDisplay(Stored):
     rejected: Array = field(default_factory=_NO_ROWS[2])
     families: list[str] = field(default_factory=list)
     params: list[dict[str, float]] = field(default_factory=list)
+    paper_points: Array = field(default_factory=_NO_ROWS[4])
+    paper_quantiles: Array = field(default_factory=_NO_ROWS[2])
+    paper_origin: float = np.nan
+    given_above: float = -np.inf
 
     @classmethod
     @quiet
@@ -145,6 +170,7 @@ class FitDisplay(Stored):
         *,
         column: Hashable = None,
         sample_weight: Weights = None,
+        entry: Weights = None,
         level: float = 0.95,
         kind: str | Sequence[str] = _USUAL_KINDS,
         log: bool = False,
@@ -164,10 +190,13 @@ class FitDisplay(Stored):
             A name or a position. It is needed if the fit has several columns.
         sample_weight : array-like of shape (n,), optional
             How often each row was seen.
+        entry : float or array-like of shape (n,), optional
+            The late entry of each row, as for ``RMXEstimator.fit``.
         level : float, default=0.95
             The coverage of the bands, for each point on its own.
         kind : str or sequence of str, default=("density", "qq", "pp")
-            The panels, among those three, "survival" and "return_level". For censored
+            The panels, among those three, "probability", "survival" and "return_level".
+            "probability" is on the family's own axes, as on Weibull paper. For censored
             data, "density" gives the survival function too.
         log : bool, default=False
             Whether values, densities and shares above get logarithmic axes.
@@ -187,7 +216,9 @@ class FitDisplay(Stored):
         _read_kinds(kind)
         for other in fits[1:]:
             other.read(X)  # It must be a fit of the same column.
-        rows = _read_rows(fits[0], X, sample_weight)
+        rows = _read_rows(fits[0], X, sample_weight, entry)
+        if rows.entry is not None:
+            fits = [replace(fit, start=reliable_start(rows)) for fit in fits]
         return cls(**Comparison(fits, rows, level, bool(log)).fields()).plot(
             ax, kind=kind
         )
@@ -198,7 +229,12 @@ class FitDisplay(Stored):
     ) -> Self:
         """Draw again, with ``ax`` and ``kind`` as for :meth:`from_estimator`."""
         kinds = _read_kinds(kind)
-        for one, numbers in (("survival", self.cells), ("return_level", self.periods)):
+        needed = {
+            "survival": self.cells,
+            "return_level": self.periods,
+            "probability": self.paper_quantiles,
+        }
+        for one, numbers in needed.items():
             if one in kinds and not len(numbers):
                 raise ValueError(
                     f"This display holds no numbers for kind={one!r}. Make it again "
@@ -207,7 +243,7 @@ class FitDisplay(Stored):
         self.figure_, self.axes_ = draw.panels(ax, len(kinds))
         for one, panel in zip(kinds, self.axes_, strict=True):
             _PAINTERS[one](self, panel)
-        paint.legend(self, self.axes_[0], kinds[0])
+        paint.legend(self, self.axes_[0], kinds[0], below=ax is None)
         return self
 
     def __setstate__(self, state: State) -> None:
@@ -225,10 +261,25 @@ def _read_kinds(kind: str | Sequence[str]) -> list[str]:
     return list(map(str, kinds))
 
 
-def _read_rows(fit: Column, X: TableLike, sample_weight: Weights) -> IntervalSample:
+def _read_rows(
+    fit: Column, X: TableLike, sample_weight: Weights, entry: Weights
+) -> IntervalSample:
     """Return the rows that have weight."""
-    low, high = fit.read(X, weighted=sample_weight is not None)
-    rows = IntervalSample.of(low, high, read_weights(sample_weight, len(low)))
+    by_row = entry is not None and not isinstance(entry, Real)
+    ends = fit.read(X, weighted=sample_weight is not None or by_row)
+    entries = None
+    if entry is not None:
+        column = Table(ends[0, :, None], Labels(1, True, [fit.name]))
+        entries = read_entry(entry, ends, Intervals(column, {0: ends}))
+    elif fit.fit.incomplete[0, -1] > 0:
+        warn(
+            "The fit allowed for late entry, but the plot takes X for a sample of the "
+            "whole distribution. If its rows entered late too, pass entry."
+        )
+    weights = read_weights(sample_weight, ends.shape[1])
+    rows = IntervalSample.of(ends[0], ends[1], weights, entries)
+    if not rows.late(fit.model).any():
+        rows = replace(rows, entry=None)
     if (total := rows.weights.sum()) <= 1 + 1e-9 and sample_weight is not None:
         raise ValueError(f"sample_weight sums to {total:g}. {WEIGHTS_ARE_COUNTS}")
     return rows

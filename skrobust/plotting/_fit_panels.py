@@ -10,6 +10,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting._drawing import Axes, Limits
+from skrobust.plotting._paper import PAPER_LEVELS, probability_axis
 from skrobust.plotting._ranges import with_tails
 
 if TYPE_CHECKING:
@@ -23,8 +24,14 @@ _OTHER_LINES = ("--", "-.", ":")
 _MOST_MARKS = 200
 # The Q-Q plot follows a fit past the data for so many times their range.
 _OVERSHOOT = 3
-# About this many characters of a legend fit across a panel.
+# About so many characters of a legend fit into an inch.
+_CHARACTERS_PER_INCH = 14
+# The room that an entry's line takes beside its text, in characters.
+_HANDLE = 7
+# Within a panel, a legend is wrapped to so many characters.
 _LINE = 40
+# In a panel of fewer inches than this, the parameters would cover the data.
+_NARROW_PANEL = 4.5
 
 
 def density(shown: FitDisplay, ax: Axes) -> None:
@@ -75,7 +82,8 @@ def survival(shown: FitDisplay, ax: Axes) -> None:
         corners = np.c_[shown.cells[wide], np.full(wide.sum(), np.nan)].ravel()
         ends = (np.repeat(v[wide], 3) for v in (after, before))
         draw.band(ax, corners, *ends, color="0.2")
-    ax.set_ylabel("share above")
+    given = f", given above {shown.given_above:.4g}" * (shown.given_above > -np.inf)
+    ax.set_ylabel(f"share above{given}")
     draw.line(ax, x, y, color="0.2", linewidth=1.2, label=shown.estimate_name, zorder=3)
     if 0 < len(times := shown.censored_at) <= _MOST_MARKS:
         heights = np.r_[1.0, after][shown.cells[:, 1].searchsorted(times, side="right")]
@@ -120,6 +128,32 @@ def pp(shown: FitDisplay, ax: Axes) -> None:
     draw.points(ax, fitted, data, label="data")
 
 
+def probability(shown: FitDisplay, ax: Axes) -> None:
+    """Draw the cdf on probability paper, where that of the first fit is straight."""
+    log = not np.isnan(shown.paper_origin)
+    origin = shown.paper_origin if log else 0.0
+    curves, points = shown.paper_quantiles - origin, shown.paper_points
+    if log:
+        curves = np.where(curves > 0, curves, np.nan)
+        points = points[points[:, 0] != origin]
+    x, (levels, lower, upper) = points[:, 0] - origin, points[:, 1:].T
+    expected = np.interp(levels, PAPER_LEVELS, curves[:, 0])
+    limits = with_tails(expected, x, log=log)
+    name = f"{shown.name} - shift ({origin:.6g})" if origin else shown.name
+    draw.data_axis(ax, limits, name, shown.discrete, log=log)
+    ends = (levels.min(), levels.max()) if len(levels) else (0.01, 0.99)
+    probability_axis(ax, np.log(curves[:, 0]) if log else curves[:, 0], ends)
+    draw.band(ax, expected, lower, upper)
+    _fits(shown, ax, curves, np.broadcast_to(PAPER_LEVELS[:, None], curves.shape))
+    draw.points(ax, x, levels, label="data")
+    if len(shown.rejected):
+        values = np.clip(shown.rejected[:, 0] - origin, *ax.get_xlim())
+        bottom, top = ax.get_ylim()
+        _crosses(
+            shown, ax, values, np.where(values > np.nanmedian(expected), top, bottom)
+        )
+
+
 def return_level(shown: FitDisplay, ax: Axes) -> None:
     """Draw the value that is exceeded once in each number of observations."""
     periods, fitted = shown.periods, shown.return_levels[:, 0]
@@ -127,37 +161,52 @@ def return_level(shown: FitDisplay, ax: Axes) -> None:
     limits = float(periods[0]), float(periods[-1])
     draw.data_axis(ax, limits, "return period (observations)", False, log=True)
     # The interval may be far longer than all else, and then runs out of view.
-    reach = with_tails(fitted, data, log=shown.log)
-    band = np.clip(shown.return_band, *draw.padded(reach, 0.5, log=shown.log))
-    low = reach[0] if shown.log else min(reach[0], band.min())
-    _value_axis(shown, ax, (low, max(reach[1], band.max())))
+    span = with_tails(fitted, data, log=shown.log)
+    band = np.clip(shown.return_band, *draw.padded(span, 0.5, log=shown.log))
+    low = span[0] if shown.log else min(span[0], band.min())
+    _value_axis(shown, ax, (low, max(span[1], band.max())))
     draw.band(ax, periods, *shown.return_band.T)
     hidden = shown.log & (shown.return_levels <= 0)
     _fits(shown, ax, periods, np.where(hidden, np.nan, shown.return_levels))
     _data(shown, ax, x, data)
 
 
-def legend(shown: FitDisplay, ax: Axes, kind: str) -> None:
-    """Name each fit by its family and its parameters."""
+def legend(shown: FitDisplay, ax: Axes, kind: str, *, below: bool) -> None:
+    """Name each fit by its family and, where there is room, its parameters.
+
+    The legend goes ``below`` all panels of a figure of our own, or else into the first.
+    """
     handles, labels = ax.get_legend_handles_labels()
-    texts = _descriptions(shown)
-    labels = [texts.get(label, label) for label in labels]
-    # Rising curves leave a corner free, but these may reach the top anywhere.
-    crowded = kind in ("density", "survival")
-    if crowded:
+    brief = not below and ax.bbox.width / ax.figure.dpi < _NARROW_PANEL
+    texts = _descriptions(shown, brief)
+    across = int(_CHARACTERS_PER_INCH * ax.figure.get_figwidth()) if below else 0
+    width = across - _HANDLE if below else _LINE
+    labels = [
+        fill(texts.get(one, one), width, break_long_words=False) for one in labels
+    ]
+    place: dict[str, Any] = {"loc": "best"}
+    if below:
+        columns = _columns(labels, across)
+        lines = max(len("\n".join(column).splitlines()) for column in columns)
+        place = draw.strip_below(ax.figure, lines) | {"ncols": len(columns)}
+    elif kind in ("density", "survival"):
+        # Rising curves leave a corner free, but these may reach the top anywhere.
         draw.make_room(ax, len("\n".join(labels).splitlines()))
-    box = ax.legend(
-        handles,
-        labels,
-        loc="upper right" if crowded else "best",
-        fontsize="small",
-        edgecolor="none",
-        handlelength=1.8,
-        labelspacing=0.3,
-    )
+        place = {"loc": "upper right"}
+    style = {"edgecolor": "none", "handlelength": 1.8, "labelspacing": 0.3}
+    box = ax.legend(handles, labels, fontsize="small", **style, **place)
     box.set_in_layout(False)  # A narrow panel would shrink to nothing around it.
     for text in box.get_texts():
         text.set_parse_math(False)
+
+
+def _columns(labels: list[str], width: int) -> list[Array]:
+    """Split a legend's labels into as many columns as fit in so many characters."""
+    for count in range(len(labels), 1, -1):
+        columns = np.array_split(np.array(labels), count)
+        if sum(max(map(len, column)) + _HANDLE for column in columns) <= width:
+            return columns
+    return [np.array(labels)]
 
 
 def _labels(shown: FitDisplay) -> list[str]:
@@ -165,7 +214,7 @@ def _labels(shown: FitDisplay) -> list[str]:
     return ["rmx", _CLASSICAL, *(f"rmx {i}" for i in range(2, len(shown.families) + 1))]
 
 
-def _descriptions(shown: FitDisplay) -> dict[str, str]:
+def _descriptions(shown: FitDisplay, brief: bool) -> dict[str, str]:
     def number(value: float) -> str:
         # A location needs enough digits to be placed on an axis far from zero.
         low, high = shown.limits
@@ -175,7 +224,7 @@ def _descriptions(shown: FitDisplay) -> dict[str, str]:
 
     def describe(title: str, params: dict[str, float]) -> str:
         values = ", ".join(f"{name}={number(v)}" for name, v in params.items())
-        return fill(f"{title}: {values}", _LINE, break_long_words=False)
+        return title if brief else f"{title}: {values}"
 
     labels = _labels(shown)
     texts = {
@@ -197,9 +246,11 @@ def _drawn(shown: FitDisplay, curves: Array) -> Array:
 
 
 def _fits(shown: FitDisplay, ax: Axes, x: Array, curves: Array, **how: Any) -> None:
-    first, *others = _drawn(shown, curves).T
-    draw.line(ax, x, first, label="rmx", **draw.ROBUST, **how)
-    for i, (label, y) in enumerate(
+    """Draw a line for each fit. ``x`` is shared, or has a column for each too."""
+    x = np.broadcast_to(x if x.ndim > 1 else x[:, None], curves.shape)
+    first, *others = zip(_drawn(shown, x).T, _drawn(shown, curves).T, strict=True)
+    draw.line(ax, first[0], first[1], label="rmx", **draw.ROBUST, **how)
+    for i, (label, line) in enumerate(
         zip(_labels(shown)[-len(others) :], others, strict=True)
     ):
         if label == _CLASSICAL and np.isnan([*shown.classical_params.values()]).any():
@@ -208,7 +259,7 @@ def _fits(shown: FitDisplay, ax: Axes, x: Array, curves: Array, **how: Any) -> N
             "color": _OTHER_COLORS[i % len(_OTHER_COLORS)],
             "linestyle": _OTHER_LINES[i % len(_OTHER_LINES)],
         }
-        draw.line(ax, x, y, label=label, **style, **how)
+        draw.line(ax, line[0], line[1], label=label, **style, **how)
 
 
 def _value_axis(shown: FitDisplay, ax: Axes, limits: Limits) -> None:

@@ -2,6 +2,10 @@
 
 Steps along the classical curve do not find it once an outlier is far out, so the
 likelihood is searched directly, without derivatives.
+
+1. Merge neighboring values of a long sample, but not in its tails.
+2. From the robust fit, move each parameter in doubling strides while that gains.
+3. Polish by Nelder and Mead's simplex, and repeat from 2 until nothing is gained.
 """
 
 from collections.abc import Callable
@@ -16,7 +20,9 @@ from skrobust.data._intervals import IntervalSample
 from skrobust.families._model import Model
 from skrobust.plotting._distribution import FittedDistribution
 
+# A long sample is merged into about so many values by rank, and as many by their gaps.
 _GROUPS = 2000
+# A search that still gains after so many restarts has found no maximum.
 _ROUNDS = 12
 # On the axes of `Model.move`, the last stride spans the range of floats.
 _STRIDES = 2.0 ** np.arange(-2, 11)
@@ -45,15 +51,18 @@ def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Arra
         means = np.round(means) if model.discrete else means
         x, weights = np.r_[x[apart], means], np.r_[weights[apart], totals]
     total = weights.sum() + counts.sum()
-    weights, counts, cells = weights / total, counts / total, ends.T[:, None]
+    if rows.entry is not None:
+        # Late entry divides by the probability beyond it: an interval of weight -1.
+        beyond = np.c_[rows.entry, np.full(len(rows.entry), np.inf)][possible]
+        beyond, entering = _distinct(beyond, rows.weights[possible])
+        ends, counts = np.r_[ends, beyond], np.r_[counts, -entering]
+    weights, counts, (lows, highs) = weights / total, counts / total, ends.T[:, None]
 
     def loss(params: Array) -> float:
         value = float(model.logpdf(x[None], params)[0] @ weights) if len(x) else 0.0
         if len(ends):
-            chance = model.interval(
-                cells[0], cells[1], params, scores=False
-            ).probability
-            value += float(np.log(chance[0]) @ counts)
+            mass = model.interval(lows, highs, params, scores=False).probability
+            value += float(np.log(mass[0]) @ counts)
         return -value if np.isfinite(value) else np.inf
 
     params = start

@@ -15,11 +15,15 @@ from skrobust.data._empirical import tally
 from skrobust.data._intervals import IntervalSample
 from skrobust.data._turnbull import Turnbull
 
+# More points than this could not be told apart.
 MOST_POSITIONS = 1000
 # Turnbull's iteration takes seconds on more distinct intervals, so those are binned.
 _MOST_INTERVALS = 20_000
-# In rows. The iteration only approaches 0 in the cells that the estimate leaves empty.
+# In rows. The iteration only approaches 0 in the intervals that the estimate leaves
+# empty.
 _NO_MASS = 0.01
+# Under late entry, one event among fewer rows would drop the whole estimate by over 5%.
+_LEAST_AT_RISK = 20
 
 
 class Positions(NamedTuple):
@@ -43,7 +47,7 @@ class Positions(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """Rising cells ``(low, high]`` that hold all mass. Equal ends are a value."""
+    """Rising intervals ``(low, high]`` that hold all mass. Equal ends are a value."""
 
     lows: Array
     highs: Array
@@ -56,7 +60,7 @@ class Observed(NamedTuple):
     def of(cls, rows: IntervalSample) -> "Observed":
         """Estimate the distribution."""
         total, exact = float(rows.weights.sum()), rows.lows == rows.highs
-        if exact.all():
+        if exact.all() and rows.entry is None:
             values, counts = tally(rows.highs, rows.weights)
             return cls(values, values, counts / total, total, None, "data")
         found = Turnbull.innermost(
@@ -64,6 +68,7 @@ class Observed(NamedTuple):
             rows.highs,
             rows.weights,
             most=_MOST_INTERVALS,
+            entry=rows.entry,
         )
         if found is None:
             edges = np.r_[-np.inf, rows.turnbull.knots, np.inf]
@@ -79,44 +84,58 @@ class Observed(NamedTuple):
 
     @property
     def survival(self) -> Array:
-        """The share beyond each cell."""
+        """The share beyond each interval."""
         return np.r_[self.mass[:0:-1].cumsum()[::-1], 0.0]
 
     def share_at(self, value: float) -> float:
-        """Return the mass of one value, or NaN if it hides in a wider cell."""
+        """Return the mass of one value, or NaN if it hides in a wider interval."""
         if ((self.lows < value) & (value <= self.highs)).any():
             return np.nan
         return float(self.mass[(self.lows == value) & (self.highs == value)].sum())
 
     def positions(self) -> Positions:
-        """Return a point for each rank or, if censored, for each cell, or a spread."""
+        """Return a point for each rank or, if censored, each interval, or a spread."""
         reached = np.minimum(self.mass.cumsum(), 1.0)
         if self.sizes is None:
             size = max(np.round(self.total), 1.0)
             levels = (_ranks(size) - 0.5) / size
-            cells = np.searchsorted(reached[:-1], levels)
-            sizes = np.full(len(cells), size)
-            return Positions(self.highs[cells], levels, reached[cells], sizes)
-        # Within a wide cell the estimate is unknown, but not at its end.
+            intervals = np.searchsorted(reached[:-1], levels)
+            sizes = np.full(len(intervals), size)
+            return Positions(self.highs[intervals], levels, reached[intervals], sizes)
+        # Within a wide interval the estimate is unknown, but not at its end.
         exact = self.lows == self.highs
         levels = reached - exact * self.mass / 2
         held = self.mass * self.total > _NO_MASS * min(self.total / len(exact), 1)
-        cells = np.flatnonzero((exact | (self.survival > 0)) & held)
-        if len(cells) > MOST_POSITIONS:
-            low, high = special.ndtri(levels[cells[[0, -1]]])
+        intervals = np.flatnonzero((exact | (self.survival > 0)) & held)
+        if len(intervals) > MOST_POSITIONS:
+            low, high = special.ndtri(levels[intervals[[0, -1]]])
             wanted = special.ndtr(np.linspace(low, high, MOST_POSITIONS))
-            cells = cells[np.unique(np.searchsorted(levels[cells[:-1]], wanted))]
+            intervals = intervals[
+                np.unique(np.searchsorted(levels[intervals[:-1]], wanted))
+            ]
         return Positions(
-            self.highs[cells], levels[cells], reached[cells], self.sizes[cells]
+            self.highs[intervals],
+            levels[intervals],
+            reached[intervals],
+            self.sizes[intervals],
         )
+
+
+def reliable_start(rows: IntervalSample) -> float:
+    """Return the first entry at which enough rows are at risk to estimate from."""
+    entries, entering = tally(rows.entries, rows.weights)
+    exits = np.where(rows.highs < np.inf, rows.highs, rows.lows)
+    gone = np.bincount(entries.searchsorted(exits), rows.weights, len(entries) + 1)
+    at_risk = (entering - gone[:-1]).cumsum()
+    return float(entries[np.argmax(at_risk >= min(_LEAST_AT_RISK, at_risk.max() / 2))])
 
 
 def _ranks(size: float) -> Array:
     """Return all ranks, or those of the extremes and a spread of the others."""
     if size <= MOST_POSITIONS:
         return np.arange(1, size + 1)
-    reach = -special.ndtri(0.5 / size)
-    levels = special.ndtr(np.linspace(-reach, reach, MOST_POSITIONS))
+    farthest = -special.ndtri(0.5 / size)
+    levels = special.ndtr(np.linspace(-farthest, farthest, MOST_POSITIONS))
     return np.unique(np.round(size * levels + 0.5))
 
 
@@ -127,7 +146,7 @@ def _effective_sizes(estimate: Turnbull) -> Array:
     """
     if (estimate.last == len(estimate.knots)).all():
         return _greenwood(estimate.mass, estimate.exact)
-    if (estimate.first == 0).all():
+    if (estimate.first == 0).all() and estimate.entering is None:
         return _greenwood(estimate.mass[::-1], estimate.exact[::-1])[::-1]
     return np.full(len(estimate.mass), np.nan)
 
@@ -139,5 +158,5 @@ def _greenwood(mass: Array, events: Array) -> Array:
     hazard = mass[:-1] / left[:-1]
     spread = np.cumsum(hazard**2 / (events[:-1] * (1 - hazard)))
     sizes = mass[:-1].cumsum() / (left[1:] * spread)
-    # Nothing is left after the last cell, so it takes the size before it.
+    # Nothing is left after the last interval, so it takes the size before it.
     return np.r_[sizes, sizes[-1]]

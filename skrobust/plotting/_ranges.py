@@ -7,25 +7,26 @@ from skrobust.plotting._distribution import FittedDistribution
 from skrobust.plotting._drawing import Limits
 
 # Values more than this many interquartile ranges past a quartile go to the edge.
-_REACH = 5
+_FAR_RANGES = 5
+# A curve of so many even points looks smooth.
 _GRID_SIZE = 401
 # A tail ends before a value this many times as far from the centre as the last one.
 # The two largest values of a Cauchy sample are closer than that in four cases of five.
-_LEAP = 5
+_GAP_RATIO = 5
 
 
 def window(fit: FittedDistribution, x: Array) -> Limits:
     """Return the range of the bulk: most of the model, and the data that are near it.
 
-    The fit sets the reach, so no outlier can stretch it, and it ends with the support.
+    The fit sets the range, so no outlier can stretch it, and it ends with the support.
     """
     tails = np.array([0.25, 0.1, 0.02, 0.002])
     quartiles, deciles, far, farthest = np.c_[fit.bulk(tails), fit.bulk(1 - tails)]
     outwards, step = np.array([-1, 1]), fit.model.step
-    reach = _REACH * max(np.ptp(quartiles), step)
+    margin = _FAR_RANGES * max(np.ptp(quartiles), step)
     # A long tail gets more room, but not so much that the bulk is lost.
-    reach = np.clip(abs(far - quartiles), reach, 3 * reach)
-    ends = quartiles + outwards * np.maximum(reach, abs(deciles - quartiles))
+    margin = np.clip(abs(far - quartiles), margin, 3 * margin)
+    ends = quartiles + outwards * np.maximum(margin, abs(deciles - quartiles))
     low, high = np.clip(ends, *fit.support)
     x = np.r_[x, fit.atoms[fit.mass(fit.atoms) > tails[-1]]]
     shown = np.r_[np.clip(farthest, low, high), x[(x >= low) & (x <= high)]]
@@ -50,8 +51,8 @@ def with_tails(expected: Array, x: Array, *, log: bool) -> Limits:
     least = (axis(high) - axis(low)) / 4
     for trail in (np.r_[low, -np.sort(-x[x < low])], np.r_[high, np.sort(x[x > high])]):
         away = np.maximum(abs(axis(trail) - centre), least)
-        leaps = np.r_[(away[1:] / _LEAP > away[:-1]) & (away[:-1] > 0), True]
-        ends.append(float(trail[leaps.argmax()]))
+        gaps = np.r_[(away[1:] / _GAP_RATIO > away[:-1]) & (away[:-1] > 0), True]
+        ends.append(float(trail[gaps.argmax()]))
     if ends[0] < ends[1]:
         return ends[0], ends[1]
     margin = abs(ends[0]) / 2 or 1.0

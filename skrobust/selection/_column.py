@@ -11,6 +11,7 @@ import numpy as np
 from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical, tally
+from skrobust.data._grid import grid_step
 from skrobust.data._intervals import IntervalSample
 from skrobust.selection._gaps import gap_limits
 
@@ -21,10 +22,8 @@ _VOIDS, _BESIDE_VOID = 2, np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16])
 _LEVELS = (np.arange(63) + 0.5) / 63
 # So many distinct values or fewer, each seen twice on average, may be codes.
 _FEW_VALUES = 10
-# This share of the values must be whole numbers, or lie so near the points of a grid.
-_MOSTLY, _NEAR = 0.9, 0.02
-# The relative error of a few operations. Past so many steps, any float is on the grid.
-_ROUNDING, _MOST_STEPS = 1e-15, 1e13
+# This share of the values must be whole numbers.
+_MOSTLY = 0.9
 # Zeros are taken for data if they hold this share. A few far from the rest are errors.
 _MANY_ZEROS = 0.05
 # They are not far if the next value comes within this share of the median's distance,
@@ -139,21 +138,3 @@ def _count(cuts: Array, lows: Array, highs: Array, weights: Array) -> Histogram:
     table = np.bincount(first * len(edges) + edges.searchsorted(highs), weights)
     used = np.flatnonzero(table)
     return Histogram(edges, *np.divmod(used, len(edges)), table[used])
-
-
-def grid_step(values: Array, weights: Array) -> float:
-    """Return the usual gap between ties, if most values are multiples of it."""
-    if len(values) < 3 or weights.sum() < 1.5 * len(values):
-        return 0.0
-    gaps, support = np.diff(values), np.minimum(weights[1:], weights[:-1])
-    order = np.argsort(gaps)
-    gap = _at(gaps[order], support[order], np.array([0.25]))[0]
-    # The gap has rounding errors. Take its shortest decimals that do about as well.
-    steps = np.array([float(f"{gap:.{digits}g}") for digits in range(1, 18)])
-    steps = steps[abs(steps / gap - 1) < _NEAR]
-    multiples = _at(values, weights * (values != 0), _LEVELS) / steps[:, None]
-    if abs(multiples).max() > _MOST_STEPS:
-        return 0.0
-    offsets = np.quantile(abs(multiples - np.round(multiples)), _MOSTLY, axis=1)
-    good = offsets <= min(offsets.min() + _ROUNDING * abs(multiples).max(), _NEAR)
-    return float(steps[good][0]) if good.any() else 0.0

@@ -50,7 +50,7 @@ _SETTLED = 0.5
 
 def truncated_at(model: Model, entry: float) -> Model:
     """Return the model of the values above one entry."""
-    if entry < model.outer_support[0]:
+    if entry == -np.inf or entry < model.outer_support[0]:
         return model
     lower = entry + model.step / 2 if model.step else np.nextafter(entry, np.inf)
     return make_model_with(Truncated(as_argument(model.family), lower), model.fixed)
