@@ -78,7 +78,8 @@ def page_images():
     life, end = 10 * rng.weibull(1.5, 150), rng.uniform(0, 25, 150)
     data = stats.CensoredData.right_censored(np.minimum(life, end), life > end)
     est = RMXEstimator("weibull").fit(data)
-    yield "censored", plotting.FitDisplay.from_estimator(est, data).figure_
+    kind = ("survival", "probability")
+    yield "censored", plotting.FitDisplay.from_estimator(est, data, kind=kind).figure_
 
     races = load_hill_races()
     X, y = races[["miles", "climb"]], races["minutes"]

@@ -39,7 +39,9 @@ class CensoringScheme:
     shares: Array
     exact: bool
 
-    def cells(self, model: Model, params: Array) -> tuple[Array, Array, Array]:
+    def reported_intervals(
+        self, model: Model, params: Array
+    ) -> tuple[Array, Array, Array]:
         """Return all that can be reported: lows, highs and shares, ``(p, m)`` each.
 
         The censoring intervals come first. A partition of the line follows, whose

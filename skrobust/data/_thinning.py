@@ -108,7 +108,7 @@ def _binned(x: Array, weights: Array | None) -> Empirical:
     coarse = mass > _HEAVIEST_BIN * mass[1:-1].sum()
     coarse[[0, -1]] = True
     unbinned = np.flatnonzero(coarse[index])
-    # Ties with their bin's member lose nothing by staying in it.
+    # Ties with their bin's representative lose nothing by staying in it.
     same = x[unbinned] == representatives[index[unbinned]]
     counts = np.ones(len(unbinned)) if weights is None else weights[unbinned]
     mass[coarse] = np.bincount(index[unbinned[same]], counts[same], _BINS)[coarse]

@@ -23,7 +23,7 @@ class IntervalQuadrature:
     ) -> None:
         self.model, self.params = model, params
         if scheme:
-            lows, highs, shares = scheme.cells(model, params)
+            lows, highs, shares = scheme.reported_intervals(model, params)
         else:
             edges = _grid_edges(model, params)
             lows, highs, shares = edges[:, :-1], edges[:, 1:], np.ones(1)

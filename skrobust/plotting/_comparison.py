@@ -49,7 +49,7 @@ class Comparison:
                 f"log=True needs positive values, but the fit of {self.fits[0].name!r} "
                 "gives weight to negative ones. Use log=False."
             )
-        classical = self.members[1]
+        classical = self.distributions[1]
         names, (values, counts) = classical.model.names, _exact(self.rows)
         return {
             **self._density(),
@@ -78,7 +78,7 @@ class Comparison:
         return self.fits[0].member
 
     @cached_property
-    def members(self) -> list[FittedDistribution]:
+    def distributions(self) -> list[FittedDistribution]:
         """The first fit, maximum likelihood for its family, and the other fits."""
         params = maximum_likelihood(self.fits[0].model, self.first.params, self.rows)
         classical = FittedDistribution(self.first.model, params)
@@ -145,7 +145,10 @@ class Comparison:
         """Return a column of ``function(member, x)`` for each member."""
         unknown = np.full(len(x), np.nan)
         return np.transpose(
-            [function(m, x) if m.known and len(x) else unknown for m in self.members]
+            [
+                function(m, x) if m.known and len(x) else unknown
+                for m in self.distributions
+            ]
         )
 
     def _rejected(self) -> Array:
@@ -159,12 +162,12 @@ class Comparison:
         if self.censored:
             none = np.empty(0)
             empty = {"bin_edges": none, "histogram": none, "grid": none}
-            densities = np.empty((0, len(self.members)))
+            densities = np.empty((0, len(self.distributions)))
             return {**empty, "densities": densities, "limits": self.limits}
         values, counts = _exact(self.kept)
         apart, limits = np.isin(values, self.atoms), self.limits
         values, counts = values[~apart], counts[~apart]
-        step = max(member.model.step for member in self.members)
+        step = max(member.model.step for member in self.distributions)
         edges = self._edges(values, counts, step)
         bins = np.searchsorted(edges[1:-1], values, side="right")
         inside = (values >= edges[0]) & (values <= edges[-1])
@@ -293,7 +296,7 @@ class Comparison:
         exact = ~self.first.censors(values).any(axis=0)
         seen = self.first.true_levels(levels[exact]) if exact.any() else np.empty(0)
         curves = self._each(lambda member, q: member.latent.quantiles(q), q)
-        if others := self.members[2:]:
+        if others := self.distributions[2:]:
             # Fits that differ in what was truncated must count the same observations.
             shared = self.first.recorded_levels(q)
             known, curves[:, 2:] = ~np.isnan(shared), np.nan

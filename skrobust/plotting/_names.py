@@ -10,10 +10,13 @@ from skrobust.plotting._drawing import Axes
 
 # A panel is divided into cells of this many inches, each about a small letter wide.
 _CELL = 0.075
+# A name is so many cells high.
 _ROWS_PER_NAME = 2
 # A name goes this many cells farther off to spare one cell with data in it.
 _DETOUR = 4.0
+# The cost of a cell that holds another name, which any detour beats.
 _COVERED = 1e3
+# Longer names are cut to so many characters.
 _LONGEST = 20
 _LEADER = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2.5}
 _NAME = {

@@ -71,7 +71,7 @@ def expected_power(model: Model, params: Array) -> Array:
 
 def _expected_under(scheme: CensoringScheme, model: Model, params: Array) -> Array:
     """Return ``E f^g``, where f is an interval's probability, or else a density."""
-    lows, highs, shares = scheme.cells(model, params)
+    lows, highs, shares = scheme.reported_intervals(model, params)
     probability = np.where(
         lows < highs, model.interval(lows, highs, params, scores=False).probability, 0.0
     )
