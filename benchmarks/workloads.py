@@ -52,6 +52,10 @@ def gamma(rng, shape):
     return rng.gamma(2, 3, shape)
 
 
+def weibull(rng, shape):
+    return 3 * rng.weibull(1.5, shape)
+
+
 def gev(rng, shape):
     return stats.genextreme(-0.2, 10, 2).rvs(shape, random_state=rng)
 
@@ -131,6 +135,16 @@ SMALL = [
     # With its default of 30 iterations, Huber gives up on some samples.
     Work("normal", (24,), normal, fit(), "`Huber()`", Huber(maxiter=200), 201, 2),
     Work("gamma", (200,), gamma, fit("gamma"), "`gamma.fit`", stats.gamma.fit, 51, 2),
+    Work(
+        "Weibull",
+        (200,),
+        weibull,
+        fit("weibull"),
+        "`weibull_min.fit(floc=0)`",
+        lambda x: stats.weibull_min.fit(x, floc=0),
+        51,
+        1.5,
+    ),
     Work(
         "GEV",
         (200,),

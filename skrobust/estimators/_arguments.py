@@ -15,7 +15,8 @@ from skrobust.data._labels import Labels
 from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
-from skrobust.influence._problem import Problem, read_interval
+from skrobust.influence._problem import Problem, read_efficiency, read_interval
+from skrobust.influence._tuning import Tuning
 from skrobust.univariate._fit import Settings
 from skrobust.univariate._intervals import check_level
 from skrobust.univariate._rejection import USUAL_RATE
@@ -66,6 +67,17 @@ def read_rate(reject: object) -> float:
     return float(reject)
 
 
+def read_tuning(given: Arguments) -> Tuning:
+    """Check ``eps``, and ``efficiency`` and ``finite_sample`` where they are taken."""
+    if not isinstance(small := given.get("finite_sample", False), bool | np.bool_):
+        raise ValueError(f"finite_sample must be True or False; got {small!r}.")
+    return Tuning(
+        read_interval("eps", given["eps"], LARGEST_EPS),
+        read_efficiency(given.get("efficiency")),
+        bool(small),
+    )
+
+
 def read_settings(model: Model, given: Arguments, *, cniper: bool = True) -> Settings:
     """Check the ``ARGUMENTS`` for one model."""
     problem = Problem.create(model, given["neighborhood"], given["norm"])
@@ -74,10 +86,10 @@ def read_settings(model: Model, given: Arguments, *, cniper: bool = True) -> Set
             f"steps must be a whole number from 1 to {MOST_STEPS}; got {steps!r}."
         )
     runner = read_runner(given["n_jobs"], given["verbose"])
-    eps = read_interval("eps", given["eps"], LARGEST_EPS)
+    tuning = read_tuning(given)
     start = _read_start(model, given["start"])
     return Settings(
-        problem, eps, start, steps, runner, read_rate(given["reject"]), cniper
+        problem, tuning, start, steps, runner, read_rate(given["reject"]), cniper
     )
 
 

@@ -36,6 +36,7 @@ class Base(Stored, BaseEstimator):
     """An estimator of independent columns, which may have missing values."""
 
     n_features_in_: int
+    efficiency: float | None = None  # A pickle of version 1 or 2 has none.
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -14,6 +14,7 @@ from skrobust.diagnostics._flags import FitFlag
 from skrobust.estimators._arguments import (
     read_settings,
     read_shared_settings,
+    read_tuning,
     start_by_column,
 )
 from skrobust.estimators._families import assign, is_one_family, same_entries
@@ -117,6 +118,7 @@ def fit_columns(
         runner = read_shared_settings(given).runner
         sample, labels = open_sample(X, sample_weight, False, runner, entry)
         result = _fit_mixed(sample, labels, given, weighted, diagnose, cniper)
+    read_tuning(given).check_reached([part.curves for part in result.parts])
     report(result, for_cells=for_cells)
     return result
 

@@ -22,6 +22,8 @@ def rmx(
     *,
     axis: int | None = 0,
     eps: Eps = (0.0, 0.5),
+    efficiency: float | None = None,
+    finite_sample: bool = False,
     reject: bool | float = False,
     neighborhood: str = "contamination",
     start: StartLike = "cvm",
@@ -45,7 +47,7 @@ def rmx(
         The ideal model.
     axis : int or None, default=0
         The axis along which each sample lies. None takes all values as one sample.
-    eps, reject, neighborhood, start, steps, norm, fixed
+    eps, efficiency, finite_sample, reject, neighborhood, start, steps, norm, fixed
         As for :class:`RMXEstimator`.
     sample_weight : array-like of shape (x.shape[axis],), optional
         How often each value along the axis was seen.

@@ -28,7 +28,12 @@ _WIDEST = 1.3
 _NODES = 8
 # An axis that is narrower than this needs fewer.
 _NARROW = 0.15
+# These are the nodes along such an axis.
 _NARROW_NODES = 5
+# An entry that is about zero is measured against this share of its matrix's largest.
+_FLOOR = 1e-2
+# The last coefficient may vanish by symmetry, so the one before counts, over this.
+_DECAY = 10
 
 
 class _Grid:
@@ -63,11 +68,10 @@ class _Grid:
         for axis, inverse in enumerate(self._to_series):
             series = np.moveaxis(np.tensordot(inverse, series, (1, axis)), 0, axis)
         size = abs(values).reshape(len(values), -1).max(axis=0)
-        # An entry that is about zero is measured against the others of its matrix.
-        relative = abs(series) / (size + 1e-2 * size.max())
+        relative = abs(series) / (size + _FLOOR * size.max())
         errors = [
             np.maximum(
-                relative.take(-1, axis).max(), relative.take(-2, axis).max() / 10
+                relative.take(-1, axis).max(), relative.take(-2, axis).max() / _DECAY
             )
             for axis in range(len(self.counts))
         ]

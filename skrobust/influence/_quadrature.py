@@ -32,6 +32,8 @@ from skrobust.influence._interval_quadrature import IntervalQuadrature
 _CORNER_TOLERANCE = 8e-8
 # The same in each panel. There are many, and in all they must stay below 1e-6.
 _PANEL_TOLERANCE = 5e-9
+# Between two nodes, a corner costs no more than at this many spacings from an edge.
+_WORST_OFFSET = 0.4
 
 # The nodes of a panel.
 _ORDER = 8
@@ -62,7 +64,7 @@ _SPAN_ROWS = 2048
 
 
 class CurveValues(NamedTuple):
-    """``c`` curves at the ``m`` nodes of a rule."""
+    """``c`` curves at the ``m`` nodes of a quadrature."""
 
     psi: Array  # (p, c, k, m), whitened
     clip_ratio: Array  # (p, c, k, m): Y / b, which is longer than 1 where clipped
@@ -183,12 +185,11 @@ class ProbitQuadrature:
         offset = np.minimum(abs(t - first), abs(t - last))
         # The polygon misplaces a corner by about this, even if that puts it on an edge.
         uncertainty = spacing**2 / 8
-        weight, slope_change = (
-            self._density[row, node] * corners.error_weight,
-            corners.slope_change / spacing,
-        )
-        # Between two nodes, a corner costs no more than at this distance from an edge.
-        distance_inside = np.minimum(offset, 0.4 * spacing)
+        weight = self._density[row, node] * corners.error_weight
+        slope_change = corners.slope_change / spacing
+        distance_inside = np.minimum(offset, _WORST_OFFSET * spacing)
+        # A corner at a distance d from its panel's edge adds an error of about
+        # d**2 * slope_change. A curve that turns within d adds at most d.
         off_edge, unlocated = (
             weight * distance * np.minimum(distance * slope_change, 1.0)
             > _CORNER_TOLERANCE

@@ -20,6 +20,15 @@ from skrobust._numerics import find_root, row_search
 from skrobust._typing import Array
 from skrobust.influence._multipliers import Multipliers
 
+# A cumulative probability this near one half is one half.
+_TIE = 1e-10
+# The relative rounding error of the cumulative sums.
+_ROUNDING = 5e-16
+# The two sides of the equation need agree no better than this.
+_RTOL = 1e-12
+# A score that is this near the center is the center, but for rounding.
+_ASIDE = 1e-9
+
 
 class ScalarSolver:
     """See the module."""
@@ -40,7 +49,7 @@ class ScalarSolver:
         np.cumsum(weights, axis=1, out=self.mass[:, 1:])
         np.cumsum(self.moments, axis=1, out=self.moment[:, 1:])
         # The middle of the medians, since with two of them the shift is not unique.
-        ranks = [(self.mass[:, 1:] < 0.5 + tie).sum(axis=1) for tie in (-1e-10, 1e-10)]
+        ranks = [(self.mass[:, 1:] < 0.5 + tie).sum(axis=1) for tie in (-_TIE, _TIE)]
         self.median = s[self.row, np.transpose(ranks)].mean(axis=1, keepdims=True)
 
     def solve(self, radius: Array, warm: Multipliers | None) -> Multipliers:
@@ -50,7 +59,7 @@ class ScalarSolver:
         inside = 0 * radius if self.total_variation else self.median + 0 * radius
         widest = np.where(factor > 2, 4 / factor, 2 / radius + 2)
         spread = self._sides(inside)[0]
-        width, rounding = spread / factor, 5e-16 * spread
+        width, rounding = spread / factor, _ROUNDING * spread
         if warm is None:
             guess = inside - np.minimum(width / 2, 1.0)
         else:
@@ -65,7 +74,7 @@ class ScalarSolver:
             _, _, right, right_slope = self._sides(low + left / factor)
             value = right - left
             slope = right_slope * (1 + left_slope / factor) - left_slope
-            value[abs(value) <= rounding + 1e-12 * left / (1 + factor)] = 0.0
+            value[abs(value) <= rounding + _RTOL * left / (1 + factor)] = 0.0
             return (-value, -slope) if self.total_variation else (value, slope)
 
         guess = np.clip(guess, inside - widest, inside)
@@ -74,7 +83,7 @@ class ScalarSolver:
             inside - widest,
             inside,
             guess,
-            tolerance=rounding + 5e-16 * widest,
+            tolerance=rounding + _ROUNDING * widest,
         )
         low = root.x
         width = self._sides(low)[0] / factor
@@ -99,12 +108,12 @@ class ScalarSolver:
         """Return the radius from which all nodes but a central atom are clipped."""
         s = self.scores[:, 0]
         center = np.zeros_like(self.median) if self.total_variation else self.median
-        low = np.where(s < center - 1e-9, s, -np.inf).max(axis=1, keepdims=True)
-        high = np.where(s > center + 1e-9, s, np.inf).min(axis=1, keepdims=True)
+        low = np.where(s < center - _ASIDE, s, -np.inf).max(axis=1, keepdims=True)
+        high = np.where(s > center + _ASIDE, s, np.inf).min(axis=1, keepdims=True)
         # Both sides are linear from the center to its neighbors.
-        left, left_slope, _, _ = self._sides(center - 1e-9)
-        _, _, right, right_slope = self._sides(center + 1e-9)
-        left, right = left + 1e-9 * left_slope, right - 1e-9 * right_slope
+        left, left_slope, _, _ = self._sides(center - _ASIDE)
+        _, _, right, right_slope = self._sides(center + _ASIDE)
+        left, right = left + _ASIDE * left_slope, right - _ASIDE * right_slope
         # They change by equal amounts, until an end of the interval meets a neighbor.
         widths = (center - low) * (1 + abs(left_slope / right_slope))
         others = (high - center) * (1 + abs(right_slope / left_slope))
@@ -112,7 +121,7 @@ class ScalarSolver:
         rise = width / (1 / abs(left_slope) + 1 / abs(right_slope))
         if self.total_variation:
             return np.sqrt(np.maximum(left - rise, 0.0) / width)[:, 0]
-        flat = abs(left_slope) + abs(right_slope) < 1e-9
+        flat = abs(left_slope) + abs(right_slope) < _ASIDE
         factor = np.where(flat, left / (high - low), (left + rise) / width)
         return np.sqrt(np.maximum(2 * factor - 1, 0.0))[:, 0]
 

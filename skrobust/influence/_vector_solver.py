@@ -32,6 +32,14 @@ _COARSE_TOLERANCE = 2e-4
 _ROUNDING = 3e-16
 # That excuses no more than this, so that the side conditions hold to 1e-6.
 _MOST_ROUNDING = 3e-7
+# A solve that runs out of iterations has converged if this much more error is left.
+_ACCEPTABLE_EXCESS = 30 * _TOLERANCE
+# A rise of the function by this share is rounding error, and no failed step.
+_OBJECTIVE_RTOL = 1e-14
+# The set of clipped nodes has settled once b moves by less than this share.
+_BOUND_RTOL = 1e-13
+# This much damping keeps the system regular where all nodes are clipped.
+_LEAST_DAMPING = 1e-12
 # The damping after a first failed step, as a share of the diagonal blocks.
 _FIRST_DAMPING = 1e-3
 # It grows by this factor after each further failure.
@@ -93,7 +101,8 @@ class VectorSolver:
                 break
             step = self._newton_step(point, square, damping) * active[..., None, None]
             trial = self._evaluate(point.coefficients - step, point.bound, square)
-            better = trial.objective <= point.objective + 1e-14 * abs(point.objective)
+            slack = _OBJECTIVE_RTOL * abs(point.objective)
+            better = trial.objective <= point.objective + slack
             if better.all():
                 point, damping = trial, damping / _DAMPING_DOWN
             else:
@@ -101,7 +110,7 @@ class VectorSolver:
                 point = self._evaluate(point.coefficients - step, point.bound, square)
                 raised = np.maximum(damping * _DAMPING_UP, _FIRST_DAMPING)
                 damping = np.where(better, damping / _DAMPING_DOWN, raised)
-        bound, converged = point.bound, error <= 30 * _TOLERANCE + tolerance
+        bound, converged = point.bound, error <= _ACCEPTABLE_EXCESS + tolerance
         return Multipliers(
             radius, point.coefficients, bound, bound, point.variance, bound, converged
         )
@@ -116,7 +125,7 @@ class VectorSolver:
             clipped = size > bound[..., None]
             mass = (self.weights * clipped).sum(axis=-1)
             previous, bound = bound, (excess * clipped).sum(axis=-1) / (square + mass)
-            if not (abs(bound - previous) > 1e-13 * bound).any():
+            if not (abs(bound - previous) > _BOUND_RTOL * bound).any():
                 break
         capped = np.minimum(size, bound[..., None])
         shrunk_weights = self.weights * np.minimum(1.0, bound[..., None] / size)
@@ -164,7 +173,7 @@ class VectorSolver:
         jacobian = through_bound / bound_slope[..., None, None]
         jacobian -= (left * point.shrunk_weights[..., None, :]) @ right
         moments = (self.design * point.shrunk_weights[..., None, :]) @ self.transposed
-        moments *= (1 + 1e-12 + damping)[..., None, None]
+        moments *= (1 + _LEAST_DAMPING + damping)[..., None, None]
         for start in range(0, k * (k + 1), k + 1):
             jacobian[..., start : start + k + 1, start : start + k + 1] += moments
         step = solve_each(jacobian, point.residual.reshape(*batch, -1))

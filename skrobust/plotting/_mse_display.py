@@ -9,8 +9,7 @@ import numpy as np
 from skrobust._numerics import quiet
 from skrobust._persistence import Stored
 from skrobust._typing import Array
-from skrobust.estimators._arguments import LARGEST_EPS
-from skrobust.influence._problem import read_interval
+from skrobust.estimators._arguments import read_tuning
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting._column import Column, Fitted
@@ -31,7 +30,7 @@ class RelativeMSEDisplay(Stored):
     radius : float
         The radius for which the fit's curve is the best.
     interval : pair of float
-        The radii that ``eps`` allowed for.
+        The radii that ``eps`` allowed for. With an ``efficiency``, both are ``radius``.
     n_samples : float
         The size of the fitted sample. A radius is its root times a share of errors.
     figure_, ax_ : matplotlib Figure and Axes
@@ -82,8 +81,10 @@ class RelativeMSEDisplay(Stored):
         fit = Column.select(estimator, column)
         fit.require_robust("relative MSE")
         size, radius = float(fit.fit.size[0]), fit.curve.radius
-        eps = read_interval("eps", fit.estimator.eps, LARGEST_EPS)
-        low, high = (size**0.5 * share for share in eps)
+        tuning = read_tuning(vars(fit.estimator))
+        low = high = radius
+        if tuning.efficiency is None:
+            low, high = (float(tuning.radius_per_share(size)) * e for e in tuning.eps)
         # Even steps on the axis, which is linear up to the radius and then logarithmic.
         last = max(1.2 * high, 2.5 * radius)
         steps = np.linspace(0, np.arcsinh(last / radius), 41)

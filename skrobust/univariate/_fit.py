@@ -30,8 +30,8 @@ from skrobust.data._sample import Sample
 from skrobust.diagnostics._flags import FitFlag
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
-from skrobust.influence._dispatch import Interval, optimal_curves
 from skrobust.influence._problem import Problem
+from skrobust.influence._tuning import Tuning
 from skrobust.univariate._late_entry import solve_with_entry
 from skrobust.univariate._step import long_if_censored, overshot_from_limit, take_step
 from skrobust.univariate.starts._start import Method, Start, point_mass
@@ -54,7 +54,7 @@ class Settings:
     """The checked arguments of a fit."""
 
     problem: Problem
-    eps: Interval
+    tuning: Tuning
     start: Method
     steps: int
     runner: Runner
@@ -100,7 +100,7 @@ def estimate(
     started = ~np.isnan(start.params).any()
     if isinstance(sample, IntervalSample) and sample.entry is not None and started:
         curves, far = solve_with_entry(
-            sample, settings.problem, settings.eps, start.params, settings.steps
+            sample, settings.problem, settings.tuning, start.params, settings.steps
         )
         params, cniper = _valid(model, curves.params), False
         flags: Array = start.flags | _curve_flags(replace(curves, params=start.params))
@@ -152,13 +152,14 @@ def _take_steps(
     problem, model = settings.problem, settings.problem.model
     if isinstance(sample, IntervalSample) and not start.flags[0] & _NO_START:
         problem = replace(problem, scheme=sample.turnbull.scheme)
-    solve = partial(optimal_curves, problem, runner=settings.runner)
+    tuning, runner = settings.tuning, settings.runner
+    solve = partial(tuning.solve_again, problem, runner=runner)
     # Without free shapes, the curve in standard units is the same at every estimate.
     constant_curve = not (model.nonpivotal or problem.anchored)
     params, flags = _valid(model, start.params), start.flags.copy()
     cniper = diagnose and settings.cniper
-    curves = solve(
-        params, np.sqrt(size), settings.eps, cniper=cniper and constant_curve
+    curves = tuning.solve(
+        problem, params, size, cniper=cniper and constant_curve, runner=runner
     )
     chosen = curves.solution
 

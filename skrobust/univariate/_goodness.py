@@ -49,14 +49,16 @@ def bootstrap_test(
     sample: Sample, first_pass: FirstPass, settings: Settings, count: int, rng: Rng
 ) -> Array:
     """Return the statistic and the p-value of each column, ``(p, 2)``."""
-    settings = replace(settings, cniper=False)
+    settings, tuning = replace(settings, cniper=False), settings.tuning
     statistics, params, sizes = _statistics(sample, settings, first_pass)
     pvalues = np.full(len(params), np.nan)
     for j in np.flatnonzero(~np.isnan(statistics)):
         size = min(round(sizes[j]), _LONGEST)
         # The radius, and so the curve, stays that of the full size.
-        low, high = np.multiply(settings.eps, np.sqrt(sizes[j] / size))
-        own, simulated = replace(settings, eps=(low, high)), []
+        full, short = tuning.radius_per_share(np.array([sizes[j], size]))
+        low, high = np.multiply(tuning.eps, full / short)
+        own = replace(settings, tuning=tuning._replace(eps=(low, high)))
+        simulated = []
         for some in slices(count, _BATCH_VALUES // size):
             rows = np.repeat(params[j : j + 1], some.stop - some.start, axis=0)
             x = draw(settings.problem.model, rows, size, rng)

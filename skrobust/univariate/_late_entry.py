@@ -14,6 +14,7 @@ neither needs a model. For the unclipped curve, ``u_i`` is the likelihood's scor
    mean of ``u_i`` in the parameters, and ``V`` is their covariance over the rows.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +28,8 @@ from skrobust.families._model import Model
 from skrobust.families._registry import as_argument, make_model_with
 from skrobust.families.wrappers._declarations import Truncated
 from skrobust.influence._curves import Curves
-from skrobust.influence._dispatch import Interval, optimal_curves
 from skrobust.influence._problem import Problem
+from skrobust.influence._tuning import Tuning
 
 # The typical entry is this quantile of the entries. A curve loses more on rows that
 # enter earlier than it expects than on those that enter later.
@@ -57,7 +58,7 @@ def truncated_at(model: Model, entry: float) -> Model:
 
 
 def solve_with_entry(
-    sample: IntervalSample, problem: Problem, eps: Interval, start: Array, steps: int
+    sample: IntervalSample, problem: Problem, tuning: Tuning, start: Array, steps: int
 ) -> tuple[Curves, bool]:
     """Return the curve at the estimate, and whether the search failed to settle.
 
@@ -65,12 +66,13 @@ def solve_with_entry(
     """
     entries = Empirical.of(sample.entries[None], sample.weights)
     typical = entries.at_rank(_TYPICAL_ENTRY * entries.total)[0, 0]
-    root_size = np.sqrt(entries.total[0])
-    curves = _typical_curve(problem, typical, start, root_size, eps)
+    curves = _typical_curve(tuning.solve, problem, typical, start, entries.total[0])
     chosen, unsettled = curves.solution, False
     for number in range(steps + 1):
         if number:
-            curves = _typical_curve(problem, typical, curves.params, chosen.radius)
+            curves = _typical_curve(
+                tuning.solve_again, problem, typical, curves.params, chosen.radius
+            )
         if not curves.solution.regular[0]:
             return replace(curves, params=problem.model.assemble({}, 1)), False
         curves, unsettled = _find_root(sample, curves)
@@ -79,11 +81,15 @@ def solve_with_entry(
 
 
 def _typical_curve(
-    problem: Problem, entry: float, params: Array, size: Array, eps: Interval = (1, 1)
+    solve: Callable[[Problem, Array, Array], Curves],
+    problem: Problem,
+    entry: float,
+    params: Array,
+    size_or_radius: Array,
 ) -> Curves:
     """Return the truncated model's curve, as a function of the whole model's score."""
     model, truncated = problem.model, truncated_at(problem.model, entry)
-    curves = optimal_curves(replace(problem, model=truncated), params, size, eps)
+    curves = solve(replace(problem, model=truncated), params, size_or_radius)
     coefficients = np.array(curves.solution.coefficients)
     if truncated != model and curves.solution.regular[0]:
         seen = model.interval(np.array([[entry]]), np.array([[np.inf]]), params)
