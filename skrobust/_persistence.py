@@ -23,7 +23,7 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 # "family", "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme"
 # or None.
 # A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
-# "sizes", "influence", "notes", "labels", and the last five records here.
+# "sizes", "influence", "notes", "labels", and the last six records here.
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant flags size missing outside fractional beyond "
@@ -31,12 +31,13 @@ ENTRIES = {
     "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
-    "basis": "centre spread transform identified",
+    "basis": "centre spread transform identified typical_sigma",
     "clipping": "leverage_root rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
-    "plane",
+    "plane freedom sketch shift",
     "outlier_test": "coefficients params distances errors limit high_leverage",
     "misfit": "distance outside evident misfit too_wide adjoining lost_end",
+    "totals": "observed predicted set_aside missed extrapolated balanced",
 }
 
 
@@ -161,4 +162,17 @@ def _from_version_2(state: State) -> State:
         test = regression["outlier_test"] = regression.pop("judge")
         test["high_leverage"] = test.pop("remote")
         regression["clipping"]["leverage_root"] = regression["clipping"].pop("reach")
+        regression["basis"]["typical_sigma"], regression["totals"] = 1.0, None
+        regression["estimate"] |= _estimate_from_version_2(regression["estimate"])
+    if "fit_intercept" in state and "family" in state:  # A regressor, fitted or not.
+        state["balance"] = False
     return state
+
+
+def _estimate_from_version_2(estimate: State) -> State:
+    """Return what a regression lacked, with the degrees of freedom that it used."""
+    rank = len(estimate["coefficients"])
+    count = len(estimate["covariance"]) - rank + 1
+    size = max(estimate["size"] - rank + 1, 2)
+    freedom = max(size - count * (count - 1), size / 2) * (0.5 if count > 1 else 2.0)
+    return {"freedom": freedom, "sketch": None, "shift": np.zeros(rank)}

@@ -17,7 +17,7 @@ class Block(NamedTuple):
     x: Array  # (n, p), and once standardized (n, 1 + p) with a first column of ones
     y: Array
     offset: Array  # the logarithm of the exposure
-    multiplier: Array  # known for each row: the trials of a count, and else 1
+    multiplier: Array  # known for each row: a count's trials, a sigma, or else 1
     weights: Array
     hat_value: Array  # the classical leverage, with a mean of 1
     leverage: Array  # as the curve measures it

@@ -35,7 +35,12 @@ Encoder: TypeAlias = Callable[[Any], Any]
 MOST_FEATURES = 500
 # The table of centres packs the trials into so many bits.
 _MOST_TRIALS = 2**21 - 1
-_BLOCK_CELLS, _BLOCK_ROWS = 2**20, 2**15
+# A sparse table is made dense, which takes twice 8 bytes for each cell.
+_MOST_SPARSE_CELLS = 200_000_000
+# A block has at most so many cells, so that the work on it needs little memory.
+_BLOCK_CELLS = 2**20
+# And at most so many rows, so that its columns stay in a processor's cache.
+_BLOCK_ROWS = 2**15
 
 
 class Responses(NamedTuple):
@@ -45,11 +50,24 @@ class Responses(NamedTuple):
     sample_weight: Weights = None
     exposure: Weights = None
     trials: Weights = None
+    sigma: Weights = None
 
     @property
     def sizes(self) -> list[str]:
-        """The names of those given that set the size of a count."""
-        return [n for n in ("exposure", "trials") if getattr(self, n) is not None]
+        """The names of those given that set the size of a response."""
+        return [n for n in self._fields[2:] if getattr(self, n) is not None]
+
+    @property
+    def by_name(self) -> dict[str, Any]:
+        """Those arguments."""
+        return {name: getattr(self, name) for name in self.sizes}
+
+
+def computed(*columns: Any) -> list[Any]:
+    """Bring the Dask columns among these to memory in one run, so that rows match."""
+    lazy = [column for column in columns if is_dask(column)]
+    found = iter(compute(lazy) if lazy else ())
+    return [next(found) if is_dask(column) else column for column in columns]
 
 
 @dataclass(frozen=True)
@@ -93,6 +111,13 @@ def read_features(X: TableLike, labels: Labels | None = None) -> Table:
     data: Any = X
     if sparse.issparse(data):
         _check_shape(Labels.of(data, data.shape))
+        if data.shape[0] * data.shape[1] > _MOST_SPARSE_CELLS:
+            raise ValueError(
+                f"X is sparse with the shape {data.shape}, but a regression makes it "
+                f"dense, and takes at most {_MOST_SPARSE_CELLS:,} cells. Merge equal "
+                "rows into sample_weight, pass a dense Dask array, or predict in "
+                "batches."
+            )
         data = data.toarray()
     try:
         table = read_table(data, labels)
@@ -118,7 +143,7 @@ def _refuse_gaps(table: Table) -> None:
 def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> Block:
     """Check a table's values, and what goes with its rows. An absent y is NaN."""
     _refuse_gaps(table)
-    given = Responses(*(one.compute() if is_dask(one) else one for one in given))
+    given = Responses(*computed(*given))
     count, name = len(table.values), link.model.name
     ones = np.broadcast_to(1.0, count)
     y = np.broadcast_to(np.nan, count)
@@ -142,13 +167,31 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
         if (bad := (trials < 1) | (trials > _MOST_TRIALS) | (trials % 1 > 0)).any():
             raise ValueError(
                 f"trials must be whole numbers from 1 to {_MOST_TRIALS}; got "
-                f"{trials[bad][0]:g}."
+                f"{trials[bad][0]:.15g}."
             )
     elif given.trials is not None:
         raise ValueError(f"trials is for counts of successes, not for {name}.")
+    multiplier = (
+        trials if given.sigma is None else _read_sigma(given.sigma, count, link)
+    )
     weights = read_weights(given.sample_weight, count)
     weights = ones if weights is None else weights
-    return Block(table.values, y, offset, trials, weights, ones, ones)
+    return Block(table.values, y, offset, multiplier, weights, ones, ones)
+
+
+def _read_sigma(values: Weights, count: int, link: Link) -> Array:
+    if not link.takes_sigma:
+        raise ValueError(
+            "sigma is for families with a location and a scale, not for "
+            f"{link.model.name}."
+        )
+    sigma = _read_column("sigma", values, count)
+    if (sigma <= 0).any():
+        raise ValueError(
+            "sigma is each row's standard deviation, so it must be positive; got "
+            f"{sigma.min():g}."
+        )
+    return sigma
 
 
 def _read_partition(labels: Labels, link: Link, encode: Encoder, parts: Any) -> Block:

@@ -14,6 +14,7 @@ from skrobust._persistence import Stored
 from skrobust._typing import Array
 from skrobust.estimators._arguments import is_integer
 from skrobust.estimators.regression._base import BaseRegression, rows_of
+from skrobust.estimators.regression._scorer import final_features
 from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.plotting import _drawing as draw
@@ -21,31 +22,40 @@ from skrobust.plotting._drawing import Axes, Limits, Panels
 from skrobust.plotting._names import in_panel, name_points
 from skrobust.plotting._residuals import (
     leverages,
-    normal_scores,
     qq_plot,
+    smooth_line,
 )
+from skrobust.regression._response import normal_scores
 
-# Residuals past these go to the edge of their panel, or the bulk would be a thin strip.
-_FARTHEST, _FARTHEST_RANKED = 20.0, 8.0
+# Residuals past this go to the edge of their panel, or the bulk would be a thin strip.
+_FARTHEST = 20.0
+# The same in the Q-Q plot, which is about the kept rows.
+_FARTHEST_RANKED = 8.0
 # Likewise for leverages past this factor from the median.
-_REACH = 1e4
-# The least range of each axis: where clean residuals lie, and a factor of leverage.
-_USUAL, _LEAST_REACH = 3.0, 3.0
+_FARTHEST_LEVERAGE = 1e4
+# And for fitted values so many times their central range beyond it.
+_FARTHEST_FITTED = 2.0
+# An axis of residuals holds at least this range, where clean ones lie.
+_USUAL = 3.0
+# One of leverages holds at least this factor, so that equal ones look equal.
+_USUAL_LEVERAGE = 3.0
 # Under the model, about 1 in 100 residuals lies past the guides.
 _GUIDE = 2.5
 # Stands for an infinite residual in a ranking: no finite one is as large.
 _BEYOND = 40.0
 # Kept rows past the guides are named too, but only so many: most are there by chance.
 _KEPT_NAMES = 3
-# In a grid of so many cells a side, dots are apart if a cell holds at most so many.
-_CELLS, _APART = 60, 2
+# Crowding is judged in a grid of so many cells a side, each about as large as a dot.
+_CELLS = 60
+# Dots stand apart if their cell holds at most so many.
+_APART = 2
 _RESIDUAL = "residual, as a normal score"
 _TITLE = {"loc": "left", "fontsize": "small", "parse_math": False}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ResidualDisplay(Stored):
-    """The residuals of a regression against leverage, and their Q-Q plot.
+    """A regression's residuals against leverage, in a Q-Q plot, and against the fit.
 
     Make one with :meth:`from_estimator`. A residual is the standard normal quantile of
     the fitted cdf at the response, so that it reads alike for every family. For the
@@ -73,8 +83,14 @@ class ResidualDisplay(Stored):
         The labels of the rows: those of pandas input, and else their positions.
     family : str
         The name of the family.
+    fitted : ndarray of shape (n,)
+        The linear predictor, with any exposure: the fitted values on the link's scale.
+    smooth : ndarray of shape (j, 2)
+        The line through the residuals against those. It goes by all rows, since a bend
+        may have been rejected, with residuals clipped at 3. It is flat if the model is
+        right, and empty below 20 rows.
     figure_, axes_ : matplotlib Figure, and ndarray of Axes
-        For the leverage and the Q-Q plot.
+        For the leverage, the Q-Q plot and the fitted values.
 
     Examples
     --------
@@ -97,6 +113,8 @@ class ResidualDisplay(Stored):
     quantile_band: Array
     index: pd.Index
     family: str
+    fitted: Array | None = None  # Older pickles lack these two.
+    smooth: Array | None = None
 
     @classmethod
     @quiet
@@ -109,6 +127,7 @@ class ResidualDisplay(Stored):
         *,
         exposure: Weights = None,
         trials: Weights = None,
+        sigma: Weights = None,
         n_labels: int = 10,
         ax: Panels = None,
     ) -> Self:
@@ -118,13 +137,14 @@ class ResidualDisplay(Stored):
         ----------
         estimator : RMXRegressor or RMXClassifier
             Or a pipeline that ends in one, or a search over either.
-        X, y, sample_weight, exposure, trials
+        X, y, sample_weight, exposure, trials, sigma
             As for ``fit``, but in memory. They may be other rows than those of the fit.
         n_labels : int, default=10
             The most rows to name. Rejected rows come first, by their residual times the
             root of their leverage. Up to three kept ones past 2.5 follow.
         ax : sequence of matplotlib Axes, optional
-            Two. By default they are made in a new figure.
+            Three, or two to leave out the fitted values. By default they are made in a
+            new figure.
 
         Returns
         -------
@@ -134,7 +154,7 @@ class ResidualDisplay(Stored):
         estimator, X = _last_step(estimator, X)
         if y is None:
             raise ValueError("Residuals need the responses, but y is None.")
-        given = Responses(y, sample_weight, exposure, trials)
+        given = Responses(y, sample_weight, exposure, trials, sigma)
         fitted, block = rows_of(estimator, X, given)
         regression, weights = fitted.regression, np.array(block.weights, dtype=float)
         if regression.exact:
@@ -145,16 +165,23 @@ class ResidualDisplay(Stored):
         if not weights.any():
             raise ValueError("There are no rows with a weight above zero to plot.")
         rejected = regression.outlier_test.rejected(block)
-        quantiles, band = qq_plot(regression.iterate, take(block, ~rejected))
+        link, iterate = regression.link, regression.iterate
+        quantiles, band = qq_plot(iterate, take(block, ~rejected))
+        eta = iterate.predictor(block)
+        residuals = normal_scores(link, block, eta, iterate.params)
+        eta = regression.predictive.predictor(block)
+        eta = eta * block.multiplier if link.takes_sigma else eta
         return cls(
-            residuals=normal_scores(regression.iterate, block),
+            residuals=residuals,
             leverage=leverages(regression, block),
             rejected=rejected,
             sample_weight=weights,
             quantiles=quantiles,
             quantile_band=band,
             index=labelled[0] if labelled else pd.RangeIndex(len(weights)),
-            family=regression.link.model.name,
+            family=link.model.name,
+            fitted=eta,
+            smooth=smooth_line(eta, residuals, weights),
         ).plot(ax, n_labels=n_labels)
 
     @quiet
@@ -164,9 +191,12 @@ class ResidualDisplay(Stored):
             raise ValueError(
                 f"n_labels must be a whole number, 0 or more; got {n_labels!r}."
             )
-        self.figure_, self.axes_ = draw.panels(ax, 2)
+        two = self.fitted is None or np.size(np.asarray(ax, dtype=object)) == 2
+        self.figure_, self.axes_ = draw.panels(ax, 2 if two else 3)
         self._against_leverage(self.axes_[0], n_labels)
         self._qq(self.axes_[1])
+        if not two and self.fitted is not None and self.smooth is not None:
+            self._against_fitted(self.axes_[2], self.fitted, self.smooth)
         for one in self.axes_:
             one.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
         return self
@@ -174,17 +204,12 @@ class ResidualDisplay(Stored):
     def _against_leverage(self, ax: Axes, n_labels: int) -> None:
         rows = np.flatnonzero(self.sample_weight)
         x, y, rejected = self.leverage[rows], self.residuals[rows], self.rejected[rows]
-        limits = np.exp(_span(np.log(x), np.log(_LEAST_REACH), np.log(_REACH)))
+        limits = np.exp(
+            _span(np.log(x), np.log(_USUAL_LEVERAGE), np.log(_FARTHEST_LEVERAGE))
+        )
         draw.log_scale(ax, "x", tuple(limits))
         ax.set_xlabel("leverage (median row = 1)")
-        ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel=_RESIDUAL)
-        for height in (-_GUIDE, 0, _GUIDE):
-            ax.axhline(height, linestyle=":" if height else "-", **draw.GUIDE)
-        _dots(ax, x[~rejected], y[~rejected])
-        crosses = {"marker": "x", "markersize": 1.4 * draw.dot_size(rejected.sum())}
-        # The faint dots of a crowd have no edge, and a cross has nothing else.
-        style = crosses | {"color": "C3", "markeredgewidth": 1, "label": "rejected"}
-        draw.points(ax, x[rejected], y[rejected], **style)
+        _scatter(ax, x, y, rejected)
 
         count = rejected.sum()
         pull = np.minimum(abs(y), _BEYOND) * np.sqrt(x)
@@ -201,6 +226,24 @@ class ResidualDisplay(Stored):
         title = f"{count:,} of {len(rows):,} rows rejected"
         title += f", {len(named):,} named" if 0 < len(named) < count else ""
         ax.set_title(title, color="C3" if count else "0.2", **_TITLE)
+
+    def _against_fitted(self, ax: Axes, fitted: Array, smooth: Array) -> None:
+        rows = np.flatnonzero(self.sample_weight)
+        x = fitted[rows]
+        low, high = np.quantile(x, [0.1, 0.9], method="nearest")
+        room = _FARTHEST_FITTED * (high - low) or np.inf
+        near = x[(low - room <= x) & (x <= high + room)]
+        limits = near.min(), near.max()
+        if limits[0] == limits[1]:
+            limits = low - max(abs(low), 1), low + max(abs(low), 1)
+        # Rows at an edge must stand apart from the last that are in their place.
+        ax.set_xlim(draw.padded(limits, 0.05 if len(near) == len(x) else 0.15))
+        ax.set_xlabel("fitted value, as the linear predictor")
+        _scatter(ax, x, self.residuals[rows], self.rejected[rows])
+        draw.line(
+            ax, smooth[:, 0], smooth[:, 1], label="smooth", zorder=3, **draw.ROBUST
+        )
+        ax.set_title("the line is flat unless the relation bends", **_TITLE)
 
     def _qq(self, ax: Axes) -> None:
         (x, y), (places, lower, upper) = self.quantiles.T, self.quantile_band.T
@@ -222,8 +265,7 @@ def _last_step(estimator: Any, X: TableLike) -> tuple[BaseRegression, TableLike]
     if isinstance(estimator, BaseRegression):
         return estimator, X
     if isinstance(estimator, Pipeline):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-        return _last_step(estimator[-1], X)
+        return _last_step(estimator[-1], final_features(estimator, X))
     if hasattr(estimator, "refit"):
         check_is_fitted(estimator)
     if hasattr(estimator, "best_estimator_"):
@@ -232,6 +274,18 @@ def _last_step(estimator: Any, X: TableLike) -> tuple[BaseRegression, TableLike]
         "ResidualDisplay takes an RMXRegressor or an RMXClassifier, or a pipeline that "
         f"ends in one; got {type(estimator).__name__}."
     )
+
+
+def _scatter(ax: Axes, x: Array, y: Array, rejected: Array) -> None:
+    """Draw residuals, with their guides."""
+    ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel=_RESIDUAL)
+    for height in (-_GUIDE, 0, _GUIDE):
+        ax.axhline(height, linestyle=":" if height else "-", **draw.GUIDE)
+    _dots(ax, x[~rejected], y[~rejected])
+    crosses = {"marker": "x", "markersize": 1.4 * draw.dot_size(rejected.sum())}
+    # The faint dots of a crowd have no edge, and a cross has nothing else.
+    style = crosses | {"color": "C3", "markeredgewidth": 1, "label": "rejected"}
+    draw.points(ax, x[rejected], y[rejected], **style)
 
 
 def _dots(ax: Axes, x: Array, y: Array) -> None:

@@ -1,4 +1,11 @@
-"""Coordinates in which any design is well conditioned and has full rank."""
+"""Coordinates in which any design is well conditioned and has full rank.
+
+1. Standardize each column by its median and a robust spread, and put a 1 in front.
+2. Take the QR factor of the design, block by block, with far rows pulled in so that
+   they cannot leave the others without digits.
+3. Its singular value decomposition gives the rank, the coefficients that the data
+   identify, and a map to coordinates of about unit covariance.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,10 +14,11 @@ import numpy as np
 
 from skrobust._batches import SERIAL
 from skrobust._typing import Array
-from skrobust.data._rows import Block, Rows
+from skrobust.data._rows import Block, Rows, weighted_quantile
 from skrobust.data._sample import ArraySample
 from skrobust.data._thinning import distributions
 from skrobust.regression._counts import RowCounts
+from skrobust.regression._link import Link
 from skrobust.regression._sampling import draw_rows
 
 # A direction that is shorter, relative to the longest, is a column's copy. R's lm has
@@ -20,9 +28,10 @@ _COLLINEAR = 1e-7
 _FARTHEST = 1e50
 # A column in which one value holds this share says little of what is far out.
 _TIED = 0.4
-# A spread below this share of the centre is rounding noise, and a standardized column
-# that is shorter than the second number is empty.
-_ROUNDING, _EMPTY = 1e-14, 1e-12
+# A spread below this share of the centre is rounding noise.
+_ROUNDING = 1e-14
+# A standardized column that is shorter than this holds nothing but such noise.
+_EMPTY = 1e-12
 # A column takes part in a collinearity if its share of that direction is over this.
 _INVOLVED = 1e-6
 # A row whose standardized values have a larger root mean square is pulled in to this.
@@ -30,25 +39,32 @@ _FAR = 3.0
 
 
 class Basis(NamedTuple):
-    """The standardized row is ``(1, (x - centre) / spread)``."""
+    """The standardized row is ``(1, (x - centre) / spread)``.
+
+    Where rows have a ``sigma``, it is multiplied by ``typical_sigma / sigma``.
+    """
 
     centre: Array
     spread: Array
     transform: Array  # (1 + p, rank): from that row to one of about unit covariance
     identified: Array  # (1 + p,): whether the data determine each coefficient
+    typical_sigma: float
 
-    def standardize(self, x: Array) -> Array:
+    def standardize(self, link: Link, block: Block) -> Block:
         """Return standardized rows."""
-        rows = np.ones((len(x), 1 + x.shape[1]))
-        np.subtract(x, self.centre, out=rows[:, 1:])
-        rows[:, 1:] /= self.spread
-        return np.clip(rows, -_FARTHEST, _FARTHEST, out=rows)
+        x = np.ones((len(block.x), 1 + len(self.centre)))
+        np.subtract(block.x, self.centre, out=x[:, 1:])
+        x[:, 1:] /= self.spread
+        if link.takes_sigma and (block.multiplier != self.typical_sigma).any():
+            x *= self.typical_sigma / block.multiplier[:, None]
+        return block._replace(x=np.clip(x, -_FARTHEST, _FARTHEST, out=x))
 
     @property
     def to_raw(self) -> Array:
         """The map from coordinates to the intercept and the coefficients."""
         slopes = self.transform[1:] / self.spread[:, None]
-        return np.vstack([self.transform[0] - self.centre @ slopes, slopes])
+        intercept = self.transform[0] - self.centre @ slopes
+        return np.vstack([intercept, slopes]) * self.typical_sigma
 
 
 class ColumnTypes(NamedTuple):
@@ -64,15 +80,19 @@ class ColumnTypes(NamedTuple):
 
 
 def find_basis(
-    rows: Rows, row_counts: RowCounts, width: int, intercept: bool
+    link: Link, rows: Rows, row_counts: RowCounts, width: int, intercept: bool
 ) -> tuple[Basis, ColumnTypes, Rows]:
     """Return the basis, the kinds of columns, and the standardized rows."""
-    centre, spread, numeric, untied = _describe_columns(rows, row_counts, width)
+    drawn, whole = draw_rows(rows, row_counts, width)
+    centre, spread, numeric, untied = _describe_columns(drawn, None if whole else rows)
+    sigma = 1.0
+    if link.takes_sigma and (drawn.multiplier != 1).any():
+        sigma = float(weighted_quantile(drawn.multiplier[None], drawn.weights)[0])
+    del drawn
     if not intercept:
         centre, spread = 0 * centre, np.hypot(centre, spread * numeric + ~numeric)
-    rows = rows.map(
-        partial(_standardized, Basis(centre, spread, np.empty(0), np.empty(0)))
-    )
+    basis = Basis(centre, spread, np.empty(0), np.empty(0), sigma)
+    rows = rows.map(partial(basis.standardize, link))
 
     used = slice(1 - intercept, None)
     factors = np.concatenate(rows.collect(_factors), axis=1)[..., used]
@@ -92,17 +112,17 @@ def find_basis(
     # A copy of earlier columns must not count twice in a distance.
     numeric &= (abs(np.diag(pulled)) > _COLLINEAR * lengths)[int(intercept) :]
     return (
-        Basis(centre, spread, transform, identified),
+        basis._replace(transform=transform, identified=identified),
         ColumnTypes(np.r_[False, numeric], np.r_[False, numeric & untied], whitener),
         rows,
     )
 
 
-def _describe_columns(
-    rows: Rows, row_counts: RowCounts, width: int
-) -> tuple[Array, ...]:
-    """Return the centres, the spreads, and which are numeric and which untied."""
-    drawn, whole = draw_rows(rows, row_counts, width)
+def _describe_columns(drawn: Block, rows: Rows | None) -> tuple[Array, ...]:
+    """Return the centres, the spreads, and which are numeric and which untied.
+
+    ``rows`` are all the rows, unless all were drawn.
+    """
     weights = None if (drawn.weights == drawn.weights[0]).all() else drawn.weights
     summaries = [
         (
@@ -115,16 +135,26 @@ def _describe_columns(
     ]
     centre, spread, numeric, untied = map(np.concatenate, zip(*summaries, strict=True))
     noise = _ROUNDING * abs(centre)
-    if not (whole or (spread > noise).all()):  # The sample may lack a rare level.
-        farthest = np.max(rows.collect(partial(_farthest, centre)), axis=0)
-        spread = np.where(spread > noise, spread, farthest)
+    if rows and len(few := np.flatnonzero(~numeric)):
+        # What looks constant may have a rare level, and an indicator a rare code.
+        ends = np.array([drawn.x.min(axis=0), drawn.x.max(axis=0)])[:, few]
+        found = rows.collect(partial(_unseen_values, few, ends))
+        for j, seen, *unseen in zip(few, ends.T, *found, strict=True):
+            values = np.unique(np.concatenate([seen, *unseen]))
+            numeric[j], distances = len(values) > 2, abs(values - centre[j])
+            if not spread[j] > noise[j] and (distances > noise[j]).any():
+                distances = distances[distances > noise[j]]
+                spread[j] = np.quantile(distances, 0.5, method="lower")
     # A constant column gets a spread beside which its rounding noise is empty.
     spread = np.where(spread > noise, spread, abs(centre) + 1.0)
     return centre, spread, numeric, untied
 
 
-def _farthest(centre: Array, block: Block) -> Array:
-    return abs(block.x[block.weights > 0] - centre).max(axis=0, initial=0.0)
+def _unseen_values(columns: Array, ends: Array, block: Block) -> list[Array]:
+    """Return for each of some columns the values other than its two ends."""
+    x = block.x[:, columns]
+    unseen = (x != ends[0]) & (x != ends[1]) & (block.weights > 0)[:, None]
+    return [np.unique(values[mask]) for values, mask in zip(x.T, unseen.T, strict=True)]
 
 
 def _identified(null: Array, origin: Array) -> Array:
@@ -143,10 +173,6 @@ def squared_lengths(x: Array, matrix: Array) -> Array:
 def excess_distance(x: Array) -> Array:
     """Return the square of how many times too far out each row is, or else 1."""
     return np.maximum(np.einsum("ij,ij->i", x, x) / (x.shape[1] * _FAR**2), 1.0)
-
-
-def _standardized(basis: Basis, block: Block) -> Block:
-    return block._replace(x=basis.standardize(block.x))
 
 
 def _factors(block: Block) -> Array:

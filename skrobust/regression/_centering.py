@@ -2,7 +2,14 @@
 
 A row's clipped score is ``u * min(1, 1 / |u|)`` for ``u = score - centre``, with the
 centre that gives it mean 0 in that row. The norm is ``|u|**2 = leverage * u[0]**2 +
-|rest @ u|**2``. So a row enters by its leverage alone, and for counts by its mean.
+|rest @ u|**2``. So a row enters by its leverage alone, and for counts by its mean and
+its trials too.
+
+1. Lay a grid over those, and find the cell of each row.
+2. At each corner that is new, replace the law of the score by quadrature nodes.
+3. The centre there minimizes the mean of Huber's loss of ``|u|``. Find it by Newton's
+   method, damped as by Levenberg and Marquardt.
+4. Interpolate linearly between the corners.
 """
 
 from typing import NamedTuple
@@ -15,22 +22,38 @@ from skrobust._typing import Array
 from skrobust.influence._quadrature import lattice_nodes, lattice_weights
 from skrobust.regression._link import Link, RateLink
 
-# The table's spacing in the logarithm of the leverage and in the predictor, and its
-# nodes. They leave errors of about 1e-4 in the side conditions.
-_SPACINGS, _NODES = (0.1, 0.05), 200
-# That is a few hundredths of a standard error for so many rows. For others, the table's
-# fineness changes to keep it so, between these limits.
-_USUAL_ROWS, _FINENESS = 1e5, (1 / 3, 4.0)
-# Newton's steps are damped by the first number at first. A step that gains divides that
-# by the second, and one that loses multiplies it by the third.
-_DAMPING, _EASE, _BRAKE = 1e-3, 10.0, 20.0
+# The grid's spacing in the logarithm of the leverage. With the next two, it leaves
+# errors of about 1e-4 in the side conditions.
+_LEVERAGE_SPACING = 0.1
+# That in the predictor of a count. The logarithm of its trials has twice to four times
+# it.
+_PREDICTOR_SPACING = 0.05
+# The quadrature nodes at each corner.
+_NODES = 200
+# Those errors are a few hundredths of a standard error for so many rows.
+_USUAL_ROWS = 1e5
+# For other numbers of rows the grid's fineness changes to keep it so, within this
+# range.
+_FINENESS = (1 / 3, 4.0)
+# Newton's steps are nearly undamped at first.
+_DAMPING = 1e-3
+# A step that gains divides the damping by this.
+_EASE = 10.0
+# One that loses multiplies it by this, which is more, so that the two cannot cycle.
+_BRAKE = 20.0
 # A smaller leverage clips nothing that has any mass.
 _LEAST_LEVERAGE = 1e-20
-# The probits and the tail probability at which the nodes end.
-_DEEPEST, _TAIL = 6.5, 1e-10
+# The nodes of counts end at this tail probability, which no moment would notice.
+_TAIL = 1e-10
+# Those of a continuous family end at about its probit.
+_DEEPEST = 6.5
 # A support of fewer counts is taken whole.
 _FEW_COUNTS = 32
-_MAX_ITERATIONS, _TOLERANCE = 60, 1e-7
+# Newton's method needs about five steps, and more only where the loss has kinks.
+_MAX_ITERATIONS = 60
+# It ends within this share of the score's spread, far below the grid's own error.
+_TOLERANCE = 1e-7
+# So many nodes are held at a time, which fit in a processor's cache.
 _CELLS = 2**17
 # A table's key packs three integers. Each has so many places.
 _PLACES = 2**21
@@ -90,7 +113,7 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
     count, k = len(leverage), nodes.scores.shape[1]
     centres, steps = np.zeros((2, count, k))
     damping, least = np.full(count, _DAMPING), np.full(count, np.inf)
-    totals, pulls = np.ones(count), np.zeros((count, k))
+    totals, gradients = np.ones(count), np.zeros((count, k))
     newton = np.zeros((count, k, k))
     spread = np.sqrt((nodes.scores**2) @ nodes.mass[..., None])[..., 0]
     metric = rest.T @ rest + leverage[:, None, None] * (np.eye(k) * np.eye(k)[0])
@@ -109,16 +132,16 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
         )
         own, u, kept, over = rows[better], u[better], kept[better], over[better]
         centres[own], least[own] = trial[better], loss[better]
-        totals[own], pulls[own] = kept.sum(axis=1), (u @ kept[..., None])[..., 0]
+        totals[own], gradients[own] = kept.sum(axis=1), (u @ kept[..., None])[..., 0]
         # A clipped node does not respond along its own direction.
         stiff = np.where(over > 1, kept / (over * over), 0.0)
         newton[own] = (u * stiff[:, None]) @ u.swapaxes(1, 2) @ metric[own]
-        far = abs(pulls) > _TOLERANCE * spread * totals[:, None]
+        far = abs(gradients) > _TOLERANCE * spread * totals[:, None]
         if not len(rows := rows[far[rows].any(axis=1)]):
             break
         slope = totals[rows, None, None] * np.eye(k)
         slope -= newton[rows] / (1 + damping[rows, None, None])
-        steps[rows] = np.nan_to_num(solve_each(slope, pulls[rows]))
+        steps[rows] = np.nan_to_num(solve_each(slope, gradients[rows]))
     return centres
 
 
@@ -140,7 +163,7 @@ class CenteringTable:
 
     def __init__(self, link: Link, params: Array, rest: Array, fineness: float) -> None:
         self.link, self.params, self.rest, self.fineness = link, params, rest, fineness
-        self.spacings = np.divide(_SPACINGS, fineness)
+        self.spacings = np.array([_LEVERAGE_SPACING, _PREDICTOR_SPACING]) / fineness
         self.count = round(_NODES * fineness)
         self.k = k = len(link.order)
         # One attribute, so that threads never see half of an update.

@@ -1,7 +1,12 @@
 """The rows that are not far out in the features.
 
-This is the forward search of Billor, Hadi and Velleman (2000), begun from the half
-nearest the medians and tightened by concentration steps.
+This is a forward search, as by Billor, Hadi and Velleman (2000):
+
+1. Leave out the rows that are very far out in any one column.
+2. Of the continuous columns, take the half of the rows that is nearest the medians.
+3. Take the half with the least Mahalanobis distance under the mean and covariance of
+   the last half. That is a concentration step, and it is repeated.
+4. Widen that half to a chi-squared quantile, refit, and return the rows within it.
 """
 
 import numpy as np
@@ -14,6 +19,7 @@ from skrobust.regression._basis import ColumnTypes, squared_lengths
 # The share of normal rows that is left out. They stay in the fit, and only the curve
 # is not tuned to them.
 _LEFT_OUT = 0.005
+# The half only has to shed the errors, which it does in the first steps.
 _CONCENTRATIONS = 2
 # In robust spreads from the median: where a value is very far out in its own column.
 _FAR = 10.0
@@ -26,6 +32,7 @@ def central_rows(block: Block, column_types: ColumnTypes) -> tuple[Array, Array]
     x, weights = block.x[:, column_types.numeric], block.weights
     if not x.size:
         return (everything := np.ones(len(x), dtype=bool)), everything
+    x = x / block.x[:, :1]  # A small sigma does not make a row far out.
     x = x - weighted_quantile(x.T, weights)
     spread = weighted_quantile(abs(x.T), weights)
     x = x / np.where(

@@ -1,4 +1,4 @@
-"""What a first pass over the responses learns."""
+"""The first pass over the rows of a regression, which counts them by kind."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,29 +7,54 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
-from skrobust.regression._link import Link
+from skrobust.regression._link import Link, RateLink
 from skrobust.regression._response import off_support
 
 
 class RowCounts(NamedTuple):
-    """The number of rows that have a weight, and the weight of each kind of row."""
+    """The rows that have a weight: by that weight, and by their number."""
 
-    rows: float
-    size: float
-    outside: float  # off the support
-    fractional: float  # for a family of counts
-    starts: list[int]  # the number of such rows before each block
+    size: float  # the weight of all
+    outside: float  # of those off the support
+    at_origin: float  # of the others whose working response is infinite, as log(0) is
+    too_large: float  # of counts beyond the largest mean that the family can hold
+    rows: int  # the number of all
+    rows_outside: int
+    fractional: int  # of those that are no whole number, for a family of counts
+    fractional_weights: int
+    starts: list[int]  # the number of rows before each block
 
 
 def count_rows(link: Link, rows: Rows) -> RowCounts:
     """Count the rows."""
-    counts = np.array(rows.collect(partial(_count, link)))
-    number, size, outside, fractional = counts.sum(axis=0).tolist()
-    starts = (counts[:, 0].cumsum() - counts[:, 0]).astype(int).tolist()
-    return RowCounts(number, size, outside, fractional, starts)
+    weights, numbers = zip(*rows.collect(partial(_count, link)), strict=True)
+    starts = np.cumsum([0] + [block[0] for block in numbers[:-1]])
+    totals = [*np.sum(weights, axis=0).tolist(), *np.sum(numbers, axis=0).tolist()]
+    return RowCounts._make([*totals, starts.tolist()])
 
 
-def _count(link: Link, block: Block) -> Array:
-    weights, fractional = block.weights, (block.y % 1 > 0) & link.model.discrete
-    outside = weights @ off_support(link, block)
-    return np.array([np.sum(weights > 0), weights.sum(), outside, weights @ fractional])
+def largest_mean(link: Link) -> float:
+    """Return the largest mean count that the family can hold, if it has any."""
+    if isinstance(link, RateLink) and link.takes_exposure:
+        return float(link.axis.range[1])
+    return np.inf
+
+
+def huge_means_error(link: Link) -> ValueError:
+    """Return the error for counts that the family cannot hold."""
+    return ValueError(
+        f"The counts are too large: the {link.model.name} family holds means up to "
+        f"{largest_mean(link):g}. Use a continuous family, such as 'gamma'."
+    )
+
+
+def _count(link: Link, block: Block) -> tuple[list[Array], list[int]]:
+    y, weights, outside = block.y, block.weights, off_support(link, block)
+    at_origin = ~np.isfinite(link.working(y, block.multiplier)) & ~outside
+    too_large = y > largest_mean(link)
+    present, fractional = weights > 0, link.model.discrete and y != np.floor(y)
+    kinds = True, outside, fractional, weights != np.floor(weights)
+    return (
+        [weights.sum(), *(weights @ kind for kind in (outside, at_origin, too_large))],
+        [int(np.count_nonzero(present & kind)) for kind in kinds],
+    )

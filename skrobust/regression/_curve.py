@@ -1,9 +1,17 @@
 """The optimal curve of a regression, centered for each row (Kohl, 2005, chapter 7).
 
 It is ``A D u min(1, b / |A D u|)``, where ``u`` is a row's centered score and ``D``
-multiplies its first component by the features. So ``A`` and ``b`` only set the norm in
-which ``u`` is clipped, and that norm is all that this module finds. Any norm gives a
-consistent fit, so it may come from a thinned design without its far rows.
+multiplies its first component by the features. With the weight
+``w = min(1, b / |A D u|)`` and the radius ``r``, these steps are repeated until the
+weights stand still:
+
+1. ``b`` solves ``r**2 b = E(|A D u| - b)+``.
+2. Each row's centre moves until ``E(w u) = 0`` in that row.
+3. ``A`` is the inverse of ``E(w D u u' D')``.
+
+``A`` and ``b`` only set the norm in which ``u`` is clipped, and that norm is all that a
+fit keeps. Any norm gives a consistent fit, so it may come from a thinned design without
+its far rows.
 """
 
 from typing import NamedTuple
@@ -14,6 +22,7 @@ from skrobust._typing import Array
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Nodes, norm
 
+# The iteration converges linearly, and at the usual radii in far fewer steps.
 _MAX_ITERATIONS = 500
 # So much of its diagonal makes any matrix of second moments safe to invert.
 JITTER = 1e-12

@@ -1,4 +1,8 @@
-"""The gamma-divergence score of a regression."""
+"""The gamma-divergence score of a regression (Fujisawa and Eguchi, 2008).
+
+With ``f`` the density of a row's response and ``g`` the power, it is
+``log(mean(f(y)**g / E[f(Y)**g]**(g / (1 + g)))) / g``. A far error adds 0 to the mean.
+"""
 
 from functools import partial
 
@@ -27,14 +31,14 @@ def _regression_sums(regression: Regression, block: Block) -> Array:
         # All mass is on the plane, where the density is infinite.
         terms = np.where(regression.outlyingness(block) == 0, np.inf, 0.0)
     else:
-        terms = _normalized_powers(regression.iterate, block)
+        terms = _normalized_powers(regression.predictive, block)
     return np.array([block.weights @ terms, block.weights.sum()])
 
 
 def _normalized_powers(iterate: Iterate, block: Block) -> Array:
     link, model, eta = iterate.link, iterate.link.model, iterate.predictor(block)
     params = link.params_at(eta, iterate.params, block.multiplier)
-    if link.pivotal:
+    if link.pivotal and (block.multiplier == block.multiplier[0]).all():
         # A density only shifts or stretches along the predictor, so one sum serves all.
         first = link.params_at(np.zeros(1), iterate.params, block.multiplier[:1])
         rows = np.vstack([first, params])

@@ -13,6 +13,7 @@ optimal influence curve of ``_curve.py`` and ``w`` is a row's weight.
 6. Go on with all rows, which enter by sums alone, and take the sandwich covariance.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -22,14 +23,19 @@ import numpy as np
 from skrobust._batches import take
 from skrobust._typing import Array, Rng
 from skrobust.data._rows import Block, Rows
-from skrobust.regression._basis import Basis, ColumnTypes
+from skrobust.regression._basis import Basis, ColumnTypes, squared_lengths
 from skrobust.regression._centering import CenteringTable, fineness_for
 from skrobust.regression._central import central_rows
-from skrobust.regression._counts import RowCounts
+from skrobust.regression._counts import RowCounts, huge_means_error, largest_mean
+from skrobust.regression._covariance import (
+    Sandwich,
+    degrees_of_freedom,
+    mixed_covariance,
+)
 from skrobust.regression._curve import invert
 from skrobust.regression._high_leverage import without_high_leverage
 from skrobust.regression._link import Link
-from skrobust.regression._rejection import OutlierTest
+from skrobust.regression._rejection import OutlierTest, make_outlier_test
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._rounds import (
     CurveProblem,
@@ -38,8 +44,10 @@ from skrobust.regression._rounds import (
     unclipped,
 )
 from skrobust.regression._sampling import sample_rows, thin
+from skrobust.regression._sketch import sketch_residuals
 from skrobust.regression._solver import SolverOptions
 from skrobust.regression._start import RegressionStart, classical_start, find_start
+from skrobust.univariate._rejection import USUAL_RATE
 
 # The curve is solved on so many rows, which tell the law of the features well enough.
 _DESIGN_ROWS = 400
@@ -85,6 +93,8 @@ class RegressionOutcome(NamedTuple):
     rejected: Array  # a mask of the sample
     converged: bool
     separated: bool
+    errors: Array  # the mask of the sample, as it would be with rejection on
+    error_masks: list[Array]  # that of each block of all rows
 
 
 def fit_rows(
@@ -132,46 +142,104 @@ def fit_rows(
         fit = reject_and_refit(first, problem, None, options, rate)
     if rate and (other := without_high_leverage(fit, problem, options, rate, whole)):
         fit = reject_and_refit(other, problem, None, options, rate)
-    if whole:
-        (slope, spread), kept = _last_moments(fit), fit.kept.weights.sum()
-        outliers = rows.collect(fit.outlier_test.rejected)
-    else:
+    if not whole:
         options = options._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
         fit = reject_and_refit(fit, problem, rows, options, rate)
-        moments, weights, masks = zip(*rows.collect(fit.final_sums), strict=True)
-        outliers = list(masks)
-        (slope, spread), kept = np.sum(moments, axis=0), sum(weights)
-
-    inverse = invert(slope + options.ridge * np.eye(len(slope)))
-    covariance = inverse @ spread @ inverse
-    if link.nuisance and link.pivotal and not robust:  # As for least squares.
-        covariance *= kept / max(kept - rank, 1.0)
-    estimate = Estimate(
-        fit.iterate.coefficients,
-        fit.iterate.params,
-        inverse * kept,
-        covariance,
-        mask := np.concatenate(outliers),
-        float(kept) if mask.any() else size,
-        float(size - kept) if mask.any() else 0.0,
-        fit.steps,
-        np.nan,
+    _refuse_huge_means(fit, near)
+    regression, masks = _conclude(
+        settings, basis, fit, rows, whole, size, options.ridge
     )
-    regression = Regression(link, basis, fit.clipping, estimate, fit.outlier_test)
+    errors = fit.rejected
+    if not (rate or settings.classical):
+        # The errors are in the fit, but must not count against its answers.
+        covariance = fit.covariance(options.ridge)
+        test, errors = make_outlier_test(
+            fit.iterate, covariance, fit.sample, USUAL_RATE, None
+        )
+        masks = rows.collect(test.rejected)
+    if not settings.classical:
+        sketch = sketch_residuals(fit.iterate, take(fit.sample, ~errors))
+        regression = replace(
+            regression, estimate=regression.estimate._replace(sketch=sketch)
+        )
     return RegressionOutcome(
-        regression, fit.sample, fit.rejected, fit.converged, separated
+        regression, fit.sample, fit.rejected, fit.converged, separated, errors, masks
     )
 
 
-def _last_moments(fit: TrimmedFit) -> Array:
-    """Those of counts have kinks, which the coarse table of a small sample blurs."""
-    iterate, table = fit.iterate, fit.iterate.table
-    if iterate.link.pivotal:
-        return fit.moments
-    table = CenteringTable(
-        iterate.link, iterate.params, table.rest, max(table.fineness, 1.0)
+def _conclude(
+    settings: RegressionSettings,
+    basis: Basis,
+    fit: TrimmedFit,
+    rows: Rows,
+    whole: bool,
+    size: float,
+    ridge: float,
+) -> tuple[Regression, list[Array]]:
+    """Return the fit with its covariance, and each block's mask of rejected rows."""
+    link, iterate = settings.link, fit.iterate
+    if not link.pivotal and whole:
+        # The moments of counts have kinks, which a small sample's coarse table blurs.
+        rest, fineness = iterate.table.rest, max(iterate.table.fineness, 1.0)
+        iterate = replace(
+            iterate, table=CenteringTable(link, iterate.params, rest, fineness)
+        )
+    # The residuals of separated counts are all about 0, and tell nothing.
+    by_model = settings.classical or bool(ridge)
+    sums: Callable[[Block], Array] = iterate.moments
+    if not by_model:
+        sums = Sandwich.create(iterate, fit.kept, fit.moments[0]).sums
+    if whole:
+        moments, kept = sums(fit.kept), fit.kept.weights.sum()
+        masks = rows.collect(fit.outlier_test.rejected)
+    else:
+        parts = rows.collect(partial(_kept_sums, fit, sums))
+        moments = np.sum([part[0] for part in parts], axis=0)
+        kept = sum(part[1] for part in parts)
+        masks = [part[2] for part in parts]
+
+    inverse = invert(moments[0] + ridge * np.eye(len(moments[0])))
+    covariance = (
+        inverse @ moments[1] @ inverse if by_model else mixed_covariance(moments)
     )
-    return replace(iterate, table=table).moments(fit.kept)
+    rank, outliers = len(iterate.coefficients), np.concatenate(masks)
+    if link.nuisance and link.pivotal and settings.classical:  # As for least squares.
+        covariance *= kept / max(kept - rank, 1.0)
+    kept = float(kept) if outliers.any() else size
+    estimate = Estimate(
+        coefficients=iterate.coefficients,
+        params=iterate.params,
+        inverse=inverse * kept,
+        covariance=covariance,
+        outliers=outliers,
+        size=kept,
+        rejected=size - kept,
+        steps=fit.steps,
+        plane=np.nan,
+        freedom=degrees_of_freedom(iterate, kept, settings.classical),
+        sketch=np.empty((2, 0)),
+        shift=np.zeros(rank),
+    )
+    return Regression(link, basis, fit.clipping, estimate, fit.outlier_test), masks
+
+
+def _kept_sums(
+    fit: TrimmedFit, sums: Callable[[Block], Array], block: Block
+) -> tuple[Array, float, Array]:
+    """Return the sums and the weight of the kept rows, and the others' mask."""
+    rejected = fit.outlier_test.rejected(block)
+    leverage = squared_lengths(block.x, fit.clipping.leverage_root)
+    kept = block._replace(leverage=leverage, weights=block.weights * ~rejected)
+    return sums(kept), kept.weights.sum(), rejected
+
+
+def _refuse_huge_means(fit: TrimmedFit, near: Array) -> None:
+    """Refuse counts whose predictor has run past the family's limit."""
+    link, sample = fit.iterate.link, fit.sample
+    limit = largest_mean(link)
+    beyond = abs(fit.iterate.predictor(sample)) > np.log(limit)
+    if (beyond & near & (sample.y > limit)).any():
+        raise huge_means_error(link)
 
 
 def _is_separated(fit: TrimmedFit, near: Array) -> bool:
@@ -196,8 +264,20 @@ def _exact_fit(
     """Return the plane that holds most rows. The others are errors."""
     link, (width, rank) = settings.link, basis.transform.shape
     zeros = np.zeros((rank + len(link.nuisance),) * 2)
-    first = start.coefficients, start.params, zeros, zeros
-    estimate = Estimate(*first, np.empty(0), size, 0.0, 1, start.plane)
+    estimate = Estimate(
+        coefficients=start.coefficients,
+        params=start.params,
+        inverse=zeros,
+        covariance=zeros,
+        outliers=np.empty(0),
+        size=size,
+        rejected=0.0,
+        steps=1,
+        plane=start.plane,
+        freedom=np.inf,
+        sketch=np.empty((2, 0)),
+        shift=np.zeros(rank),
+    )
     clipping = unclipped(width, len(link.order))._replace(radius=np.nan)
     regression = Regression(link, basis, clipping, estimate, OutlierTest.lenient(link))
     off = partial(_off_plane, regression)
@@ -209,7 +289,10 @@ def _exact_fit(
         rejected=rejected,
     )
     regression = replace(regression, estimate=estimate)
-    return RegressionOutcome(regression, sample, off(sample)[0], True, False)
+    errors = off(sample)[0]
+    return RegressionOutcome(
+        regression, sample, errors, True, False, errors, list(masks)
+    )
 
 
 def _off_plane(regression: Regression, block: Block) -> tuple[Array, float]:

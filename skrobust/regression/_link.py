@@ -1,8 +1,14 @@
-"""How the linear predictor of a regression enters a family.
+"""The link: how the linear predictor ``eta = x'b + offset`` enters a family.
 
-``eta`` is the predictor of each row. ``params`` is one row ``(1, K)`` of the other
-parameters, which are constant. A score has the predictor's component first, in its
-:meth:`Link.unit`, and then those of the others on the axes of ``Model.move``.
+- A family with a location has ``loc = eta``. If a row has a ``sigma``, its features and
+  its working response are divided by that, as in weighted least squares.
+- A positive family has ``log(mean) = eta``, or ``log(scale)`` if no mean is known.
+- A family of counts has ``log(mean) = eta``, or ``logit(p) = eta``.
+
+The other free parameters are the same in all rows, and are called nuisance parameters.
+``params`` holds them as one row ``(1, K)``. A score has the predictor's component
+first, in its :meth:`Link.unit`, and then theirs on the unbounded axes of
+``Model.move``.
 """
 
 from abc import ABC, abstractmethod
@@ -28,6 +34,7 @@ class Link(ABC):
     # Whether the standardized response has the same law in all rows.
     pivotal = True
     takes_exposure = False
+    takes_sigma = False
     trials: int | None = None  # the place of the parameter that each row may set
 
     def __init__(self, model: Model, linked: int) -> None:
@@ -63,34 +70,45 @@ class Link(ABC):
         return [scores[i] * rates[:, i, None] for i in self.order]
 
     def move(self, params: Array, step: Array) -> Array:
-        """Move the other parameters."""
-        full = np.zeros((1, len(self.order)))
-        full[0, self.order[1:]] = step
+        """Move the nuisance parameters. Several steps give a row for each."""
+        step = np.atleast_2d(step)
+        params, full = _rows(params, len(step)), np.zeros((len(step), len(self.order)))
+        full[:, self.order[1:]] = step
         return self.model.displace(params, full * self.model.axis_units(params))
 
 
+def _rows(params: Array, count: int) -> Array:
+    return np.broadcast_to(params, (count, params.shape[1])).copy()
+
+
 class LocationLink(Link):
-    """The predictor is the location."""
+    """The predictor is the location, over the row's ``sigma``."""
+
+    def __init__(self, model: Model, linked: int) -> None:
+        super().__init__(model, linked)
+        self.takes_sigma = model.scale is not None
 
     def unit(self, params: Array) -> float:
         return float(self.model.scale_of(params)[0])
 
     def working(self, y: Array, multiplier: Array) -> Array:
-        return self.model.formulas.transform(y)
+        return self.model.formulas.transform(y) / multiplier
 
     def params_at(self, eta: Array, params: Array, multiplier: Array) -> Array:
-        rows = np.repeat(params, len(eta), axis=0)
-        rows[:, self.linked] = eta
+        rows = _rows(params, len(eta))
+        rows[:, self.linked] = eta * multiplier
+        if self.takes_sigma:
+            rows[:, self.model.scale] *= multiplier
         return rows
 
     def standardize(
         self, y: Array, eta: Array, params: Array, multiplier: Array
     ) -> tuple[Array, Array]:
-        line = (self.working(y, multiplier) - eta) / self.unit(params)
-        return self.model.formulas.inverse_transform(line)[None], params
+        residuals = (self.working(y, multiplier) - eta) / self.unit(params)
+        return self.model.formulas.inverse_transform(residuals)[None], params
 
     def inverse(self, eta: Array, params: Array, multiplier: Array) -> Array:
-        return self.model.formulas.inverse_transform(eta)
+        return self.model.formulas.inverse_transform(eta * multiplier)
 
 
 class ScaleLink(Link):
@@ -100,8 +118,8 @@ class ScaleLink(Link):
         return np.log(np.maximum(y - self.model.origin, 0.0))
 
     def params_at(self, eta: Array, params: Array, multiplier: Array) -> Array:
-        rows = np.repeat(params, len(eta), axis=0)
-        rows[:, self.linked] = np.exp(eta) / self._mean(params)[0]
+        rows = _rows(params, len(eta))
+        rows[:, self.linked] = np.exp(eta) / self._mean(params)[:, 0]
         return rows
 
     def standardize(
@@ -127,11 +145,13 @@ class ScaleLink(Link):
         ]
 
     def _mean(self, params: Array) -> Array:
-        return np.ones((1, 1)) * self.model.formulas.mean_per_scale(*params[0])
+        """Return the mean over the scale, or 1 if the family does not tell it."""
+        ratio = self.model.formulas.mean_per_scale(*params.T[..., None])
+        return np.ones((len(params), 1)) * ratio
 
 
 class RateLink(Link):
-    """The predictor is the logarithm of a mean count, or the logit of a chance."""
+    """The predictor is the logarithm of a mean count, or the logit of a probability."""
 
     pivotal = False
 
@@ -150,7 +170,7 @@ class RateLink(Link):
         )
 
     def params_at(self, eta: Array, params: Array, multiplier: Array) -> Array:
-        rows = np.repeat(params, len(eta), axis=0)
+        rows = _rows(params, len(eta))
         rows[:, self.linked] = self.rate(eta)
         if self.trials is not None:
             rows[:, self.trials] = multiplier
@@ -200,6 +220,11 @@ def make_link(family: FamilyLike, fixed: Fixed) -> Link:
         raise ValueError(
             f"The {model.name} family has no location or scale that the features could "
             f"move. {remedy}"
+        )
+    if kind is ScaleLink and model.outer_support[1] <= model.origin:
+        raise ValueError(
+            f"The {model.name} family lies below {model.origin:g}, so there is no "
+            "logarithm for the features to move. Fit -y with a positive family."
         )
     if linked not in model.free:
         raise ValueError(

@@ -1,6 +1,6 @@
-"""The mean and the median response of each row.
+"""The mean, the median and the quantiles of each row's response.
 
-For a continuous family, the predictor only shifts the working response. So either is
+For a continuous family, the predictor only shifts the working response. So the mean is
 evaluated once, at a predictor of 0, and then shifted to each row.
 """
 
@@ -12,12 +12,15 @@ from scipy import integrate, special, stats
 from skrobust._typing import Array
 from skrobust.families._base import Family
 from skrobust.families._model import Model
+from skrobust.families._traits import FamilyTraits
 from skrobust.regression._link import Link, RateLink
 
 # The probits over which a mean is summed. Past them, a cdf has too few digits left.
 _PROBITS = np.linspace(-7.0, 7.0, 1401)
 # A tail has no mean if its part of it falls with a lower power of its probability.
 _LEAST_DECAY = 0.02
+# A mean within this share of the scale from the location is there but for rounding.
+_SYMMETRIC = 1e-9
 
 
 def mean_response(link: Link, eta: Array, params: Array, multiplier: Array) -> Array:
@@ -26,6 +29,25 @@ def mean_response(link: Link, eta: Array, params: Array, multiplier: Array) -> A
         # Unlike `link.rate`, this follows the predictor however far it goes.
         return link.axis.from_unbounded(eta) * multiplier
     return _shifted(link, eta, params, multiplier, _mean_of)
+
+
+def has_mean(link: Link, params: Array) -> bool:
+    """Tell whether the family has one. A far row's may overflow even so."""
+    return bool(np.isfinite(mean_response(link, np.zeros(1), params, np.ones(1))[0]))
+
+
+def is_centered(link: Link, params: Array) -> bool:
+    """Tell whether the mean is the location, whatever the row's ``sigma``."""
+    means = mean_response(link, np.zeros(2), params, np.array([1.0, 2.0]))
+    return not abs(means[1] - means[0]) > _SYMMETRIC * link.unit(params)
+
+
+def quantile_response(
+    link: Link, probits: Array, eta: Array, params: Array, multiplier: Array
+) -> Array:
+    """Return the quantiles at probits ``(n or 1, m)``, as ``(n, m)``."""
+    own = link.params_at(eta, params, multiplier)
+    return link.model.restore(link.model.probit_quantile(probits, own), own)
 
 
 def median_response(link: Link, eta: Array, params: Array, multiplier: Array) -> Array:
@@ -38,22 +60,30 @@ def _shifted(
     eta: Array,
     params: Array,
     multiplier: Array,
-    statistic: Callable[[Model, Array], float],
+    statistic: Callable[[Model, Array], Array],
 ) -> Array:
     zero, one = np.zeros(1), np.ones(1)
     if link.unit(params) == 0 or np.isnan(params[0, link.nuisance]).any():
         return link.inverse(eta, params, multiplier)  # An exact fit has no spread.
+    # Where the location is that of log(y), sigma changes the shape of y's law.
+    reshaped = type(link.model.formulas).transform is not FamilyTraits.transform
+    if link.takes_sigma and reshaped and (multiplier != 1).any():
+        return statistic(link.model, link.params_at(eta, params, multiplier))
     value = statistic(link.model, link.params_at(zero, params, one))
-    return link.inverse(eta + link.working(value + zero, one), params, multiplier)
+    return link.inverse(eta + link.working(value, one), params, multiplier)
 
 
-def _median_of(model: Model, params: Array) -> float:
-    return float(model.restore(model.ppf(0.5, params), params)[0, 0])
+def _median_of(model: Model, params: Array) -> Array:
+    return model.restore(model.ppf(0.5, params), params)[:, 0]
 
 
-def _mean_of(model: Model, params: Array) -> float:
+def _mean_of(model: Model, params: Array) -> Array:
     if type(model.family).distribution is not Family.distribution:
-        return float(model.distribution(*params[0]).mean())
+        return model.distribution(*params.T).mean()
+    return np.array([_integrated_mean(model, row[None]) for row in params])
+
+
+def _integrated_mean(model: Model, params: Array) -> float:
     # SciPy would take seconds to integrate, and find a number even where there is none.
     x = model.restore(model.probit_quantile(_PROBITS[None], params), params)[0]
     x -= (median := x[len(x) // 2])

@@ -36,6 +36,26 @@ def tail_probabilities(link: Link, block: Block, eta: Array, params: Array) -> A
     return tails
 
 
+def normal_scores(
+    link: Link, block: Block, eta: Array, params: Array, along: Array | float = 0.5
+) -> Array:
+    """Return the normal quantile of each response's cdf (Dunn and Smyth, 1996).
+
+    A count is taken at the share ``along`` of its jump.
+    """
+
+    def tails(y: Array) -> Array:
+        return tail_probabilities(link, block._replace(y=y), eta, params)
+
+    lower, upper = tails(block.y)
+    if link.model.discrete:
+        # A difference from 1 would have no digits left in a far tail.
+        below, above = tails(np.ceil(block.y) - 1)[0], tails(np.floor(block.y) + 1)[1]
+        lower = (1 - along) * below + along * lower
+        upper = (1 - along) * upper + along * above
+    return np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper))
+
+
 def is_ordinary(link: Link, block: Block, eta: Array, params: Array) -> Array:
     """Tell of most rows that they are not rare, at less cost than their tails."""
     if isinstance(link, RateLink):

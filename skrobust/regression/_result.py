@@ -1,13 +1,13 @@
 """All that a fitted regression knows, and what follows from it for new rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from skrobust._typing import Array
+from skrobust._typing import Array, Frozen
 from skrobust.data._rows import Block
 from skrobust.regression._basis import Basis, squared_lengths
 from skrobust.regression._centering import CenteringTable
@@ -32,6 +32,11 @@ class Estimate(NamedTuple):
     rejected: float
     steps: int
     plane: float  # for an exact fit, the distance within which a row is on it; else NaN
+    freedom: float  # the degrees of freedom of a coefficient's t statistic
+    # Of the kept rows' residuals: empty if the model's are used, and None in old
+    # pickles.
+    sketch: Array | None
+    shift: Array  # what balancing adds to the coefficients
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,12 @@ class Regression:
         return Iterate(self.link, self.basis.transform, coefficients, params, table)
 
     @cached_property
+    def predictive(self) -> Iterate:
+        """The same after any balancing: for predictions, and not for the curve."""
+        coefficients = self.estimate.coefficients + self.estimate.shift
+        return replace(self.iterate, coefficients=coefficients)
+
+    @cached_property
     def to_raw(self) -> Array:
         """The map from a step to the intercept, the coefficients and the others."""
         link, params = self.link, self.estimate.params
@@ -68,13 +79,13 @@ class Regression:
     @property
     def values(self) -> Array:
         """The intercept, the coefficients, and the other free parameters."""
-        coefficients, params = self.estimate[:2]
+        coefficients, params = self.predictive.coefficients, self.estimate.params
         return np.r_[self.basis.to_raw @ coefficients, params[0, self.link.nuisance]]
 
     @property
     def covariance(self) -> Array:
         """That of :attr:`values`, with NaN for what the data do not identify."""
-        rates = self.to_raw * self.known[:, None]
+        rates = self.to_raw * self.identified_or_nan[:, None]
         return rates @ self.estimate.covariance @ rates.T
 
     @property
@@ -83,20 +94,29 @@ class Regression:
         sizes = np.maximum(abs(self.to_raw).max(axis=1, initial=0.0), 1e-300)
         rates = self.to_raw / sizes[:, None]
         variances = ((rates @ self.estimate.covariance) * rates).sum(axis=1)
-        return sizes * np.sqrt(np.maximum(variances, 0.0)) * self.known
+        return sizes * np.sqrt(np.maximum(variances, 0.0)) * self.identified_or_nan
 
     @property
-    def known(self) -> Array:
+    def identified_or_nan(self) -> Array:
         """1 for each of :attr:`values` that the data identify, and else NaN."""
         identified = np.r_[self.basis.identified, [True] * len(self.link.nuisance)]
         return np.where(identified, 1.0, np.nan)
 
     def prepare(self, block: Block) -> Block:
         """Standardize raw rows, and measure their leverage."""
-        x = self.basis.standardize(block.x)
-        return block._replace(
-            x=x, leverage=squared_lengths(x, self.clipping.leverage_root)
-        )
+        block = self.basis.standardize(self.link, block)
+        leverage = squared_lengths(block.x, self.clipping.leverage_root)
+        return block._replace(leverage=leverage)
+
+    def distribution(self, block: Block, step: Array | None = None) -> Frozen:
+        """Return that of each prepared row, after one step for all or one for each."""
+        link, params, rank = self.link, self.estimate.params, len(self.estimate.shift)
+        eta = self.predictive.predictor(block)
+        if step is not None:
+            change = step[..., :rank] @ self.basis.transform.T * link.unit(params)
+            eta = eta + np.einsum("...j,...j->...", block.x, change)
+            params = link.move(params, step[..., rank:])
+        return link.model.distribution(*link.params_at(eta, params, block.multiplier).T)
 
     def outlyingness(self, block: Block) -> Array:
         """Return the size of the unclipped curve over its bound, at prepared rows."""
@@ -111,8 +131,7 @@ class Regression:
         """Return the curve at prepared rows, with a column for each of the values."""
         if self.exact:
             return np.zeros((len(block.y), len(self.to_raw)))
-        u, size = self.iterate.centered(block)
-        u /= np.maximum(size, 1.0)
+        u = self.iterate.clipped(block)
         clipped = np.c_[block.x @ self.basis.transform * u[0, :, None], u[1:].T]
         return clipped @ (self.to_raw @ self.estimate.inverse).T
 
@@ -126,5 +145,5 @@ class Regression:
         others = np.linalg.solve(rest[:, 1:].T, rates[:, rank:].T)
         first = block.x @ self.basis.transform @ rates[:, :rank].T - rest[:, 0] @ others
         sizes = np.hypot.reduce(others, axis=0, initial=0.0)
-        reach = np.fmax.reduce(abs(first) / np.sqrt(block.leverage)[:, None], axis=0)
-        return np.hypot(reach, sizes)
+        largest = np.fmax.reduce(abs(first) / np.sqrt(block.leverage)[:, None], axis=0)
+        return np.hypot(largest, sizes)

@@ -114,12 +114,6 @@ class TrimmedFit(NamedTuple):
         inverse = invert(slope + ridge * np.eye(len(slope)))
         return inverse @ (spread + JITTER * np.diag(np.diag(slope))) @ inverse
 
-    def final_sums(self, block: Block) -> tuple[Array, float, Array]:
-        """Return the moments and the weight of the kept rows, and the others' mask."""
-        rejected = self.outlier_test.rejected(block)
-        kept = _without(_with_leverage(self.clipping, block), rejected)
-        return self.iterate.moments(kept), kept.weights.sum(), rejected
-
 
 def reject_and_refit(
     fit: TrimmedFit,

@@ -14,11 +14,15 @@ from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
 from skrobust.regression._counts import RowCounts
 
-# So many rows and cells are brought together in one place. Up to there, the order of
-# the rows does not matter, nor whether repeats come as weights.
-_MOST_ROWS, _MOST_CELLS = 2**15, 2**20
-# Of those, the start and the checks use so many: at least, and for each column.
-_SAMPLE, _SAMPLE_PER_COLUMN = 2500, 20
+# So many rows are brought together in one place. Up to there, the order of the rows
+# does not matter, nor whether repeats come as weights.
+_MOST_ROWS = 2**15
+# Of a wide table, only as many as fill 8 MB.
+_MOST_CELLS = 2**20
+# Of those, the start and the checks use so many, which tell a cdf to about 0.01.
+_SAMPLE = 2500
+# A wide table needs more: so many for each column.
+_SAMPLE_PER_COLUMN = 20
 
 
 def draw_rows(rows: Rows, row_counts: RowCounts, width: int) -> tuple[Block, bool]:
@@ -42,9 +46,9 @@ def thin(block: Block, count: float) -> Block:
     if len(block.y) <= count:
         return block
     importance = _importance(block)
-    chance = importance * (np.ceil(count) / importance.sum())
-    taken = np.diff(np.floor(chance.cumsum() + 0.5), prepend=0.0) > 0
-    return _taken(block, taken, chance)
+    probability = importance * (np.ceil(count) / importance.sum())
+    taken = np.diff(np.floor(probability.cumsum() + 0.5), prepend=0.0) > 0
+    return _taken(block, taken, probability)
 
 
 def _importance(block: Block) -> Array:
@@ -52,16 +56,16 @@ def _importance(block: Block) -> Array:
     return block.weights * (1 + block.hat_value) / 2
 
 
-def _taken(block: Block, taken: Array, chance: Array) -> Block:
+def _taken(block: Block, taken: Array, probability: Array) -> Block:
     some = take(block, taken)
-    return some._replace(weights=some.weights / np.minimum(chance[taken], 1.0))
+    return some._replace(weights=some.weights / np.minimum(probability[taken], 1.0))
 
 
 def _draw(rate: float, block: Block, start: int) -> Block:
     """Take rows by their place among all rows that have a weight."""
-    present, chance = block.weights > 0, rate * _importance(block)
+    present, probability = block.weights > 0, rate * _importance(block)
     lots = (start + present.cumsum()) * GOLDEN % 1
-    return _taken(block, present & (lots < chance), chance)
+    return _taken(block, present & (lots < probability), probability)
 
 
 def _distinct(block: Block) -> Block:

@@ -1,4 +1,18 @@
-"""Steps along the curve, until the mean of the curve over the rows is 0."""
+"""The root of the estimating equations ``sum(w * psi(x, y)) = 0``.
+
+Here ``psi`` is a row's clipped score ``D u min(1, 1 / |u|)``, where ``u`` is its
+centered score and ``D`` multiplies the predictor's component by the features. Two steps
+alternate:
+
+1. Solve for the coefficients with the nuisance parameters held, by BFGS from the
+   expected slope. There is no loss to minimize, so its line search goes by slopes alone
+   (Nocedal and Wright, 2006, chapters 3 and 6).
+2. Take one step of Fisher scoring in all parameters, whose length a secant corrects.
+
+So errors cannot inflate the scale and drag the coefficients in one and the same move.
+The nuisance equations allow for the degrees of freedom that the coefficients use, as in
+Huber's Proposal 2. Under least squares that would turn ``n`` into ``n - p``.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -14,22 +28,35 @@ from skrobust.regression._curve import assemble, invert
 from skrobust.regression._link import Link
 from skrobust.regression._response import row_scores, tail_probabilities
 
-_MAX_SUMS, _MAX_JOINT_STEPS = 200, 60
-# The joint steps give up after so many sums. Fits that converge need far fewer.
-_MOST_SUMS = 600
+# A sum is one pass over the rows. Fits that converge need far fewer than these limits:
+# in one run of step 1,
+_MAX_SUMS = 200
+# in all runs together,
+_MAX_SUMS_IN_ALL = 600
+# and of the rounds of both steps.
+_MAX_JOINT_STEPS = 60
 # A search that runs out of steps has converged if no more than this was left to go, in
 # standard errors.
 _NEAR = 0.3
-# A line search ends once the slope has fallen to this share. It widens by the second
-# number, and narrows by at most the third.
-_FLAT, _WIDEN, _NARROW = 0.6, 3.0, 0.1
-# Where the score jumps, its sum never reaches 0. The search then ends once so many sums
-# have moved it by less than so many tolerances.
-_PATIENCE, _STALLED = 30, 20.0
-# In a step, the other parameters move by at most this on their unbounded axes.
+# A line search ends once the slope has fallen to this share (Wolfe's condition).
+_FLAT = 0.6
+# Until it has passed the root, it widens by this factor.
+_WIDEN = 3.0
+# Once past, it narrows to no less than this share, since the slope is far from linear.
+_NARROW = 0.1
+# Where the score jumps, its sum never reaches 0. Progress is checked after so many
+# sums.
+_PATIENCE = 30
+# The search has stalled if those have moved it by less than so many tolerances.
+_STALLED = 20.0
+# In a step, the nuisance parameters move by at most this on their unbounded axes.
 _LONGEST_MOVE = 1.0
-# The factor on their step may shrink and grow by these in turn, up to the last.
-_SHRINK, _GROW, _MOST_RATE = 0.25, 2.0, 4.0
+# The secant may shrink the factor on their step to this share at a time,
+_SHRINK = 0.25
+# or multiply it by this,
+_GROW = 2.0
+# up to this. The expected slope is seldom further off.
+_LARGEST_FACTOR = 4.0
 # A row that is fitted exactly lies on one side of a jump, by this share of a scale.
 _ASIDE = 1e-6
 # A row with a smaller tail probability lies well off the fit.
@@ -38,10 +65,10 @@ _OFF = 1e-3
 
 @dataclass(frozen=True)
 class Iterate:
-    """An estimate, with its curve."""
+    """A value of the parameters, at which the equations can be evaluated."""
 
     link: Link
-    transform: Array
+    transform: Array  # from the coefficients to those of the standardized columns
     coefficients: Array
     params: Array
     table: CenteringTable
@@ -57,24 +84,29 @@ class Iterate:
         u -= self.table.centres(block.leverage, eta, block.multiplier)
         return u, norm(u, block.leverage, self.table.rest)
 
+    def clipped(self, block: Block) -> Array:
+        """Return the clipped scores ``(k, n)``, without the features."""
+        u, size = self.centered(block)
+        return np.divide(u, np.maximum(size, 1.0), out=u)
+
     def total(self, block: Block) -> Array:
         """Return the sum of the clipped scores."""
-        u, size = self.centered(block)
-        u *= block.weights / np.maximum(size, 1.0)
+        u = self.clipped(block)
+        u *= block.weights
         return np.concatenate([u[0] @ block.x @ self.transform, u[1:].sum(axis=1)])
 
     def moments(self, block: Block) -> Array:
         """Return the expected slope of :meth:`total`, and its covariance."""
         z, eta = block.x @ self.transform, self.predictor(block)
         moments = self.table.moments(block.leverage, eta, block.multiplier)
-        weights = block.weights / self._excess(block, eta)
+        weights = block.weights * self.discount(block, eta)
         return np.array([assemble(z, weights, part) for part in moments])
 
-    def _excess(self, block: Block, eta: Array) -> Array:
-        """Return by how much the model overrates what each row tells.
+    def discount(self, block: Block, eta: Array) -> Array:
+        """Return the share of the model's moments that each row really has.
 
-        It expects a far row to pin the fit. But one that lies well off the fit is
-        clipped, and does not respond to it at all.
+        The model expects a far row to pin the fit. But one that lies well off the fit
+        is clipped, and does not respond to it at all.
         """
         excess = excess_distance(block.x)
         rows = np.flatnonzero((excess > 1) & (block.leverage > 0))
@@ -83,7 +115,7 @@ class Iterate:
             tails = tail_probabilities(self.link, far, eta[rows], self.params)
             rows = rows[tails.min(axis=0) < _OFF]
         result = np.ones(len(excess))
-        result[rows] = excess[rows]
+        result[rows] = 1 / excess[rows]
         return result
 
     def moved(self, step: Array) -> "Iterate":
@@ -99,7 +131,7 @@ class Iterate:
 
 
 class SolverOptions(NamedTuple):
-    """What the steps are to reach."""
+    """The tolerance of the solver, and two corrections of the equations."""
 
     tolerance: float  # in standard errors
     df_share: float  # rank / n: the share of the degrees of freedom that is used up
@@ -111,13 +143,11 @@ def converge(
 ) -> tuple[Iterate, int, bool]:
     """Solve for all parameters, and tell the number of sums and if they converged.
 
-    The sample's moments set the direction of the steps. The coefficients settle first,
-    with the others held. So errors cannot inflate the scale and drag the coefficients
-    in one and the same move.
+    The sample's moments set the direction of the steps.
     """
     link, rank = iterate.link, len(iterate.coefficients)
-    count, rate, table = 0, 1.0, None
-    last = pull = np.zeros(len(link.nuisance))
+    count, stretch, table = 0, 1.0, None
+    last = residual = np.zeros(len(link.nuisance))
     for _ in range(_MAX_JOINT_STEPS):
         if iterate.table is not table or not link.pivotal:
             table, slope = iterate.table, iterate.moments(sample)[0]
@@ -127,20 +157,20 @@ def converge(
         found = _descend(iterate, rows, slope[:rank, :rank], inverse, options)
         iterate, inverse, count = found.iterate, found.inverse, count + found.sums
         if not link.nuisance:
-            return iterate, count, found.settled
+            return iterate, count, found.converged
         total = np.r_[np.zeros(rank), found.total[rank:] - correction]
         step = _joint_step(iterate, slope, total)
         if step @ slope @ step < options.tolerance**2:
-            return iterate, count, found.settled
-        if count > _MOST_SUMS:
+            return iterate, count, found.converged
+        if count > _MAX_SUMS_IN_ALL:
             break
-        if pull.any():  # The secant tells by how much the expected slope is off.
-            done = 1 - float((step[rank:] @ pull) / (last @ pull))
+        if residual.any():  # The secant tells by how much the expected slope is off.
+            done = 1 - float((step[rank:] @ residual) / (last @ residual))
             factor = max(1 / max(done, 1 / _GROW), _SHRINK)
-            rate = min(rate * factor, _MOST_RATE)
-        last, pull = step[rank:], slope[rank:] @ step
-        rate = min(rate, _LONGEST_MOVE / abs(last).max())
-        iterate = iterate.moved(rate * step)
+            stretch = min(stretch * factor, _LARGEST_FACTOR)
+        last, residual = step[rank:], slope[rank:] @ step
+        stretch = min(stretch, _LONGEST_MOVE / abs(last).max())
+        iterate = iterate.moved(stretch * step)
     return iterate, count, bool(step @ slope @ step < _NEAR**2)
 
 
@@ -174,7 +204,7 @@ class _Descent(NamedTuple):
     total: Array
     inverse: Array  # of the slope, as the search has learned it
     sums: int
-    settled: bool
+    converged: bool
 
 
 def _descend(
@@ -198,8 +228,8 @@ def _descend(
         if not (rise := direction @ total[:rank]) > least:
             return _Descent(iterate, total, inverse, count, bool(np.isfinite(rise)))
         # A bounded score is nearly flat far away too, so it would excuse a leap.
-        known = max(total[:rank] @ expected @ total[:rank], step @ slope @ step)
-        length = min(1.0, _WIDEN * np.sqrt(known / (direction @ slope @ direction)))
+        trust = max(total[:rank] @ expected @ total[:rank], step @ slope @ step)
+        length = min(1.0, _WIDEN * np.sqrt(trust / (direction @ slope @ direction)))
         low, high = 0.0, np.inf
         while True:
             trial = iterate.moved(step := length * direction)

@@ -1,8 +1,16 @@
 """The start: coefficients that up to half of the rows cannot carry away.
 
-On the predictor's axis, every continuous family is a linear model with errors that are
-alike. The start is its S-estimate, found as by Salibián-Barrera and Yohai (2006), and
-sharpened by the MM step. For counts, deviance residuals take the place of the errors.
+On the predictor's scale, every continuous family is a linear model with identically
+distributed errors. Its S-estimate has the least scale ``s`` that solves
+``mean(rho(r / s)) = 1 / 2``, where ``rho`` is Tukey's biweight loss. For counts,
+deviance residuals are the ``r``. The search is that of Salibián-Barrera and Yohai
+(2006):
+
+1. Fit candidates to the rows that are likeliest to be good, and to random subsets.
+2. Improve each by two steps of reweighted least squares, on a thinned sample.
+3. Iterate the best three on all rows, and keep the one with the least scale.
+4. Hold that scale, and iterate with a wider biweight: the MM step of Yohai (1987).
+5. Take the nuisance parameters from the residuals.
 """
 
 from typing import NamedTuple
@@ -18,45 +26,68 @@ from skrobust.regression._response import deviance_residuals
 from skrobust.regression._sampling import thin
 from skrobust.univariate.starts._initial import initial_values
 
-# The cutoffs of Tukey's biweight, in scales: for a breakdown point of one half, and
-# for an efficiency of 85%.
-_TIGHT, _WIDE = 1.548, 3.44
+# The cutoff of Tukey's biweight, in scales, for a breakdown point of one half.
+_TIGHT = 1.548
+# That of the MM step, for an efficiency of 85%.
+_WIDE = 3.44
 # For counts, the scale is at least that of the family: a deviance residual counts up to
 # this size. Otherwise the rarer of two labels would be taken for errors.
 _LEAST_COUNT_CUTOFF = 3.0
 # A rare outcome is past that cutoff, and the S-estimate would gain by giving it no
-# chance at all. So it sees counts this far within their ends, until the MM step.
+# probability at all. So it sees counts this far within their ends, until the MM step.
 _MARGIN = 0.02
-# Residuals within these shares of the spread and the size of y are rounding errors.
-_EXACT, _ROUNDING = 1e-10, 1e-14
-# Random subsets hold a clean one with a quarter of errors in all but exp(-5) of cases,
-# up to a limit. They are tried on so many rows, and the best few go on with all.
-_LUCK, _CLEAN, _SUBSETS = 5.0, 0.75, (20, 150)
-_DRAFT_ROWS, _DRAFT_ROWS_PER_COLUMN, _FINALISTS = 300, 6, 3
+# Residuals within this share of y's spread count as 0.
+_EXACT = 1e-10
+# So do those within this share of y's size, which are rounding errors.
+_ROUNDING = 1e-14
+# The number of random subsets is set for this share of good rows.
+_CLEAN = 0.75
+# So many of them are then expected to be clean, and none is in under 1% of cases.
+_CLEAN_SUBSETS = 5.0
+# The range of their number, which bounds the cost.
+_SUBSETS = (20, 150)
 # Past this many columns, hardly any subset is clean.
 _MOST_COLUMNS_FOR_SUBSETS = 30
-_MAX_STEPS, _SETTLED = 30, 0.01
-# A count's predictor moves by at most this in a step.
+# So many rows serve to rank the candidates in step 2.
+_DRAFT_ROWS = 300
+# A wide design needs more: so many for each column.
+_DRAFT_ROWS_PER_COLUMN = 6
+# The reweighting steps there, which are enough to tell the good candidates.
+_DRAFT_STEPS = 2
+# The candidates that go on to step 3, in case the draft ranks a worse one first.
+_FINALISTS = 3
+# The most reweighting steps in steps 3 and 4. A start need not be exact.
+_MAX_STEPS = 30
+# They end sooner, once a step is below this share of the scale.
+_TOLERANCE = 0.01
+# The fixed-point iterations of the scale that ranks candidates, for about two digits.
+_SCALE_ROUNDS = 4
+# A count's predictor moves by at most this in a step, a factor of 20.
 _LONGEST_STEP = 3.0
-# The other parameters come from the residuals within so many scales.
-_REACH = 25.0
+# The nuisance parameters come from the residuals within so many scales, which leaves
+# room for a heavy tail.
+_RESIDUAL_RANGE = 25.0
 # The median size of a standard normal value.
 _MEDIAN_SIZE = 0.6745
-# The draft takes so many steps, and the scale that ranks candidates so many rounds.
-_DRAFT_STEPS, _SCALE_ROUNDS = 2, 4
-# However few rows the coefficients leave, this share counts as left.
+# However few degrees of freedom the coefficients leave, this share counts as left.
 _LEAST_SPARE = 0.02
 # Ordinary responses lie within so many spreads of their median.
 _ORDINARY = 3.0
-# Least absolute deviations take so many steps. They treat alike the residuals below a
-# share of the typical one, and give far rows a faint weight.
-_DEVIATION_STEPS, _SMALL, _FAINT = 6, 0.1, 1e-3
+# Least absolute deviations take so many reweighting steps, since a rough fit will do.
+_DEVIATION_STEPS = 6
+# They treat alike the residuals below this share of the median one, lest 1 / |r| blow
+# up.
+_SMALL = 0.1
+# They give far rows this weight, which settles only what no other row tells.
+_FAINT = 1e-3
 # A row with a larger squared length would leave the others no digits.
 _LONGEST_ROW = 1e8
 # Beside the weights, this holds in place what they leave open.
 _RIDGE = 1e-10
 # The working response is held below this, so that its square is finite.
-_LARGEST, _TINY = 1e150, 1e-300
+_LARGEST = 1e150
+# This keeps a divisor from being 0.
+_TINY = 1e-300
 # A fit draws the rows towards itself. Residuals are taken to shrink with this power of
 # the share that the coefficients leave. For least squares it would be one half.
 _SHRINKAGE = 0.75
@@ -94,19 +125,19 @@ class _Search:
         if isinstance(link, RateLink):
             self.floor = _LEAST_COUNT_CUTOFF / _TIGHT
         # As many rows as there are coefficients can be fitted exactly by any model.
-        spent = transform.shape[1] / np.count_nonzero(block.weights)
-        self.spare = max(1 - spent, _LEAST_SPARE)
+        df_share = transform.shape[1] / np.count_nonzero(block.weights)
+        self.spare = max(1 - df_share, _LEAST_SPARE)
         self.level = self.spare / 2
         self.lengths = np.einsum("ij,ij->i", self.z, self.z)
 
-    def solve(self, weights: Array, pulls: Array) -> Array:
+    def solve(self, weights: Array, scores: Array) -> Array:
         """Return least squares steps. What the weights leave open stays as it is."""
         shares = self.shares / np.maximum(self.lengths / _LONGEST_ROW, 1.0)
-        weights, pulls = weights * shares, pulls * shares
+        weights, scores = weights * shares, scores * shares
         gram = (weights[:, None] * self.z.T) @ self.z
         ridge = _RIDGE * weights.sum(axis=1) + _TINY
         gram += ridge[:, None, None] * np.eye(self.z.shape[1])
-        return np.nan_to_num(solve_each(gram, pulls @ self.z))
+        return np.nan_to_num(solve_each(gram, scores @ self.z))
 
     def fit_linear(self, coefficients: Array, weights: Array) -> Array:
         """Fit the working response."""
@@ -134,7 +165,7 @@ class _Search:
     def loss(self, sizes: Array, scale: Array) -> Array:
         """Return the mean loss over its level, which is 1 at the scale's estimate."""
         left = _left(sizes, _TIGHT * np.maximum(scale, self.floor))
-        return (1 - (left * left * left) @ self.shares)[:, None] / self.level
+        return ((1 - left * left * left) @ self.shares)[:, None] / self.level
 
     def descend(
         self, coefficients: Array, steps: int, held: Array | None = None
@@ -151,7 +182,7 @@ class _Search:
                 change = (abs(step @ self.z.T) * weights).max(axis=1, keepdims=True)
                 step /= np.maximum(change / _LONGEST_STEP, 1.0)
             coefficients = coefficients + step
-            if (abs(step) <= _SETTLED * (scale if self.link.pivotal else 1.0)).all():
+            if (abs(step) <= _TOLERANCE * (scale if self.link.pivotal else 1.0)).all():
                 break
         if held is not None:
             return coefficients, held
@@ -171,14 +202,14 @@ class _Search:
         level = self.solve(nearly, nearly * self.median)
         fits = self.fit_linear(level, masks * 1.0)
         # Least absolute deviations reach the levels that the first mask left out.
-        base, reach = fits[:1], np.where(central, 1.0, _FAINT / (1 + self.lengths))
+        base, prior = fits[:1], np.where(central, 1.0, _FAINT / (1 + self.lengths))
         for _ in range(_DEVIATION_STEPS):
             sizes = abs(self.target - base @ self.z.T)
             least = _SMALL * np.median(sizes) + _FAINT * self.spread + _TINY
-            base = self.fit_linear(base, reach * least / np.maximum(sizes, least))
+            base = self.fit_linear(base, prior * least / np.maximum(sizes, least))
         if rank > _MOST_COLUMNS_FOR_SUBSETS:
             return np.vstack([base, fits])
-        number = int(np.clip(_LUCK / _CLEAN**rank, *_SUBSETS))
+        number = int(np.clip(_CLEAN_SUBSETS / _CLEAN**rank, *_SUBSETS))
         drawn = self.shares.cumsum()[:-1].searchsorted(rng.uniform(size=(number, rank)))
         subsets = np.zeros((number, count))
         subsets[np.arange(number)[:, None], drawn] = 1.0
@@ -198,28 +229,30 @@ def find_start(
     ranked = draft.descend(draft.candidates(some.leverage, rng), _DRAFT_STEPS)[0]
     coefficients, scale = search.descend(ranked[:_FINALISTS], _MAX_STEPS)
     coefficients, scale = search.descend(coefficients[:1], _MAX_STEPS, scale[:1])
-    return _complete(search, coefficients, float(scale[0, 0]), _REACH)
+    return _complete(search, coefficients, float(scale[0, 0]), _RESIDUAL_RANGE)
 
 
 def classical_start(link: Link, block: Block, transform: Array) -> RegressionStart:
     """Return least squares on the working response."""
     search = _Search(link, block, transform)
     coefficients = np.zeros((1, transform.shape[1]))
+    finite = abs(search.target) < _LARGEST  # A zero has no logarithm.
     for _ in range(2):  # The second round removes the trace of the ridge.
-        coefficients = search.fit_linear(coefficients, np.ones((1, len(block.y))))
+        coefficients = search.fit_linear(coefficients, finite[None] * 1.0)
     scale = max(search.residuals(coefficients)[0].max(), search.floor)
     return _complete(search, coefficients, float(scale), np.inf)
 
 
 def _left(sizes: Array, cutoff: Array) -> Array:
+    """Return ``1 - (r / c)**2``: the weight is its square, and ``1 - rho`` its cube."""
     ratio = np.minimum(sizes / cutoff, 1.0)
     return 1 - ratio * ratio
 
 
 def _complete(
-    search: _Search, found: Array, scale: float, reach: float
+    search: _Search, found: Array, scale: float, within: float
 ) -> RegressionStart:
-    """Add the other parameters, from the residuals."""
+    """Add the nuisance parameters, from the residuals."""
     link, model, block = search.link, search.link.model, search.block
     sizes, coefficients = search.residuals(found)[0][0], found[0]
     trusted = (sizes <= _WIDE * scale) & (block.weights > 0)
@@ -234,17 +267,15 @@ def _complete(
         return RegressionStart(coefficients, params, trusted)
 
     residuals = (search.target - eta) / search.spare**_SHRINKAGE
-    weights = block.weights * (sizes <= reach * scale)
-    data = Empirical.of(
-        link.inverse(residuals, params, block.multiplier)[None], weights
-    )
+    one, weights = np.ones(1), block.weights * (sizes <= within * scale)
+    data = Empirical.of(link.inverse(residuals, params, one)[None], weights)
     params = initial_values(model, data)[0]
     # The S-estimate runs through the densest values, and the predictor need not.
     centre = model.restore(model.ppf(0.5, params), params)[0]
     params[0, link.linked] = 0.0 if isinstance(link, LocationLink) else 1.0
-    at_zero = link.params_at(np.zeros(1), params, block.multiplier[:1])
+    at_zero = link.params_at(np.zeros(1), params, one)
     own = model.restore(model.ppf(0.5, at_zero), at_zero)[0]
-    shift = link.working(centre, block.multiplier) - link.working(own, block.multiplier)
+    shift = link.working(centre, one) - link.working(own, one)
     step = search.solve(trusted[None] * 1.0, trusted[None] * np.nan_to_num(shift))[0]
     return RegressionStart(coefficients + step, params, trusted)
 

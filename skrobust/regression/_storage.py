@@ -12,6 +12,7 @@ from skrobust.regression._curve import Clipping
 from skrobust.regression._link import make_link
 from skrobust.regression._rejection import OutlierTest
 from skrobust.regression._result import Estimate, Regression
+from skrobust.regression._totals import Totals
 
 
 class Fitted(NamedTuple):
@@ -20,10 +21,11 @@ class Fitted(NamedTuple):
     regression: Regression
     labels: Labels
     intercept: bool
-    sizes: list[str]  # which of exposure and trials it was given
+    sizes: list[str]  # which of exposure, trials and sigma it was given
     influence: Array  # the largest of one row, on each value
     misfit: Misfit
     notes: list[str]
+    totals: Totals | None  # None for labels, and in old pickles
 
 
 def store_fitted(fitted: Fitted) -> State:
@@ -39,6 +41,7 @@ def store_fitted(fitted: Fitted) -> State:
         "sizes": fitted.sizes,
         "influence": fitted.influence,
         "notes": fitted.notes,
+        "totals": fitted.totals and store("totals", fitted.totals),
     }
 
 
@@ -61,4 +64,5 @@ def restore_fitted(state: State) -> Fitted:
         state["influence"],
         misfit,
         state["notes"],
+        state["totals"] and Totals(**state["totals"]),
     )

@@ -1,18 +1,21 @@
 """The errors, warnings and summary of a regression."""
 
+import numpy as np
 import pandas as pd
 
 from skrobust._typing import Array
 from skrobust._warn import warn
-from skrobust.data._rows import weighted_quantile
+from skrobust.data._rows import Rows, weighted_quantile
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._traits import FamilyTraits
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
 from skrobust.regression._checks import Misfit
-from skrobust.regression._counts import RowCounts
+from skrobust.regression._counts import RowCounts, huge_means_error
 from skrobust.regression._fit import RegressionOutcome, RegressionSettings
 from skrobust.regression._link import Link, RateLink, ScaleLink
-from skrobust.regression._result import Regression
+from skrobust.regression._mistakes import has_excess_zeros, has_precision_weights
+from skrobust.regression._storage import Fitted
+from skrobust.regression._totals import Totals
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._summary import Summary, estimates_table, render
 from skrobust.univariate._checks import TOLERATED
@@ -20,6 +23,11 @@ from skrobust.univariate._checks import TOLERATED
 # More rejected rows than this share are likelier a second regime than errors, however
 # far out they lie.
 _MANY = 0.25
+_ALL_AT_END = (
+    "Every value of y {}, so no finite estimate is best. A weak penalty keeps the "
+    "predictions just short of that, but the coefficients and their standard errors "
+    "mean little. Collect more rows."
+)
 
 
 def _support(link: Link) -> str:
@@ -39,6 +47,12 @@ def _predictor(link: Link) -> str:
     return name
 
 
+def _rows_outside(counts: RowCounts) -> str:
+    rows = f"{counts.rows_outside} of {counts.rows}"
+    share = counts.outside / counts.size
+    return rows if counts.rows == counts.size else f"{rows}, {share:.0%} by weight"
+
+
 def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> None:
     """Raise for rows that cannot give so many coefficients."""
     link = settings.link
@@ -47,6 +61,8 @@ def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> 
         raise ValueError(
             f"A regression with {count} coefficients needs at least {needed} rows, but "
             f"sample_weight sums to {counts.size:g}. {WEIGHTS_ARE_COUNTS}"
+            + " For weights of 1 / variance, pass sigma instead."
+            * link.takes_sigma
         )
     if counts.size < needed:
         raise ValueError(
@@ -56,12 +72,20 @@ def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> 
         )
     if 2 * counts.outside >= counts.size:
         raise ValueError(
-            f"Half or more of y ({counts.outside:g} of {counts.size:g}) lies off the "
+            f"Half or more of y ({_rows_outside(counts)}) lies off the "
             f"support of the {_support(link)}. Choose a family whose support holds it."
         )
+    if 2 * (counts.outside + counts.at_origin) >= counts.size:
+        raise ValueError(
+            f"Half or more of y is {link.model.origin:g} or less, where the logarithm "
+            f"in the link of the {link.model.name} family does not exist. For amounts "
+            "that are often 0, use ZeroInflated."
+        )
+    if 2 * counts.too_large >= counts.size:
+        raise huge_means_error(link)
     if counts.outside and settings.classical:
         raise ValueError(
-            f"{counts.outside:g} values of y lie off the support of the "
+            f"{counts.rows_outside} values of y lie off the support of the "
             f"{_support(link)}, so there is no maximum likelihood fit. Drop them, or "
             "pass reject=True."
         )
@@ -105,7 +129,7 @@ def _explain_misfit(
     elif model.discrete and misfit.too_wide:
         remedy = "The counts vary too much: add features that tell the rows apart."
     elif model.discrete:
-        remedy = "Add features, or fit the zeros apart if there are too many."
+        remedy = "Add features, or use ZeroInflated if there are too many zeros."
     if misfit.misfit:
         return [
             f"The {model.name} family does not fit the residuals: the fitted and the "
@@ -123,13 +147,74 @@ def _explain_misfit(
     return []
 
 
+def _explain_total(link: Link, totals: Totals | None) -> list[str]:
+    if totals and totals.extrapolated:
+        effect = "They make the predicted total too large"
+        if totals.balanced:
+            effect = "To balance them, all other predictions were made too small"
+        return [
+            "Some predictions lie far above every response, as where a log link meets "
+            f"rows that are far out in a feature. {effect}. Transform that feature, as "
+            "with a logarithm or SplineTransformer."
+        ]
+    if totals and totals.missed and not totals.balanced:
+        return [
+            f"The predictions of the kept rows add up to {totals.predicted:.4g}, but "
+            f"their responses to {totals.observed:.4g}. The fit follows the bulk, and "
+            f"the {link.model.name} family misjudges the rest. If means or totals "
+            "matter, pass balance=True, or choose another family."
+        ]
+    return []
+
+
+def _explain_mistake(outcome: RegressionOutcome, rows: Rows, counts: RowCounts) -> str:
+    """Return the one cause behind any other doubts about the fit, if it is known."""
+    link, sample = outcome.regression.link, outcome.sample
+    if outcome.separated and (sample.y == 0).all():
+        return _ALL_AT_END.format("is 0")
+    if (
+        outcome.separated
+        and link.trials is not None
+        and (sample.y == sample.multiplier).all()
+    ):
+        return _ALL_AT_END.format("equals its trials")
+    if has_precision_weights(outcome, rows, counts):
+        return (
+            "sample_weight looks like 1 / variance, but it counts how often each row "
+            f"was seen: these {counts.rows} rows count as {counts.size:.4g}, so the "
+            "scale and the intervals are wrong. If it is, pass sigma=sample_weight ** "
+            "-0.5 instead. Scale survey weights to a mean of 1."
+        )
+    return ""
+
+
+def _explain_zeros(outcome: RegressionOutcome) -> list[str]:
+    if not has_excess_zeros(outcome):
+        return []
+    sample, name = outcome.sample, outcome.regression.link.model.name
+    share = sample.weights @ (sample.y == 0) / sample.weights.sum()
+    return [
+        f"{share:.0%} of y is 0, but small counts are rare, which the {name} family "
+        "cannot describe. Use ZeroInflated, with a continuous family if y holds "
+        "amounts."
+    ]
+
+
 def report_fit(
-    outcome: RegressionOutcome, counts: RowCounts, misfit: Misfit
+    outcome: RegressionOutcome,
+    rows: Rows,
+    counts: RowCounts,
+    misfit: Misfit,
+    totals: Totals | None,
 ) -> list[str]:
     """Give one warning for all doubts, and return its paragraphs."""
+    if mistake := _explain_mistake(outcome, rows, counts):
+        warn(mistake)
+        return [mistake]
     link, params = outcome.regression.link, outcome.regression.estimate.params
-    model, notes = link.model, _explain_ties(outcome, counts, misfit)
-    notes += _explain_misfit(outcome, counts, misfit)
+    model, zeros = link.model, _explain_zeros(outcome)
+    notes = zeros + _explain_ties(outcome, counts, misfit)
+    notes += _explain_misfit(outcome, counts, misfit) + _explain_total(link, totals)
     if misfit.lost_end:
         notes.append(
             "Most rows at one end of the predictions were set aside, or lie far off "
@@ -137,7 +222,7 @@ def report_fit(
             "such rows are wrong. Transform the features, as with a logarithm or "
             "SplineTransformer."
         )
-    if outcome.separated:
+    if outcome.separated and not zeros:
         notes.append(
             "The responses are separated, or nearly so once doubtful rows lose their "
             "weight: the features predict some of them perfectly, so no finite "
@@ -147,15 +232,15 @@ def report_fit(
         )
     if counts.outside:
         notes.append(
-            f"{counts.outside:g} values of y lie off the support of the "
+            f"{counts.rows_outside} values of y lie off the support of the "
             f"{_support(link)}, and were treated as gross errors. If they are real, "
             "choose another family."
         )
     if counts.fractional:
         notes.append(
-            f"{counts.fractional:g} values of y are not whole numbers, but "
+            f"{counts.fractional} values of y are not whole numbers, but "
             f"{model.name} is a family of counts. Pass the counts, with exposure or "
-            "trials for rates."
+            "trials for rates: sample_weight only repeats a row."
         )
     if at := [j for j in link.nuisance if params[0, j] in model.axes[j].range]:
         notes.append(
@@ -176,28 +261,31 @@ def report_fit(
 
 
 def warn_of_sizes(missing: list[str]) -> None:
-    """Warn where counts are compared with a fit without the sizes that it had."""
+    """Warn where new rows lack the exposure, trials or sigma that the fit had."""
     for name in missing:
         warn(
-            f"The model was fitted with {name}, but none is given for these responses, "
-            f"so it is taken as 1. Pass {name}. In a search or a cross-validation, "
+            f"The model was fitted with {name}, but none is given for these rows, "
+            f"so it is taken as 1. Pass {name}, or {name}=1 if that is meant. "
+            "In a search or a cross-validation, "
             "that takes sklearn.set_config(enable_metadata_routing=True)."
         )
 
 
 def summarize_fit(
-    regression: Regression,
+    fitted: Fitted,
     intervals: pd.DataFrame,
     errors: Array,
-    misfit: Misfit,
-    notes: list[str],
+    p_values: Array,
     level: float,
     eps: float,
 ) -> Summary:
     """Lay out the estimates, the checks and the doubts."""
+    regression, misfit, totals = fitted.regression, fitted.misfit, fitted.totals
     model, estimate = regression.link.model, regression.estimate
     table = estimates_table(intervals.to_numpy().T, errors, level, intervals.index)
-    verdict = "not at one end" if misfit.lost_end else "yes"
+    table["p-value"] = ["-" if np.isnan(p) else f"{p:.2g}" for p in p_values]
+    verdict = "not the total" if totals and totals.missed else "yes"
+    verdict = "not at one end" if misfit.lost_end else verdict
     verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else verdict
     checks = {
         "the family fits": "-" if regression.exact else verdict,
@@ -206,10 +294,19 @@ def summarize_fit(
         "rows used": f"{estimate.size:.12g}",
         "radius": "-" if regression.exact else f"{regression.clipping.radius:.4g}",
     }
+    if totals:
+        predicted = "-" if np.isnan(totals.predicted) else f"{totals.predicted:.6g}"
+        checks |= {
+            "total of the kept responses": f"{totals.observed:.6g}",
+            "total of their predictions": predicted,
+            "share of y's sum set aside": f"{totals.set_aside:.1%}",
+        }
     allowance = (
         f"allow for {eps:.3g} of the rows being" if eps else "assume that there are no"
     )
-    notes = [f"The intervals {allowance} gross errors.", *notes]
+    notes = [f"The intervals {allowance} gross errors.", *fitted.notes]
+    if totals and totals.balanced:
+        notes.append("The intercept was moved to balance the totals.")
     if regression.exact:
         notes.append("The fit is exact, so the responses tell of no spread or shape.")
     if not regression.basis.identified.all():

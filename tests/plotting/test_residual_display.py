@@ -260,8 +260,8 @@ def test_plot_draws_on_given_axes_after_a_pickle():
     assert copy.figure_ is figure
     assert [bool(ax.lines) for ax in axes] == [False, True, True]
     assert named(copy) == named(shown)
-    with pytest.raises(ValueError, match="ax must hold 2 "):
-        copy.plot(axes)
+    with pytest.raises(ValueError, match="ax must hold 3 "):
+        copy.plot(axes[:1])
 
 
 def test_what_cannot_be_shown():

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from skrobust import RMXRegressor
+from skrobust.estimators.regression._base import rows_of
+from skrobust.inputs._responses import Responses
 from skrobust.regression._centering import make_nodes
 from skrobust.regression._curve import optimal_clipping
 from skrobust.regression._link import make_link
@@ -81,7 +83,12 @@ def test_side_conditions(family):
     slope = slopes.mean(axis=0) / spread[:, None] * spread
     assert_allclose(slope, np.eye(len(spread)), atol=2e-3)
     units = np.outer(spread, spread)
-    assert_allclose(len(X) * fit.covariance_ / units, covariance / units, atol=5e-3)
+    # The model's part of the sandwich. That of the rows is tested in test_covariance.
+    fitted, block = rows_of(fit, X, Responses(y, **case.sizes))
+    slope, squares = fitted.regression.iterate.moments(block)
+    rates = fitted.regression.to_raw @ np.linalg.inv(slope)
+    found = len(X) * rates @ squares @ rates.T
+    assert_allclose(found / units, covariance / units, atol=5e-3)
 
 
 @pytest.mark.parametrize("family", ["gamma", "poisson"])

@@ -122,7 +122,8 @@ def test_thirty_percent_of_far_responses_wherever_they_lie(place, spread):
     with pytest.warns(RMXWarning, match="30% of the rows were set aside"):
         fit = RMXRegressor().fit(X, y)
     assert gap(fit, np.ones(7)) < 3
-    assert fit.standard_errors_.max() < 0.12
+    clean = RMXRegressor().fit(X[60:], y[60:])
+    assert_allclose(fit.standard_errors_, clean.standard_errors_, rtol=0.1)
 
 
 @pytest.mark.parametrize(("family", "shift"), [("gamma", 10), ("student_t", 100)])

@@ -35,15 +35,26 @@ from skrobust.regression._basis import find_basis
 from skrobust.regression._checks import assess_residuals
 from skrobust.regression._counts import count_rows
 from skrobust.regression._fit import RegressionSettings, fit_rows
+from skrobust.regression._intervals import p_values, parameter_intervals
 from skrobust.regression._link import Link
 from skrobust.regression._storage import Fitted, restore_fitted, store_fitted
+from skrobust.regression._totals import check_total
 from skrobust.reporting._regression import (
     refuse_rows,
     report_fit,
     summarize_fit,
     warn_of_sizes,
 )
-from skrobust.univariate._intervals import t_radius, widened_radius
+from skrobust.reporting._regression_labels import label_parameters
+
+INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
+
+
+def read_flag(name: str, value: object) -> bool:
+    """Check an argument that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 class BaseRegression(Base):
@@ -76,17 +87,29 @@ class BaseRegression(Base):
                 "yet. Leaving them out or using their ends would bias the fit. If they "
                 "are labels, pass them as text."
             )
-        if is_dask(y) or len(as_array(y).shape) != 2:
+        if is_dask(y):
+            return y
+        if np.ma.is_masked(values := as_array(y)):
+            raise ValueError("Found NaN in y, as masked values. Drop those rows.")
+        if len(values.shape) != 2:
             return y
         return column_or_1d(y, warn=True)
 
     @quiet
-    def _fit(self, link: Link, X: TableLike, given: Responses, encode: Encoder) -> None:
-        if not isinstance(self.fit_intercept, bool | np.bool_):
+    def _fit(
+        self,
+        link: Link,
+        X: TableLike,
+        given: Responses,
+        encode: Encoder,
+        balance: bool | None = None,
+    ) -> None:
+        """Fit the rows. With ``balance=None``, their total is not checked either."""
+        intercept = read_flag("fit_intercept", self.fit_intercept)
+        if balance and not intercept:
             raise ValueError(
-                f"fit_intercept must be True or False; got {self.fit_intercept!r}."
+                "balance=True moves the intercept, so it needs fit_intercept=True."
             )
-        intercept = bool(self.fit_intercept)
         settings = RegressionSettings(
             link,
             read_interval("eps", self.eps, LARGEST_EPS),
@@ -97,17 +120,20 @@ class BaseRegression(Base):
         row_counts = count_rows(link, rows)
         refuse_rows(settings, row_counts, labels.width + intercept)
         basis, column_types, rows = find_basis(
-            rows, row_counts, labels.width, intercept
+            link, rows, row_counts, labels.width, intercept
         )
         outcome = fit_rows(settings, basis, column_types, rows, row_counts)
         regression, misfit = outcome.regression, assess_residuals(outcome)
         influence = regression.largest_influence(
             take(outcome.sample, ~outcome.rejected)
         )
-        notes = report_fit(outcome, row_counts, misfit)
+        totals = None
+        if balance is not None:
+            regression, totals = check_total(outcome, rows, balance)
+        notes = report_fit(outcome, rows, row_counts, misfit, totals)
         self._record_columns(X, labels)
         self._regression = Fitted(
-            regression, labels, intercept, given.sizes, influence, misfit, notes
+            regression, labels, intercept, given.sizes, influence, misfit, notes, totals
         )
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -160,13 +186,19 @@ class BaseRegression(Base):
     @property
     @quiet
     def standard_errors_(self) -> pd.Series:
-        """Those under the fitted model: 0 if fixed, and NaN if not identified."""
+        """Those of the estimates: 0 if fixed, and NaN if not identified."""
         return self._labelled(self._fitted.regression.errors, 0.0)
 
     @property
     @quiet
+    def pvalues_(self) -> pd.Series:
+        """Those of the coefficients, for two-sided tests of 0. The others are NaN."""
+        return self._labelled(p_values(self._fitted.regression), np.nan)
+
+    @property
+    @quiet
     def covariance_(self) -> Array:
-        """The covariance of the free parameters' estimates under the fitted model."""
+        """The covariance of the free parameters' estimates."""
         first = int(not self._fitted.intercept)
         return self._fitted.regression.covariance[first:, first:]
 
@@ -190,26 +222,8 @@ class BaseRegression(Base):
         """
         regression = self._fitted.regression
         check_interval_arguments(level, eps, bounded=regression.clipping.radius != 0)
-        link, estimate = regression.link, regression.estimate
-        values, errors = regression.values, regression.errors
-        rank, size = len(estimate.coefficients), np.array([estimate.size])
-        radius = t_radius(level, np.maximum(size - rank + 1, 2), len(link.order))
-        if eps and not regression.exact:
-            reach = self._fitted.influence / errors
-            radius = widened_radius(radius, level, eps, reach, size)
-        sides, count = np.array([[-1.0], [1.0]]), len(values) - len(link.nuisance)
-        steps = sides * radius * errors
-        ends = values + steps
-        # The other parameters stay in their range, since they move on its axis.
-        for i, j in enumerate(() if regression.exact else link.nuisance):
-            for side, step in enumerate(steps[:, count + i]):
-                move = (
-                    np.eye(len(link.nuisance))[i]
-                    * step
-                    / regression.to_raw[count + i, rank + i]
-                )
-                ends[side, count + i] = link.move(estimate.params, move)[0, j]
-        columns = zip(("estimate", "lower", "upper"), (values, *ends), strict=True)
+        bounds = parameter_intervals(regression, self._fitted.influence, level, eps)
+        columns = zip(INTERVAL_COLUMNS, bounds, strict=True)
         table = pd.DataFrame({name: self._labelled(v, None) for name, v in columns})
         return table.rename_axis("parameter")
 
@@ -219,36 +233,12 @@ class BaseRegression(Base):
 
         ``level`` and ``eps`` are those of :meth:`conf_int`.
         """
-        fitted, errors = self._fitted, self.standard_errors_.to_numpy()
+        errors, tests = self.standard_errors_.to_numpy(), self.pvalues_.to_numpy()
         intervals = self.conf_int(level, eps=eps)
-        return summarize_fit(
-            fitted.regression,
-            intervals,
-            errors,
-            fitted.misfit,
-            fitted.notes,
-            level,
-            eps,
-        )
+        return summarize_fit(self._fitted, intervals, errors, tests, level, eps)
 
     def _labelled(self, values: Array, for_fixed: float | None) -> pd.Series:
-        """Label values of the free parameters, and add the fixed ones."""
-        link, (labels, intercept) = self._fitted.regression.link, self._fitted[1:3]
-        model, count = link.model, 1 + labels.width
-        others = {
-            name: value if for_fixed is None else for_fixed
-            for name, value in model.fixed.items()
-        } | {
-            model.names[j]: v
-            for j, v in zip(link.nuisance, values[count:], strict=True)
-        }
-        names = [
-            n for j, n in enumerate(model.names) if j not in (link.linked, link.trials)
-        ]
-        features = labels.names or [f"x{j}" for j in range(labels.width)]
-        index = pd.Index(["intercept", *features, *names], tupleize_cols=False)
-        series = pd.Series([*values[:count], *(others[name] for name in names)], index)
-        return series if intercept else series.iloc[1:]
+        return label_parameters(self._fitted, values, for_fixed)
 
     def __getstate__(self) -> State:
         state = super().__getstate__()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -16,7 +17,7 @@ from skrobust.data._labels import shown
 from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.families._candidates import TWO_LABELS
 from skrobust.inputs._dask import is_dask, lazily, map_blocks
-from skrobust.inputs._responses import Encoder, Responses
+from skrobust.inputs._responses import Encoder, Responses, computed
 from skrobust.inputs._tables import TableLike, Weights, read_weights
 from skrobust.regression._link import make_link
 
@@ -49,8 +50,10 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
     intercept_ : ndarray of shape (1,)
         Its constant.
     params_, standard_errors_ : Series
-        For ``intercept``, the features by name, and the family's other parameters.
-        Collinear features have no standard error.
+        For ``intercept`` and the features by name. Collinear features have no standard
+        error.
+    pvalues_ : Series
+        Of the two-sided tests that a coefficient is 0, which agree with ``conf_int``.
     covariance_ : ndarray
         Of the estimates of the free parameters.
     outliers_ : ndarray of bool of shape (n,)
@@ -171,11 +174,16 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
         second = self.decision_function(X) > 0
         return self.classes_[second.astype(np.intp)]
 
+    def score(self, X: TableLike, y: TableLike, sample_weight: Weights = None) -> float:
+        """Return the share of the labels that :meth:`predict` gets right."""
+        y, predicted, weights = computed(y, self.predict(X), sample_weight)
+        return float(accuracy_score(y, predicted, sample_weight=weights))
+
 
 @quiet
 def _labels(y: Any) -> Array:
     values = np.asarray(y)
-    if pd.isna(values).any():
+    if pd.isna(values).any() or np.ma.is_masked(y):
         raise ValueError("Found NaN in y. Drop the rows without a label.")
     if len(values):
         check_classification_targets(values)

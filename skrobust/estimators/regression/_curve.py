@@ -16,8 +16,8 @@ from skrobust.regression._storage import Fitted
 class RegressionCurve:
     """The influence of a row on each free parameter. It has mean 0 for every ``x``.
 
-    Each method takes features and responses, with ``exposure`` and ``trials`` as for
-    ``fit``.
+    Each method takes features and responses, with ``exposure``, ``trials`` and
+    ``sigma`` as for ``fit``.
     """
 
     def __init__(
@@ -41,10 +41,11 @@ class RegressionCurve:
         *,
         exposure: Weights = None,
         trials: Weights = None,
+        sigma: Weights = None,
     ) -> Array:
         """Return the curve, with a row for each observation."""
         fitted, block = self._read(
-            self._estimator, X, Responses(y, None, exposure, trials)
+            self._estimator, X, Responses(y, None, exposure, trials, sigma)
         )
         return fitted.regression.influence(block)[:, int(not fitted.intercept) :]
 
@@ -56,10 +57,11 @@ class RegressionCurve:
         *,
         exposure: Weights = None,
         trials: Weights = None,
+        sigma: Weights = None,
     ) -> Array:
         """Return the size of the unclipped curve over its bound."""
         fitted, block = self._read(
-            self._estimator, X, Responses(y, None, exposure, trials)
+            self._estimator, X, Responses(y, None, exposure, trials, sigma)
         )
         return fitted.regression.outlyingness(block)
 
@@ -70,7 +72,8 @@ class RegressionCurve:
         *,
         exposure: Weights = None,
         trials: Weights = None,
+        sigma: Weights = None,
     ) -> Array:
         """Return the factor by which clipping shrinks the curve."""
-        sizes = self.outlyingness(X, y, exposure=exposure, trials=trials)
+        sizes = self.outlyingness(X, y, exposure=exposure, trials=trials, sigma=sigma)
         return 1 / np.maximum(sizes, 1.0)

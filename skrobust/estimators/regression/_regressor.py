@@ -1,21 +1,39 @@
 """The radius-minimax regressor."""
 
-from typing import Self
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
 
-import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, Frozen, PerRow, Seed
 from skrobust._warn import warn
-from skrobust.estimators.regression._base import BaseRegression, rows_of
+from skrobust.data._rows import Block
+from skrobust.estimators.regression._base import (
+    INTERVAL_COLUMNS,
+    BaseRegression,
+    read_flag,
+    rows_of,
+)
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
-from skrobust.inputs._responses import Responses
+from skrobust.inputs._responses import Responses, computed
 from skrobust.inputs._tables import TableLike, Weights
+from skrobust.regression._intervals import function_intervals
 from skrobust.regression._link import make_link
-from skrobust.regression._means import mean_response, median_response
+from skrobust.regression._means import (
+    has_mean,
+    is_centered,
+    mean_response,
+    median_response,
+)
+from skrobust.regression._prediction import prediction_intervals
+from skrobust.reporting._regression import warn_of_sizes
+from skrobust.univariate._intervals import check_level
 
 
 class RMXRegressor(RegressorMixin, BaseRegression):
@@ -44,6 +62,9 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         Whether the predictor has a constant.
     fixed : mapping of str to float, optional
         Known values of the other parameters.
+    balance : bool, default=False
+        Whether to move the intercept until the predictions of the rows that are not in
+        ``outliers_`` add up to their responses. Use it where means or totals matter.
     random_state : int, RandomState or Generator, default=0
         Draws the subsets of rows from which the start is sought.
 
@@ -55,7 +76,11 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         Its constant.
     params_, standard_errors_ : Series
         For ``intercept``, the features by name, and the family's other parameters.
-        Collinear features have no standard error.
+        A name that a feature has too is put in parentheses. Standard errors hold under
+        unequal spread, but those of maximum likelihood are the model's. Collinear
+        features have none.
+    pvalues_ : Series
+        Of the two-sided tests that a coefficient is 0, which agree with ``conf_int``.
     covariance_ : ndarray
         Of the estimates of the free parameters.
     outliers_ : ndarray of bool of shape (n,)
@@ -90,6 +115,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         reject: bool | float = True,
         fit_intercept: bool = True,
         fixed: Fixed = None,
+        balance: bool = False,
         random_state: Seed = 0,
     ) -> None:
         self.family = family
@@ -97,6 +123,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         self.reject = reject
         self.fit_intercept = fit_intercept
         self.fixed = fixed
+        self.balance = balance
         self.random_state = random_state
 
     def fit(
@@ -107,6 +134,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         *,
         exposure: Weights = None,
         trials: Weights = None,
+        sigma: Weights = None,
     ) -> Self:
         """Fit the model.
 
@@ -117,18 +145,25 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         y : array-like or Dask collection of shape (n,)
             The responses.
         sample_weight : array-like or Dask collection of shape (n,), optional
-            How often each row was seen.
+            How often each row was seen. For weights of 1 / variance, use ``sigma``.
         exposure : float, array-like or Dask collection of shape (n,), optional
             For counts, the time or size to which each mean is proportional.
         trials : int, array-like or Dask collection of shape (n,), optional
             For the binomial, of which ``y`` counts the successes. The default is 1.
+        sigma : float, array-like or Dask collection of shape (n,), optional
+            For families with a location, each row's scale, up to a common factor. That
+            factor is the family's scale parameter.
 
         Returns
         -------
         self
         """
-        given = Responses(self._flat(y), sample_weight, exposure, trials)
-        self._fit(make_link(self.family, self.fixed), X, given, self._encoder())
+        given = Responses(self._flat(y), sample_weight, exposure, trials, sigma)
+        link, balance = (
+            make_link(self.family, self.fixed),
+            read_flag("balance", self.balance),
+        )
+        self._fit(link, X, given, self._encoder(), balance)
         return self
 
     @property
@@ -143,50 +178,184 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
     @quiet
     def predict(
-        self, X: TableLike, *, exposure: Weights = None, trials: Weights = None
+        self,
+        X: TableLike,
+        *,
+        exposure: Weights = None,
+        trials: Weights = None,
+        sigma: Weights = None,
     ) -> PerRow:
         """Return the mean response of each row. For Dask data it is lazy.
 
-        ``exposure`` and ``trials`` are as for :meth:`fit`.
+        ``exposure``, ``trials`` and ``sigma`` are as for :meth:`fit`.
         """
-        regression = self._fitted.regression
-        given = Responses(exposure=exposure, trials=trials)
-        if is_dask(X):
-            return lazily(self, type(self).predict, X, exposure=exposure, trials=trials)
-        _, block = rows_of(self, X, given)
+        regression, given = (
+            self._fitted.regression,
+            Responses(None, None, exposure, trials, sigma),
+        )
         link, params = regression.link, regression.estimate.params
-        eta = regression.iterate.predictor(block)
-        # A far row's mean may overflow, so one at 0 tells whether the family has any.
-        means = mean_response(
-            link, np.r_[0.0, eta], params, np.r_[1.0, block.multiplier]
+        self._warn_of_lost(
+            given,
+            spread="sigma" in self._fitted.sizes and not is_centered(link, params),
         )
-        if np.isfinite(means[0]):
-            return means[1:]
-        warn(
-            f"The fitted {link.model.name} distribution has no mean, so these are its "
-            "medians. Use predict_distribution for other quantiles."
-        )
-        return median_response(link, eta, params, block.multiplier)
+        statistic = mean_response
+        if not has_mean(link, params):
+            statistic = median_response
+            warn(
+                f"The fitted {link.model.name} distribution has no mean, so these are "
+                "its medians. Use predict_distribution for other quantiles."
+            )
+        method = partial(_predict, statistic=statistic)
+        if is_dask(X):
+            return lazily(self, method, X, **given.by_name)
+        return method(self, X, **given.by_name)
 
     @quiet
     def predict_distribution(
-        self, X: TableLike, *, exposure: Weights = None, trials: Weights = None
+        self,
+        X: TableLike,
+        *,
+        exposure: Weights = None,
+        trials: Weights = None,
+        sigma: Weights = None,
     ) -> Frozen:
         """Return the distribution of each row's response, frozen with array parameters.
 
-        ``exposure`` and ``trials`` are as for :meth:`fit`.
+        It leaves out the error of the fit, unlike :meth:`predict_interval`.
+        ``exposure``, ``trials`` and ``sigma`` are as for :meth:`fit`.
         """
-        _, block = rows_of(self, X, Responses(exposure=exposure, trials=trials))
-        iterate = self._fitted.regression.iterate
-        if self._fitted.regression.exact:
+        block = self._spread_rows(X, Responses(None, None, exposure, trials, sigma))
+        return self._fitted.regression.distribution(block)
+
+    @quiet
+    def predict_interval(
+        self,
+        X: TableLike,
+        *,
+        level: float = 0.95,
+        exposure: Weights = None,
+        trials: Weights = None,
+        sigma: Weights = None,
+    ) -> pd.DataFrame:
+        """Return the range in which a new response lies, unless it is a gross error.
+
+        It allows for the error of the fit. Where at least two of the kept rows lie
+        beyond each bound, which takes about 80 rows at 95%, it rests on their own
+        residuals. Otherwise, and for maximum likelihood, it rests on the family.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask collection of shape (n, p)
+            The features.
+        level : float, default=0.95
+            The coverage, on average over rows like those of the fit.
+        exposure, trials, sigma
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``lower`` and ``upper``, and the index of ``X``. For Dask
+            data it is a lazy collection like ``X``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skrobust import RMXRegressor
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(0, 10, (1000, 1))
+        >>> model = RMXRegressor().fit(X, rng.normal(3 * X[:, 0]))
+        >>> model.predict_interval([[5.0]]).round()
+           lower  upper
+        0   13.0   17.0
+        """
+        check_level(level)
+        if self._fitted.regression.estimate.sketch is None:
+            raise ValueError(
+                "This model was stored by a release that kept no residuals. Fit it "
+                "again to get prediction intervals."
+            )
+        given = Responses(None, None, exposure, trials, sigma)
+        self._warn_of_lost(given, spread=True)
+        method, columns = partial(_bounds, level=level), INTERVAL_COLUMNS[1:]
+        if is_dask(X):
+            return lazily(self, method, X, columns.copy, **given.by_name)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(method(self, X, **given.by_name), index, columns)
+
+    @quiet
+    def estimate(
+        self,
+        function: Callable[[Frozen], ArrayLike],
+        X: TableLike,
+        *,
+        level: float = 0.95,
+        exposure: Weights = None,
+        trials: Weights = None,
+        sigma: Weights = None,
+    ) -> pd.DataFrame:
+        """Return any function of the predicted distributions, with its interval.
+
+        Parameters
+        ----------
+        function : callable
+            From ``predict_distribution(X)`` to a number, or to a 1-D array of them.
+        X : array-like or sparse matrix of shape (n, p)
+            The features, in memory.
+        level : float, default=0.95
+            The coverage.
+        exposure, trials, sigma
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        DataFrame
+            As for :meth:`conf_int`, with a row for each number.
+
+        Examples
+        --------
+        The ratio of the means of two groups:
+
+        >>> import numpy as np
+        >>> from skrobust import RMXRegressor
+        >>> X = np.arange(400).reshape(-1, 1) % 2
+        >>> y = np.random.default_rng(0).gamma(5.0, 1 + X[:, 0])
+        >>> model = RMXRegressor("gamma").fit(X, y)
+        >>> model.estimate(lambda d: d.mean()[1] / d.mean()[0], [[0], [1]]).round(1)
+                  estimate  lower  upper
+        quantity
+        0              1.9    1.7    2.1
+        """
+        check_level(level)
+        if not callable(function):
+            raise ValueError(
+                "function must take a frozen distribution, as lambda d: d.mean() "
+                f"does; got {function!r}."
+            )
+        block = self._spread_rows(X, Responses(None, None, exposure, trials, sigma))
+        values = function_intervals(self._fitted.regression, block, function, level)
+        return pd.DataFrame(values.T, columns=INTERVAL_COLUMNS).rename_axis("quantity")
+
+    def _spread_rows(self, X: TableLike, given: Responses) -> Block:
+        """Return prepared rows whose distributions are asked for."""
+        fitted, block = rows_of(self, X, given)
+        if fitted.regression.exact:
             raise ValueError(
                 "The fit is exact, so the responses have no spread and no "
                 "distribution. Use predict."
             )
-        params = iterate.link.params_at(
-            iterate.predictor(block), iterate.params, block.multiplier
+        self._warn_of_lost(given, spread=True)
+        return block
+
+    def _warn_of_lost(self, given: Responses, *, spread: bool) -> None:
+        """Warn of what the fit had and a prediction lacks, ``sigma`` if spread matters.
+
+        Without trials, a prediction is the probability, which is meant as often as not.
+        """
+        needed = {"exposure", "sigma"} if spread else {"exposure"}
+        warn_of_sizes(
+            sorted(needed.intersection(self._fitted.sizes) - set(given.sizes))
         )
-        return iterate.link.model.distribution(*params.T)
 
     def score(
         self,
@@ -196,8 +365,30 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         *,
         exposure: Weights = None,
         trials: Weights = None,
+        sigma: Weights = None,
     ) -> float:
         """Return R². Errors in ``y`` sway it, unlike :func:`divergence_score`."""
-        y = self._like_fit(Responses(y, sample_weight, exposure, trials)).y
-        predicted = self.predict(X, exposure=exposure, trials=trials)
-        return float(r2_score(y, predicted, sample_weight=sample_weight))
+        given = self._like_fit(Responses(y, sample_weight, exposure, trials, sigma))
+        # What is missing has just been warned of.
+        sizes = dict.fromkeys(self._fitted.sizes, 1) | given.by_name
+        y, predicted, weights = computed(
+            given.y, self.predict(X, **sizes), sample_weight
+        )
+        return float(r2_score(y, predicted, sample_weight=weights))
+
+
+@quiet
+def _predict(
+    estimator: RMXRegressor, X: TableLike, statistic: Callable[..., Array], **sizes: Any
+) -> Array:
+    fitted, block = rows_of(estimator, X, Responses(**sizes))
+    iterate = fitted.regression.predictive
+    return statistic(
+        iterate.link, iterate.predictor(block), iterate.params, block.multiplier
+    )
+
+
+@quiet
+def _bounds(estimator: RMXRegressor, X: TableLike, level: float, **sizes: Any) -> Array:
+    fitted, block = rows_of(estimator, X, Responses(**sizes))
+    return prediction_intervals(fitted.regression, block, level)

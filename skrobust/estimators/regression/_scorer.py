@@ -21,6 +21,7 @@ def divergence_score(
     *,
     exposure: Weights = None,
     trials: Weights = None,
+    sigma: Weights = None,
 ) -> float:
     """Score a fitted regression by the gamma-divergence. Higher is better.
 
@@ -33,8 +34,8 @@ def divergence_score(
     ----------
     estimator : RMXRegressor or RMXClassifier
         Or a pipeline that ends in one, or a search over either.
-    X, y, sample_weight, exposure, trials
-        As for ``fit``. With metadata routing, it asks for the last three.
+    X, y, sample_weight, exposure, trials, sigma
+        As for ``fit``. With metadata routing, it asks for the last four.
 
     Returns
     -------
@@ -56,8 +57,7 @@ def divergence_score(
     """
     while not isinstance(estimator, BaseRegression):
         if isinstance(estimator, Pipeline):
-            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-            estimator = estimator[-1]
+            estimator, X = estimator[-1], final_features(estimator, X)
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         else:
@@ -67,9 +67,22 @@ def divergence_score(
             )
     if y is None:
         raise ValueError("divergence_score needs the responses, but y is None.")
-    given = Responses(y, sample_weight, exposure, trials)
+    given = Responses(y, sample_weight, exposure, trials, sigma)
     fitted, rows = blocks_of(estimator, X, given)
     return regression_score(fitted.regression, rows)
+
+
+def final_features(pipeline: Pipeline, X: TableLike) -> TableLike:
+    """Return the features that reach the last step.
+
+    A slice of the pipeline would not do: ending in a stateless step, it seems unfitted.
+    """
+    for _, step in pipeline.steps[:-1]:
+        if isinstance(step, Pipeline):
+            step, X = step[-1], final_features(step, X)
+        if step not in (None, "passthrough"):
+            X = step.transform(X)
+    return X
 
 
 def _requests() -> MetadataRequest:
@@ -80,3 +93,5 @@ def _requests() -> MetadataRequest:
 
 
 vars(divergence_score)["get_metadata_routing"] = _requests
+# In a dict of scorers, scikit-learn asks this of each, even of a plain function.
+vars(divergence_score)["_accept_sample_weight"] = lambda: True
