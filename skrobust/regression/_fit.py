@@ -23,6 +23,7 @@ import numpy as np
 from skrobust._batches import take
 from skrobust._typing import Array, Rng
 from skrobust.data._rows import Block, Rows
+from skrobust.influence._tuning import Tuning
 from skrobust.regression._basis import Basis, ColumnTypes, squared_lengths
 from skrobust.regression._centering import CenteringTable, fineness_for
 from skrobust.regression._central import central_rows
@@ -75,14 +76,14 @@ class RegressionSettings(NamedTuple):
     """The checked arguments of a regression."""
 
     link: Link
-    eps: tuple[float, float]
+    tuning: Tuning
     rate: float  # at which evident errors are rejected, or 0
     rng: Rng
 
     @property
     def classical(self) -> bool:
         """Whether the fit is maximum likelihood on all rows."""
-        return not (self.eps[1] or self.rate)
+        return self.tuning.classical and not self.rate
 
 
 class RegressionOutcome(NamedTuple):
@@ -106,7 +107,7 @@ def fit_rows(
 ) -> RegressionOutcome:
     """Fit standardized rows."""
     link, transform, rate = settings.link, basis.transform, settings.rate
-    rank, robust = transform.shape[1], settings.eps[1] > 0
+    rank, robust = transform.shape[1], not settings.tuning.classical
     size = row_counts.size
     sample, whole = sample_rows(
         rows.map(column_types.with_hat_values), row_counts, len(basis.centre)
@@ -127,8 +128,7 @@ def fit_rows(
     design = thin(
         take(sample, central), max(_DESIGN_ROWS, _DESIGN_ROWS_PER_COLUMN * rank)
     )
-    radii = np.multiply(settings.eps, np.sqrt(size))
-    problem = CurveProblem(design, columns, radii, fineness_for(size))
+    problem = CurveProblem(design, columns, settings.tuning, size, fineness_for(size))
     first = TrimmedFit.first(link, transform, start, problem, sample)
     tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
     rough = tolerance if whole else _SAMPLE_TOLERANCE * np.sqrt(size / len(sample.y))

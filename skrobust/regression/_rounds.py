@@ -17,10 +17,12 @@ import numpy as np
 from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
+from skrobust.influence._tuning import Tuning
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import CenteringTable, make_nodes
 from skrobust.regression._central import whiten
 from skrobust.regression._curve import JITTER, Clipping, invert, optimal_clipping
+from skrobust.regression._efficiency import radius_for_efficiency
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest, make_outlier_test
 from skrobust.regression._solver import Iterate, SolverOptions, converge
@@ -45,25 +47,37 @@ def unclipped(width: int, k: int) -> Clipping:
 
 
 class CurveProblem(NamedTuple):
-    """The design and the radii for which the curve is to be optimal."""
+    """The design and the tuning for which the curve is to be optimal."""
 
     design: Block
     columns: Array  # a mask of those that count in a row's leverage
-    radii: Array  # the least and the greatest
+    tuning: Tuning
+    size: float  # of the data
     fineness: float  # of the centering table
 
     def solve(self, iterate: Iterate) -> tuple[Iterate, Clipping]:
         """Return the iterate with the curve that is optimal at its estimate."""
-        link, (design, columns, (low, high), fineness) = iterate.link, self
+        link, (design, columns, tuning, size, fineness) = iterate.link, self
         clipping = unclipped(len(columns), len(link.order))
-        if high:
+        if not tuning.classical:
             shares, x = design.weights / design.weights.sum(), design.x[:, columns]
             whitener, eta = whiten(x, shares), iterate.predictor(design)
             nodes = make_nodes(
                 link, iterate.params, eta, design.multiplier, _DESIGN_NODES
             )
+            x = x @ whitener
+            low, high = np.multiply(tuning.eps, tuning.radius_per_share(size))
+            if tuning.efficiency is not None:
+                low = high = radius_for_efficiency(
+                    x,
+                    shares,
+                    nodes,
+                    _DESIGN_TOLERANCE,
+                    tuning.efficiency,
+                    link.model.name,
+                )
             clipping = optimal_clipping(
-                x @ whitener, shares, nodes, (low, high), _DESIGN_TOLERANCE
+                x, shares, nodes, (low, high), _DESIGN_TOLERANCE
             )[0]
             leverage_root = np.zeros((len(columns), whitener.shape[1]))
             leverage_root[columns] = whitener @ clipping.leverage_root

@@ -15,14 +15,13 @@ from skrobust._persistence import State
 from skrobust._typing import Array, Eps, Seed
 from skrobust.data._rows import Block, Rows
 from skrobust.estimators._arguments import (
-    LARGEST_EPS,
     check_interval_arguments,
     read_generator,
     read_rate,
+    read_tuning,
 )
 from skrobust.estimators._base import Base
 from skrobust.estimators.regression._curve import RegressionCurve
-from skrobust.influence._problem import read_interval
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._intervals import has_intervals
 from skrobust.inputs._responses import (
@@ -112,7 +111,7 @@ class BaseRegression(Base):
             )
         settings = RegressionSettings(
             link,
-            read_interval("eps", self.eps, LARGEST_EPS),
+            read_tuning(vars(self)),
             read_rate(self.reject),
             read_generator(self.random_state),
         )

@@ -33,6 +33,10 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, as for :class:`RMXEstimator`. With 0 and
         ``reject=False``, the fit is maximum likelihood.
+    efficiency : float, optional
+        Overrides ``eps``, and gives the curve of least bias that has this efficiency on
+        clean data, such as 0.95. It is of all parameters together, on the rows that are
+        not far out in ``X``. Less than the curve of least bias has is an error.
     reject : bool or float, default=True
         Whether to set evident errors aside. A number is the chance that clean data lose
         any row, and True stands for 0.001.
@@ -86,11 +90,13 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
         self,
         *,
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
         reject: bool | float = True,
         fit_intercept: bool = True,
         random_state: Seed = 0,
     ) -> None:
         self.eps = eps
+        self.efficiency = efficiency
         self.reject = reject
         self.fit_intercept = fit_intercept
         self.random_state = random_state

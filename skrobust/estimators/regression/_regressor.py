@@ -55,6 +55,10 @@ class RMXRegressor(RegressorMixin, BaseRegression):
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, as for :class:`RMXEstimator`. With 0 and
         ``reject=False``, the fit is maximum likelihood.
+    efficiency : float, optional
+        Overrides ``eps``, and gives the curve of least bias that has this efficiency on
+        clean data, such as 0.95. It is of all parameters together, on the rows that are
+        not far out in ``X``. Less than the curve of least bias has is an error.
     reject : bool or float, default=True
         Whether to set evident errors aside. A number is the chance that clean data lose
         any row, and True stands for 0.001.
@@ -112,6 +116,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         family: FamilyLike = "normal",
         *,
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
         reject: bool | float = True,
         fit_intercept: bool = True,
         fixed: Fixed = None,
@@ -120,6 +125,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
     ) -> None:
         self.family = family
         self.eps = eps
+        self.efficiency = efficiency
         self.reject = reject
         self.fit_intercept = fit_intercept
         self.fixed = fixed
