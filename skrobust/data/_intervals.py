@@ -32,6 +32,8 @@ class IntervalSample(Sample):
     weights: Array  # all positive
     missing: float  # the weight of the rows that were left out
     entry: Array | None = None
+    # The lower ends by which rows count as high. See :meth:`judged_by`.
+    judged_lows: Array | None = None
 
     @classmethod
     def of(
@@ -55,9 +57,32 @@ class IntervalSample(Sample):
 
     def rows(self, kept: Array) -> "IntervalSample":
         """Return the sample of the rows in a mask."""
-        entry = None if self.entry is None else self.entry[kept]
+        entry, judged = (
+            None if field is None else field[kept]
+            for field in (self.entry, self.judged_lows)
+        )
         ends = self.lows[kept], self.highs[kept]
-        return IntervalSample(*ends, self.weights[kept], self.missing, entry)
+        return IntervalSample(*ends, self.weights[kept], self.missing, entry, judged)
+
+    def judged_by(self, model: Model, params: Array) -> "IntervalSample":
+        """Return the sample in which a row is high only if it is so given its entry.
+
+        Windows then see the value whose tail probability under these parameters is
+        ``P(X > low | X > entry)``, and not ``low`` itself.
+        """
+        if self.entry is None or np.isnan(params).any():
+            return self
+        beyond, seen = (
+            model.interval(
+                end[None], np.array([[np.inf]]), params, scores=False
+            ).probability
+            for end in (self.lows, self.entry)
+        )
+        tail = np.where(beyond > 0, np.minimum(beyond / seen, 1.0), 0.5)
+        equivalent = model.restore(model.quantile(1 - tail, tail, params), params)
+        moved = (beyond > 0) & (seen < 1)
+        judged = np.where(moved, np.fmin(equivalent, self.lows), self.lows)
+        return replace(self, judged_lows=judged[0])
 
     def late(self, model: Model) -> Array:
         """Tell which rows have an entry that hides some of a model's values."""
@@ -124,21 +149,26 @@ class IntervalSample(Sample):
 
     def within(self, window: Array) -> "IntervalSample":
         """Return the rows whose intervals overlap a window."""
-        kept = ~np.logical_or(*self._beyond(window))
+        kept = ~np.logical_or(*self.beyond(window))
         return self if kept.all() else self.rows(kept)
 
     def count_beyond(self, window: Array) -> Array:
         """Return the weight of the rows that lie wholly below a window, and above."""
-        return np.array([[self.weights @ side for side in self._beyond(window)]])
+        return np.array([[self.weights @ side for side in self.beyond(window)]])
 
     def nearest(self, centre: float) -> Array:
         """Return the value of each row that is nearest to a centre."""
         return np.minimum(
-            np.maximum(centre, np.nextafter(self.lows, np.inf)), self.highs
+            np.maximum(centre, np.nextafter(self._judged, np.inf)), self.highs
         )
 
-    def _beyond(self, window: Array) -> tuple[Array, Array]:
-        return self.highs < window[0, 0], self.lows > window[0, 1]
+    @property
+    def _judged(self) -> Array:
+        return self.lows if self.judged_lows is None else self.judged_lows
+
+    def beyond(self, window: Array) -> tuple[Array, Array]:
+        """Tell which rows lie wholly below a window ``(1, 2)``, and which above."""
+        return self.highs < window[0, 0], self._judged > window[0, 1]
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ from skrobust.univariate._checks import assess
 from skrobust.univariate._fit import Settings
 from skrobust.univariate._rejection import USUAL_RATE, fit_sample
 from skrobust.univariate._result import Part, Result
-from skrobust.univariate.starts._start import for_columns
+from skrobust.univariate.starts._start import find_start, for_columns
 
 
 def open_sample(
@@ -178,6 +178,9 @@ def fit_part(
         sample = sample.simplest(model)
     if model.recorded:
         sample = sample.as_recorded(model)
+    if isinstance(sample, IntervalSample) and sample.entry is not None:
+        start = find_start(sample, model, settings.start).start
+        sample = sample.judged_by(model, start.params)
     outcome = fit_sample(sample, settings, diagnose=diagnose)
     if whole and needed:
         refuse_one_sided(model, labels, sample, outcome.first_pass)

@@ -8,6 +8,7 @@ from skrobust.families.wrappers._declarations import (
     Truncated,
     ZeroInflated,
 )
+from skrobust.families.wrappers._shifted import Shifted
 from skrobust.families.wrappers._spliced import Spliced
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Family",
     "Parameter",
     "Rounded",
+    "Shifted",
     "Spliced",
     "Truncated",
     "ZeroInflated",

@@ -153,8 +153,10 @@ class Comparison:
 
     def _rejected(self) -> Array:
         """Return the distinct values, or nearest ends, with their weights."""
-        low, high = self.accepted[0]
-        beyond = (self.rows.highs < low) | (self.rows.lows > high)
+        low, beyond = (
+            self.accepted[0, 0],
+            np.logical_or(*self.rows.beyond(self.accepted)),
+        )
         nearest = np.where(self.rows.highs < low, self.rows.highs, self.rows.lows)
         return np.column_stack(tally(nearest[beyond], self.rows.weights[beyond]))
 

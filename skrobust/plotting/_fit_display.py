@@ -280,6 +280,7 @@ def _read_rows(
     rows = IntervalSample.of(ends[0], ends[1], weights, entries)
     if not rows.late(fit.model).any():
         rows = replace(rows, entry=None)
+    rows = rows.judged_by(fit.model, fit.curves.params)
     if (total := rows.weights.sum()) <= 1 + 1e-9 and sample_weight is not None:
         raise ValueError(f"sample_weight sums to {total:g}. {WEIGHTS_ARE_COUNTS}")
     return rows

@@ -9,7 +9,8 @@
 4. If the last step was too long for its linear approximation, take a few more.
 5. Flag what is doubtful, and count the values that the fit rules out.
 
-For rows with late entry, ``_late_entry.py`` takes the place of steps 2 to 4.
+For rows with late entry, ``_late_entry.py`` takes the place of steps 2 to 4. For an
+estimated shift, ``_shift.py`` takes that of 3 and 4.
 
 Kohl, Ruckdeschel and Rieder (2010), Infinitesimally robust estimation in general
 smoothly parametrized models. Statistical Methods and Applications 19, 333-354.
@@ -33,6 +34,7 @@ from skrobust.influence._curves import Curves
 from skrobust.influence._problem import Problem
 from skrobust.influence._tuning import Tuning
 from skrobust.univariate._late_entry import solve_with_entry
+from skrobust.univariate._shift import solve_with_shift
 from skrobust.univariate._step import long_if_censored, overshot_from_limit, take_step
 from skrobust.univariate.starts._start import Method, Start, point_mass
 
@@ -170,6 +172,14 @@ def _take_steps(
         return Curves(
             problem, params, solution._replace(inefficiency=chosen.inefficiency)
         )
+
+    if model.base.free_shift:
+        # These steps go on until they settle, so a rough start will do.
+        flags = flags & ~FitFlag.START_UNCONVERGED | _curve_flags(curves)
+        new, far = solve_with_shift(sample, curves, solve, size, settings.steps)
+        params = _valid(model, new)
+        curves = curves_at_estimate(last=True)
+        return params, curves, flags | _curve_flags(curves) | far * FitFlag.FAR_START
 
     far = np.zeros(len(params), dtype=bool)
     for number in range(1, settings.steps + 1):

@@ -12,6 +12,7 @@ back a shift that is much too low, since no value then lies where it is steep.
    values cross the censoring point, so halve the steps whenever they turn back.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -22,7 +23,6 @@ from skrobust.data._intervals import IntervalSample
 from skrobust.data._sample import CACHED_CELLS, Reduction, Sample
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
-from skrobust.influence._dispatch import optimal_curves
 from skrobust.univariate._step import mean_step, stop_at_limits
 
 # The steps end with one that is shorter than this, in standard errors.
@@ -44,10 +44,17 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 def solve_with_shift(
-    sample: Sample, curves: Curves, size: Array, steps: int
+    sample: Sample,
+    curves: Curves,
+    solve: Callable[[Array, Array], Curves],
+    size: Array,
+    steps: int,
 ) -> tuple[Array, Array]:
-    """Return the estimate from the curves at the start, and where it did not settle."""
-    model, problem, radius = curves.model, curves.problem, curves.solution.radius
+    """Return the estimate from the curves at the start, and where it did not settle.
+
+    ``solve`` gives the curves at other parameters, for the radii of these.
+    """
+    model, radius = curves.model, curves.solution.radius
     params, last = curves.params.copy(), np.zeros((len(size), len(model.free)))
     rows, damping = np.arange(len(size)), np.ones((len(size), 1))
     for number in range(1, max(steps, _MAX_STEPS) + 1):
@@ -64,7 +71,7 @@ def solve_with_shift(
         long |= _shape_move(model, curves.params, move)[:, 0] > _LONGEST_MOVE / 2
         if not len(rows := rows[long | (number < steps)]):
             break
-        curves = optimal_curves(problem, params[rows], radius[rows])
+        curves = solve(params[rows], radius[rows])
     return params, np.isin(np.arange(len(size)), rows)
 
 

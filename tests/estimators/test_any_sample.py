@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from skrobust import RMXEstimator, RMXWarning
+from skrobust import RMXEstimator, RMXRegressor, RMXWarning
 from tests.cases import ORDINARY
 
 REFUSALS = ("needs at least", "Half or more", "beyond 2**53")
@@ -30,6 +30,7 @@ OPTIONS = st.fixed_dictionaries(
         "eps": st.sampled_from([0.0, 0.05, 0.5, (0.01, 0.1)]),
         "start": st.sampled_from(["quantile", "kolmogorov"]),
         "steps": st.just(3),
+        "reject": st.sampled_from([True, 0.05]),
         "neighborhood": st.just("total_variation"),
     },
 )
@@ -77,29 +78,86 @@ def check_methods(est, x, ordinary):
     assert not np.isnan(est.influence_curve_(x)).any()
 
 
-def check_any_fit(case, x, options):
-    est = RMXEstimator(case.family, fixed=case.fixed, **options)
+def fit_or_refuse(est, *data, refusals=REFUSALS):
+    """Return the text of the fit's only warning, or None after a documented error."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            est.fit(x)
+            est.fit(*data)
         except ValueError as error:
-            assert any(reason in str(error) for reason in REFUSALS), error
-            return
+            assert any(reason in str(error) for reason in refusals), error
+            return None
     assert [w.message for w in caught if not issubclass(w.category, RMXWarning)] == []
     assert len(caught) <= 1
-    message = str(caught[0].message) if caught else ""
-    check_methods(est, x, check_parameters(est, message))
+    return str(caught[0].message) if caught else ""
+
+
+def seeded(examples):
+    return settings(
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
 
 
 @pytest.mark.parametrize("case", ORDINARY, ids=str)
-@settings(
-    max_examples=10,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@seeded(10)
 @given(data=st.data(), options=OPTIONS)
 def test_any_finite_sample(case, data, options):
-    check_any_fit(case, data.draw(samples(case)), options)
+    x = data.draw(samples(case))
+    est = RMXEstimator(case.family, fixed=case.fixed, **options)
+    if (message := fit_or_refuse(est, x)) is not None:
+        check_methods(est, x, check_parameters(est, message))
+        assert 0 <= est.n_rejected_ <= bool(est.reject) * len(x) / 2
+
+
+@seeded(25)
+@given(x=st.sampled_from(ORDINARY).flatmap(samples), reject=st.booleans())
+def test_any_finite_sample_under_auto(x, reject):
+    est = RMXEstimator("auto", reject=reject)
+    if (message := fit_or_refuse(est, x)) is None:
+        return
+    if est.family_ == "codes":
+        assert "codes" in message
+    else:
+        check_methods(est, x, check_parameters(est, message))
+
+
+@st.composite
+def regressions(draw, family):
+    """Draw a clean regression in any unit, with arbitrary values in some cells."""
+    rng, rows = (
+        np.random.default_rng(draw(st.integers(0, 999))),
+        draw(st.integers(2, 50)),
+    )
+    X = rng.normal(size=(rows, 2))
+    mean = np.exp(1 + X[:, 0] / 2)
+    responses = {
+        "normal": rng.normal(mean),
+        "gamma": rng.gamma(3, mean / 3),
+        "poisson": rng.poisson(mean),
+    }
+    table = np.c_[X * draw(st.sampled_from([1.0, 1e-8, 1e8])), responses[family]]
+    values = st.one_of(st.floats(-1e12, 1e12), st.integers(-1, 3))
+    for value in draw(st.lists(values, max_size=6)):
+        table[rng.integers(rows), rng.integers(3)] = value
+    return table[:, :2], table[:, 2]
+
+
+@pytest.mark.parametrize("family", ["normal", "gamma", "poisson"])
+@seeded(10)
+@given(data=st.data(), reject=st.booleans())
+def test_any_finite_regression(family, data, reject):
+    X, y = data.draw(regressions(family))
+    est = RMXRegressor(family, reject=reject)
+    if fit_or_refuse(est, X, y, refusals=(*REFUSALS, "n_samples=")) is None:
+        return
+    table = est.conf_int().dropna()
+    assert np.isfinite(est.coef_).all() and np.isfinite(est.intercept_)
+    assert (table["lower"] <= table["estimate"]).all(), table
+    assert (table["estimate"] <= table["upper"]).all(), table
+    assert not np.isnan(est.predict(X)).any()
+    assert est.outliers_.shape == y.shape
+    assert "Radius-minimax" in est.summary()
