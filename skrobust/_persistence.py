@@ -19,7 +19,8 @@ FORMAT_VERSION = 3
 _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval")
 
 # An estimator holds its arguments, its public attributes, and a "_result": "labels",
-# "gap_limits" and "parts", each with "columns", a "fit" and "curves". Curves hold
+# "code_limits", "own_tails", "predictive" and "parts", each with
+# "columns", a "fit" and "curves". Curves hold
 # "family", "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme"
 # or None.
 # A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
@@ -27,7 +28,8 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant flags size missing outside fractional beyond "
-    "incomplete rejected evident distance tails",
+    "incomplete rejected evident window distance kept_frame kept_quantiles",
+    "own_tails": "median threshold share scale xi least",
     "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
@@ -35,7 +37,8 @@ ENTRIES = {
     "clipping": "leverage_root rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane freedom sketch shift",
-    "outlier_test": "coefficients params distances errors limit high_leverage",
+    "outlier_test": "coefficients params distances errors limit high_leverage gaps "
+    "group_limits",
     "misfit": "distance outside evident misfit too_wide adjoining lost_end",
     "totals": "observed predicted set_aside missed extrapolated balanced",
 }
@@ -139,7 +142,6 @@ def _from_version_1(state: State) -> State:
             "rejected": np.zeros(count),
             "evident": np.full((count, 2), np.nan),
             "distance": np.full(count, np.nan),
-            "tails": np.zeros((count, 2, 12), dtype=np.float32),
         }
         curves = state.pop("influence_curve_").__getstate__()["curves"]
         part = {"columns": np.arange(count), "fit": fit, "curves": curves}
@@ -154,13 +156,24 @@ def _from_version_1(state: State) -> State:
 def _from_version_2(state: State) -> State:
     """Version 2 had other names for some entries."""
     if result := state.get("_result"):
-        result["gap_limits"] = result.pop("fences")
+        result |= {
+            "code_limits": result.pop("fences"),
+            "own_tails": None,
+            "predictive": False,
+        }
         for part in result["parts"]:
+            part["fit"].pop("tails", None)
+            part["fit"] |= {"kept_frame": None, "kept_quantiles": None}
+            part["fit"]["window"] = np.full((len(part["columns"]), 2), np.nan)
             part["fit"]["flags"] = part["fit"].pop("doubts")
             part["fit"]["incomplete"] = np.full((len(part["columns"]), 4), np.nan)
     if regression := state.get("_regression"):
         test = regression["outlier_test"] = regression.pop("judge")
         test["high_leverage"] = test.pop("remote")
+        test |= {
+            "gaps": np.array([-np.inf, np.inf]),
+            "group_limits": np.full(2, np.inf),
+        }
         regression["clipping"]["leverage_root"] = regression["clipping"].pop("reach")
         regression["basis"]["typical_sigma"], regression["totals"] = 1.0, None
         regression["estimate"] |= _estimate_from_version_2(regression["estimate"])

@@ -36,5 +36,5 @@ class FitFlag:
     OVERDISPERSED = 1 << 20
     COARSE = 1 << 21
     UNSUITED = 1 << 24  # nor does any other candidate
-    # No doubt: the evident errors lie far from the other values.
-    APART = 1 << 22
+    # Pickles of release 0.2 may also hold 1 << 22, which has no meaning.
+    NEGATIVE = 1 << 28  # values that are taken as real, though the family is positive

@@ -12,6 +12,7 @@ from skrobust._batches import Runner
 from skrobust._typing import Arguments, Rng, Seed, StartLike
 from skrobust._warn import warn
 from skrobust.data._labels import Labels
+from skrobust.diagnostics._errors import USUAL_RATE
 from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
@@ -19,7 +20,6 @@ from skrobust.influence._problem import Problem, read_efficiency, read_interval
 from skrobust.influence._tuning import Tuning
 from skrobust.univariate._fit import Settings
 from skrobust.univariate._intervals import check_level
-from skrobust.univariate._rejection import USUAL_RATE
 from skrobust.univariate.starts._start import METHODS, Method
 
 ARGUMENTS = (

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from skrobust._numerics import EVERYTHING, quiet
+from skrobust._numerics import quiet
 from skrobust._typing import Fixed
 from skrobust._warn import warn
 from skrobust.data._intervals import IntervalSample
@@ -17,13 +17,19 @@ from skrobust.estimators._estimator import RMXEstimator
 from skrobust.estimators._families import check_fixed, read_candidates
 from skrobust.estimators._path import fit_part, open_sample
 from skrobust.families._candidates import AUTO
-from skrobust.families._registry import FamilyLike, layers_of, make_model_with, spell
+from skrobust.families._registry import (
+    FamilyLike,
+    as_argument,
+    layers_of,
+    make_model_with,
+    spell,
+)
 from skrobust.inputs._tables import TableLike, Weights, infinity_error
 from skrobust.reporting._misfit_messages import NOTHING_FITS
 from skrobust.selection._choose import Candidates, choose, is_unsuited
+from skrobust.selection._tails import first_usable, spliced_families
 from skrobust.univariate._checks import distance
-from skrobust.univariate._rejection import USUAL_RATE, evident_window
-from skrobust.univariate._result import Part
+from skrobust.univariate._rejection import Outcome
 
 _COLUMNS = ["distance", "error_share", "quantile", "sample_quantile"]
 
@@ -64,6 +70,9 @@ def compare_families(
         family that cannot hold the data has NaN. So has ``sample_quantile`` where
         censoring hides it, and ``quantile`` is then that of the true quantity.
 
+        If ``"auto"`` would splice a tail on the best family, that fit is the first
+        line. It has no ``criterion``, since a test of the tail puts it there.
+
     Warns
     -----
     RMXWarning
@@ -102,24 +111,34 @@ def compare_families(
             "distinct values, or many lie off their supports."
         )
 
-    lines, kept = {}, None
+    def fit(family: FamilyLike, *, needed: bool) -> Outcome:
+        settings = read_settings(make_model_with(family, fixed), given, cniper=False)
+        return fit_part(sample, labels, columns, settings, False, True, needed=needed)
+
+    fits: dict[FamilyLike, tuple[float, Outcome]] = {}
     for family, criterion in zip(choice.families, choice.criteria, strict=True):
         # Of a family with and without zeros, the better one is enough.
-        if asked.codes and layers_of(family)[0] in (layers_of(f)[0] for f in lines):
-            continue
-        settings = read_settings(make_model_with(family, fixed), given, cniper=False)
-        part = fit_part(
-            sample, labels, columns, settings, False, True, needed=not lines
+        if not asked.codes or layers_of(family)[0] not in (
+            layers_of(f)[0] for f in fits
+        ):
+            fits[family] = criterion - choice.criteria[0], fit(family, needed=not fits)
+    first = fits[choice.families[0]][1]
+    exact = not isinstance(sample, IntervalSample)
+    if asked.codes and exact:
+        options = spliced_families(first, 0, choice.families, reject=True)
+        if spliced := first_usable(fit(option, needed=False) for option in options):
+            family = as_argument(spliced.curves.model.family)
+            fits, first = {family: (np.nan, spliced)} | fits, spliced
+    if is_unsuited(first.fit)[0]:
+        warn(
+            f"None of the families fits {labels.name(0)}, so even the line of "
+            f"{spell(next(iter(fits)))} is doubtful. {NOTHING_FITS}"
         )
-        if kept is None:
-            kept = _ordinary(sample, part)
-            if is_unsuited(part.fit)[0]:
-                warn(
-                    f"None of the families fits {labels.name(0)}, so even the line of "
-                    f"{spell(family)} is doubtful. {NOTHING_FITS}"
-                )
-        lines[family] = {"criterion": criterion - choice.criteria[0]}
-        lines[family] |= _describe(part, kept, float(q))
+    kept = sample.within(first.fit.window)
+    lines = {
+        family: {"criterion": criterion} | _describe(outcome, kept, float(q))
+        for family, (criterion, outcome) in fits.items()
+    }
     if not asked.codes and (left := [f for f in asked.families if f not in lines]):
         warn(
             f"The lines of {', '.join(map(spell, left))} are NaN, since many values of "
@@ -130,14 +149,7 @@ def compare_families(
     return pd.DataFrame(list(lines.values()), index=index)
 
 
-def _ordinary(sample: Sample, part: Part) -> Sample:
-    """Return the sample without the values that a fit set aside."""
-    size = part.fit.size + part.fit.rejected
-    window = evident_window(part.fit, part.curves, size, USUAL_RATE)
-    return sample.within(np.where(np.isnan(window), EVERYTHING, window))
-
-
-def _describe(part: Part, kept: Sample, q: float) -> dict[str, float]:
+def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
     fit, model, params = part.fit, part.curves.model, part.fit.params
     gap = fitted = np.nan
     if isinstance(kept, IntervalSample):

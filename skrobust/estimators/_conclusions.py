@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from skrobust._numerics import quiet
 from skrobust._typing import (
     Array,
+    Eps,
 )
 from skrobust.estimators._arguments import check_interval_arguments
 from skrobust.estimators._attributes import FittedAttributes
-from skrobust.reporting._misfit_messages import check_quantiles
+from skrobust.reporting._misfit_messages import warn_of_infinite, warn_of_refuted
 from skrobust.reporting._summary import summarize
 from skrobust.univariate import _intervals
+from skrobust.univariate._answers import refuted_estimates, refuted_quantiles
 from skrobust.univariate._functions import Function, function_intervals
 from skrobust.univariate._result import Part, Result
 
@@ -24,6 +26,7 @@ from skrobust.univariate._result import Part, Result
 class Conclusions(FittedAttributes):
     """What follows from a fit without further data."""
 
+    eps: Eps
     _method: str
 
     @quiet
@@ -71,6 +74,13 @@ class Conclusions(FittedAttributes):
         -------
         DataFrame
             As for :meth:`conf_int`, with a row for each ``q``.
+
+        Warns
+        -----
+        RMXWarning
+            If the kept values refute a quantile, even with a share ``eps`` of errors.
+            The warning gives the sample's own quantile, and the interval is widened to
+            hold that one's.
         """
         result, levels = self._checked(level, eps), np.atleast_1d(q)
         numeric = levels.ndim == 1 and levels.size and levels.dtype.kind == "f"
@@ -84,7 +94,16 @@ class Conclusions(FittedAttributes):
             return np.array([each(float(one), level, eps) for one in levels]).T
 
         values = result.gather(intervals, 3, len(levels))
-        check_quantiles(result, levels)
+        excused = self._excused(eps)
+        own = result.gather(
+            lambda part: refuted_quantiles(part, levels, level, excused), 3, len(levels)
+        )
+        names = [f"the {one:g} quantile" for one in levels]
+        warn_of_refuted(result, names, values[:, 0], own[:, 0], excused)
+        values[:, 1], values[:, 2] = (
+            np.fmin(values, own)[:, 1],
+            np.fmax(values, own)[:, 2],
+        )
         return result.labels.intervals(values, pd.Index(levels, name="q"))
 
     @quiet
@@ -105,6 +124,12 @@ class Conclusions(FittedAttributes):
         DataFrame
             As for :meth:`conf_int`, with a row for each number. It is NaN for a column
             without an ordinary fit.
+
+        Warns
+        -----
+        RMXWarning
+            If the kept values refute the answer, as for :meth:`quantile`, and if it is
+            a moment that does not exist. That is then infinite.
 
         Examples
         --------
@@ -132,6 +157,18 @@ class Conclusions(FittedAttributes):
         values = result.gather(
             lambda part: found[part.columns[0]].swapaxes(0, 1), 3, count
         )
+        warn_of_infinite(result, values[:, 0])
+        excused = self._excused(eps)
+        own = result.gather(
+            lambda part: refuted_estimates(
+                part, function, found[part.columns[0]], excused
+            ),
+            count,
+        )
+        names = (
+            [f"quantity {i}" for i in range(count)] if count > 1 else ["this quantity"]
+        )
+        warn_of_refuted(result, names, values[:, 0], own, excused)
         return result.labels.intervals(values, pd.RangeIndex(count, name="quantity"))
 
     @quiet
@@ -142,6 +179,10 @@ class Conclusions(FittedAttributes):
         the first few columns.
         """
         return summarize(self._checked(level, eps), self._method, level, eps)
+
+    def _excused(self, eps: float) -> float:
+        """Return the share of errors that the user vouches for, here or for the fit."""
+        return max(eps, float(np.min(self.eps)))
 
     def _checked(self, level: float, eps: float) -> Result:
         """Check the arguments of an interval, and return the result."""

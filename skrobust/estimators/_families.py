@@ -32,7 +32,8 @@ class Assignment(NamedTuple):
 
     families: list[FamilyLike]
     chosen: Array  # whether it was picked from several
-    gap_limits: Array  # (p, 2), for codes and for the columns that were picked for
+    ranked: list[list[FamilyLike]]  # the candidates of "auto", the best first
+    code_limits: Array  # (p, 2), for codes and for the columns that were picked for
 
 
 def is_one_family(family: FamilyArgument) -> bool:
@@ -97,7 +98,8 @@ def assign(
     requests = [read_candidates(families[columns[0]], fixed) for columns in groups]
     check_fixed(requests, fixed)
     chosen, infinite = np.zeros((2, labels.width), dtype=bool)
-    gap_limits = np.full((labels.width, 2), np.nan)
+    ranked: list[list[FamilyLike]] = [[] for _ in families]
+    code_limits = np.full((labels.width, 2), np.nan)
     for columns, request in zip(groups, requests, strict=True):
         if is_one_family(families[columns[0]]):
             continue
@@ -108,10 +110,11 @@ def assign(
             for j, choice in zip(some, choices, strict=True):
                 families[j] = (*choice.families, fallback)[0]
                 chosen[j] = bool(choice.families)
-                gap_limits[j], infinite[j] = choice.gap_limits, choice.infinite
+                ranked[j] = choice.families if request.codes else []
+                code_limits[j], infinite[j] = choice.code_limits, choice.infinite
     if infinite.any():
         raise infinity_error(labels, infinite)
-    return Assignment(families, chosen, gap_limits)
+    return Assignment(families, chosen, ranked, code_limits)
 
 
 def same_entries(families: Sequence[Any]) -> list[Array]:

@@ -83,9 +83,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
         check_choice("strategy", self.strategy, ("clip", "nan"))
 
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
-        self.bounds_, _ = fit_bounds(
-            self._result, self.alpha, X, sample_weight, "change"
-        )
+        self.bounds_ = fit_bounds(self._result, self.alpha, X, sample_weight, "change")
 
     def _transform(self, table: Table) -> Array:
         self._check_arguments()

@@ -10,6 +10,7 @@ from skrobust.estimators._families import FamilyArgument
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import TableLike, Weights
+from skrobust.outliers import _version_2
 from skrobust.outliers._bounds import cell_logs, cell_rate, fit_bounds
 from skrobust.outliers._pipeline_step import Step, check_alpha
 
@@ -55,7 +56,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
     """
 
     alpha: float
-    _exact_bounds: Array | None = None  # A pickle of version 1 has none.
+    _exact_bounds: Array | None = None  # Only a pickle of version 2 has them.
 
     def __init__(
         self,
@@ -84,7 +85,10 @@ class RMXOutlierDetector(OutlierMixin, Step):
             return lazily(self, type(self).score_samples, X)
         smallest = partial(np.fmin.reduce, axis=1, initial=0.0)
         table = self._read(X)
-        cells = partial(cell_logs, self._result, self.bounds_, self._exact_bounds)
+        cells = partial(cell_logs, self._result)
+        if self._exact_bounds is not None:
+            old = partial(_version_2.to_fitted, self.bounds_, self._exact_bounds)
+            cells = partial(cells, to_fitted=old)
         return reduce_cells(cells, smallest, table, self.n_jobs)
 
     def decision_function(self, X: TableLike) -> PerRow:
@@ -104,7 +108,6 @@ class RMXOutlierDetector(OutlierMixin, Step):
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
         result = self._result
         rate = cell_rate(result, self.alpha)
-        self.bounds_, self._exact_bounds = fit_bounds(
-            result, rate, X, sample_weight, "flag"
-        )
+        self.bounds_ = fit_bounds(result, rate, X, sample_weight, "flag")
+        self.__dict__.pop("_exact_bounds", None)
         self.offset_ = float(np.log(rate))

@@ -27,9 +27,9 @@ def find_outliers(
     """List the suspect cells of a table, the least likely first.
 
     Each column of numbers gets a family, fitted with its evident errors set aside.
-    Text, dates, categories and booleans are passed over, as are missing values. In a
-    column of codes, or one that no family fits, only values past a wide gap are
-    suspect.
+    Text, dates, categories and booleans are passed over, as are missing values. Where
+    the values contradict the family's tails, they are judged by their own. In a column
+    of codes, only values past a wide gap are suspect.
 
     Parameters
     ----------
@@ -68,9 +68,9 @@ def find_outliers(
             finite, None, given, diagnose=True, for_cells=True, cniper=False
         )
         rate = cell_rate(result, alpha)
-        bounds, exact = fit_bounds(result, rate, finite, None, "flag")
+        bounds = fit_bounds(result, rate, finite, None, "flag")
 
-    search = partial(_suspects, result, bounds, exact)
+    search = partial(_suspects, result, bounds, rate)
     blocks = map_blocks(search, numbers) if is_dask(numbers) else [search(numbers)]
     first = 0
     for length, labelled, lines in blocks:
@@ -92,7 +92,7 @@ def find_outliers(
 
 @quiet
 def _suspects(
-    result: Result, bounds: Array, exact: Array, block: Any
+    result: Result, bounds: Array, rate: float, block: Any
 ) -> tuple[int, bool, pd.DataFrame]:
     """Return a block's length, whether its rows have labels, and its suspect cells."""
     values = read_table(block).values
@@ -104,8 +104,9 @@ def _suspects(
     for j in np.unique(columns):
         own = starts[j] + np.flatnonzero(np.isfinite(x[starts[j] : starts[j + 1]]))
         if len(own):
-            logs[own] = cell_logs(result, bounds, exact, slice(j, j + 1), x[None, own])
+            logs[own] = cell_logs(result, slice(j, j + 1), x[None, own])
     labelled = isinstance(block, pd.DataFrame | pd.Series)
     names = block.index.to_flat_index()[rows] if labelled else rows
     lines = pd.DataFrame({"row": names, "column": columns, "value": x, "log": logs})
-    return len(values), labelled, lines
+    # A value past a censoring limit is recorded as that limit, and may be ordinary.
+    return len(values), labelled, lines[logs < np.log(rate)].copy()

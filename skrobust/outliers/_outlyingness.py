@@ -11,9 +11,8 @@ from skrobust.estimators._arguments import LARGEST_EPS
 from skrobust.estimators._families import FamilyArgument
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import check_choice, read_interval
-from skrobust.influence._ranking import log_pvalues
 from skrobust.inputs._tables import Table, TableLike, Weights
-from skrobust.outliers._bounds import warn_if_blind
+from skrobust.outliers._bounds import cell_logs, warn_if_blind
 from skrobust.outliers._pipeline_step import Transformer
 from skrobust.univariate._result import Part
 
@@ -24,7 +23,6 @@ _OFF_THE_POINT = 1e15
 _MEASURES: dict[str, tuple[Callable[[Curves, Array], Array], float, float]] = {
     "outlyingness": (Curves.outlyingness, 0.0, _OFF_THE_POINT),
     "weight": (Curves.weights, 1.0, 0.0),
-    "pvalue": (lambda curves, x: np.exp(log_pvalues(curves, x)), 1.0, 0.0),
 }
 
 
@@ -38,9 +36,9 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     output : {"outlyingness", "weight", "pvalue", "influence"}, default="outlyingness"
         "outlyingness" is the size of the unclipped influence curve over its bound:
         above 1, the fit downweights the cell. "weight" is the weight that is left, and
-        "pvalue" the model's probability of an outlyingness at least as large; below
-        1e-20 it only keeps the order. "influence" is the curve itself, with a column
-        for each free parameter.
+        "pvalue" the probability of a new value at least as extreme, by which the
+        detector judges; below 1e-20 it only keeps the order. "influence" is the curve
+        itself, with a column for each free parameter.
     eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
@@ -109,6 +107,8 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         return self._map(self._cells, table, depth=depth, keep_float32=True)
 
     def _cells(self, columns: slice, x: Array) -> Array:
+        if self.output == "pvalue":
+            return np.exp(cell_logs(self._result, columns, x))
         names = self._result.free_names
 
         def influence(part: Part, x: Array) -> Array:

@@ -28,7 +28,7 @@ from skrobust.plotting._distribution import FittedDistribution
 from skrobust.reporting._messages import explain
 from skrobust.univariate._fit import Fit
 from skrobust.univariate._late_entry import truncated_at
-from skrobust.univariate._rejection import evident_window
+from skrobust.univariate._rejection import evident_limits
 from skrobust.univariate._result import Result
 
 Fitted: TypeAlias = RMXEstimator | Step
@@ -99,7 +99,14 @@ class Column:
         rate, fit = read_rate(self.estimator.reject), self.fit
         if not (rate and fit.rejected[0]):
             return EVERYTHING
-        return evident_window(fit, self.curves, fit.size + fit.rejected, rate)[0]
+        if not np.isnan(fit.window).any():
+            return fit.window[0]
+        # A pickle of release 0.2 lacks the range, which was that of the evident values.
+        total = (fit.size + fit.rejected)[:, None]
+        limits = evident_limits(
+            fit, self.curves, total, np.full((1, 2), rate / 2) / total
+        )
+        return limits[0].clip(*self.model.outer_support)
 
     @property
     def curve(self) -> InfluenceCurve:

@@ -13,7 +13,7 @@ from skrobust._typing import Array
 from skrobust.estimators._arguments import is_integer
 from skrobust.influence._curves import combine
 from skrobust.inputs._tables import TableLike
-from skrobust.outliers._bounds import alarms
+from skrobust.outliers._bounds import cell_bounds, cell_logs
 from skrobust.outliers._clipper import OutlierClipper
 from skrobust.outliers._detector import RMXOutlierDetector
 from skrobust.outliers._pipeline_step import check_alpha
@@ -21,7 +21,6 @@ from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _ranges as ranges
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Axes, Panels
-from skrobust.univariate._result import Part
 
 # The logarithmic axis reaches this factor past the typical outlyingness, and past 1.
 _REACH = 100
@@ -133,8 +132,9 @@ class OutlyingnessDisplay(Stored):
         rate, own = _rate_and_bounds(estimator, j, alpha)
         low, high = ends = fit.read(X)
         values, wide = np.clip(fit.member.quantiles([0.5]), low, high), low < high
-        part = Part(np.array([j]), fit.fit, fit.curves)
-        bounds, flagged = alarms(part, fit.result.ranges[j], values, rate, own)
+        bounds = cell_bounds(fit.result, rate)[0][j] if own is None else own
+        logs = cell_logs(fit.result, slice(j, j + 1), values[None])
+        flagged = logs[0] < np.log(rate)
         limits = ranges.window(fit.member, values)
         grid = ranges.grid(fit.member, limits)
         size, shares = _judge(fit, low, high)

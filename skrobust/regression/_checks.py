@@ -12,11 +12,11 @@ from scipy import special
 from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, weighted_quantile
+from skrobust.diagnostics._errors import USUAL_RATE
+from skrobust.diagnostics._uniformity import TOLERATED, allowed_distance
 from skrobust.regression._fit import RegressionOutcome
 from skrobust.regression._response import tail_probabilities
 from skrobust.regression._solver import Iterate
-from skrobust.univariate._checks import TOLERATED, largest_allowed
-from skrobust.univariate._rejection import USUAL_RATE
 
 _LEVELS = np.arange(1, 40) / 40
 # Among those, the place of 0.1, and the levels that count as a tail.
@@ -80,7 +80,7 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     misfit = (
         crowded
         or _is_missing(emptier, count)
-        or distance > largest_allowed(np.array(count))
+        or distance > allowed_distance(np.array(count))
     )
     # In a small sample, a single row is over the share that is tolerated.
     adjoining = not apart and rejected > TOLERATED * size + 1

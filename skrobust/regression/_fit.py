@@ -23,6 +23,7 @@ import numpy as np
 from skrobust._batches import take
 from skrobust._typing import Array, Rng
 from skrobust.data._rows import Block, Rows
+from skrobust.diagnostics._errors import USUAL_RATE
 from skrobust.influence._tuning import Tuning
 from skrobust.regression._basis import Basis, ColumnTypes, squared_lengths
 from skrobust.regression._centering import CenteringTable, fineness_for
@@ -48,7 +49,6 @@ from skrobust.regression._sampling import sample_rows, thin
 from skrobust.regression._sketch import sketch_residuals
 from skrobust.regression._solver import SolverOptions
 from skrobust.regression._start import RegressionStart, classical_start, find_start
-from skrobust.univariate._rejection import USUAL_RATE
 
 # The curve is solved on so many rows, which tell the law of the features well enough.
 _DESIGN_ROWS = 400

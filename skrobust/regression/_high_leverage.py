@@ -1,21 +1,34 @@
-"""Whether the rows that are remote in the features are wrong as a group.
+"""Whether the rows of high leverage are wrong as a group.
 
 Such rows can drag a fit until none of them is evident, and a wrong label is hardly ever
-evident on its own. So the fit is compared with one that leaves them all out.
+evident on its own. So:
+
+1. Find the group. As for responses (``diagnostics/_errors.py``), features that crowd
+   the shoulder before it have a real tail. Then only the rows that stand apart count.
+2. Fit the other rows alone.
+3. The group is wrong if most of it lies in the tails of that fit.
 """
 
 import numpy as np
 
 from skrobust._batches import take
 from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Rows
+from skrobust.diagnostics._errors import is_real_tail
+from skrobust.diagnostics._gaps import gap_limits
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._central import whiten
-from skrobust.regression._rejection import limit_for, predictor_errors, smaller_tail
+from skrobust.regression._rejection import (
+    critical_value,
+    predictor_errors,
+    smaller_tail,
+)
 from skrobust.regression._rounds import CurveProblem, TrimmedFit
 from skrobust.regression._solver import SolverOptions, converge
 
-# A remote row's squared distance is over so many times the greatest in the design.
+# A row has high leverage if its squared Mahalanobis distance is over so many times the
+# greatest in the curve's design.
 _BEYOND = 1.5
 # Fewer rows than this are no group, and are judged one by one.
 _GROUP = 3
@@ -31,9 +44,14 @@ def without_high_leverage(
     rate: float,
     whole: bool,
 ) -> TrimmedFit | None:
-    """Return the fit of the other rows if the remote ones contradict it, else None."""
-    high_leverage, sample = _high_leverage_map(problem), fit.sample
-    mask = squared_lengths(sample.x, high_leverage) > 1
+    """Return the fit of the other rows if those of high leverage contradict it."""
+    root, sample = _high_leverage_map(problem), fit.sample
+    distances = np.sqrt(squared_lengths(sample.x, root))
+    shoulder = sample.weights @ ((distances > _BEYOND**-0.5) & (distances <= 1))
+    if is_real_tail(np.array([shoulder, 0.0]), sample.weights.sum()):
+        limit = gap_limits(Empirical.of(distances[None], sample.weights))[0, 1]
+        root = root / max(limit, 1.0)
+    mask = squared_lengths(sample.x, root) > 1
     # Rows that a sample rejects may yet come back, one after another, among all rows.
     if sample.weights @ (mask & ~(fit.rejected & whole)) < _GROUP:
         return None
@@ -42,9 +60,10 @@ def without_high_leverage(
     other = fit._replace(
         iterate=iterate, rejected=mask | fit.rejected, moments=iterate.moments(kept)
     )
+
     link, eta = iterate.link, iterate.predictor(group)
     errors = predictor_errors(iterate, other.covariance(options.ridge))
-    limit = limit_for(iterate, np.array(rate), kept.weights.sum())
+    limit = critical_value(iterate, np.array(rate / 2), kept.weights.sum())
     leeway = limit * np.sqrt(squared_lengths(group.x, errors))
     # The error of this fit cannot excuse a row that has dragged the other one further.
     leeway *= abs(fit.iterate.predictor(group) - eta) <= leeway
@@ -52,13 +71,11 @@ def without_high_leverage(
     wrong = group.weights @ (odd | fit.rejected[mask])
     if wrong < _GROUP or 2 * wrong <= group.weights.sum():
         return None
-    return other._replace(
-        outlier_test=other.outlier_test._replace(high_leverage=high_leverage)
-    )
+    return other._replace(outlier_test=other.outlier_test._replace(high_leverage=root))
 
 
 def _high_leverage_map(problem: CurveProblem) -> Array:
-    """Return the map under which only remote rows are longer than 1."""
+    """Return the map under which only the rows of high leverage are longer than 1."""
     x, columns = problem.design.x, problem.columns
     found = whiten(x[:, columns], problem.design.weights)
     whitener = np.zeros((len(columns), found.shape[1]))

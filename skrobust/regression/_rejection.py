@@ -1,4 +1,12 @@
-"""Which rows are evident errors, with allowance for the error of the fit."""
+"""The rule for evident errors (``diagnostics/_errors.py``), applied to residuals.
+
+How rare a response is, is told by its *studentized residual*: the least distance, in
+standard errors, by which the fit and the response must move to agree. For a normal
+response with a known scale, that is about ``residual / sqrt(scale^2 + var(fit))``.
+
+Whether it stands apart is told by its plain standardized residual, which unlike a tail
+probability keeps its digits however far out it lies.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,31 +15,38 @@ import numpy as np
 from scipy import special
 
 from skrobust._batches import take
+from skrobust._numerics import EVERYTHING, OUTWARDS
 from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block
+from skrobust.diagnostics._errors import (
+    SHOULDERS,
+    group_level,
+    is_real_tail,
+    simes_level,
+)
+from skrobust.diagnostics._gaps import gap_limits
 from skrobust.regression._basis import squared_lengths
-from skrobust.regression._link import Link
+from skrobust.regression._link import Link, RateLink
 from skrobust.regression._response import is_ordinary, off_support, tail_probabilities
 from skrobust.regression._solver import Iterate
 
 # The predictor is tried at these many standard errors towards the response. With more,
 # any row could excuse itself by being far out in the features.
 _SHIFTS = np.array([0.0, 0.4, 1.0, 1.7, 2.5])
-# For counts, the error that is allowed for ends here, at a factor of 150 in the mean or
-# the odds. Past that, a far row that agrees with the fit tells nothing anyway.
-_LARGEST_COUNT_ERROR = 2.0
-# A row with a smaller probit is never an error, and needs no closer look.
-_NOTABLE = 2.5
-# The degrees of freedom of a robust spread, for each row that the coefficients leave.
-_FREEDOM = 0.6
-# A tail has no digits left past the probit of the smallest float.
-_DEEPEST = 37.0
-# Of remote rows that are wrong as a group, those stay whose tail is over this once the
-# predictor has moved so many standard errors their way.
-_AGREEING, _LEEWAY = 0.15, 1.0
 # A shape is tried at these many standard errors from its estimate. Where it moves an
 # end of the support, no other allowance would do.
 _SHAPE_SHIFTS = (-3.0, -1.5, 1.5, 3.0)
+# For counts, the error that is allowed for ends here, at a factor of 150 in the mean or
+# the odds. Past that, a far row that agrees with the fit tells nothing anyway.
+_LARGEST_COUNT_ERROR = 2.0
+# The degrees of freedom of a robust spread, for each row that the coefficients leave.
+_FREEDOM = 0.6
+# A tail has no digits left past the normal score of the smallest float.
+_DEEPEST = 37.0
+# A row of high leverage that belongs to a wrong group stays if its tail probability is
+# over this, once the predictor has moved a standard error its way.
+_AGREEING = 0.15
 
 
 class OutlierTest(NamedTuple):
@@ -42,65 +57,66 @@ class OutlierTest(NamedTuple):
     params: Array  # (fits, K)
     distances: Array  # from the estimate, in standard errors
     errors: Array  # a row's predictor has the standard error ``|x @ errors|``
-    limit: float = np.inf
-    # If the remote rows are wrong as a group: they are those with ``|x @ remote| > 1``.
+    # The size of an error's studentized residual, below the fit and above it.
+    limit: Array | float = np.inf
+    # The range of the residuals that do not stand apart, and the limit for the others.
+    gaps: Array = EVERYTHING
+    group_limits: Array | float = np.inf
+    # If the rows of high leverage are wrong as a group: those with ``|x @ this| > 1``.
     high_leverage: Array | None = None
 
     @classmethod
     def lenient(cls, link: Link) -> "OutlierTest":
-        """Return the judge that rejects nothing."""
+        """Return the test that rejects nothing."""
         nothing = np.empty(0)
         return cls(link, nothing, nothing, nothing, nothing)
 
-    def studentized_residual(self, block: Block) -> Array:
-        """Return how many standard errors it takes to explain each row.
-
-        That is the least distance, over the fit's error and the response's own. For a
-        row that is plainly ordinary, it is 0.
-        """
+    def studentized_residuals(self, block: Block) -> Array:
+        """Return them with their signs. That of a plainly ordinary row is 0."""
         link, (eta, params) = self.link, self._at(0, block)
-        studentized_residual = np.zeros(len(eta))
+        residuals = np.zeros(len(eta))
         rows = np.flatnonzero(~is_ordinary(link, block, eta, params))
         below, above = tail_probabilities(link, take(block, rows), eta[rows], params)
-        notable = np.minimum(below, above) < special.ndtr(-_NOTABLE)
-        if len(rows := rows[notable]):
-            some, up = take(block, rows), (above < below)[notable]
-            errors = self._errors(some)
-            shifts = _SHIFTS[:, None] * np.where(up, errors, -errors)
-            y, multiplier, up = (
-                np.tile(a, len(_SHIFTS)) for a in (some.y, some.multiplier, up)
+        rare = np.minimum(below, above) < SHOULDERS[0]
+        if len(rows := rows[rare]):
+            some, signs = take(block, rows), np.where((above < below)[rare], 1.0, -1.0)
+            shifts = _SHIFTS[:, None] * signs * self._errors(some)
+            tiled = take(
+                some._replace(x=some.x[:, :0]),
+                np.tile(np.arange(len(rows)), len(_SHIFTS)),
             )
-            tiled = some._replace(y=y, multiplier=multiplier)
-            studentized_residual[rows] = np.inf
+            least = np.full(len(rows), np.inf)
             for i, distance in enumerate(self.distances):
                 eta, params = self._at(i, some)
-                below, above = tail_probabilities(
-                    link, tiled, (eta + shifts).ravel(), params
+                tails = tail_probabilities(link, tiled, (eta + shifts).ravel(), params)
+                below, above = tails.reshape(2, *shifts.shape)
+                scores = np.maximum(
+                    -special.ndtri(np.where(signs > 0, above, below)), 0
                 )
-                probits = np.maximum(-special.ndtri(np.where(up, above, below)), 0.0)
-                away = np.hypot(_SHIFTS[:, None], distance)
-                sizes = np.hypot(probits.reshape(shifts.shape), away)
-                studentized_residual[rows] = np.fmin(
-                    studentized_residual[rows], np.fmin.reduce(sizes, axis=0)
-                )
-        return np.where(off_support(link, block), np.inf, studentized_residual)
+                sizes = np.hypot(scores, np.hypot(_SHIFTS[:, None], distance))
+                least = np.fmin(least, np.fmin.reduce(sizes, axis=0))
+            residuals[rows] = signs * least
+        return residuals
 
-    def rejected(self, block: Block) -> Array:
-        """Return the mask of the evident errors."""
-        if self.limit == np.inf:
+    def rejected(self, block: Block, studentized: Array | None = None) -> Array:
+        """Return the mask of the errors, from the studentized residuals if known."""
+        if not len(self.distances):
             return np.zeros(len(block.y), dtype=bool)
-        return self.verdict(block, self.studentized_residual(block))
-
-    def verdict(self, block: Block, studentized_residual: Array) -> Array:
-        """Return the same, from the surprise of each row."""
-        rejected = studentized_residual > self.limit
+        if studentized is None:
+            studentized = self.studentized_residuals(block)
+        rejected, rows = off_support(self.link, block), np.flatnonzero(studentized)
+        some = take(block, rows)
+        residuals = standardized_residuals(self.link, some, *self._at(0, some))
+        apart = (residuals[:, None] - self.gaps) * OUTWARDS > 0
+        limits = np.where(apart, np.minimum(self.group_limits, self.limit), self.limit)
+        rejected[rows] |= (studentized[rows, None] * OUTWARDS > limits).any(axis=1)
         if self.high_leverage is not None:
-            some = take(
-                block, high_leverage := squared_lengths(block.x, self.high_leverage) > 1
+            far = squared_lengths(block.x, self.high_leverage) > 1
+            some = take(block, far)
+            tails = smaller_tail(
+                self.link, some, *self._at(0, some), self._errors(some)
             )
-            leeway = _LEEWAY * self._errors(some)
-            tails = smaller_tail(self.link, some, *self._at(0, some), leeway)
-            rejected[high_leverage] |= tails < _AGREEING
+            rejected[far] |= tails < _AGREEING
         return rejected
 
     def _errors(self, block: Block) -> Array:
@@ -111,6 +127,71 @@ class OutlierTest(NamedTuple):
     def _at(self, i: int, block: Block) -> tuple[Array, Array]:
         """Return the predictor and the parameters of one of the fits."""
         return block.x @ self.coefficients[i] + block.offset, self.params[i, None]
+
+
+def make_outlier_test(
+    iterate: Iterate,
+    covariance: Array,
+    sample: Block,
+    rate: float,
+    high_leverage: Array | None,
+) -> tuple[OutlierTest, Array]:
+    """Return the test for a rate, and the rows of the sample that it rejects."""
+    link, weights, size = iterate.link, sample.weights, sample.weights.sum()
+    fits, distances = zip(*_plausible_fits(iterate, covariance), strict=True)
+    gaps, apart = find_gaps(iterate, sample)
+    test = OutlierTest(
+        link,
+        np.array([iterate.transform @ fit.coefficients for fit in fits]),
+        np.vstack([fit.params for fit in fits]),
+        np.array(distances),
+        predictor_errors(iterate, covariance),
+        gaps=gaps,
+        high_leverage=high_leverage,
+    )
+    studentized = test.studentized_residuals(sample)
+    left = size - (apart @ weights).sum()
+    groups = critical_value(iterate, group_level(apart @ weights, size, rate), left)
+
+    # Simes's limit is the nearest that as many of the other rows exceed as it assumes.
+    sizes = abs(studentized) * ~apart.any(axis=0)
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    counts = np.r_[1.0, weights[order].cumsum()]
+    limits = critical_value(iterate, simes_level(counts, size, rate), left - counts + 1)
+    limit = limits[np.r_[True, sizes[order] > limits[1:]]].min()
+    test = test._replace(limit=limit, group_limits=groups)
+
+    kept = weights * ~test.rejected(sample, studentized)
+    beyond = (studentized * OUTWARDS[:, None])[:, None] > critical_value(
+        iterate, SHOULDERS, left
+    )[:, None]
+    real = is_real_tail(beyond @ kept, kept.sum())
+    test = test._replace(limit=np.where(real, np.inf, limit))
+    rejected = test.rejected(sample, studentized)
+    if 2 * (weights @ rejected) >= size:
+        return OutlierTest.lenient(link), np.zeros(len(rejected), dtype=bool)
+    return test, rejected
+
+
+def standardized_residuals(
+    link: Link, block: Block, eta: Array, params: Array
+) -> Array:
+    """Return each response at location 0 and scale 1, or for counts Pearson's."""
+    if isinstance(link, RateLink):
+        rate, trials = link.rate(eta), block.multiplier
+        return (block.y - rate * trials) / np.sqrt(link.axis.unit(rate) * trials)
+    return link.standardize(block.y, eta, params, block.multiplier)[0][0]
+
+
+def find_gaps(iterate: Iterate, sample: Block) -> tuple[Array, Array]:
+    """Return the range of the residuals within the gaps, and masks of the others."""
+    link, eta = iterate.link, iterate.predictor(sample)
+    residuals = standardized_residuals(link, sample, eta, iterate.params)
+    data = Empirical.of(
+        np.nan_to_num(residuals)[None].clip(-1e300, 1e300), sample.weights
+    )
+    gaps = gap_limits(data, link.pivotal and link.model.outer_support[0] > 0)[0]
+    return gaps, np.array([residuals < gaps[0], residuals > gaps[1]])
 
 
 def smaller_tail(
@@ -126,55 +207,20 @@ def predictor_errors(iterate: Iterate, covariance: Array) -> Array:
     """Return the map that gives a row the length of its predictor's standard error."""
     rank = len(iterate.coefficients)
     values, vectors = np.linalg.eigh(covariance[:rank, :rank])
-    root = (
-        vectors * np.sqrt(np.maximum(values, 0.0)) * iterate.link.unit(iterate.params)
-    )
-    return iterate.transform @ root
+    root = vectors * np.sqrt(np.maximum(values, 0.0))
+    return iterate.transform @ root * iterate.link.unit(iterate.params)
 
 
-def limit_for(iterate: Iterate, rates: Array, size: Array | float) -> Array:
-    """Return the distance that has a chance, if so many rows tell the spread."""
-    limits = -special.ndtri(rates / 2)
-    if others := iterate.link.nuisance:
-        spare = np.maximum(size - len(iterate.coefficients), 1.0)
-        limits = -special.stdtrit(_FREEDOM * spare / len(others) ** 2, rates / 2)
-    return np.clip(limits, _NOTABLE, _DEEPEST)
+def critical_value(iterate: Iterate, levels: Array, size: Array | float) -> Array:
+    """Return the studentized residuals with these tail probabilities.
 
-
-def make_outlier_test(
-    iterate: Iterate,
-    covariance: Array,
-    sample: Block,
-    rate: float,
-    high_leverage: Array | None,
-) -> tuple[OutlierTest, Array]:
-    """Return the judge for a rate, and the rows of the sample that it rejects.
-
-    The limit is Simes's: k rows go if each is rarer than ``k * rate / n``. A clean
-    sample then loses a row at the same rate as with k = 1, but a cluster cannot hide as
-    well.
+    They are quantiles of Student's t, if ``size`` rows tell a scale or a shape.
     """
-    link, size = iterate.link, sample.weights.sum()
-    fits, distances = zip(*_plausible_fits(iterate, covariance), strict=True)
-    outlier_test = OutlierTest(
-        link,
-        np.array([iterate.transform @ fit.coefficients for fit in fits]),
-        np.vstack([fit.params for fit in fits]),
-        np.array(distances),
-        predictor_errors(iterate, covariance),
-        high_leverage=high_leverage,
-    )
-    studentized_residual = outlier_test.studentized_residual(sample)
-    order = np.argsort(-studentized_residual, kind="stable")
-    order = order[: np.sum(studentized_residual > _NOTABLE)]
-    counts = np.r_[1.0, np.maximum(sample.weights[order].cumsum(), 1.0)]
-    limits = limit_for(iterate, counts * rate / size, size - (counts - 1))
-    limit = limits[np.r_[True, studentized_residual[order] > limits[1:]]].min()
-    outlier_test = outlier_test._replace(limit=float(limit))
-    rejected = outlier_test.verdict(sample, studentized_residual)
-    if 2 * (sample.weights @ rejected) >= size:
-        return OutlierTest.lenient(link), np.zeros(len(rejected), dtype=bool)
-    return outlier_test, rejected
+    values = -special.ndtri(levels)
+    if count := len(iterate.link.nuisance):
+        spare = np.maximum(size - len(iterate.coefficients), 1.0)
+        values = -special.stdtrit(_FREEDOM * spare / count**2, levels)
+    return np.clip(values, 0.0, _DEEPEST)
 
 
 def _plausible_fits(

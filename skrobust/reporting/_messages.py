@@ -125,7 +125,7 @@ def report(result: Result, *, for_cells: bool = False) -> None:
             "was fitted. Name a family, or a list of them, to have one all the same."
         )
     doubtful = [part for part in result.parts if part.fit.flags.any()]
-    if result.uniform and doubtful and result.gap_limits is None:
+    if result.uniform and doubtful and result.code_limits is None:
         fit, model = doubtful[0].fit, doubtful[0].curves.model
         if (
             np.isnan(fit.params).any(axis=1) & (fit.flags & FitFlag.IRREGULAR > 0)
@@ -217,6 +217,13 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             f"Values in {{}} lie off the support of the {name} family, {support}, and "
             "were treated as gross errors. If they are codes for missing values, "
             f"replace them by NaN; if they are real, choose another family{for_zeros}.",
+        ),
+        FitFlag.NEGATIVE: (
+            lambda j: f"{fit.outside[j] / total[j]:.1%}",
+            "Some values in {} are negative, though the others look like amounts. They "
+            "vary too much to be codes, so only the extreme ones count as outliers. If "
+            "they are refunds or the like, judge them apart. If they are errors, "
+            "replace them by NaN.",
         ),
         FitFlag.FRACTIONAL: (
             share(fit.fractional),

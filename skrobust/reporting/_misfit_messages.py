@@ -12,9 +12,9 @@ from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import spell
 from skrobust.families.wrappers._declarations import Censored, Truncated
-from skrobust.univariate._checks import crowded_tail, empty_tail
+from skrobust.univariate._causes import threshold_names
 from skrobust.univariate._fit import Fit
-from skrobust.univariate._result import Part, Result
+from skrobust.univariate._result import Result
 
 CHOOSE = "Try family='auto', or see compare_families."
 NOTHING_FITS = (
@@ -36,11 +36,7 @@ def _limited(family: Family, wrapper: type[Censored | Truncated], end: str) -> s
 def _remedies(model: Model) -> dict[int, str]:
     family, name = model.family, spell(model.family)
     wider = name.replace(spell(model.base.family), repr(model.traits.wider))
-    known = [
-        n
-        for n, p in zip(model.names, model.parameters, strict=True)
-        if p.known is not False and p.role != "shape"
-    ]
+    known = threshold_names(model)
     threshold = f"fixed={{{known[0]!r}: ...}}, or " if known else ""
     return {
         FitFlag.COARSE: f"A few values hold most of the data. If they were rounded, "
@@ -74,7 +70,7 @@ def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
 
 def explain_unsuited(result: Result) -> list[str]:
     """Return a paragraph on the columns that no candidate fits, if there are any."""
-    if result.gap_limits is None:
+    if result.code_limits is None:
         return []
     mask = result.gather(lambda part: part.fit.flags & FitFlag.UNSUITED) > 0
     if not mask.any():
@@ -82,42 +78,46 @@ def explain_unsuited(result: Result) -> list[str]:
     families = result.families
     where = result.labels.listing(mask, lambda j: f"best: {spell(families[j])}")
     return [
-        f"No candidate family fits {where}, so those estimates are doubtful. Only "
-        f"values past a wide gap are taken for outliers there. {NOTHING_FITS}"
+        f"No candidate family fits {where}, so those estimates are doubtful. "
+        f"{NOTHING_FITS}"
     ]
 
 
-def _crowded(side: int, tail: float, part: Part) -> Array:
-    return crowded_tail(part.fit, side, tail)
-
-
-def _empty(side: int, tail: float, part: Part) -> Array:
-    return empty_tail(part.curves.model, part.fit, side, tail)
-
-
-def check_quantiles(result: Result, levels: Array) -> None:
-    """Warn if far too many ordinary values lie beyond a quantile, or none near it."""
-    for q in levels[np.argsort(abs(levels - 0.5))]:
-        side, tail = int(q > 0.5), min(q, 1 - q)
-        too_near = (
-            f"at least that share of the values lies {('below', 'above')[side]} the "
-            f"{q:g} quantile. If they are real, it is too near the centre, and the "
-            f"data need a family with a heavier tail. {CHOOSE}"
+def warn_of_refuted(
+    result: Result, names: list[str], answers: Array, own: Array, eps: float
+) -> None:
+    """Warn where the kept values refute answers ``(p, m)``, and give their ``own``."""
+    sentences = [
+        f"The fitted distribution does not fit the values of {where} at {name}."
+        for name, wrong, right in zip(names, answers.T, own.T, strict=True)
+        if (mask := ~np.isnan(right)).any()
+        and (where := result.labels.listing(mask, partial(_both, wrong, right)))
+    ]
+    if sentences:
+        remedy = (
+            "Use the sample's own answer, or fit a tail with "
+            "Spliced(family, lower=..., upper=...)."
         )
-        too_far = (
-            "it expects at least so many "
-            f"{('below the smallest', 'above the largest')[side]}, so the {q:g} "
-            "quantile is too far out. See compare_families for a shorter tail, or "
-            "give a limit with Truncated(...)."
+        if not result.chosen.any():
+            remedy += f" {CHOOSE}"
+        errors = "more" if eps else "some"
+        warn(
+            f"{' '.join(sentences)} {remedy} If {errors} values are errors, fit with "
+            "reject=True, and give their share here as eps."
         )
-        for check, form, text in (
-            (_crowded, "{:.2%}", too_near),
-            (_empty, "{:.0f} values", too_far),
-        ):
-            sizes = result.gather(partial(check, side, tail))
-            if (mask := sizes > 0).any():
-                where = result.labels.listing(
-                    mask, [*map(form.format, sizes)].__getitem__
-                )
-                warn(f"The fitted tail does not fit {where}: {text}")
-                return
+
+
+def _both(answers: Array, own: Array, j: int) -> str:
+    return f"it gives {answers[j]:.4g}, and the sample itself about {own[j]:.4g}"
+
+
+def warn_of_infinite(result: Result, answers: Array) -> None:
+    """Warn where an answer ``(p, m)`` is a moment that does not exist."""
+    mask: Array = np.isinf(answers).max(axis=1)
+    if not mask.any():
+        return
+    warn(
+        f"The fitted tail of {result.labels.listing(mask)} is so heavy that this "
+        "mean or moment does not exist, so the estimate is infinite. Ask for a "
+        "quantile, or for a mean up to a limit, as lambda d: d.expect(ub=limit) does."
+    )

@@ -6,6 +6,7 @@ import pandas as pd
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.data._rows import Rows, weighted_quantile
+from skrobust.diagnostics._uniformity import TOLERATED
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.families._traits import FamilyTraits
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
@@ -18,7 +19,6 @@ from skrobust.regression._storage import Fitted
 from skrobust.regression._totals import Totals
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._summary import Summary, estimates_table, render
-from skrobust.univariate._checks import TOLERATED
 
 # More rejected rows than this share are likelier a second regime than errors, however
 # far out they lie.

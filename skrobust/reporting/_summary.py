@@ -15,7 +15,7 @@ from skrobust.diagnostics._flags import FitFlag
 from skrobust.influence._cniper import probability_between
 from skrobust.influence._influence_curve import wrap
 from skrobust.reporting._messages import explain_all
-from skrobust.univariate._checks import crowded_tail
+from skrobust.univariate._answers import refutations
 from skrobust.univariate._fit import SHOWN_COLUMNS, Fit
 from skrobust.univariate._intervals import parameter_intervals, standard_errors
 from skrobust.univariate._result import Part, Result
@@ -173,8 +173,7 @@ def _verdict(part: Part) -> str:
         return "-"
     if fit.flags[0] & FitFlag.MISFIT:
         return f"no, by {fit.distance[0]:.2f}"
-    crowded = any(crowded_tail(fit, side, 0.01)[0] for side in (0, 1))
-    return "not the tail" if crowded else "yes"
+    return "not the tail" if refutations(part, 0.0).any() else "yes"
 
 
 def _incomplete(fit: Fit, counted: Array) -> dict[str, list[str]]:

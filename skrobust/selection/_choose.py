@@ -22,8 +22,6 @@ from skrobust.families.wrappers._declarations import Rounded, ZeroInflated
 from skrobust.families.wrappers._observation import Wrapper
 from skrobust.selection._column import ColumnSummary, describe, describe_intervals
 from skrobust.selection._criterion import log_likelihoods
-from skrobust.selection._gaps import MOST_ERRORS
-from skrobust.univariate._checks import crowded_tail
 from skrobust.univariate._fit import Fit
 
 # Rounding matters once half of the values lie within so many steps. The quartiles would
@@ -38,11 +36,6 @@ _MOST_OUTSIDE = 0.35
 # Few values are codes, unless a family with so many cells to spare passes a test of
 # its deviance at this level.
 _SPARE_CELLS, _LEVEL = 3, 0.002
-# The tail probability at which a fit must not be crowded, about that of a usual alarm.
-_TAIL = 1e-3
-# More evident errors than this share, and this number, are a part of the data. If they
-# stand apart from the rest, the share is that of the fences.
-_MOST_ADJOINING, _SPARE_ERRORS = 0.05, 2
 _USELESS = (FitFlag.MISFIT | FitFlag.TIED | FitFlag.CONSTANT) | (
     FitFlag.IRREGULAR | FitFlag.FAILED | FitFlag.NO_MAXIMUM | FitFlag.MOSTLY_OUTSIDE
 )
@@ -64,7 +57,7 @@ class Choice(NamedTuple):
 
     families: list[FamilyLike]
     criteria: list[float]  # BIC, less the family's head start
-    gap_limits: Array
+    code_limits: Array
     infinite: bool
 
 
@@ -131,8 +124,8 @@ def _rank(
         possible = column and (column.distinct or not candidates.families)
         if candidates.codes and possible and not quantity:
             families, criteria = [CODES, *families], [np.nan, *criteria]
-        gap_limits = column.gap_limits if column else np.full(2, np.nan)
-        choices.append(Choice(families, criteria, gap_limits, bool(infinite[j])))
+        code_limits = column.code_limits if column else np.full(2, np.nan)
+        choices.append(Choice(families, criteria, code_limits, bool(infinite[j])))
     return choices
 
 
@@ -204,11 +197,5 @@ def _passes(model: Model, column: ColumnSummary, log_likelihood: float) -> bool:
 
 
 def is_unsuited(fit: Fit) -> Array:
-    """Tell where the fit of the best family is of no use for judging values."""
-    crowded = sum(crowded_tail(fit, side, _TAIL) for side in (0, 1)) > 0
-    total, evident = fit.size + fit.rejected, fit.evident.sum(axis=1)
-    most = _MOST_ADJOINING * total + _SPARE_ERRORS
-    most = np.where(fit.flags & FitFlag.APART, np.fmax(MOST_ERRORS * total, most), most)
-    useless = (fit.flags & _USELESS > 0) | crowded
-    useless |= evident > most
-    return useless & (fit.flags & FitFlag.TOO_FEW == 0)
+    """Tell where the best family does not describe even the bulk of the values."""
+    return (fit.flags & _USELESS > 0) & (fit.flags & FitFlag.TOO_FEW == 0)

@@ -13,15 +13,13 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical, tally
 from skrobust.data._grid import grid_step
 from skrobust.data._intervals import IntervalSample
-from skrobust.selection._gaps import gap_limits
+from skrobust.selection._codes import FEW_VALUES, code_limits
 
 # The cells hold 2.5% of the values in the middle, and 0.06% at the ends.
 _CUTS = np.sin(np.linspace(0, np.pi / 2, 65)[1:-1]) ** 2
 # A tail may also end at a void before errors, so the widest gaps get fine cells too.
 _VOIDS, _BESIDE_VOID = 2, np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16])
 _LEVELS = (np.arange(63) + 0.5) / 63
-# So many distinct values or fewer, each seen twice on average, may be codes.
-_FEW_VALUES = 10
 # This share of the values must be whole numbers.
 _MOSTLY = 0.9
 # Zeros are taken for data if they hold this share. A few far from the rest are errors.
@@ -50,7 +48,7 @@ class ColumnSummary(NamedTuple):
     step: float  # of the grid whose multiples the values are, or 0
     whole: bool
     distinct: int  # the number of values if they may be codes, and else 0
-    gap_limits: Array
+    code_limits: Array
 
 
 def describe(data: Empirical) -> ColumnSummary | None:
@@ -59,12 +57,12 @@ def describe(data: Empirical) -> ColumnSummary | None:
     if not kept.any():
         return None
     everything, counts = tally(data.values[0, kept], data.mass[0, kept])
-    limits = gap_limits(everything, counts)
+    limits = code_limits(everything, counts)
     inside = (limits[0] <= everything) & (everything <= limits[1])
     values, weights = everything[inside], counts[inside]
     total, nonzero = weights.sum(), values != 0
 
-    few = len(values) <= min(_FEW_VALUES, max(total / 2, 2)) < counts.sum()
+    few = len(values) <= min(FEW_VALUES, max(total / 2, 2)) < counts.sum()
     gaps = np.diff(values) if len(values) > 1 else np.ones(1)
     if few:
         cuts = np.r_[values - gaps.min() / 2, values + gaps.min() / 2]

@@ -29,6 +29,7 @@ from skrobust.data._counts import Counts
 from skrobust.data._intervals import IntervalSample
 from skrobust.data._sample import Sample
 from skrobust.diagnostics._flags import FitFlag
+from skrobust.diagnostics._quantiles import nothing_remembered
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import Problem
@@ -38,12 +39,14 @@ from skrobust.univariate._shift import solve_with_shift
 from skrobust.univariate._step import long_if_censored, overshot_from_limit, take_step
 from skrobust.univariate.starts._start import Method, Start, point_mass
 
-# The model's tail probabilities, in steps of half a decade.
-TAIL_LEVELS = 10.0 ** -np.arange(0.5, 6.1, 0.5)
 # A summary shows so many columns, and only it needs the counts beyond cniper points.
 SHOWN_COLUMNS = 4
 _NO_START = (
-    FitFlag.TOO_FEW | FitFlag.CONSTANT | FitFlag.MOSTLY_OUTSIDE | FitFlag.NO_MAXIMUM
+    FitFlag.TOO_FEW
+    | FitFlag.CONSTANT
+    | FitFlag.MOSTLY_OUTSIDE
+    | FitFlag.NO_MAXIMUM
+    | FitFlag.SHORT_TAIL
 )
 # After a last step that was too long to be linear, so many more may follow.
 _EXTRA_STEPS = 2
@@ -80,8 +83,11 @@ class Fit(NamedTuple):
     rejected: Array  # the weight that was set aside, which `size` leaves out
     # The checks fill these in.
     evident: Array  # (2,): the weight of evident errors on each side, rejected or not
+    window: Array  # (2,): the range of the other values, which are the kept ones
     distance: Array  # from the data, where it is not plainly small, and else NaN
-    tails: Array  # (2, TAIL_LEVELS): the weight beyond those, where it is notable
+    # The kept values, as diagnostics/_quantiles.py remembers them, or NaN.
+    kept_frame: Array  # (3,)
+    kept_quantiles: Array
 
 
 def atoms(fit: Fit, model: Model) -> Array:
@@ -207,10 +213,10 @@ def _take_steps(
     return params, curves, flags | _curve_flags(curves) | far * FitFlag.FAR_START
 
 
-def unchecked(count: int) -> tuple[Array, Array, Array, Array]:
+def unchecked(count: int) -> tuple[Array, ...]:
     """Return the last fields of a fit in which nothing was rejected or noticed."""
-    tails = np.zeros((count, 2, len(TAIL_LEVELS)), dtype=np.float32)
-    return np.zeros(count), np.zeros((count, 2)), np.full(count, np.nan), tails
+    counts = np.zeros(count), np.zeros((count, 2)), np.tile(EVERYTHING, (count, 1))
+    return *counts, np.full(count, np.nan), *nothing_remembered(count)
 
 
 def _valid(model: Model, params: Array) -> Array:

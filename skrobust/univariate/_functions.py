@@ -26,13 +26,22 @@ def function_intervals(
     evaluate = _evaluator(model, function, curves.params)
     values = evaluate(curves.params)
     result = np.full((3, len(known), values.shape[1]), np.nan)
-    result[0, known] = values
+    result[0, known] = _with_infinite_moments(model, curves.params, values)
     for i in range(values.shape[1]):
         quantity = partial(_component, evaluate, i)
         result[1:, known, i] = bounds(
             quantity, curves, fit.size[known], level, eps, may_turn=True
         )
     return np.where(np.isnan(result[0]), np.nan, result)
+
+
+def _with_infinite_moments(model: Model, params: Array, values: Array) -> Array:
+    """SciPy gives NaN for some moments that do not exist, and infinity for others."""
+    values = values.copy()
+    for j in np.flatnonzero(np.isnan(values).any(axis=1)):
+        if not np.isfinite(model.distribution(*params[j]).moment(4)):
+            values[j, np.isnan(values[j])] = np.inf
+    return values
 
 
 def _component(evaluate: Callable[[Array], Array], i: int, params: Array) -> Array:

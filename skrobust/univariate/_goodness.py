@@ -74,11 +74,9 @@ def _statistics(
     sample: Sample, settings: Settings, first_pass: FirstPass | None = None
 ) -> tuple[Array, Array, Array]:
     """Fit each column, and return its statistic, its parameters and the size kept."""
-    fit, curves, _, window = fit_sample(
-        sample, settings, diagnose=False, first_pass=first_pass
-    )
+    fit, curves, _ = fit_sample(sample, settings, diagnose=False, first_pass=first_pass)
     statistics = np.full(len(curves), np.nan)
-    for some, data in distributions(sample.within(window)):
+    for some, data in distributions(sample.within(fit.window)):
         if len(own := np.flatnonzero(curves.solution.regular[some])):
             params = fit.params[some][own]
             statistics[some.start + own] = _distance(curves.model, data[own], params)

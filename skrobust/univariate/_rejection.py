@@ -1,7 +1,13 @@
-"""The fit with evident errors set aside.
+"""The fit of a sample with its evident errors set aside.
 
-An error is evident if a clean sample would hardly ever hold such a value. The limit
-moves out with the sample size, so at the model the influence curve is unchanged.
+1. Many errors widen the start, and so hide each other. Leave out what is merely
+   suspect under the start, and what stands apart.
+2. Fit the rest, as if the values left out were missing.
+3. Apply the rule of ``diagnostics/_errors.py`` to all values. Those that were left out
+   can come back.
+4. Repeat 2 and 3 until the same values are left out twice.
+
+The values that are fitted are always those within a *window*, one for each column.
 """
 
 from dataclasses import replace
@@ -10,13 +16,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skrobust._batches import concatenate, replaced, take
-from skrobust._numerics import EVERYTHING, INWARDS
+from skrobust._batches import replaced, take
+from skrobust._numerics import EVERYTHING, INWARDS, just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
 from skrobust.data._sample import Sample
+from skrobust.diagnostics._errors import (
+    SHOULDERS,
+    USUAL_RATE,
+    group_level,
+    is_real_tail,
+    simes_level,
+)
 from skrobust.diagnostics._flags import FitFlag
+from skrobust.diagnostics._gaps import gap_limits
 from skrobust.diagnostics._prediction import prediction_limits
 from skrobust.influence._curves import Curves
 from skrobust.univariate._fit import Fit, Settings, estimate
@@ -24,30 +38,19 @@ from skrobust.univariate.starts._flat import passing_range
 from skrobust.univariate.starts._start import (
     FirstPass,
     Sketch,
-    Start,
     find_start,
     for_columns,
 )
 
-USUAL_RATE = 0.001
-
 # The set is mostly final after one round or two. One that swings stops here.
 _MAX_ROUNDS = 6
-# Many errors widen the start, and so hide each other. The first round therefore also
-# leaves out the k farthest values if the start expects under _SUSPECT * (k - _LONE)
-# there. That happens in one clean sample of twenty, and such values come back.
-_SUSPECT, _LONE = 0.1, 0.8
-# A start with a free tail can stretch to cover the errors, but leaves a void before
-# them. That is a gap this many times as wide as the data before it, and so unlikely.
-_VOID, _VOID_CHANCE = 100.0, 0.01
-# The limit lies this far into the void, so that it is clear of both sides.
-_INTO_VOID = 0.1
-# Each value set aside takes so many from the size by which the fit's error is judged,
-# down to this share.
-_PICKED, _LEAST_TRUST = 1.0, 0.4
-# Under rounding, the commonest value has up to so many times the share of the next.
-# Errors in one place may add the second number.
-_NEIGHBORS, _TIED_ERRORS = 3.0, 0.05
+# The k farthest values are suspect if the start expects under this share of k there.
+_SUSPECT = 0.1
+# So much is taken off k, which leaves suspects in one clean sample of twenty.
+_LONE = 0.8
+# Rounding gives an end of the support at most so many times the mass that the fit has
+# between it and the next value.
+_ROUNDED_TO_END = 3.0
 
 
 class Outcome(NamedTuple):
@@ -56,23 +59,6 @@ class Outcome(NamedTuple):
     fit: Fit
     curves: Curves
     first_pass: FirstPass  # of all values
-    window: Array  # (p, 2): the range of the values that were fitted
-
-
-class _Suspicion(NamedTuple):
-    """What the start and the sketch of each column tell."""
-
-    window: Array  # (p, 2), of the first round
-    voids: Array  # (p, 2): the window up to the nearest voids
-    median: Array  # (p, 1)
-    stretch: Array  # (p, 1): how far a pile of ties narrows a fit
-    floor: Array  # (p, 1): the end of the support if values were rounded to it, or inf
-
-    def widened(self, limits: Array) -> Array:
-        """Undo the pull of a pile, or each round would narrow in until it is alone."""
-        wide = self.median + self.stretch * (limits - self.median)
-        wide = np.where(self.stretch > 1, wide, limits)
-        return np.c_[np.minimum(wide[:, :1], self.floor), wide[:, 1]]
 
 
 def fit_sample(
@@ -83,171 +69,213 @@ def fit_sample(
     first_pass: FirstPass | None = None,
 ) -> Outcome:
     """Fit each column, and with a rate repeat until the evident errors stand still."""
-    first_pass = first_pass or find_start(
-        sample, settings.problem.model, settings.start
-    )
+    model = settings.problem.model
+    first_pass = first_pass or find_start(sample, model, settings.start)
     tallies, start = first_pass.tallies, first_pass.start
-    window = np.broadcast_to(EVERYTHING, (len(tallies.size), 2))
     if not settings.rate:
         fit, curves = estimate(sample, settings, tallies, start, diagnose=diagnose)
-        return Outcome(fit, curves, first_pass, window)
+        return Outcome(fit, curves, first_pass)
 
-    first = concatenate(
-        [_unsuspected(block, take(start, rows)) for rows, block in first_pass.blocks()]
+    gaps = find_gaps(first_pass)
+    window = np.concatenate(
+        [_unsuspected(block, start.params[some]) for some, block in first_pass.blocks()]
     )
-    if isinstance(sample, IntervalSample):
-        first.stretch[:] = 1.0  # Its sketch piles up all rows that hold the median.
-    window, voids = _narrower(first.widened(first.window), first.voids), first.voids
-    extremes = np.concatenate([block.extremes for block in first_pass.sketches])
-    least = len(settings.problem.model.free) + 1
-    window, counts = _applied(sample, window, extremes, tallies.size, least)
-    crowds = count_outside(sample, voids, extremes)
+    # A start that has stretched over errors suspects good values on its other side.
+    window, counts = if_most_stay(sample, first_pass, narrower(window, gaps))
+    if len(rows := np.flatnonzero(np.isinf(window).all(axis=1))):
+        own = sample.select(rows), first_pass.select(rows)
+        window[rows], counts[rows] = if_most_stay(*own, gaps[rows])
+
+    real = np.zeros(window.shape, dtype=bool)
     rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
     for number in range(_MAX_ROUNDS):
         kept = sample.within(window)
         if len(changed):
             method = for_columns(settings.start, changed)
-            again = find_start(kept.select(changed), settings.problem.model, method)
+            again = find_start(kept.select(changed), model, method)
             tallies = replaced(tallies, changed, again.tallies)
             start = replaced(start, changed, again.start)
-        own = take(tallies, rows), take(start, rows)
-        part, solved = estimate(kept.select(rows), settings, *own, diagnose=True)
+        inputs = take(tallies, rows), take(start, rows)
+        part, solved = estimate(kept.select(rows), settings, *inputs, diagnose=True)
         if len(rows) == len(window):
             fit, curves = part, solved
         else:
             fit, curves = replaced(fit, rows, part), _merged(curves, rows, solved)
 
-        total = first_pass.tallies.size[rows]
-        limits = evident_window(part, solved, total, settings.rate)
-        limits = np.clip(take(first, rows).widened(limits), *solved.model.outer_support)
-        limits = np.where(np.isnan(limits), window[rows], limits)
-        evident = _evident_together(part, solved, crowds[rows], total, settings.rate)
-        beyond = voids[rows] * INWARDS < evident * INWARDS
-        limits = _narrower(limits, np.where(beyond, voids[rows], EVERYTHING))
-        limits, found = _applied(
-            sample.select(rows), limits, extremes[rows], total, least
+        passed = first_pass.select(rows)
+        limits, real[rows] = error_window(
+            part, solved, passed, gaps[rows], settings.rate, real[rows]
         )
+        limits = np.where(np.isnan(limits), window[rows], limits)
+        limits, found = if_most_stay(sample.select(rows), passed, limits)
         # A constant's spikes take no part in its fit anyway.
         moved = (found != counts[rows]).any(axis=1) & np.isnan(part.constant)
         final = ~moved if number == _MAX_ROUNDS - 1 else slice(None)
         window[rows[final]], counts[rows[final]] = limits[final], found[final]
         if not len(rows := (changed := rows[moved])):
             break
-    return Outcome(_with_rejected(fit, first_pass, counts), curves, first_pass, window)
+    fit = _with_rejected(fit, first_pass, counts)._replace(window=window)
+    return Outcome(fit, curves, first_pass)
 
 
-def evident_window(fit: Fit, curves: Curves, total: Array, rate: float) -> Array:
-    """Return the range outside which a value is an evident error, or NaN."""
-    probits = special.ndtri(rate / 2 / total)[:, None] * INWARDS
-    # The values left after many were picked out look tighter than they are.
-    size = np.maximum(fit.size - _PICKED * (total - fit.size), _LEAST_TRUST * fit.size)
-    limits = prediction_limits(curves, size, probits)
-    limits = np.clip(limits, *curves.model.outer_support)
-    flat = passing_range(fit.constant, fit.flags)
-    return np.where(np.isnan(flat), limits, flat)
+def find_gaps(first_pass: FirstPass) -> Array:
+    """Return the range of the values that do not stand apart, ``(p, 2)``."""
+    return np.concatenate(
+        [
+            gap_limits(data, model.outer_support[0] > 0)
+            for model, data, _ in first_pass.sketches
+        ]
+    )
 
 
-def _evident_together(
-    fit: Fit, curves: Curves, counts: Array, total: Array, rate: float
-) -> Array:
-    """Return the limits that so many values would hardly ever all exceed, or NaN.
+def error_window(
+    fit: Fit,
+    curves: Curves,
+    first_pass: FirstPass,
+    gaps: Array,
+    rate: float,
+    real: Array | bool = False,
+) -> tuple[Array, Array]:
+    """Return the range outside which a value is an error, or NaN without a fit.
 
-    Under a heavy tail, each of them alone may be plausible.
+    Also return which tails are ``real``. One that was found to be stays so, or the
+    rounds could swing.
     """
-    several = counts >= 2
-    if not several.any():
-        return np.full(counts.shape, np.nan)
-    tails = special.betaincinv(counts, total[:, None] - counts + 1, rate / 2)
-    probits = np.where(several, special.ndtri(tails) * INWARDS, 0.0)
-    probits[~several.any(axis=1)] = np.nan
-    return np.where(several, prediction_limits(curves, fit.size, probits), np.nan)
+    total = first_pass.tallies.size[:, None]
+    apart = _weight_outside(first_pass, gaps)
+    others = total - fit.size[:, None] - apart.sum(axis=1, keepdims=True)
+    window = evident_limits(
+        fit, curves, total, simes_level(others, total, rate) + 0 * apart
+    )
+    outside = _extremes(first_pass) * INWARDS < narrower(window, gaps) * INWARDS
+    real = real & np.ones(window.shape, dtype=bool)
+
+    if len(rows := np.flatnonzero(outside.any(axis=1) & curves.solution.regular)):
+        own, passed = curves[rows], first_pass.select(rows)
+        levels = group_level(apart[rows], total[rows], rate)
+        gap = wider(
+            gaps[rows], evident_limits(take(fit, rows), own, total[rows], levels)
+        )
+        near = narrower(window[rows], gap)
+        real[rows] |= _crowded_shoulders(own, passed, near)
+        window[rows] = np.where(real[rows], gap, near)
+        window[rows, 0] = _with_rounded_end(own, passed, window[rows, 0])
+
+    window = np.clip(window, *curves.model.outer_support)
+    flat = passing_range(fit.constant, fit.flags)
+    return np.where(np.isnan(flat), window, flat), real
 
 
-def count_outside(sample: Sample, window: Array, extremes: Array) -> Array:
+def count_outside(sample: Sample, first_pass: FirstPass, window: Array) -> Array:
     """Return the weight below and above each window. Read only where there is any."""
-    counts = np.zeros(window.shape)
-    rows = np.flatnonzero((extremes * INWARDS < window * INWARDS).any(axis=1))
-    if len(rows):
+    counts, outside = np.zeros(window.shape), _extremes(first_pass) * INWARDS
+    if len(rows := np.flatnonzero((outside < window * INWARDS).any(axis=1))):
         counts[rows] = sample.select(rows).count_beyond(window[rows])
     return counts
 
 
-def _applied(
-    sample: Sample, window: Array, extremes: Array, total: Array, least: int
+def narrower(first: Array, second: Array) -> Array:
+    """Return the intersection of windows."""
+    return np.maximum(first * INWARDS, second * INWARDS) * INWARDS
+
+
+def wider(first: Array, second: Array) -> Array:
+    """Return the union of windows."""
+    return np.minimum(first * INWARDS, second * INWARDS) * INWARDS
+
+
+def evident_limits(fit: Fit, curves: Curves, total: Array, levels: Array) -> Array:
+    """Return the values with these predictive tail probabilities, ``(p, 2)``."""
+    # The values left after many were picked out look tighter than they are.
+    size = np.maximum(2 * fit.size - total[:, 0], fit.size / 2)
+    return prediction_limits(curves, size, special.ndtri(levels) * INWARDS)
+
+
+def _extremes(first_pass: FirstPass) -> Array:
+    return np.concatenate([block.extremes for block in first_pass.sketches])
+
+
+def _weight_outside(first_pass: FirstPass, window: Array) -> Array:
+    """Return :func:`count_outside` as far as the sketches tell it."""
+    return np.concatenate(
+        [_outside(block.data, window[some]) for some, block in first_pass.blocks()]
+    )
+
+
+def _outside(data: Empirical, window: Array) -> Array:
+    below, up_to = data.cdf(np.c_[just_below(window[:, 0]), window[:, 1]]).T
+    return np.c_[below, 1 - up_to] * data.total
+
+
+def _crowded_shoulders(curves: Curves, first_pass: FirstPass, window: Array) -> Array:
+    """Tell on which sides too many of the values within a window are rare."""
+    model, params = curves.model, curves.params
+    errors, counts = _weight_outside(first_pass, window), []
+    for probits in special.ndtri(SHOULDERS)[:, None] * INWARDS:
+        ends = model.restore(model.probit_quantile(probits, params), params)
+        counts.append(_weight_outside(first_pass, ends) - errors)
+    size = first_pass.tallies.size - errors.sum(axis=1)
+    return is_real_tail(np.stack(counts, axis=-1), size[:, None, None])
+
+
+def _with_rounded_end(curves: Curves, first_pass: FirstPass, lower: Array) -> Array:
+    """Keep the values at the lower end of the support if rounding explains them.
+
+    The exponential's 0 has no tail beyond it, but on a grid it stands for an interval.
+    """
+    end, lower = curves.model.outer_support[0], lower.copy()
+    for some, (model, data, extremes) in first_pass.blocks():
+        if (extremes[:, 0] <= end).any():
+            x = data.values
+            following = x.min(axis=1, where=x > end, initial=np.inf, keepdims=True)
+            mass = model.cdf_limits(following, curves.params[some])[1]
+            share = data.share_at(np.full(mass.shape, end))
+            rounded = (share > 0) & (share < _ROUNDED_TO_END * mass)
+            lower[some] = np.where(rounded[:, 0], end, lower[some])
+    return lower
+
+
+def if_most_stay(
+    sample: Sample, first_pass: FirstPass, window: Array
 ) -> tuple[Array, Array]:
-    """Count what a window leaves out. Open it unless a fittable majority stays."""
-    counts = count_outside(sample, window, extremes)
+    """Return the window and what it leaves out. Open it unless a majority stays.
+
+    Rows that are censored on one side say little, so most of the others must stay.
+    """
+    counts = count_outside(sample, first_pass, window)
+    total = first_pass.tallies.size
     kept = total - counts.sum(axis=1)
-    most = ((2 * kept <= total) | (kept < least))[:, None]
-    return np.where(most, EVERYTHING, window), np.where(most, 0.0, counts)
+    too_many = (2 * kept <= total) | (kept <= len(first_pass.sketches[0].model.free))
+    if isinstance(sample, IntervalSample):
+        bounded = [_bounded_weight(rows) for rows in (sample.within(window), sample)]
+        too_many |= 2 * bounded[0] < bounded[1]
+    too_many = too_many[:, None]
+    return np.where(too_many, EVERYTHING, window), np.where(too_many, 0.0, counts)
 
 
-def _unsuspected(block: Sketch, start: Start) -> _Suspicion:
-    """Judge the values by the start."""
-    (model, data, _), params = block, start.params
+def _bounded_weight(sample: IntervalSample) -> float:
+    """Return the weight of the rows with two finite ends, such as failures."""
+    return float(sample.weights @ np.isfinite(sample.highs - sample.lows))
+
+
+def _unsuspected(block: Sketch, params: Array) -> Array:
+    """Return the window of the values that are not suspect under the start."""
+    model, data, _ = block
     x, total = data.values, data.total
     (below, at), (before, after) = model.cdf_limits(x, params), data.jumps()
-    low = (at * total < _SUSPECT * (after * total - _LONE)) & (after < 0.5)
-    high = ((1 - below) * total < _SUSPECT * ((1 - before) * total - _LONE)) & (
-        before > 0.5
-    )
-    window, voids = _inside(x, low, high), _voids(data, (before, after), below, at)
-    both = _narrower(window, voids)
-    # A start that has stretched also suspects good values on its other side.
-    kept = data.mean(lambda v: (both[:, :1] <= v) & (v <= both[:, 1:]))
-    window = np.where(kept > 0.5, both, voids)
+    low = (at < _SUSPECT * (after - _LONE / total)) & (after < 0.5)
+    high = (1 - below < _SUSPECT * (1 - before - _LONE / total)) & (before > 0.5)
+    window = np.c_[
+        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
+        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
+    ]
     # The sketch of a long column misses its rarest values.
     rows = np.flatnonzero((total[:, 0] > x.shape[1]) & ~np.isnan(params).any(axis=1))
     if len(rows):
         probits = special.ndtri(USUAL_RATE / 2 / total[rows]) * INWARDS
         ends = model.restore(model.probit_quantile(probits, params[rows]), params[rows])
-        window[rows] = _narrower(window[rows], ends)
-    stretch, floor = np.ones((len(x), 1)), np.full((len(x), 1), np.inf)
-    if not model.has_atoms:
-        inside = (window[:, :1] <= x) & (x <= window[:, 1:])
-        pile = _pile(x, (after - before) * inside) * np.isnan(start.constant)
-        stretch = 1 / (1 - pile[:, None]) ** 2
-        # The exponential's 0 has no tail, but under rounding it stands for a range.
-        if (at_end := x == (end := model.outer_support[0])).any():
-            room = at.min(axis=1, where=x > end, initial=1.0)
-            share = (at_end * data.mass).sum(axis=1) / total[:, 0]
-            floor[(share > 0) & (share < _NEIGHBORS * room)] = end
-    return _Suspicion(window, voids, data.median, stretch, floor)
-
-
-def _pile(x: Array, shares: Array) -> Array:
-    """Return the share of the commonest value beyond what rounding or errors give."""
-    commonest = np.take_along_axis(x, shares.argmax(axis=1)[:, None], axis=1)
-    second = shares.max(axis=1, where=x != commonest, initial=0.0)
-    return np.maximum(shares.max(axis=1) - _NEIGHBORS * second - _TIED_ERRORS, 0.0)
-
-
-def _voids(
-    data: Empirical, jumps: tuple[Array, Array], below: Array, at: Array
-) -> Array:
-    """Return the window up to the nearest voids, given the start's cdf at the data."""
-    x, (before, after) = data.values, jumps
-    gaps, quartiles = np.diff(x), data.quantile(np.array([0.25, 0.75]))
-    empty = below[:, 1:] - at[:, :-1] > 1 - _VOID_CHANCE ** (1 / data.total)
-    down, up = quartiles[:, 1:] - x[:, 1:], x[:, :-1] - quartiles[:, :1]
-    low = empty & (gaps > _VOID * down) & (down > 0) & (after[:, :-1] < 0.5)
-    high = empty & (gaps > _VOID * up) & (up > 0) & (before[:, 1:] > 0.5)
-    return np.c_[
-        (x[:, 1:] - _INTO_VOID * gaps).max(axis=1, where=low, initial=-np.inf),
-        (x[:, :-1] + _INTO_VOID * gaps).min(axis=1, where=high, initial=np.inf),
-    ]
-
-
-def _inside(x: Array, low: Array, high: Array) -> Array:
-    """Return the widest window without the values that are marked low or high."""
-    return np.c_[
-        np.nextafter(x.max(axis=1, where=low, initial=-np.inf), np.inf),
-        np.nextafter(x.min(axis=1, where=high, initial=np.inf), -np.inf),
-    ]
-
-
-def _narrower(first: Array, second: Array) -> Array:
-    return np.fmax(first * INWARDS, second * INWARDS) * INWARDS
+        window[rows] = narrower(window[rows], ends)
+    return window
 
 
 def _merged(curves: Curves, rows: Array, new: Curves) -> Curves:

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._batches import take
+from skrobust._batches import replaced, take
 from skrobust._typing import Array, Rows
 from skrobust.data._labels import Labels
+from skrobust.diagnostics._own_tails import OwnTails
+from skrobust.diagnostics._predictive import Stretch
 from skrobust.families._candidates import CODES
 from skrobust.families._registry import FamilyLike, as_argument
 from skrobust.influence._curves import Curves
@@ -35,17 +37,35 @@ class Result:
 
     parts: list[Part]
     labels: Labels
-    # For columns that no family describes, the range of their ordinary values.
-    gap_limits: Array | None = None
-    # The same for all columns whose family was chosen. It is not kept in a pickle.
-    ordinary: Array | None = None
+    # For codes and for columns that no candidate fits, the range of ordinary values.
+    code_limits: Array | None = None
+    # If the fit judges cells: the tails of columns that contradict their family.
+    tails: OwnTails | None = None
+    # Where the family was picked from several. A pickle does not keep this.
+    picked: Array | None = None
+    # Whether p-values allow for the error of the fit. Those of older pickles do not.
+    predictive: bool = True
 
     @property
     def chosen(self) -> Array:
         """Where the family was picked from several, for a fit in progress."""
-        if self.ordinary is None:
-            return np.zeros(self.labels.width, dtype=bool)
-        return ~np.isnan(self.ordinary[:, 0])
+        return np.zeros(self.labels.width, bool) if self.picked is None else self.picked
+
+    @cached_property
+    def own_tails(self) -> OwnTails:
+        """The ``tails``, with NaN for the columns that have none."""
+        return self.tails or OwnTails.none(self.labels.width)
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        """What turns each fitted distribution into the predictive one."""
+        stretch = Stretch.none(self.labels.width)
+        for part in self.parts if self.predictive else ():
+            own = part.select(~self.own_tails.present[part.columns])
+            stretch = replaced(
+                stretch, own.columns, Stretch.of(own.curves, own.fit.size)
+            )
+        return stretch
 
     @property
     def uniform(self) -> bool:
@@ -75,14 +95,14 @@ class Result:
 
     @cached_property
     def ranges(self) -> Array:
-        """The values that pass in constant and fenced columns, and else NaN."""
+        """The values that pass in columns of constants or codes, and else NaN."""
         ranges = self.gather(
             lambda part: passing_range(part.fit.constant, part.fit.flags), 2
         )
         return (
             ranges
-            if self.gap_limits is None
-            else np.where(np.isnan(self.gap_limits), ranges, self.gap_limits)
+            if self.code_limits is None
+            else np.where(np.isnan(self.code_limits), ranges, self.code_limits)
         )
 
     def gather(self, function: Callable[[Part], Array], *shape: int) -> Array:

@@ -15,6 +15,7 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
 from skrobust.families._model import Model
+from skrobust.families.wrappers._spliced_model import SplicedModel
 from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import (
     Comparison,
@@ -59,6 +60,12 @@ def lacks_maximum(model: Model, lows: Array, highs: Array) -> Array:
 def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Array]:
     """Return the start of a wrapped family, and whether its search converged."""
     data = data.map(model.record)
+    if isinstance(model, SplicedModel) and model.body.free:
+        # The body and the tails share no parameter, so each has its own values.
+        params, body = model.assemble({}, len(data)), model.body
+        inside = data.within(np.tile(model.thresholds, (len(data), 1)))
+        params[:, : len(body.names)], converged = from_values(body, inside, method)
+        return with_tails(model, data, params), converged
     params, converged = _search(
         model, method, data, *model.stands_for(data.values), AtValues.around(data)
     )

@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skrobust.selection._gaps import gap_limits
+from skrobust.selection._codes import code_limits
 
 EVEN = np.linspace(10, 12, 700)
 LEVELS = (np.arange(1000) + 0.5) / 1000
 
 
 def outside(x):
-    low, high = gap_limits(*np.unique(x.astype(float), return_counts=True))
+    low, high = code_limits(*np.unique(x.astype(float), return_counts=True))
     return x[(x < low) | (x > high)]
 
 
@@ -55,5 +55,5 @@ def test_values_past_a_void_do_not(good, bad):
 @pytest.mark.parametrize("unit", [1e-9, -1.0, 1e9])
 def test_fences_follow_the_unit(unit):
     x, weights = np.r_[EVEN, 500], np.ones(701)
-    expected = np.sort(unit * gap_limits(x, weights))
-    assert_allclose(gap_limits(np.sort(unit * x), weights), expected, rtol=1e-3)
+    expected = np.sort(unit * code_limits(x, weights))
+    assert_allclose(code_limits(np.sort(unit * x), weights), expected, rtol=1e-3)

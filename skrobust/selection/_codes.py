@@ -19,13 +19,20 @@ MOST_ERRORS = 0.3
 _MARKS, _MOST_MARKED = 2, 0.45
 # Beside one value that holds all but this share, the others are strays.
 _STRAYS = 0.01
+# More distinct values than this are amounts, however rare, and never codes or strays.
+FEW_VALUES = 10
 
 
-def gap_limits(values: Array, weights: Array) -> Array:
+def code_limits(values: Array, weights: Array) -> Array:
     """Return the range that passes, for rising distinct values with their weights."""
+    if len(values) == 1:
+        return values[[0, 0]]
     total, reached = weights.sum(), weights.cumsum()
     middle = int(reached.searchsorted(total / 2))
-    if total - weights[middle] <= max(_STRAYS * total, 1.0):
+    if (
+        total - weights[middle] <= max(_STRAYS * total, 1.0)
+        and len(values) <= FEW_VALUES
+    ):
         # A rare 1 among zeros is an indicator.
         unit, least = float(values[middle] % 1 == 0), _STRAYS
     else:

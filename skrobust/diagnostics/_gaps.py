@@ -1,0 +1,89 @@
+"""Which values stand apart from the data's own tail. No family is assumed.
+
+Let ``e[1] >= e[2] >= ...`` be the distances from the median on one side. Under a tail
+that falls as a power, and under any lighter one, the spacings
+``k * log(e[k] / e[k+1])`` are nearly independent and exponential, with a mean ``gamma``
+that changes slowly. So for each ``k``:
+
+1. Estimate ``gamma`` from the values further in.
+2. Call the spacing a gap if it is too wide for that exponential law, at the level
+   ``0.01 / (k (k + 1))``. These levels add up to 1%.
+3. Ask also for a least ratio ``e[k] / e[k+1]``, which grows with the share of values
+   beyond. A large group is likelier a second mode than errors.
+
+The values past the innermost gap stand apart. See Bhattacharya, Kallitsis and Stoev
+(2019), Electronic Journal of Statistics 13, 1872-1925.
+"""
+
+import numpy as np
+
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+
+# The probability that a tail without errors shows a gap.
+_LEVEL = 0.01
+# A narrower ratio is no gap, however many values say so: rounding leaves such ones.
+_LEAST_RATIO = 1.5
+# Its logarithm grows by this times the squared share beyond. A tenth of the values must
+# lie twice as far out as the others, and a quarter ten times.
+_GROWTH = 30.0
+# Gamma is estimated from so many values, and from two more for each beyond the spacing.
+_NEIGHBORS = 20
+
+
+def gap_limits(data: Empirical, positive: Array | bool = False) -> Array:
+    """Return the range of the values that do not stand apart, ``(p, 2)``.
+
+    In columns that are ``positive``, low values are also judged by their logarithms.
+    """
+    limits = np.c_[-_upper_limit(data, -1), _upper_limit(data, 1)]
+    if len(rows := np.flatnonzero(positive & (data.median[:, 0] > 0))):
+        logs = data[rows].map(lambda x: np.log(np.maximum(x, np.finfo(float).tiny)))
+        limits[rows, 0] = np.maximum(limits[rows, 0], np.exp(-_upper_limit(logs, -1)))
+    return limits
+
+
+def _upper_limit(data: Empirical, sign: int) -> Array:
+    """Return the value of ``sign * x`` from which on it stands apart, ``(p,)``."""
+    # A spread is added to each distance, so that ratios near the median stay finite.
+    origin = sign * data.median - data.spread
+    sizes = sign * data.values[:, ::-sign] - origin
+    wide = (sizes[:, :-1] > _LEAST_RATIO * sizes[:, 1:]) & (sizes[:, 1:] > data.spread)
+    # The spacing before the outermost value tells how far out a further one may lie.
+    columns, places = np.nonzero(np.c_[np.ones(len(data), dtype=bool), wide])
+    inner = sizes[columns, places]
+    outer = np.where(places > 0, sizes[columns, places - 1], np.inf)
+
+    own, total = data[columns], data.total[columns]
+    value = data.values[:, ::-sign][columns, places, None]
+    tied = own.share_at(value) * total
+    beyond = total * own.cdf(value) - tied if sign < 0 else total * (1 - own.cdf(value))
+    depth = np.minimum(3 * beyond + tied + _NEIGHBORS, (beyond + tied + total) / 2)
+    reference = sign * own.at_rank(depth if sign < 0 else total - depth)
+    reference = np.maximum(reference - origin[columns], data.spread[columns] / 2)
+    ratio = _widest_ratio(inner[:, None] / reference, beyond, tied, depth, total)[:, 0]
+
+    limits = np.full(len(data), np.inf)
+    gap = outer > inner * ratio
+    np.minimum.at(limits, columns[gap], (inner * ratio)[gap])
+    return limits + origin[:, 0]
+
+
+def _widest_ratio(
+    growth: Array, beyond: Array, tied: Array, depth: Array, total: Array
+) -> Array:
+    """Return the widest ratio that is no gap, with a weight ``beyond`` the spacing.
+
+    The distance grows by the factor ``growth`` from the rank ``depth`` to the spacing,
+    whose inner value has the weight ``tied``.
+    """
+    k = np.maximum(beyond, 1.0)
+    log_ranks = np.log(np.maximum(depth, k + 2) / (k + 0.5))
+    gamma = np.log(growth) / log_ranks
+    # The estimate is as precise as a mean of so many spacings.
+    count = log_ranks**2 / ((1 - np.exp(-log_ranks)) / (k + 0.5))
+    critical = count * np.expm1(-np.log(_LEVEL / (k * (k + 1))) / count)
+    # Ties, and the cells of a thinned sample, hide the spacings among their values.
+    hidden = 2 * np.log((k + np.maximum(tied, 1.0)) / (k + 1))
+    least = np.log(_LEAST_RATIO) + _GROWTH * (beyond / total) ** 2
+    return np.exp(np.maximum(gamma * (critical / k + hidden), least))

@@ -1,0 +1,145 @@
+"""Whether a chosen family can be trusted in its tails, and what takes their place.
+
+The kept values are counted in cells that are cut at their quantiles, finely in the
+tails, and past the last value on each side. The likelihood-ratio statistic
+``2 * sum(count * log(count / expected))`` is then about chi-squared. The bulk counts
+too: few values lie in a tail, and a family that is only roughly right in the middle is
+seldom right far out.
+
+If the test rejects, an estimator gets spliced tails, and a step judges cells by the
+column's own tails.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+from skrobust.diagnostics._flags import FitFlag
+from skrobust.diagnostics._own_tails import OwnTails, has_negatives
+from skrobust.diagnostics._uniformity import TOLERATED
+from skrobust.families._registry import FamilyLike, find_family, layers_of
+from skrobust.families.wrappers._spliced import Spliced
+from skrobust.selection._choose import is_unsuited
+from skrobust.univariate._checks import distance, kept_values
+from skrobust.univariate._rejection import Outcome
+
+_LOWER_CUTS = np.array([0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.45])
+_CUTS = np.r_[_LOWER_CUTS, 1 - _LOWER_CUTS[::-1], 1.0]
+# A longer sample counts as this long, or a misfit of no consequence would show.
+_LONGEST = 20_000
+# The level of the test before a splice.
+_SPLICE_LEVEL = 0.02
+# Its level for cells. A needless own tail only costs some alarms, while a wrong family
+# raises false ones.
+_CELL_LEVEL = 0.2
+# A spliced tail holds this share of the values.
+_TAIL_SHARE = 0.1
+# It holds at least so many, which tell its shape to about 0.3.
+_FEWEST = 20
+# A shorter sample gets no tails, which would hold over a fifth of it each.
+_SHORTEST = 100
+# It takes more distinct values than a tail has parameters to determine them.
+_FEWEST_DISTINCT = 4
+# Once its tails are cut off, a third parameter of the body is barely determined. It is
+# kept only for a family that is within this Kolmogorov distance of the data.
+_CLOSE = 0.05
+
+
+def fit_pvalue(outcome: Outcome, j: int) -> float:
+    """Return the p-value of a column's fit, which is 0 if there is none."""
+    model, params = outcome.curves.model, outcome.curves.params[[j]]
+    x, weights = _distinct(_kept(outcome, j))
+    if np.isnan(params).any() or len(x) < 2:
+        return 0.0
+    cumulative = np.r_[0.0, weights.cumsum() / weights.sum()]
+    places = np.unique(np.r_[0, cumulative.searchsorted(_CUTS - 1e-9)])
+    # Half way between two values, a cut is the same if the values were rounded.
+    padded = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]]
+    cuts = (padded[:-1] / 2 + padded[1:] / 2)[None, places]
+    cdf = model.cdf(cuts if model.recorded else model.standardize(cuts, params), params)
+    seen, expected = (np.diff(np.r_[0.0, c, 1.0]) for c in (cumulative[places], cdf[0]))
+    divergence = special.kl_div(seen.clip(0.0), expected.clip(1e-300)).sum()
+    statistic = 2 * min(weights.sum(), _LONGEST) * divergence
+    return float(special.chdtrc(len(places) - 1, statistic))
+
+
+def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
+    """Return the tails that judge the cells of a column, if its family's should not."""
+    fit, _, first_pass = outcome
+    data = first_pass.select(np.array([j])).sketches[0].data
+    if fit.flags[j] & (FitFlag.TOO_FEW | FitFlag.CONSTANT):
+        return None
+    negatives = first_pass.tallies.outside[j] > 0 and has_negatives(data)
+    if negatives or is_unsuited(fit)[j] or fit_pvalue(outcome, j) < _CELL_LEVEL:
+        return OwnTails.of(data)
+    return None
+
+
+def spliced_families(
+    outcome: Outcome, j: int, ranked: list[FamilyLike], reject: bool
+) -> list[FamilyLike]:
+    """Return the spliced families to try in turn for a column, if it calls for any.
+
+    ``ranked`` are the candidates, of which ``outcome`` has the first. ``reject`` tells
+    whether the new fit will set the errors aside.
+    """
+    model, kept = outcome.curves.model, _kept(outcome, j)
+    x, weights = _distinct(kept)
+    if model.inflated:
+        x, weights = x[x != 0], weights[x != 0]
+    if weights.sum() < _SHORTEST or fit_pvalue(outcome, j) >= _SPLICE_LEVEL:
+        return []
+    count = max(_TAIL_SHARE * weights.sum(), _FEWEST)
+    ends = -_threshold(-x[::-1], weights[::-1], count), _threshold(x, weights, count)
+    # A tail cannot be told from errors that make up much of it.
+    wanted = np.isfinite(ends) & (
+        reject | (outcome.fit.evident[j] <= TOLERATED * count)
+    )
+    # A lower tail that begins near 0 would carry amounts below it.
+    wanted[0] &= x[0] < 0 or ends[0] < 2 * x[0]
+    if not wanted.any():
+        return []
+    lower, upper = (float(e) if w else None for e, w in zip(ends, wanted, strict=True))
+    simple = [f for f in ranked if len(find_family(layers_of(f)[0], {}).parameters) < 3]
+    close = distance(model, kept, outcome.curves.params[[j]])[0] <= _CLOSE
+    bodies = dict.fromkeys(ranked[: int(close)] + simple[:1])
+    # No member may fit a body that is cut off on both sides and has two modes.
+    one_sided = [Spliced(body, None, upper) for body in simple[: int(wanted.all())]]
+    return [*(Spliced(body, lower, upper) for body in bodies), *one_sided]
+
+
+def first_usable(fits: Iterable[Outcome]) -> Outcome | None:
+    """Return the first spliced fit of a column that has an estimate."""
+    for outcome in fits:
+        if outcome.curves.solution.regular[0]:
+            flags = outcome.fit.flags
+            # Whoever left the family to be chosen can do nothing about these.
+            flags &= ~(FitFlag.AT_LIMIT | FitFlag.START_UNCONVERGED | FitFlag.FAR_START)
+            flags |= is_unsuited(outcome.fit) * FitFlag.UNSUITED
+            return outcome
+    return None
+
+
+def _kept(outcome: Outcome, j: int) -> Empirical:
+    data = outcome.first_pass.select(np.array([j])).sketches[0].data
+    return kept_values(data, outcome.fit.window[[j]])
+
+
+def _distinct(data: Empirical) -> tuple[Array, Array]:
+    distinct = data.distinct()
+    present = distinct.mass[0] > 0
+    return distinct.values[0, present], distinct.mass[0, present]
+
+
+def _threshold(x: Array, weights: Array, count: float) -> float:
+    """Return the cut with about that weight above it, or infinity if ties forbid."""
+    beyond = weights[::-1].cumsum()[:-1]
+    possible = (beyond >= _FEWEST * (1 - 1e-9)) & (beyond < weights.sum() / 2)
+    possible[: _FEWEST_DISTINCT - 1] = False
+    if not possible.any():
+        return np.inf
+    taken = 1 + np.where(possible, abs(np.log(beyond / count)), np.inf).argmin()
+    return x[-taken] / 2 + x[-taken - 1] / 2
