@@ -128,21 +128,18 @@ def _find_root(sample: IntervalSample, curves: Curves) -> tuple[Curves, bool]:
         mean, origin, slope, xtol=_TOLERANCE, gtol=_TOLERANCE, max_nfev=_MAX_EVALUATIONS
     )
     fitted = at(found.x)
-    # The axes are those of the search's start, so convert to the estimate's units.
-    old, new = (
-        model.units(c.params) * model.axis_units(c.params) for c in (curves, fitted)
-    )
-    rates = (new / old * model.units(curves.params) / model.units(fitted.params))[0]
-    basis = -rates[:, None] * axes @ np.linalg.pinv(found.jac) @ to_errors
+    # The last search starts next to its result, so that both have the same units.
+    basis = -axes @ np.linalg.pinv(found.jac) @ to_errors
     influence = basis @ _terms(sample, fitted)
     covariance = influence * shares @ influence.T
     if classical:  # For the likelihood's score, V is M.
         covariance = basis @ solution.classical[0]
         covariance = (covariance + covariance.T) / 2
-    left = influence @ shares
+    remaining = influence @ shares
     singular = not (np.linalg.eigvalsh(covariance) > 0).all()
     unsettled = (
-        singular or size * left @ np.linalg.solve(covariance, left) > _SETTLED**2
+        singular
+        or size * remaining @ np.linalg.solve(covariance, remaining) > _SETTLED**2
     )
     if not singular:
         solution = solution._replace(basis=basis[None], covariance=covariance[None])

@@ -67,9 +67,9 @@ def solve_with_shift(
         params[rows], move = _hold_to_lowest(curves, step, lowest, size[rows])
         whitened = solve_each(covariance, move) * size[rows, None]
         damping[rows[(whitened * last[rows]).sum(axis=1) < 0]] /= 2
-        last[rows], long = move, (whitened * move).sum(axis=1) > _SETTLED**2
-        long |= _shape_move(model, curves.params, move)[:, 0] > _LONGEST_MOVE / 2
-        if not len(rows := rows[long | (number < steps)]):
+        last[rows], unsettled = move, (whitened * move).sum(axis=1) > _SETTLED**2
+        unsettled |= _shape_move(model, curves.params, move)[:, 0] > _LONGEST_MOVE / 2
+        if not len(rows := rows[unsettled | (number < steps)]):
             break
         curves = solve(params[rows], radius[rows])
     return params, np.isin(np.arange(len(size)), rows)
