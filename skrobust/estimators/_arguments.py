@@ -25,6 +25,7 @@ from skrobust.univariate.starts._start import METHODS, Method
 ARGUMENTS = (
     "family",
     "eps",
+    "efficiency",
     "reject",
     "neighborhood",
     "start",
@@ -172,6 +173,6 @@ def check_interval_arguments(level: float, eps: float, *, bounded: bool) -> None
         )
     if eps and not bounded:
         warn(
-            "This fit has eps=0, so gross errors may move it without bound and the "
-            "intervals may be infinite. Fit with eps above 0."
+            "This fit has eps=0 or efficiency=1, so gross errors may move it without "
+            "bound and the intervals may be infinite. Fit with eps above 0 instead."
         )

@@ -182,7 +182,7 @@ class Conclusions(FittedAttributes):
 
     def _excused(self, eps: float) -> float:
         """Return the share of errors that the user vouches for, here or for the fit."""
-        return max(eps, float(np.min(self.eps)))
+        return max(eps, float(np.min(self.eps))) if self.efficiency is None else eps
 
     def _checked(self, level: float, eps: float) -> Result:
         """Check the arguments of an interval, and return the result."""

@@ -68,6 +68,12 @@ class RMXEstimator(DensityMixin, Conclusions):
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, up to 0.5. A pair gives the curve that loses least
         over that range, and a number the best curve for it. 0 is the classical curve.
+    efficiency : float, optional
+        Overrides ``eps``, and gives the curve of least bias that has this efficiency on
+        clean data. With 0.95, the variance is that of maximum likelihood over 0.95.
+    finite_sample : bool, default=False
+        Whether to clip harder in a small sample, where the share of errors can by
+        chance be well above ``eps``. It has no effect with an ``efficiency``.
     reject : bool or float, default=False
         Whether to set evident errors aside and fit the rest. Use it where errors may be
         absurd. A number is the chance that a clean sample loses any value, and True
@@ -82,10 +88,11 @@ class RMXEstimator(DensityMixin, Conclusions):
         function that returns those for a sorted 1-D sample.
     steps : int, default=1
         From 1 to 100. Further steps keep the radius, and solve the curve again.
-    norm : {"auto", "euclidean", "information"}, default="auto"
+    norm : {"auto", "euclidean", "information", "self"}, default="auto"
         How the errors in several parameters add up. "auto" is Euclidean for one
         parameter and for location and scale, and weighted by the Fisher information
-        elsewhere, so that the fit does not depend on the unit of the data.
+        elsewhere, so that the fit does not depend on the unit of the data. "self"
+        weights them by the estimate's own covariance.
     fixed : mapping of str to float, optional
         Known parameters, such as ``{"trials": 25}``, for each family that has them.
     n_jobs : int, optional
@@ -132,11 +139,15 @@ class RMXEstimator(DensityMixin, Conclusions):
     mean           3.91   3.83    4.0
     """
 
+    finite_sample = False  # A pickle of version 1 or 2 has none.
+
     def __init__(
         self,
         family: FamilyArgument = "normal",
         *,
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
+        finite_sample: bool = False,
         reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",
@@ -148,6 +159,8 @@ class RMXEstimator(DensityMixin, Conclusions):
     ) -> None:
         self.family = family
         self.eps = eps
+        self.efficiency = efficiency
+        self.finite_sample = finite_sample
         self.reject = reject
         self.neighborhood = neighborhood
         self.start = start
@@ -200,7 +213,10 @@ class RMXEstimator(DensityMixin, Conclusions):
         self._record_columns(X, result.labels)
         start = self.start if isinstance(self.start, str) else "given"
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
-        self._method = f"eps={self.eps}, {start} start, {steps}"
+        tuning = f"eps={self.eps}" + ", finite sample" * bool(self.finite_sample)
+        if self.efficiency is not None:
+            tuning = f"efficiency={self.efficiency}"
+        self._method = f"{tuning}, {start} start, {steps}"
         self._keep(result)
         return self
 

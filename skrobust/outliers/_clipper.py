@@ -36,7 +36,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
     strategy : {"clip", "nan"}, default="clip"
         Whether a cell outside the bounds is set to the nearer one, or to NaN for an
         imputer.
-    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, efficiency, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
     Attributes
@@ -67,6 +67,7 @@ class OutlierClipper(OneToOneFeatureMixin, Transformer):
         alpha: float = 0.01,
         strategy: str = "clip",
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
         reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",

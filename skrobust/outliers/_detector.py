@@ -28,7 +28,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
     alpha : float, default=0.01
         The probability of flagging a clean row, if its columns are independent. For
         counts, and for columns that go together, the rate is lower.
-    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, efficiency, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
     Attributes
@@ -64,6 +64,7 @@ class RMXOutlierDetector(OutlierMixin, Step):
         *,
         alpha: float = 0.01,
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
         reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
 from skrobust._typing import Array, Eps, Fixed, StartLike
-from skrobust.estimators._arguments import LARGEST_EPS
+from skrobust.estimators._arguments import read_tuning
 from skrobust.estimators._families import FamilyArgument
 from skrobust.influence._curves import Curves
-from skrobust.influence._problem import check_choice, read_interval
+from skrobust.influence._problem import check_choice
 from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import cell_logs, warn_if_blind
 from skrobust.outliers._pipeline_step import Transformer
@@ -39,7 +39,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         "pvalue" the probability of a new value at least as extreme, by which the
         detector judges; below 1e-20 it only keeps the order. "influence" is the curve
         itself, with a column for each free parameter.
-    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, efficiency, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`.
 
     Attributes
@@ -59,7 +59,6 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
     """
 
     output: str
-    eps: Eps
 
     def __init__(
         self,
@@ -67,6 +66,7 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
         *,
         output: str = "outlyingness",
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
         reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "cvm",
@@ -88,11 +88,12 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     def _check_arguments(self) -> None:
         check_choice("output", self.output, _OUTPUTS)
-        bounded = read_interval("eps", self.eps, LARGEST_EPS)[1] > 0
-        if self.output in ("outlyingness", "weight") and not bounded:
+        classical = read_tuning(vars(self)).classical
+        if self.output in ("outlyingness", "weight") and classical:
             raise ValueError(
-                f"With eps=0 the curve has no bound, so every {self.output} would be "
-                "the same. Use eps above 0, or output='pvalue'."
+                "With eps=0 or efficiency=1 the curve has no bound, so every "
+                f"{self.output} would be the same. Use eps above 0 instead, or "
+                "output='pvalue'."
             )
 
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:

@@ -51,7 +51,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
     ----------
     family : str, Family, scipy.stats distribution, list or mapping, default="normal"
         The model of each column, as for :class:`RMXEstimator`.
-    eps, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
+    eps, efficiency, reject, neighborhood, start, steps, norm, fixed, n_jobs, verbose
         As for :class:`RMXEstimator`, except that ``start`` is "quantile" by default.
 
     Attributes
@@ -82,6 +82,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
         family: FamilyArgument = "normal",
         *,
         eps: Eps = (0.0, 0.5),
+        efficiency: float | None = None,
         reject: bool | float = False,
         neighborhood: str = "contamination",
         start: StartLike = "quantile",

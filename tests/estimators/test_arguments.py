@@ -35,7 +35,7 @@ INVALID = [
     ({"fixed": ["loc"]}, "fixed must map parameter names to values"),
     ({"fixed": {"loc": 0, "scale": 1}}, "nothing left to estimate"),
     ({"neighborhood": "tv"}, r"\['contamination', 'total_variation'\]"),
-    ({"norm": "l2"}, r"\['auto', 'euclidean', 'information'\]"),
+    ({"norm": "l2"}, r"\['auto', 'euclidean', 'information', 'self'\]"),
     ({"start": "mle"}, r"\['cvm', 'kolmogorov', 'quantile'\]"),
     ({"start": (3, 1)}, r"a mapping of \['loc', 'scale'\]"),
     ({"start": {"loc": 3}}, r"start lacks \['scale'\]"),
