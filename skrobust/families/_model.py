@@ -202,6 +202,9 @@ class Model(ParameterSpace):
             return np.concatenate(known, axis=1)
         median, (low, high) = self.ppf(0.5, params), self.ends(params).T[..., None]
         distance = np.ceil(2.0 ** np.arange(1.5, 53.5, 0.25))
+        distance = distance[
+            : 1 + np.searchsorted(distance, np.max(high - low, initial=0))
+        ]
         ends = []
         for side in (-1, 1):
             x = np.clip(median + side * distance, low, high)

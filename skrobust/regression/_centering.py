@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._batches import similar_rows
+from skrobust._batches import similar_rows, take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array
 from skrobust.influence._quadrature import lattice_nodes, lattice_weights
@@ -25,9 +25,11 @@ from skrobust.regression._link import Link, RateLink
 # The grid's spacing in the logarithm of the leverage. With the next two, it leaves
 # errors of about 1e-4 in the side conditions.
 _LEVERAGE_SPACING = 0.1
-# That in the predictor of a count. The logarithm of its trials has twice to four times
-# it.
+# That in the predictor of a count.
 _PREDICTOR_SPACING = 0.05
+# Its places for each doubling of the trials, along which the centre is nearly straight.
+# Up to twice as many trials, that is every number.
+_TRIAL_PLACES = 16
 # The quadrature nodes at each corner.
 _NODES = 200
 # Those errors are a few hundredths of a standard error for so many rows.
@@ -55,8 +57,8 @@ _MAX_ITERATIONS = 60
 _TOLERANCE = 1e-7
 # So many nodes are held at a time, which fit in a processor's cache.
 _CELLS = 2**17
-# A table's key packs three integers. Each has so many places.
-_PLACES = 2**21
+# A table's key packs three integers. The first two have so many places each.
+_PLACES = 2**20
 
 
 class Nodes(NamedTuple):
@@ -67,9 +69,14 @@ class Nodes(NamedTuple):
 
 
 def make_nodes(
-    link: Link, params: Array, eta: Array, multiplier: Array, count: int
+    link: Link,
+    params: Array,
+    eta: Array,
+    multiplier: Array,
+    count: int,
+    span: Array | None = None,
 ) -> Nodes:
-    """Return at most ``count`` nodes for each row."""
+    """Return at most ``count`` nodes for each row, over any known span of counts."""
     model = link.model
     if link.pivotal:
         # An even count leaves out the median, where a score may jump.
@@ -77,7 +84,8 @@ def make_nodes(
         scores, mass = model.probit_score(probits, params), np.exp(-(probits**2) / 2)
     else:
         params = link.params_at(eta, params, multiplier)
-        counts = lattice_nodes(model, params, _span(link, params), count)
+        span = _span(link, params) if span is None else span
+        counts = lattice_nodes(model, params, span, count)
         scores = model.score(counts, params)
         mass = model.density(counts, params) * lattice_weights(counts)
     mass = mass / mass.sum(axis=1, keepdims=True)
@@ -164,6 +172,7 @@ class CenteringTable:
     def __init__(self, link: Link, params: Array, rest: Array, fineness: float) -> None:
         self.link, self.params, self.rest, self.fineness = link, params, rest, fineness
         self.spacings = np.array([_LEVERAGE_SPACING, _PREDICTOR_SPACING]) / fineness
+        self.trial_bits = round(np.log2(_TRIAL_PLACES * max(fineness, 1)))
         self.count = round(_NODES * fineness)
         self.k = k = len(link.order)
         # One attribute, so that threads never see half of an update.
@@ -185,8 +194,7 @@ class CenteringTable:
         keys = np.zeros(len(leverage), dtype=np.int64)
         if isinstance(self.link, RateLink):
             axes.append(np.clip(eta, *self.link.range))
-            keys += multiplier.astype(np.int64) * (_PLACES * _PLACES)
-        corners = np.zeros(1, dtype=np.int64)
+        corners = np.zeros((1, 1), dtype=np.int64)
         shares: list[Array] = []
         for values, spacing, stride in zip(
             axes, self.spacings, (1, _PLACES), strict=False
@@ -194,13 +202,31 @@ class CenteringTable:
             below = np.floor(place := values / spacing + _PLACES // 2)
             keys += below.astype(np.int64) * stride
             corners, shares = np.r_[corners, corners + stride], [place - below, *shares]
-        cells, places = _distinct(keys)
-        found = self._look_up(corners[:, None] + cells)[..., wanted]
+        if self.link.trials is None:
+            cells, places = _distinct(keys)
+            corners = corners + cells
+        else:
+            steps = self._trial_steps(multiplier)
+            below, above = np.divmod(multiplier, steps)
+            cells, places = _distinct(
+                keys + (below * steps).astype(np.int64) * _PLACES**2
+            )
+            corners = corners + cells
+            if above.any():
+                strides = self._trial_steps(cells // _PLACES**2).astype(np.int64)
+                corners = np.r_[corners, corners + strides * _PLACES**2]
+                shares = [above / steps, *shares]
+        found = self._look_up(corners)[..., wanted]
         values = found.transpose(2, 0, 1).take(places, axis=2)
         for share in shares:
             low, high = np.split(values, 2, axis=1)
             values = low + share * (high - low)
         return values[:, 0]
+
+    def _trial_steps(self, trials: Array) -> Array:
+        """Return the grid's spacing at so many trials: a power of 2, from 1 up."""
+        doublings = np.floor(np.log2(trials)) - self.trial_bits
+        return 2.0 ** np.maximum(doublings, 0)
 
     def _look_up(self, keys: Array) -> Array:
         known, values = self._known
@@ -212,36 +238,33 @@ class CenteringTable:
         return values[known.searchsorted(keys)]
 
     def _solve(self, keys: Array) -> Array:
-        others, first = np.divmod(keys, _PLACES)
-        multiplier, second = np.divmod(others, _PLACES)
-        logs, eta = (np.array([first, second]) - _PLACES // 2) * self.spacings[:, None]
-        widths = np.full(len(keys), self.count)
-        if (
-            not self.link.pivotal
-        ):  # Rows that differ in leverage alone share their nodes.
-            _, index, law = np.unique(others, return_index=True, return_inverse=True)
-            params = self.link.params_at(eta[index], self.params, multiplier[index])
-            widths = np.minimum(np.diff(_span(self.link, params))[law, 0] + 1, widths)
+        """Return the centre and the two moments at corners, as rows."""
+        laws, first = np.divmod(keys, _PLACES)
+        # Corners that differ in leverage alone have one law, and share its nodes.
+        laws, law = np.unique(laws, return_inverse=True)
+        trials, second = np.divmod(laws, _PLACES)
+        leverage = np.exp((first - _PLACES // 2) * self.spacings[0])
+        eta = (second - _PLACES // 2) * self.spacings[1]
+        widths, spans = np.full(len(keys), self.count), None
+        if not self.link.pivotal:
+            spans = _span(self.link, self.link.params_at(eta, self.params, trials))
+            widths = np.minimum(np.diff(spans)[law, 0] + 1, widths)
         values = np.empty((len(keys), self.k + 2 * self.k**2))
         for rows in similar_rows(widths, _CELLS):
-            _, index, law = np.unique(
-                others[rows], return_index=True, return_inverse=True
-            )
-            own = rows[index]
+            own, place = np.unique(law[rows], return_inverse=True)
+            span = None if spans is None else spans[own]
             nodes = make_nodes(
-                self.link, self.params, eta[own], multiplier[own], self.count
+                self.link, self.params, eta[own], trials[own], self.count, span
             )
-            nodes = (
-                nodes if len(own) == 1 else Nodes(nodes.scores[law], nodes.mass[law])
-            )
-            centres = find_centres(nodes, leverage := np.exp(logs[rows]), self.rest)
-            u = nodes.scores - centres[..., None]
-            clipped = (
-                u / np.maximum(norm(u, leverage[:, None], self.rest), 1.0)[:, None]
-            )
-            weighted = clipped * nodes.mass[:, None]
-            moments = [
-                (weighted @ v.swapaxes(1, 2)).reshape(len(u), -1) for v in (u, clipped)
-            ]
-            values[rows] = np.hstack([centres, *moments])
+            nodes = nodes if len(own) == 1 else take(nodes, place)
+            values[rows] = _centres_and_moments(nodes, leverage[rows], self.rest)
         return values
+
+
+def _centres_and_moments(nodes: Nodes, leverage: Array, rest: Array) -> Array:
+    centres = find_centres(nodes, leverage, rest)
+    u = nodes.scores - centres[..., None]
+    clipped = u / np.maximum(norm(u, leverage[:, None], rest), 1.0)[:, None]
+    weighted = clipped * nodes.mass[:, None]
+    moments = [(weighted @ v.swapaxes(1, 2)).reshape(len(u), -1) for v in (u, clipped)]
+    return np.hstack([centres, *moments])
