@@ -216,12 +216,13 @@ class CenteringTable:
                 strides = self._trial_steps(cells // _PLACES**2).astype(np.int64)
                 corners = np.r_[corners, corners + strides * _PLACES**2]
                 shares = [above / steps, *shares]
-        found = self._look_up(corners)[..., wanted]
-        values = found.transpose(2, 0, 1).take(places, axis=2)
-        for share in shares:
-            low, high = np.split(values, 2, axis=1)
-            values = low + share * (high - low)
-        return values[:, 0]
+        # Each cell's polynomial has the differences of its corners as coefficients.
+        table = self._look_up(corners)[..., wanted].transpose(0, 2, 1)
+        table = table.reshape(*[2] * len(shares), *table.shape[1:]).copy()
+        for axis in range(len(shares)):
+            low, high = table.swapaxes(0, axis)
+            high -= low
+        return _multilinear(table, places, shares)
 
     def _trial_steps(self, trials: Array) -> Array:
         """Return the grid's spacing at so many trials: a power of 2, from 1 up."""
@@ -259,6 +260,16 @@ class CenteringTable:
             nodes = nodes if len(own) == 1 else take(nodes, place)
             values[rows] = _centres_and_moments(nodes, leverage[rows], self.rest)
         return values
+
+
+def _multilinear(table: Array, places: Array, shares: list[Array]) -> Array:
+    """Evaluate each row's polynomial by Horner's rule, one axis after another."""
+    if not shares:
+        return table.take(places, axis=-1)
+    values = _multilinear(table[1], places, shares[1:])
+    values *= shares[0]
+    values += _multilinear(table[0], places, shares[1:])
+    return values
 
 
 def _centres_and_moments(nodes: Nodes, leverage: Array, rest: Array) -> Array:

@@ -79,14 +79,11 @@ class Sandwich(NamedTuple):
         slopes, squares = iterate.table.moments(block.leverage, eta, block.multiplier)
         expected, weights = slopes[:, 0, 0], block.weights * discount
         hat = np.fmin(squared_lengths(z, self.whitener) * expected * discount, 1.0)
-        share = (1 - hat * hat) ** _SHARE_POWER
+        share = np.exp(_SHARE_POWER * np.log1p(-hat * hat))
 
         width = self._widths(slopes, squares)
         shift = width * iterate.link.unit(iterate.params)
-        before, psi, after = (
-            iterate.clipped(block._replace(offset=block.offset + sign * shift))
-            for sign in (-1, 0, 1)
-        )
+        before, psi, after = iterate.clipped_around(block, eta, shift)
         observed = np.nan_to_num((before[0] - after[0]) / (2 * width * self.bias))
         sums = np.zeros((4, *2 * [rank + len(psi) - 1]))
         sums[:2] = assemble(z, weights, slopes)

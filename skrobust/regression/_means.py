@@ -5,6 +5,7 @@ evaluated once, at a predictor of 0, and then shifted to each row.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import integrate, special, stats
@@ -69,8 +70,18 @@ def _shifted(
     reshaped = type(link.model.formulas).transform is not FamilyTraits.transform
     if link.takes_sigma and reshaped and (multiplier != 1).any():
         return statistic(link.model, link.params_at(eta, params, multiplier))
-    value = statistic(link.model, link.params_at(zero, params, one))
+    value = _remembered(
+        statistic, link.model, link.params_at(zero, params, one).tobytes()
+    )
     return link.inverse(eta + link.working(value, one), params, multiplier)
+
+
+@lru_cache(maxsize=16)
+def _remembered(
+    statistic: Callable[[Model, Array], Array], model: Model, packed: bytes
+) -> Array:
+    """The blocks of a table share this, for which SciPy takes a millisecond."""
+    return statistic(model, np.frombuffer(packed)[None])
 
 
 def _median_of(model: Model, params: Array) -> Array:

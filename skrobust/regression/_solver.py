@@ -14,6 +14,7 @@ The nuisance equations allow for the degrees of freedom that the coefficients us
 Huber's Proposal 2. Under least squares that would turn ``n`` into ``n - p``.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -88,6 +89,17 @@ class Iterate:
         """Return the clipped scores ``(k, n)``, without the features."""
         u, size = self.centered(block)
         return np.divide(u, np.maximum(size, 1.0), out=u)
+
+    def clipped_around(self, block: Block, eta: Array, shift: Array) -> Iterator[Array]:
+        """Yield the clipped scores at ``eta - shift``, ``eta`` and ``eta + shift``."""
+        centres = None
+        for place in (eta - shift, eta, eta + shift):
+            if centres is None or not self.link.pivotal:
+                centres = self.table.centres(block.leverage, place, block.multiplier)
+            u = row_scores(self.link, block, place, self.params)
+            u -= centres
+            u /= np.maximum(norm(u, block.leverage, self.table.rest), 1.0)
+            yield u
 
     def total(self, block: Block) -> Array:
         """Return the sum of the clipped scores."""

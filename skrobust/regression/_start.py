@@ -13,6 +13,7 @@ deviance residuals are the ``r``. The search is that of Salibián-Barrera and Yo
 5. Take the nuisance parameters from the residuals.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -130,13 +131,22 @@ class _Search:
         self.level = self.spare / 2
         self.lengths = np.einsum("ij,ij->i", self.z, self.z)
 
+    @cached_property
+    def products(self) -> Array:
+        """The outer product of each row with itself, flattened."""
+        return (self.z[:, None] * self.z[..., None]).reshape(len(self.z), -1)
+
     def solve(self, weights: Array, scores: Array) -> Array:
         """Return least squares steps. What the weights leave open stays as it is."""
         shares = self.shares / np.maximum(self.lengths / _LONGEST_ROW, 1.0)
         weights, scores = weights * shares, scores * shares
-        gram = (weights[:, None] * self.z.T) @ self.z
+        rank = self.z.shape[1]
+        if len(weights) > rank:  # One large product is faster than many small ones.
+            gram = (weights @ self.products).reshape(-1, rank, rank)
+        else:
+            gram = (weights[:, None] * self.z.T) @ self.z
         ridge = _RIDGE * weights.sum(axis=1) + _TINY
-        gram += ridge[:, None, None] * np.eye(self.z.shape[1])
+        gram += ridge[:, None, None] * np.eye(rank)
         return np.nan_to_num(solve_each(gram, scores @ self.z))
 
     def fit_linear(self, coefficients: Array, weights: Array) -> Array:
