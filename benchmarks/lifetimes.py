@@ -2,6 +2,7 @@
 
 An error is that of the 0.01, 0.5 and 0.9 quantiles, each over the median length of its
 interval on clean data. It is shown as the root mean square, relative to the clean one.
+With late entry it is taken in logarithms, and the clean fit has reject=True.
 """
 
 import argparse
@@ -45,7 +46,7 @@ def shifted(name, scipy, shape, count, rejecting):
     law, size = scipy(shape, 500, 100), 200
     x, truth = law.rvs((size, count), random_state=0), law.ppf(LEVELS)
     wrong = np.arange(size)[:, None] < SHARE * size
-    samples = [np.where(wrong, x * factor, x) for factor in (1e-3, 1e3)]
+    samples = [np.where(wrong, x * factor, x) for factor in (-1e3, 1e-3, 1e3)]
 
     def fit(sample, reject):
         return quantiles(RMXEstimator(Shifted(name), reject=reject).fit(sample))
@@ -59,45 +60,58 @@ def shifted(name, scipy, shape, count, rejecting):
     return row
 
 
+def fit_late(name, time, event, entry, **options):
+    """Return the quantiles with their bounds, and whether the fit warned."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        est = RMXEstimator(name, **options).fit(as_intervals(time, event), entry=entry)
+    return quantiles(est)[:, 0], bool(caught)
+
+
 def likelihood_quantiles(scipy, shape, time, event, entry):
-    def law(logs):
-        return scipy(np.exp(logs[0]), scale=np.exp(logs[1]))
-
     def loss(logs):
-        d = law(logs)
-        return (d.logsf(entry) - np.where(event, d.logpdf(time), d.logsf(time))).sum()
+        law = np.exp(logs[0]), 0, np.exp(logs[1])
+        seen = scipy.logpdf(time[event], *law).sum()
+        seen += scipy.logsf(time[~event], *law).sum()
+        return scipy.logsf(entry, *law).sum() - seen
 
+    # With errors the maximum can lie at a scale of 0, so the search is bounded.
     first = np.log([shape, 100])
-    return law(optimize.minimize(loss, first, method="Nelder-Mead").x).ppf(LEVELS)
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(loss, first, bounds=np.c_[first - 20, first + 2])
+    return scipy.ppf(LEVELS, np.exp(found.x[0]), 0, np.exp(found.x[1]))
 
 
 def late(name, scipy, shape, follow_up, count):
     """Entries run up to the 0.7 quantile, and each unit is then watched for a while."""
     law, rng, size = scipy(shape, scale=100), np.random.default_rng(0), 500
-    found, censored = [], []
+    found, warned, censored = [], [], []
     for _ in range(count):
         entry = law.ppf(rng.uniform(0, 0.7, size))
         life = law.isf(rng.random(size) * law.sf(entry))
         end = entry + rng.uniform(0, follow_up, size)
         time, event = np.minimum(life, end), life <= end
         wrong = np.where(np.arange(size) < SHARE * size, 1e3 * time, time)
-        fits = [
-            RMXEstimator(name, reject=reject).fit(as_intervals(t, event), entry=entry)
-            for t, reject in ((time, False), (wrong, False), (wrong, True))
-        ]
-        others = [est.distribution_.ppf(LEVELS) for est in fits[1:]]
-        others += [
+        fits, flags = zip(
+            fit_late(name, time, event, entry, reject=True),
+            fit_late(name, wrong, event, entry, reject=True),
+            fit_late(name, wrong, event, entry),
+            strict=True,
+        )
+        peers = [
             likelihood_quantiles(scipy, shape, t, event, entry) for t in (time, wrong)
         ]
-        found.append([*quantiles(fits[0])[:, 0], *others])
+        found.append([*fits[0], fits[1][0], fits[2][0], *peers])
+        warned.append(flags)
         censored.append(1 - event.mean())
     results, truth = np.swapaxes(found, 0, 1), law.ppf(LEVELS)
-    clean = results[:3]
+    clean, logs = results[:3], np.log(np.maximum(results, 1e-300))
     return [
         f"{name}, {np.mean(censored):.0%} censored",
         coverage(clean, truth),
-        relative_errors(clean, truth, *results[3:5]),
-        relative_errors(clean, truth, *results[5:]),
+        relative_errors(logs[:3], np.log(truth), *logs[3:5]),
+        relative_errors(logs[:3], np.log(truth), *logs[5:]),
+        " / ".join(f"{share:.0%}" for share in np.mean(warned, axis=0)),
     ]
 
 
@@ -110,13 +124,25 @@ def main():
     if options.study == "shift":
         print_table(
             f"Shifted families, n = 200, {options.samples} samples",
-            ["", "No fit", "Coverage", "Errors: low / high", "With reject=True"],
+            [
+                "",
+                "No fit",
+                "Coverage",
+                "Times -1000 / 0.001 / 1000",
+                "With reject=True",
+            ],
             [shifted(*case, options.samples, (False, True)) for case in SHIFTED],
         )
     else:
         print_table(
             f"Late entry, n = 500, {options.samples} samples",
-            ["", "Coverage", "Errors: default / reject", "Likelihood: clean / errors"],
+            [
+                "",
+                "Coverage",
+                "Errors: reject / default",
+                "Likelihood: clean / errors",
+                "Warned: clean / reject / default",
+            ],
             [late(*case, span, options.samples) for case in LATE for span in (250, 45)],
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from skrobust._batches import SERIAL, slices
 from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
 from skrobust.data._sample import (
     CACHED_CELLS,
     ArraySample,
@@ -18,6 +19,8 @@ from skrobust.data._sample import (
 )
 from skrobust.data._turnbull import Turnbull
 from skrobust.families._model import Model
+
+_QUARTILES = np.array([0.25, 0.75])
 
 
 @dataclass(frozen=True)
@@ -157,7 +160,14 @@ class IntervalSample(Sample):
         return np.array([[self.weights @ side for side in self.beyond(window)]])
 
     def nearest(self, centre: float) -> Array:
-        """Return the value of each row that is nearest to a centre."""
+        """Return the value of each row that is nearest to a centre.
+
+        The centre is held within the quartiles of the rows' ends. Under heavy censoring
+        it can lie far beyond them, and rows moved there would hide a gap before errors.
+        """
+        ends = np.where(self.highs < np.inf, self.highs, self._judged)
+        quartiles = Empirical.of(ends[None], self.weights).quantile(_QUARTILES)
+        centre = np.clip(centre, *quartiles[0])
         return np.minimum(
             np.maximum(centre, np.nextafter(self._judged, np.inf)), self.highs
         )

@@ -247,8 +247,9 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         FitFlag.FAR_START: (
             None,
             "The last step for {} was too long to be reliable: the start is far from "
-            "the data, or they barely determine the parameters. Use more steps or "
-            "another start, fix a parameter, or try another family.",
+            "the data, or they barely determine the parameters. If some values may be "
+            "absurd, pass reject=True. Else use more steps or another start, fix a "
+            "parameter, or try another family.",
         ),
         FitFlag.START_UNCONVERGED: (
             None,

@@ -47,6 +47,11 @@ _TOLERANCE = 1e-4
 _MAX_EVALUATIONS = 30
 # An estimate is no root if a Newton step from it is longer, in standard errors.
 _SETTLED = 0.5
+# Where few rows fail, errors can draw the root far from a sound start. That is so if it
+# lies this far from it on a unit-free axis: a factor of 2 in a scale or a shape.
+_LONG_MOVE = np.log(2)
+# The move must also be more than sampling error: so many standard errors.
+_SIGNIFICANT = 3.0
 
 
 def truncated_at(model: Model, entry: float) -> Model:
@@ -60,7 +65,7 @@ def truncated_at(model: Model, entry: float) -> Model:
 def solve_with_entry(
     sample: IntervalSample, problem: Problem, tuning: Tuning, start: Array, steps: int
 ) -> tuple[Curves, bool]:
-    """Return the curve at the estimate, and whether the search failed to settle.
+    """Return the curve at the estimate, and whether it is unsettled or drawn away.
 
     The curve's ``covariance`` is the sandwich, and its ``basis`` the inverse slope.
     """
@@ -77,7 +82,17 @@ def solve_with_entry(
             return replace(curves, params=problem.model.assemble({}, 1)), False
         curves, unsettled = _find_root(sample, curves)
     solution = curves.solution._replace(inefficiency=chosen.inefficiency)
-    return replace(curves, solution=solution), unsettled
+    drawn = not tuning.classical and _is_drawn_away(curves, start, entries.total[0])
+    return replace(curves, solution=solution), unsettled or drawn
+
+
+def _is_drawn_away(curves: Curves, start: Array, size: Array) -> bool:
+    """Tell whether the estimate is too far from the start for both to be right."""
+    model, end = curves.model, curves.params
+    change = abs(end - start)[:, model.free]
+    axes = np.minimum(*(model.units(p) * model.axis_units(p) for p in (start, end)))
+    errors = model.units(end) * np.sqrt(np.diag(curves.solution.covariance[0]) / size)
+    return bool(((change > _LONG_MOVE * axes) & (change > _SIGNIFICANT * errors)).any())
 
 
 def _typical_curve(
