@@ -9,7 +9,6 @@ import numpy as np
 
 from skrobust._batches import SERIAL, slices
 from skrobust._typing import Array
-from skrobust.data._empirical import Empirical
 from skrobust.data._sample import (
     CACHED_CELLS,
     ArraySample,
@@ -17,10 +16,11 @@ from skrobust.data._sample import (
     Sample,
     Wrapped,
 )
+from skrobust.data._thinning import summarize
 from skrobust.data._turnbull import Turnbull
 from skrobust.families._model import Model
 
-_QUARTILES = np.array([0.25, 0.75])
+_QUARTILES = (0.25, 0.75)
 
 
 @dataclass(frozen=True)
@@ -166,8 +166,9 @@ class IntervalSample(Sample):
         it can lie far beyond them, and rows moved there would hide a gap before errors.
         """
         ends = np.where(self.highs < np.inf, self.highs, self._judged)
-        quartiles = Empirical.of(ends[None], self.weights).quantile(_QUARTILES)
-        centre = np.clip(centre, *quartiles[0])
+        share = self.weights @ (ends < centre) / self.weights.sum()
+        if share != (level := np.clip(share, *_QUARTILES)):
+            centre = summarize(ends[None], self.weights).quantile(level[None])[0, 0]
         return np.minimum(
             np.maximum(centre, np.nextafter(self._judged, np.inf)), self.highs
         )

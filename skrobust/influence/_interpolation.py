@@ -26,6 +26,8 @@ _TOLERANCE = 3e-6
 _WIDEST = 1.3
 # The nodes along an axis.
 _NODES = 8
+# If only one axis is wide, more nodes cost less than the halvings that they spare.
+_LONE_NODES = 12
 # An axis that is narrower than this needs fewer.
 _NARROW = 0.15
 # These are the nodes along such an axis.
@@ -99,7 +101,9 @@ def solve_smoothly(
     while boxes:
         rows = boxes.pop()
         low, high = points[rows].min(axis=0), points[rows].max(axis=0)
-        counts = np.where(high - low < _NARROW, _NARROW_NODES, _NODES)
+        wide = high - low >= _NARROW
+        most = _LONE_NODES if wide.sum() == 1 else _NODES
+        counts = np.where(wide, most, _NARROW_NODES)
         if len(rows) < 2 * counts.prod():
             leftovers.append(rows)
             continue
