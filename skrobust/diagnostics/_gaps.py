@@ -11,8 +11,9 @@ that changes slowly. So for each ``k``:
 3. Ask also for a least ratio ``e[k] / e[k+1]``, which grows with the share of values
    beyond. A large group is likelier a second mode than errors.
 
-The values past the innermost gap stand apart. See Bhattacharya, Kallitsis and Stoev
-(2019), Electronic Journal of Statistics 13, 1872-1925.
+Each gap is then tested again without the values past the next one out. The values past
+the innermost gap stand apart. See Bhattacharya, Kallitsis and Stoev (2019), Electronic
+Journal of Statistics 13, 1872-1925.
 """
 
 import numpy as np
@@ -27,6 +28,8 @@ _LEAST_RATIO = 1.5
 # Its logarithm grows by this times the squared share beyond. A tenth of the values must
 # lie twice as far out as the others, and a quarter ten times.
 _GROWTH = 30.0
+# A wider one is a gap, however heavy the tail may be: few values cannot tell that.
+_SURE_RATIO = 1000.0
 # Gamma is estimated from so many values, and from two more for each beyond the spacing.
 _NEIGHBORS = 20
 
@@ -61,10 +64,16 @@ def _upper_limit(data: Empirical, sign: int) -> Array:
     depth = np.minimum(3 * beyond + tied + _NEIGHBORS, (beyond + tied + total) / 2)
     reference = sign * own.at_rank(depth if sign < 0 else total - depth)
     reference = np.maximum(reference - origin[columns], data.spread[columns] / 2)
-    ratio = _widest_ratio(inner[:, None] / reference, beyond, tied, depth, total)[:, 0]
+    growth = inner[:, None] / reference
+    gap = outer > inner * _widest_ratio(growth, beyond, tied, depth, total)[:, 0]
+    # Errors further out would make a usual spacing look wide.
+    base = (columns * data.total.max())[:, None]
+    passed = np.maximum.accumulate(base + gap[:, None] * beyond)
+    gone = np.maximum(np.r_[[[0.0]], passed[:-1]] - base, 0.0)
+    ratio = _widest_ratio(growth, beyond - gone, tied, depth - gone, total)[:, 0]
+    gap &= outer > inner * ratio
 
     limits = np.full(len(data), np.inf)
-    gap = outer > inner * ratio
     np.minimum.at(limits, columns[gap], (inner * ratio)[gap])
     return limits + origin[:, 0]
 
@@ -86,4 +95,5 @@ def _widest_ratio(
     # Ties, and the cells of a thinned sample, hide the spacings among their values.
     hidden = 2 * np.log((k + np.maximum(tied, 1.0)) / (k + 1))
     least = np.log(_LEAST_RATIO) + _GROWTH * (beyond / total) ** 2
-    return np.exp(np.maximum(gamma * (critical / k + hidden), least))
+    widest = np.minimum(gamma * (critical / k + hidden), np.log(_SURE_RATIO))
+    return np.exp(np.maximum(widest, least))

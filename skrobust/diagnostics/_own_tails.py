@@ -25,9 +25,11 @@ _TAIL_SHARE = 0.1
 _FEWEST = 20
 # Xi is raised by this over the root of their number, which is about a standard error.
 _XI_ERROR = 1.5
-# A tail with an end would flag each new record. One heavier than the second number's
-# would let absurd values pass.
-_XI_RANGE = (1e-6, 0.7)
+# A real tail is taken to be this heavy at least, for each axis. A lighter one would flag
+# the records that real data keep setting. Logarithms have allowed for that already.
+_LEAST_XI = (0.2, 0.2, 0.05)
+# A heavier tail than this would let absurd values pass.
+_MOST_XI = 0.6
 # So few distinct negative values among amounts are codes for missing ones.
 _MOST_CODES = 3
 
@@ -59,7 +61,10 @@ class OwnTails(NamedTuple):
         if positive and not data.share_at(np.zeros((1, 1))).any():
             window[:, 0] = gap_limits(data.within(window), True)[:, 0].clip(0.0)
         data = data.within(window)
-        tails = [_fit_tail(Empirical.of(y, data.mass)) for y in _axes(data.values)]
+        tails = [
+            _fit_tail(Empirical.of(y, data.mass), least)
+            for y, least in zip(_axes(data.values), _LEAST_XI, strict=True)
+        ]
         if not data.quantile(np.zeros(1)) > 0:
             tails[-1] = (np.nan,) * 5
         least = np.array([0.0 if positive else -np.inf])
@@ -109,15 +114,15 @@ def _axes(x: Array) -> list[Array]:
     return [-x, x, -np.log(np.maximum(x, 0.0))]
 
 
-def _fit_tail(data: Empirical) -> tuple[float, ...]:
+def _fit_tail(data: Empirical, least_xi: float) -> tuple[float, ...]:
     """Return the median, and the threshold, share, scale and xi of the upper tail."""
     x, total, median = data.values, data.total[0, 0], data.median[0, 0]
     first = data.at_rank(np.array([[total - max(_TAIL_SHARE * total, _FEWEST)]]))
     threshold = x.max(where=(x < first) & (data.mass > 0), initial=median)
     excess = Empirical.of(x - threshold, data.mass * (x > threshold))
     if not (count := excess.total[0, 0]):  # Most values equal the largest.
-        return median, median, 1 / total, data.spread[0, 0], _XI_RANGE[0]
+        return median, median, 1 / total, data.spread[0, 0], least_xi
     middle, far = excess.quantile(np.array([1 / 2, 7 / 8]))[0]
     xi = np.log2(max((np.sqrt(4 * far / middle - 3) - 1) / 2, 1e-3))
-    xi = np.clip(xi + _XI_ERROR / np.sqrt(count), *_XI_RANGE)
+    xi = np.clip(xi + _XI_ERROR / np.sqrt(count), least_xi, _MOST_XI)
     return median, threshold, count / total, middle / special.boxcox(2.0, xi), xi

@@ -5,8 +5,10 @@ observation is uniform. An observation that stands for a range, such as a count,
 rounded value or a censored time, has a range of ``u`` and is spread evenly over it: see
 Czado, Gneiting and Held (2009), Biometrics 65, 1254-1261.
 
-The family does not fit if the Kolmogorov distance ``max |G(u) - u|`` of their cdf ``G``
-is more than errors and sampling can explain.
+Let ``G`` be their cdf. Its distance from the uniform is the largest error in the
+probability of a half-line, which is Kolmogorov's ``max |G(u) - u|``, or the largest
+excess of both tails together. The family does not fit if that is more than
+errors and sampling can explain.
 """
 
 import numpy as np
@@ -22,6 +24,9 @@ TOLERATED = 0.1
 _NOISE = 0.95
 # In a small sample, the upper 1% point for a known distribution is the larger.
 _NOISE_ALONE = 1.63
+# Errors are left out of the check if they stand apart, or if they lie so many times as
+# far from the median as any kept value may. Nearer ones may be a second mode.
+FAR = 10.0
 # A point is spread over this width, which keeps its density finite.
 _POINT = 1e-6
 
@@ -48,8 +53,9 @@ def pit_cdf(low: Array, high: Array, weights: Array) -> Array:
 
 
 def pit_distance(cdf: Array) -> Array:
-    """Return the Kolmogorov distance of each ``G`` from the uniform cdf."""
-    return abs(cdf - LEVELS).max(axis=1)
+    """Return the distance of each ``G`` from the uniform cdf."""
+    gap = cdf - LEVELS
+    return np.maximum(abs(gap), gap - gap[:, ::-1] * (LEVELS < 0.5)).max(axis=1)
 
 
 def allowed_distance(size: Array | float, share: Array | float = 1.0) -> Array:

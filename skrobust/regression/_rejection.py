@@ -8,7 +8,7 @@ Whether it stands apart is told by its plain standardized residual, which unlike
 probability keeps its digits however far out it lies.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +71,11 @@ class OutlierTest(NamedTuple):
         nothing = np.empty(0)
         return cls(link, nothing, nothing, nothing, nothing)
 
+    @property
+    def has_real_tail(self) -> bool:
+        """Whether evident rows stay on some side, unless they stand apart."""
+        return bool(len(self.distances) and np.isinf(self.limit).any())
+
     def studentized_residuals(self, block: Block) -> Array:
         """Return them with their signs. That of a plainly ordinary row is 0."""
         link, (eta, params) = self.link, self._at(0, block)
@@ -81,18 +86,14 @@ class OutlierTest(NamedTuple):
         if len(rows := rows[rare]):
             some, signs = take(block, rows), np.where((above < below)[rare], 1.0, -1.0)
             shifts = _SHIFTS[:, None] * signs * self._errors(some)
-            tiled = take(
-                some._replace(x=some.x[:, :0]),
-                np.tile(np.arange(len(rows)), len(_SHIFTS)),
-            )
+            each_shift = np.tile(np.arange(len(rows)), len(_SHIFTS))
+            tiled = take(some._replace(x=some.x[:, :0]), each_shift)
             least = np.full(len(rows), np.inf)
             for i, distance in enumerate(self.distances):
                 eta, params = self._at(i, some)
                 tails = tail_probabilities(link, tiled, (eta + shifts).ravel(), params)
                 below, above = tails.reshape(2, *shifts.shape)
-                scores = np.maximum(
-                    -special.ndtri(np.where(signs > 0, above, below)), 0
-                )
+                scores = -special.ndtri(np.where(signs > 0, above, below).clip(0, 0.5))
                 sizes = np.hypot(scores, np.hypot(_SHIFTS[:, None], distance))
                 least = np.fmin(least, np.fmin.reduce(sizes, axis=0))
             residuals[rows] = signs * least
@@ -150,27 +151,34 @@ def make_outlier_test(
         high_leverage=high_leverage,
     )
     studentized = test.studentized_residuals(sample)
-    left = size - (apart @ weights).sum()
-    groups = critical_value(iterate, group_level(apart @ weights, size, rate), left)
+    outwards, left = studentized * OUTWARDS[:, None], size - (apart @ weights).sum()
 
-    # Simes's limit is the nearest that as many of the other rows exceed as it assumes.
-    sizes = abs(studentized) * ~apart.any(axis=0)
-    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    counts = np.r_[1.0, weights[order].cumsum()]
-    limits = critical_value(iterate, simes_level(counts, size, rate), left - counts + 1)
-    limit = limits[np.r_[True, sizes[order] > limits[1:]]].min()
-    test = test._replace(limit=limit, group_limits=groups)
+    def of_group(counts: Array) -> Array:
+        return critical_value(iterate, group_level(counts, size, rate), left)
+
+    def of_each(counts: Array) -> Array:
+        levels = simes_level(counts, size, rate)
+        return critical_value(iterate, levels, left - counts + 1)
+
+    limit = _step_up(abs(studentized) * ~apart.any(axis=0), weights, of_each)
+    groups = [_step_up(sizes, weights, of_group) for sizes in outwards * apart]
+    test = test._replace(limit=limit, group_limits=np.array(groups))
 
     kept = weights * ~test.rejected(sample, studentized)
-    beyond = (studentized * OUTWARDS[:, None])[:, None] > critical_value(
-        iterate, SHOULDERS, left
-    )[:, None]
+    beyond = outwards[:, None] > critical_value(iterate, SHOULDERS, left)[:, None]
     real = is_real_tail(beyond @ kept, kept.sum())
     test = test._replace(limit=np.where(real, np.inf, limit))
     rejected = test.rejected(sample, studentized)
     if 2 * (weights @ rejected) >= size:
         return OutlierTest.lenient(link), np.zeros(len(rejected), dtype=bool)
     return test, rejected
+
+
+def _step_up(sizes: Array, weights: Array, limits: Callable[[Array], Array]) -> float:
+    """Return the nearest of the ``limits`` that as many rows exceed as it assumes."""
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 0)]
+    each = limits(np.r_[1.0, weights[order].cumsum()])
+    return float(each[np.r_[True, sizes[order] > each[1:]]].min())
 
 
 def standardized_residuals(

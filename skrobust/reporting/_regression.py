@@ -123,7 +123,7 @@ def _explain_misfit(
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
     share = estimate.rejected / counts.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-    doubtful = misfit.adjoining or (share > _MANY and not outcome.regression.exact)
+    doubtful = share > _MANY and not outcome.regression.exact
     if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
     elif model.discrete and misfit.too_wide:
@@ -137,12 +137,10 @@ def _explain_misfit(
             f"of y lies outside the central 95%. {remedy}"
         ]
     if doubtful:
-        reason = "and the fit describes only the others"
-        if misfit.adjoining:
-            reason = "but no wide gap parts them from the others"
         return [
-            f"{share:.0%} of the rows were set aside, {reason}. If they are real, the "
-            f"{model.name} family does not fit the residuals. {remedy}"
+            f"{share:.0%} of the rows were set aside, and the fit describes only the "
+            f"others. If they are real, the {model.name} family does not fit the "
+            f"residuals. {remedy}"
         ]
     return []
 
@@ -217,8 +215,8 @@ def report_fit(
     notes += _explain_misfit(outcome, counts, misfit) + _explain_total(link, totals)
     if misfit.lost_end:
         notes.append(
-            "Most rows at one end of the predictions were set aside, or lie far off "
-            "the fit. If they are real, the relation bends there, and predictions for "
+            "Most rows at one end of the predictions were set aside. "
+            "If they are real, the relation bends there, and predictions for "
             "such rows are wrong. Transform the features, as with a logarithm or "
             "SplineTransformer."
         )
@@ -284,7 +282,8 @@ def summarize_fit(
     model, estimate = regression.link.model, regression.estimate
     table = estimates_table(intervals.to_numpy().T, errors, level, intervals.index)
     table["p-value"] = ["-" if np.isnan(p) else f"{p:.2g}" for p in p_values]
-    verdict = "not the total" if totals and totals.missed else "yes"
+    verdict = "not in the tails" if misfit.real_tail else "yes"
+    verdict = "not the total" if totals and totals.missed else verdict
     verdict = "not at one end" if misfit.lost_end else verdict
     verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else verdict
     checks = {

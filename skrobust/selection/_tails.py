@@ -15,16 +15,25 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
+from skrobust._numerics import INWARDS
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.diagnostics._flags import FitFlag
 from skrobust.diagnostics._own_tails import OwnTails, has_negatives
+from skrobust.diagnostics._prediction import prediction_limits
 from skrobust.diagnostics._uniformity import TOLERATED
 from skrobust.families._registry import FamilyLike, find_family, layers_of
 from skrobust.families.wrappers._spliced import Spliced
+from skrobust.influence._curves import Curves
 from skrobust.selection._choose import is_unsuited
 from skrobust.univariate._checks import distance, kept_values
-from skrobust.univariate._rejection import Outcome
+from skrobust.univariate._rejection import (
+    Outcome,
+    find_gaps,
+    fitted_limits,
+    weight_outside,
+)
+from skrobust.univariate.starts._start import FirstPass
 
 _LOWER_CUTS = np.array([0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.45])
 _CUTS = np.r_[_LOWER_CUTS, 1 - _LOWER_CUTS[::-1], 1.0]
@@ -35,6 +44,10 @@ _SPLICE_LEVEL = 0.02
 # Its level for cells. A needless own tail only costs some alarms, while a wrong family
 # raises false ones.
 _CELL_LEVEL = 0.2
+# For cells, the values beyond this tail probability are also counted on their own.
+_RARE = 1e-3
+# A family's limit for those may be this many times that of the column's own tail.
+_WIDER = 2.0
 # A spliced tail holds this share of the values.
 _TAIL_SHARE = 0.1
 # It holds at least so many, which tell its shape to about 0.3.
@@ -68,14 +81,31 @@ def fit_pvalue(outcome: Outcome, j: int) -> float:
 
 def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
     """Return the tails that judge the cells of a column, if its family's should not."""
-    fit, _, first_pass = outcome
-    data = first_pass.select(np.array([j])).sketches[0].data
+    fit, curves, first_pass = outcome
     if fit.flags[j] & (FitFlag.TOO_FEW | FitFlag.CONSTANT):
         return None
-    negatives = first_pass.tallies.outside[j] > 0 and has_negatives(data)
-    if negatives or is_unsuited(fit)[j] or fit_pvalue(outcome, j) < _CELL_LEVEL:
+    column = first_pass.select(np.array([j]))
+    data = column.sketches[0].data
+    if (
+        (first_pass.tallies.outside[j] > 0 and has_negatives(data))
+        or is_unsuited(fit)[j]
+        or fit_pvalue(outcome, j) < _CELL_LEVEL
+        or _extremes_pvalue(curves[[j]], column) < _CELL_LEVEL
+    ):
         return OwnTails.of(data)
+    if fit.size[j] < _SHORTEST:
+        # So few values may leave a family's tail free to let anything pass.
+        own, probits = OwnTails.of(data), special.ndtri(_RARE) * INWARDS[None]
+        upper = prediction_limits(curves[[j]], fit.size[[j]], probits)[0, 1]
+        return own if upper > _WIDER * own.limits(2 * _RARE)[0, 1] > 0 else None
     return None
+
+
+def _extremes_pvalue(curves: Curves, column: FirstPass) -> float:
+    """Return that of the count of rare values, rejected or not, within the gaps."""
+    data = kept_values(column.sketches[0].data, find_gaps(column))
+    count = weight_outside(data, fitted_limits(curves, _RARE)).sum()
+    return special.gammainc(count, 2 * _RARE * data.total[0, 0]) if count else 1.0
 
 
 def spliced_families(

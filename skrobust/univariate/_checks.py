@@ -2,8 +2,8 @@
 
 1. A few quantiles screen the columns, and clear most of them.
 2. In the others, find the errors, if the fit has not set them aside already.
-3. Check the PIT (``diagnostics/_uniformity.py``). Only errors that stand apart are left
-   out, so a family cannot fit by rejecting what it does not explain.
+3. Check the PIT (``diagnostics/_uniformity.py``). Only errors that stand apart or lie
+   very far are left out, so a family cannot fit by rejecting what it cannot explain.
 4. Remember the quantiles of the kept values, to hold later answers against them.
 """
 
@@ -22,6 +22,7 @@ from skrobust.diagnostics._errors import USUAL_RATE
 from skrobust.diagnostics._flags import FitFlag
 from skrobust.diagnostics._quantiles import remember
 from skrobust.diagnostics._uniformity import (
+    FAR,
     LEVELS,
     allowed_distance,
     pit_cdf,
@@ -36,6 +37,7 @@ from skrobust.univariate._rejection import (
     find_gaps,
     fit_sample,
     if_most_stay,
+    narrower,
     wider,
 )
 from skrobust.univariate.starts._start import Sketch, for_columns
@@ -72,7 +74,9 @@ def assess(
             window[rows], fit.evident[rows] = if_most_stay(
                 sample.select(rows), passed, limits
             )
-        checked[rows] = wider(window[rows], gaps)
+        median = np.concatenate([block.data.median for block in passed.sketches])
+        far_out = median + FAR * (window[rows] - median)
+        checked[rows] = wider(window[rows], narrower(gaps, far_out))
 
     remembered = diagnose & curves.solution.regular
     remembered &= far | odd | (total >= _REMEMBERED_FROM)
@@ -100,7 +104,7 @@ def kept_values(data: Empirical, window: Array) -> Empirical:
 
 
 def distance(model: Model, data: Empirical, params: Array) -> Array:
-    """Return the Kolmogorov distance of the PIT of values, ``(p,)``.
+    """Return the distance of the PIT of values, ``(p,)``.
 
     Under a continuous model each value may have been rounded, by up to half the way
     to its nearest neighbor.

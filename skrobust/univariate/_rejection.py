@@ -142,7 +142,7 @@ def error_window(
     rounds could swing.
     """
     total = first_pass.tallies.size[:, None]
-    apart = _weight_outside(first_pass, gaps)
+    apart = _sketched_outside(first_pass, gaps)
     others = total - fit.size[:, None] - apart.sum(axis=1, keepdims=True)
     window = evident_limits(
         fit, curves, total, simes_level(others, total, rate) + 0 * apart
@@ -191,29 +191,40 @@ def evident_limits(fit: Fit, curves: Curves, total: Array, levels: Array) -> Arr
     return prediction_limits(curves, size, special.ndtri(levels) * INWARDS)
 
 
+def fitted_limits(curves: Curves, tail: float) -> Array:
+    """Return the fitted quantiles with this probability beyond them, ``(p, 2)``."""
+    model, params = curves.model, curves.params
+    z = model.probit_quantile(special.ndtri(tail) * INWARDS, params)
+    return model.restore(z, params)
+
+
 def _extremes(first_pass: FirstPass) -> Array:
     return np.concatenate([block.extremes for block in first_pass.sketches])
 
 
-def _weight_outside(first_pass: FirstPass, window: Array) -> Array:
+def _sketched_outside(first_pass: FirstPass, window: Array) -> Array:
     """Return :func:`count_outside` as far as the sketches tell it."""
     return np.concatenate(
-        [_outside(block.data, window[some]) for some, block in first_pass.blocks()]
+        [
+            weight_outside(block.data, window[some])
+            for some, block in first_pass.blocks()
+        ]
     )
 
 
-def _outside(data: Empirical, window: Array) -> Array:
+def weight_outside(data: Empirical, window: Array) -> Array:
+    """Return the weight below and above each window."""
     below, up_to = data.cdf(np.c_[just_below(window[:, 0]), window[:, 1]]).T
     return np.c_[below, 1 - up_to] * data.total
 
 
 def _crowded_shoulders(curves: Curves, first_pass: FirstPass, window: Array) -> Array:
     """Tell on which sides too many of the values within a window are rare."""
-    model, params = curves.model, curves.params
-    errors, counts = _weight_outside(first_pass, window), []
-    for probits in special.ndtri(SHOULDERS)[:, None] * INWARDS:
-        ends = model.restore(model.probit_quantile(probits, params), params)
-        counts.append(_weight_outside(first_pass, ends) - errors)
+    errors = _sketched_outside(first_pass, window)
+    counts = [
+        _sketched_outside(first_pass, fitted_limits(curves, tail)) - errors
+        for tail in SHOULDERS
+    ]
     size = first_pass.tallies.size - errors.sum(axis=1)
     return is_real_tail(np.stack(counts, axis=-1), size[:, None, None])
 
