@@ -25,8 +25,8 @@ _TAIL_SHARE = 0.1
 _FEWEST = 20
 # Xi is raised by this over the root of their number, which is about a standard error.
 _XI_ERROR = 1.5
-# A real tail is taken to be this heavy at least, for each axis. A lighter one would flag
-# the records that real data keep setting. Logarithms have allowed for that already.
+# A real tail is taken to be this heavy at least, for each axis. A lighter one would
+# flag the records that real data keep setting. Logarithms allow for most of that.
 _LEAST_XI = (0.2, 0.2, 0.05)
 # A heavier tail than this would let absurd values pass.
 _MOST_XI = 0.6

@@ -15,7 +15,8 @@ from skrobust.data._thinning import distributions
 from skrobust.estimators._arguments import read_settings
 from skrobust.estimators._estimator import RMXEstimator
 from skrobust.estimators._families import check_fixed, read_candidates
-from skrobust.estimators._path import fit_part, open_sample
+from skrobust.estimators._part import LabelledSample, fit_part
+from skrobust.estimators._path import open_sample
 from skrobust.families._candidates import AUTO
 from skrobust.families._registry import (
     FamilyLike,
@@ -113,7 +114,8 @@ def compare_families(
 
     def fit(family: FamilyLike, *, needed: bool) -> Outcome:
         settings = read_settings(make_model_with(family, fixed), given, cniper=False)
-        return fit_part(sample, labels, columns, settings, False, True, needed=needed)
+        table = LabelledSample(sample, labels, weighted=False)
+        return fit_part(table, columns, settings, needed=needed)
 
     fits: dict[FamilyLike, tuple[float, Outcome]] = {}
     for family, criterion in zip(choice.families, choice.criteria, strict=True):

@@ -105,7 +105,7 @@ def _extremes_pvalue(curves: Curves, column: FirstPass) -> float:
     """Return that of the count of rare values, rejected or not, within the gaps."""
     data = kept_values(column.sketches[0].data, find_gaps(column))
     count = weight_outside(data, fitted_limits(curves, _RARE)).sum()
-    return special.gammainc(count, 2 * _RARE * data.total[0, 0]) if count else 1.0
+    return special.gammainc(count, 2 * _RARE * data.total[0, 0]) if count > 1 else 1.0
 
 
 def spliced_families(
