@@ -39,7 +39,7 @@ ENTRIES = {
     "plane freedom sketch shift",
     "outlier_test": "coefficients params distances errors limit high_leverage gaps "
     "group_limits",
-    "misfit": "distance outside evident misfit too_wide adjoining lost_end",
+    "misfit": "distance outside evident misfit too_wide real_tail lost_end",
     "totals": "observed predicted set_aside missed extrapolated balanced",
 }
 
@@ -174,6 +174,8 @@ def _from_version_2(state: State) -> State:
             "gaps": np.array([-np.inf, np.inf]),
             "group_limits": np.full(2, np.inf),
         }
+        del regression["misfit"]["adjoining"]
+        regression["misfit"]["real_tail"] = False
         regression["clipping"]["leverage_root"] = regression["clipping"].pop("reach")
         regression["basis"]["typical_sigma"], regression["totals"] = 1.0, None
         regression["estimate"] |= _estimate_from_version_2(regression["estimate"])

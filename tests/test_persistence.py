@@ -188,7 +188,7 @@ def test_a_fit_keeps_what_it_knows_of_a_misfit():
         fitted = RMXEstimator().fit(stats.lognorm(2).rvs(1000, random_state=0))
     twin = reloaded(fitted)
     assert twin.summary() == fitted.summary()
-    with pytest.warns(RMXWarning, match="heavier tail"):
+    with pytest.warns(RMXWarning, match="the sample itself about 9"):
         twin.quantile(0.99)
 
 

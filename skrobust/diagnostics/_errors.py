@@ -49,8 +49,7 @@ def simes_level(count: Array, size: Array | float, rate: float) -> Array:
     return np.maximum(count, 1.0) * rate / (2 * size)
 
 
-def is_real_tail(counts: Array, size: Array | float) -> Array:
-    """Tell where a shoulder is crowded. The last axis runs over ``SHOULDERS``."""
-    expected = SHOULDERS * size
+def is_crowded(counts: Array, expected: Array | float) -> Array:
+    """Tell where a shoulder holds more values than chance explains."""
     unlikely = special.gammainc(np.maximum(counts, 1.0), expected) < _LEVEL
-    return (unlikely & (counts > np.maximum(_CROWD * expected, 1.0))).any(axis=-1)
+    return unlikely & (counts > np.maximum(_CROWD * expected, 1.0))

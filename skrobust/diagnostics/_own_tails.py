@@ -125,4 +125,6 @@ def _fit_tail(data: Empirical, least_xi: float) -> tuple[float, ...]:
     middle, far = excess.quantile(np.array([1 / 2, 7 / 8]))[0]
     xi = np.log2(max((np.sqrt(4 * far / middle - 3) - 1) / 2, 1e-3))
     xi = np.clip(xi + _XI_ERROR / np.sqrt(count), least_xi, _MOST_XI)
-    return median, threshold, count / total, middle / special.boxcox(2.0, xi), xi
+    # Beside many zeros, being other than zero is not yet a reason for suspicion.
+    share = max(count / total, _TAIL_SHARE)
+    return median, threshold, share, middle / special.boxcox(2.0, xi), xi

@@ -15,9 +15,8 @@ from skrobust.families._model import Model
 
 _TAILS = [1e-5, 1e-4, 3e-4, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4]
 LEVELS = np.r_[_TAILS, 0.5, 1 - np.array(_TAILS[::-1])]
-# The probability that a sample quantile refutes a true model. It is small, since a
-# table asks the question for many columns.
-_LEVEL = 1e-4
+# The probability that the values refute some answer of a true model.
+_LEVEL = 0.002
 # A tail probability that is off by less than this share is right for any purpose.
 _TOLERANCE = 0.1
 # An answer that has fewer values beyond it cannot be refuted as too far out. It is then
@@ -67,14 +66,20 @@ def rank_interval(levels: Array, size: Array, alpha: float) -> Array:
 
 
 def refuted_levels(
-    model: Model, params: Array, frame: Array, coded: Array, size: Array, eps: float
+    model: Model,
+    params: Array,
+    frame: Array,
+    coded: Array,
+    size: Array,
+    eps: float,
+    tests: int,
 ) -> Array:
     """Tell at which ``LEVELS`` the kept values refute the model, ``(p, levels)``.
 
-    A share ``eps`` of them may be errors.
+    A share ``eps`` of them may be errors. The level is shared among so many ``tests``.
     """
     sizes, place = np.unique(size, return_inverse=True)
-    band = rank_interval(LEVELS, sizes[:, None], _LEVEL)
+    band = rank_interval(LEVELS, sizes[:, None], _LEVEL / tests)
     # The spread of the fit is uncertain too, which Student's t allows for.
     widened = special.ndtr(special.stdtrit(sizes[:, None] / 2, band))
     slack = eps + _TOLERANCE * np.minimum(LEVELS, 1 - LEVELS)

@@ -5,18 +5,20 @@ observation is uniform. An observation that stands for a range, such as a count,
 rounded value or a censored time, has a range of ``u`` and is spread evenly over it: see
 Czado, Gneiting and Held (2009), Biometrics 65, 1254-1261.
 
-Let ``G`` be their cdf. Its distance from the uniform is the largest error in the
-probability of a half-line, which is Kolmogorov's ``max |G(u) - u|``, or the largest
-excess of both tails together. The family does not fit if that is more than
+Let ``G`` be their cdf. Its departure from the uniform is the largest error in the
+probability of a half-line, which is Kolmogorov's ``max |G(u) - u|``, or of both tails
+together, which shows a wrong spread. The family does not fit if that is more than
 errors and sampling can explain.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from skrobust._typing import Array
 
-# The cdf of the PIT is computed at these levels.
-LEVELS = np.linspace(0.0, 1.0, 401)
+# The cdf of the PIT is computed at so many levels.
+_LEVELS = 401
 # Errors in this share of the observations, anywhere, are no reason to doubt the family.
 TOLERATED = 0.1
 # Nor is sampling error on top of them, in units of 1 / sqrt(n). This is about the
@@ -24,6 +26,8 @@ TOLERATED = 0.1
 _NOISE = 0.95
 # In a small sample, the upper 1% point for a known distribution is the larger.
 _NOISE_ALONE = 1.63
+# The error of both tails together is the noisier, and counts with this weight.
+_BOTH_TAILS = 0.9
 # Errors are left out of the check if they stand apart, or if they lie so many times as
 # far from the median as any kept value may. Nearer ones may be a second mode.
 FAR = 10.0
@@ -31,35 +35,64 @@ FAR = 10.0
 _POINT = 1e-6
 
 
-def pit_cdf(low: Array, high: Array, weights: Array) -> Array:
-    """Return ``G`` at ``LEVELS``, for ranges of ``u`` and their weights ``(p, n)``."""
-    low = np.clip(np.nan_to_num(low), 0.0, 1 - _POINT)
-    high = np.clip(np.nan_to_num(high), low + _POINT, 1.0)
-    density = weights / weights.sum(axis=1, keepdims=True) / (high - low)
-    first = len(LEVELS) * np.arange(len(low))[:, None]
+class Pit(NamedTuple):
+    """The cdf ``G`` of each column's PIT, at evenly spaced levels ``(p, m)``.
 
-    def ramps(start: Array) -> Array:
-        """Sum ``density * max(u - start, 0)``."""
-        bins = (first + np.ceil(start * (len(LEVELS) - 1)).astype(np.intp)).ravel()
-        slope, offset = (
-            np.bincount(bins, terms.ravel(), len(low) * len(LEVELS))
-            .reshape(len(low), -1)
-            .cumsum(axis=1)
-            for terms in (density, density * start)
-        )
-        return slope * LEVELS - offset
+    They span the ends that were observed, which under heavy censoring lie close.
+    """
 
-    return ramps(low) - ramps(high)
+    levels: Array
+    cdf: Array
+
+    @classmethod
+    def of(cls, low: Array, high: Array, weights: Array) -> "Pit":
+        """Compute it from the ranges of ``u`` and their weights, ``(p, n)``."""
+        ends, seen = np.nan_to_num([low, high]), weights > 0
+        inner = np.where([ends[0] > 0, ends[1] < 1], ends, ends[::-1])
+        first = inner.min(axis=(0, 2), where=seen, initial=1.0)[:, None]
+        last = inner.max(axis=(0, 2), where=seen, initial=0.0)[:, None]
+        first, last = np.where(last - first > _POINT, [first, last], [[[0.0]], [[1.0]]])
+        # On this axis the levels are 0, 1, 2, ...
+        step, point = (last - first) / (_LEVELS - 1), _POINT * _LEVELS
+        start = (np.minimum(ends[0], 1 - point * step) - first) / step
+        stop = np.maximum((ends[1] - first) / step, start + point)
+        density = weights / weights.sum(axis=1, keepdims=True) / (stop - start)
+        cdf = _ramps(start, density) - _ramps(stop, density)
+        return cls(first + step * np.arange(_LEVELS), cdf)
+
+    @property
+    def distance(self) -> Array:
+        """Kolmogorov's distance of each ``G`` from the uniform cdf."""
+        return abs(self.cdf - self.levels).max(axis=1)
+
+    @property
+    def departure(self) -> Array:
+        """The larger of that and the weighted error of both tails together."""
+        gap = self.cdf - self.levels
+        tails = abs(gap - gap[:, ::-1]).max(axis=1)
+        return np.maximum(self.distance, _BOTH_TAILS * tails)
+
+    def at(self, levels: Array) -> Array:
+        """Return ``G`` of the first column at any levels."""
+        return np.interp(levels, np.r_[0, self.levels[0], 1], np.r_[0, self.cdf[0], 1])
 
 
-def pit_distance(cdf: Array) -> Array:
-    """Return the distance of each ``G`` from the uniform cdf."""
-    gap = cdf - LEVELS
-    return np.maximum(abs(gap), gap - gap[:, ::-1] * (LEVELS < 0.5)).max(axis=1)
+def _ramps(start: Array, slopes: Array) -> Array:
+    """Return the sums of ``slopes * max(t - start, 0)`` at ``t = 0, 1, 2, ...``."""
+    count, width = len(start), _LEVELS + 1
+    bins = np.ceil(start.clip(0, _LEVELS)).astype(np.intp)
+    bins = (bins + width * np.arange(count)[:, None]).ravel()
+    slope, offset = (
+        np.bincount(bins, terms.ravel(), count * width)
+        .reshape(count, -1)
+        .cumsum(axis=1)
+        for terms in (slopes, slopes * start)
+    )
+    return (slope * np.arange(width) - offset)[:, :-1]
 
 
-def allowed_distance(size: Array | float, share: Array | float = 1.0) -> Array:
-    """Return the largest distance that errors and sampling can explain.
+def allowed_departure(size: Array | float, share: Array | float = 1.0) -> Array:
+    """Return the largest departure that errors and sampling can explain.
 
     Extra zeros and open intervals fit any family, so a misfit shrinks to the ``share``
     of the other observations.

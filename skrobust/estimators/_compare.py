@@ -29,7 +29,7 @@ from skrobust.inputs._tables import TableLike, Weights, infinity_error
 from skrobust.reporting._misfit_messages import NOTHING_FITS
 from skrobust.selection._choose import Candidates, choose, is_unsuited
 from skrobust.selection._tails import first_usable, spliced_families
-from skrobust.univariate._checks import distance
+from skrobust.univariate._checks import pit_of_values
 from skrobust.univariate._rejection import Outcome
 
 _COLUMNS = ["distance", "error_share", "quantile", "sample_quantile"]
@@ -171,7 +171,7 @@ def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
                 np.nan,
             )
         if not isinstance(kept, IntervalSample):
-            gap = distance(model, data.map(model.record), params)[0]
+            gap = pit_of_values(model, data.map(model.record), params).distance[0]
     share = fit.rejected[0] / (fit.size[0] + fit.rejected[0])
     values = gap, share, fitted, observed, *params[0]
     return dict(zip([*_COLUMNS, *model.names], values, strict=True))

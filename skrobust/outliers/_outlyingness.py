@@ -109,7 +109,8 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
 
     def _cells(self, columns: slice, x: Array) -> Array:
         if self.output == "pvalue":
-            return np.exp(cell_logs(self._result, columns, x))
+            pvalues = np.exp(cell_logs(self._result, columns, x))
+            return self._result.fill_ranged(columns, x, 1.0, 0.0, pvalues)
         names = self._result.free_names
 
         def influence(part: Part, x: Array) -> Array:

@@ -18,7 +18,7 @@ from skrobust.regression._basis import ColumnTypes, squared_lengths
 
 # The share of normal rows that is left out. They stay in the fit, and only the curve
 # is not tuned to them.
-_LEFT_OUT = 0.005
+LEFT_OUT = 0.005
 # The half only has to shed the errors, which it does in the first steps.
 _CONCENTRATIONS = 2
 # In robust spreads from the median: where a value is very far out in its own column.
@@ -46,7 +46,7 @@ def central_rows(block: Block, column_types: ColumnTypes) -> tuple[Array, Array]
     distances, rank = (x * x).sum(axis=1), x.shape[1]
     for last in [False] * _CONCENTRATIONS + [True]:
         median = weighted_quantile(distances[None], weights)[0]
-        ratio = special.chdtri(rank, _LEFT_OUT) / special.chdtri(rank, 0.5)
+        ratio = special.chdtri(rank, LEFT_OUT) / special.chdtri(rank, 0.5)
         inside = distances <= median * (ratio if last else 1 + 1e-9)
         whitener = whiten(x := x - np.average(x, 0, weights * inside), weights * inside)
         distances, rank = squared_lengths(x, whitener), max(whitener.shape[1], 1)

@@ -13,10 +13,8 @@ from skrobust._typing import Array
 from skrobust.data._rows import Block, weighted_quantile
 from skrobust.diagnostics._uniformity import (
     FAR,
-    LEVELS,
-    allowed_distance,
-    pit_cdf,
-    pit_distance,
+    Pit,
+    allowed_departure,
 )
 from skrobust.regression._fit import RegressionOutcome
 from skrobust.regression._rejection import find_gaps, standardized_residuals
@@ -54,15 +52,17 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     below, above = tail_probabilities(iterate.link, sample, eta, iterate.params)
     apart = _clear_errors(outcome, eta)
     weights = sample.weights * ~apart
-    cdf = pit_cdf(1 - above[None], below[None], weights[None])
-    distance = float(pit_distance(cdf)[0])
-    misfit = distance > allowed_distance(min(weights.sum(), len(weights)))
-    lower, upper = np.interp([0.025, 0.975], LEVELS, cdf[0])
+    pit = Pit.of(1 - above[None], below[None], weights[None])
+    size = min(weights.sum(), len(weights))
+    # A robust fit can pass through as many rows as it has coefficients.
+    overfit = len(iterate.coefficients) / size / 2
+    misfit = pit.departure[0] > allowed_departure(size) + overfit
+    lower, upper = pit.at(np.array([0.025, 0.975]))
     too_wide = misfit and min(lower, 1 - upper) > 0.025
     real_tail = regression.outlier_test.has_real_tail
     lost_end = _is_cut_off(eta - sample.offset, sample, outcome.rejected, apart)
     verdicts = map(bool, (misfit, too_wide, real_tail, lost_end))
-    return Misfit(distance, lower + 1 - upper, errors, *verdicts)
+    return Misfit(pit.distance[0], lower + 1 - upper, errors, *verdicts)
 
 
 def _clear_errors(outcome: RegressionOutcome, eta: Array) -> Array:

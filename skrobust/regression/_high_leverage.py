@@ -15,10 +15,10 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Rows
-from skrobust.diagnostics._errors import is_real_tail
+from skrobust.diagnostics._errors import is_crowded
 from skrobust.diagnostics._gaps import gap_limits
 from skrobust.regression._basis import squared_lengths
-from skrobust.regression._central import whiten
+from skrobust.regression._central import LEFT_OUT, whiten
 from skrobust.regression._rejection import (
     critical_value,
     predictor_errors,
@@ -48,7 +48,7 @@ def without_high_leverage(
     root, sample = _high_leverage_map(problem), fit.sample
     distances = np.sqrt(squared_lengths(sample.x, root))
     shoulder = sample.weights @ ((distances > _BEYOND**-0.5) & (distances <= 1))
-    if is_real_tail(np.array([shoulder, 0.0]), sample.weights.sum()):
+    if is_crowded(shoulder, LEFT_OUT * sample.weights.sum()):
         limit = gap_limits(Empirical.of(distances[None], sample.weights))[0, 1]
         root = root / max(limit, 1.0)
     mask = squared_lengths(sample.x, root) > 1

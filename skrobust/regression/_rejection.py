@@ -22,7 +22,7 @@ from skrobust.data._rows import Block
 from skrobust.diagnostics._errors import (
     SHOULDERS,
     group_level,
-    is_real_tail,
+    is_crowded,
     simes_level,
 )
 from skrobust.diagnostics._gaps import gap_limits
@@ -166,7 +166,7 @@ def make_outlier_test(
 
     kept = weights * ~test.rejected(sample, studentized)
     beyond = outwards[:, None] > critical_value(iterate, SHOULDERS, left)[:, None]
-    real = is_real_tail(beyond @ kept, kept.sum())
+    real = is_crowded(beyond @ kept, SHOULDERS * kept.sum()).any(axis=1)
     test = test._replace(limit=np.where(real, np.inf, limit))
     rejected = test.rejected(sample, studentized)
     if 2 * (weights @ rejected) >= size:

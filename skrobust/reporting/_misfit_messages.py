@@ -8,6 +8,7 @@ from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.data._labels import Labels
 from skrobust.diagnostics._flags import FitFlag
+from skrobust.diagnostics._quantiles import sample_quantiles
 from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._registry import spell
@@ -33,11 +34,22 @@ def _limited(family: Family, wrapper: type[Censored | Truncated], end: str) -> s
     return f"{wrapper.__name__}({spell(inner)}, {', '.join(given)})"
 
 
-def _remedies(model: Model) -> dict[int, str]:
+def _round_start(fit: Fit) -> str:
+    """Return a round number just below the values of a lone column that starts late."""
+    late = np.flatnonzero(fit.flags & FitFlag.LATE_START)
+    if len(late) != 1:
+        return "..."
+    kept = fit.kept_frame[late[0]], fit.kept_quantiles[late[0]]
+    least, quartile = sample_quantiles(*kept, np.array([0.0, 0.25]))
+    unit = 10 ** np.round(np.log10(quartile - least))
+    return f"{np.floor(least / unit + 1e-4) * unit:.10g}" if unit > 0 else "..."
+
+
+def _remedies(model: Model, start: str) -> dict[int, str]:
     family, name = model.family, spell(model.family)
     wider = name.replace(spell(model.base.family), repr(model.traits.wider))
     known = threshold_names(model)
-    threshold = f"fixed={{{known[0]!r}: ...}}, or " if known else ""
+    threshold = f"fixed={{{known[0]!r}: {start}}}, or " if known else ""
     return {
         FitFlag.COARSE: f"A few values hold most of the data. If they were rounded, "
         f"fit Rounded({name}, step=...).",
@@ -57,13 +69,14 @@ def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
     left, paragraphs = fit.flags & FitFlag.MISFIT > 0, []
     if not left.any():
         return []
-    for cause, remedy in (_remedies(model) | {FitFlag.MISFIT: ""}).items():
+    remedies = _remedies(model, _round_start(fit)) | {FitFlag.MISFIT: ""}
+    for cause, remedy in remedies.items():
         if (mask := left & (fit.flags & cause > 0)).any():
             left &= ~mask
             where = labels.listing(mask, lambda j: f"distance {fit.distance[j]:.2f}")
             paragraphs.append(
                 f"The {model.name} family does not fit {where}: the fitted and the "
-                f"observed cdf differ by that much. {f'{remedy} {CHOOSE}'.strip()}"
+                "observed cdf differ by that much. " + f"{remedy} {CHOOSE}".strip()
             )
     return paragraphs
 

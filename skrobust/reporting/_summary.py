@@ -173,7 +173,9 @@ def _verdict(part: Part) -> str:
         return "-"
     if fit.flags[0] & FitFlag.MISFIT:
         return f"no, by {fit.distance[0]:.2f}"
-    return "not the tail" if refutations(part, 0.0).any() else "yes"
+    # Errors that were not set aside pull the fit, which is no fault of the family.
+    errors = (fit.evident.sum() - fit.rejected[0]) / fit.size[0]
+    return "not in the tails" if refutations(part, errors).any() else "yes"
 
 
 def _incomplete(fit: Fit, counted: Array) -> dict[str, list[str]]:

@@ -26,14 +26,12 @@ from skrobust.families._registry import FamilyLike, find_family, layers_of
 from skrobust.families.wrappers._spliced import Spliced
 from skrobust.influence._curves import Curves
 from skrobust.selection._choose import is_unsuited
-from skrobust.univariate._checks import distance, kept_values
+from skrobust.univariate._checks import kept_values, pit_of_values
 from skrobust.univariate._rejection import (
     Outcome,
-    find_gaps,
     fitted_limits,
     weight_outside,
 )
-from skrobust.univariate.starts._start import FirstPass
 
 _LOWER_CUTS = np.array([0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.45])
 _CUTS = np.r_[_LOWER_CUTS, 1 - _LOWER_CUTS[::-1], 1.0]
@@ -46,8 +44,8 @@ _SPLICE_LEVEL = 0.02
 _CELL_LEVEL = 0.2
 # For cells, the values beyond this tail probability are also counted on their own.
 _RARE = 1e-3
-# A family's limit for those may be this many times that of the column's own tail.
-_WIDER = 2.0
+# A value or a limit is far if it lies so many times as far out as another.
+_FAR = 2.0
 # A spliced tail holds this share of the values.
 _TAIL_SHARE = 0.1
 # It holds at least so many, which tell its shape to about 0.3.
@@ -84,27 +82,28 @@ def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
     fit, curves, first_pass = outcome
     if fit.flags[j] & (FitFlag.TOO_FEW | FitFlag.CONSTANT):
         return None
-    column = first_pass.select(np.array([j]))
-    data = column.sketches[0].data
+    data = first_pass.select(np.array([j])).sketches[0].data
     if (
         (first_pass.tallies.outside[j] > 0 and has_negatives(data))
         or is_unsuited(fit)[j]
+        or curves.model.informative(curves.params[[j]]) < _TAIL_SHARE
         or fit_pvalue(outcome, j) < _CELL_LEVEL
-        or _extremes_pvalue(curves[[j]], column) < _CELL_LEVEL
+        or _shoulder_pvalue(curves[j : j + 1], data) < _CELL_LEVEL
     ):
         return OwnTails.of(data)
     if fit.size[j] < _SHORTEST:
         # So few values may leave a family's tail free to let anything pass.
         own, probits = OwnTails.of(data), special.ndtri(_RARE) * INWARDS[None]
-        upper = prediction_limits(curves[[j]], fit.size[[j]], probits)[0, 1]
-        return own if upper > _WIDER * own.limits(2 * _RARE)[0, 1] > 0 else None
+        upper = prediction_limits(curves[j : j + 1], fit.size[[j]], probits)[0, 1]
+        return own if upper > _FAR * own.limits(2 * _RARE)[0, 1] > 0 else None
     return None
 
 
-def _extremes_pvalue(curves: Curves, column: FirstPass) -> float:
-    """Return that of the count of rare values, rejected or not, within the gaps."""
-    data = kept_values(column.sketches[0].data, find_gaps(column))
-    count = weight_outside(data, fitted_limits(curves, _RARE)).sum()
+def _shoulder_pvalue(curves: Curves, data: Empirical) -> float:
+    """Return that of the count of values that are rare, but not far."""
+    limits = fitted_limits(curves, _RARE)
+    far = data.median + _FAR * (limits - data.median)
+    count = (weight_outside(data, limits) - weight_outside(data, far)).sum()
     return special.gammainc(count, 2 * _RARE * data.total[0, 0]) if count > 1 else 1.0
 
 
@@ -134,7 +133,7 @@ def spliced_families(
         return []
     lower, upper = (float(e) if w else None for e, w in zip(ends, wanted, strict=True))
     simple = [f for f in ranked if len(find_family(layers_of(f)[0], {}).parameters) < 3]
-    close = distance(model, kept, outcome.curves.params[[j]])[0] <= _CLOSE
+    close = pit_of_values(model, kept, outcome.curves.params[[j]]).distance[0] <= _CLOSE
     bodies = dict.fromkeys(ranked[: int(close)] + simple[:1])
     # No member may fit a body that is cut off on both sides and has two modes.
     one_sided = [Spliced(body, None, upper) for body in simple[: int(wanted.all())]]

@@ -21,13 +21,18 @@ from skrobust.univariate._result import Part
 _WIDER = 2.0
 
 
-def refutations(part: Part, eps: float) -> Array:
-    """Tell at which of the remembered levels each column's values refute its fit."""
+def refutations(part: Part, eps: float, asked: int = len(LEVELS)) -> Array:
+    """Tell at which of the remembered levels each column's values refute its fit.
+
+    The more answers are ``asked`` of each column, the clearer the evidence must be.
+    """
     _, fit, curves = part
     refuted = np.zeros((len(curves), len(LEVELS)), dtype=bool)
     if len(rows := np.flatnonzero(~np.isnan(fit.kept_frame[:, 0]))):
         kept = fit.kept_frame[rows], fit.kept_quantiles[rows], _kept_size(part)[rows]
-        refuted[rows] = refuted_levels(curves.model, curves.params[rows], *kept, eps)
+        refuted[rows] = refuted_levels(
+            curves.model, curves.params[rows], *kept, eps, asked * len(curves)
+        )
     return refuted
 
 
@@ -38,7 +43,7 @@ def refuted_quantiles(part: Part, levels: Array, level: float, eps: float) -> Ar
     """
     _, fit, curves = part
     model, own = curves.model, np.full((len(curves), 3, len(levels)), np.nan)
-    refuted = refutations(part, eps)
+    refuted = refutations(part, eps, len(levels))
     for j in np.flatnonzero(refuted.any(axis=1)):
         seen, params = levels, curves.params[j, None]
         if model.truncated:  # The sample has the quantile at another level.

@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from skrobust._batches import replaced, take
 from skrobust._numerics import EVERYTHING, INWARDS
@@ -23,10 +24,8 @@ from skrobust.diagnostics._flags import FitFlag
 from skrobust.diagnostics._quantiles import remember
 from skrobust.diagnostics._uniformity import (
     FAR,
-    LEVELS,
-    allowed_distance,
-    pit_cdf,
-    pit_distance,
+    Pit,
+    allowed_departure,
 )
 from skrobust.families._model import Model
 from skrobust.univariate._causes import likely_cause
@@ -48,6 +47,8 @@ _MOST_PROBES = 16
 _REMEMBERED_FROM = 100
 # The screen holds a column whose extremes have this probability under the fit.
 _ODD_EXTREME = 0.001
+# A sample of intervals is filled in on these cells of the fitted cdf.
+_CELLS = special.ndtr(np.r_[-np.inf, np.linspace(-4.5, 4.5, 451), np.inf])
 
 
 def assess(
@@ -103,8 +104,8 @@ def kept_values(data: Empirical, window: Array) -> Empirical:
     return data.within(window) if outside.any() else data
 
 
-def distance(model: Model, data: Empirical, params: Array) -> Array:
-    """Return the distance of the PIT of values, ``(p,)``.
+def pit_of_values(model: Model, data: Empirical, params: Array) -> Pit:
+    """Return the PIT of each column.
 
     Under a continuous model each value may have been rounded, by up to half the way
     to its nearest neighbor.
@@ -113,18 +114,21 @@ def distance(model: Model, data: Empirical, params: Array) -> Array:
     half = 0.0 if model.step else np.nan_to_num(data.spacing() / 2, posinf=0.0)
     low = model.cdf_limits(x - half, params)[0]
     high = model.cdf_limits(x + half, params)[1]
-    return pit_distance(pit_cdf(low, high, data.mass))
+    return Pit.of(low, high, data.mass)
 
 
 def _check_values(fit: Fit, rows: Array, model: Model, data: Empirical) -> None:
     """Fill in the distance and the flags of some columns."""
     params = fit.params[rows]
-    fit.distance[rows] = found = distance(model, data, params)
+    pit = pit_of_values(model, data, params)
+    fit.distance[rows] = found = pit.distance
     # Errors are a share of all values, also where most are extra zeros.
     share = np.maximum(model.informative(params), 0.5)
-    if (far := found > allowed_distance(data.total[:, 0], share)).any():
+    if (far := pit.departure > allowed_departure(data.total[:, 0], share)).any():
         causes = likely_cause(model, data[far], params[far], found[far])
         fit.flags[rows[far]] |= FitFlag.MISFIT | causes
+        # A shape that strains to reach such values is no doubt of its own.
+        fit.flags[rows[far][causes == FitFlag.LATE_START]] &= ~FitFlag.AT_LIMIT
 
 
 def _check_intervals(
@@ -135,7 +139,7 @@ def _check_intervals(
     The Kaplan-Meier estimate would be too noisy where few rows are left.
     """
 
-    def cdf_of(rows: IntervalSample) -> Array:
+    def pit(rows: IntervalSample) -> Pit:
         exact, params = rows.lows == rows.highs, fit.params
         below, at = model.cdf_limits(rows.lows[None], params)
         low = np.where(exact, below, at)
@@ -144,17 +148,19 @@ def _check_intervals(
             0.0 if rows.entry is None else model.cdf_limits(rows.entry[None], params)[1]
         )
         low, high = ((end - unseen) / (1 - unseen) for end in (low, high))
-        return pit_cdf(low, high, rows.weights[None])
+        return Pit.of(low, high, rows.weights[None])
 
     rows = sample.within(checked)
-    fit.distance[:], size = pit_distance(cdf_of(rows)), rows.weights.sum()
+    found, size = pit(rows), rows.weights.sum()
+    fit.distance[:] = found.distance
     open_ended = max(rows.weights @ np.isinf(end) for end in (rows.lows, rows.highs))
-    if fit.distance[0] > allowed_distance(size, 1 - open_ended / size):
+    if found.departure[0] > allowed_departure(size, 1 - open_ended / size):
         fit.flags[0] |= FitFlag.MISFIT
     if sample.entry is None:
         # The sample's quantiles, with its intervals filled in by the fit.
-        x = model.restore(model.ppf(LEVELS[1:] - LEVELS[1] / 2, fit.params), fit.params)
-        mass = np.maximum(np.diff(cdf_of(sample.within(window))), 0.0)
+        z = model.ppf((_CELLS[:-1] + _CELLS[1:]) / 2, fit.params)
+        x = model.restore(z, fit.params)
+        mass = np.maximum(np.diff(pit(sample.within(window)).at(_CELLS)), 0.0)[None]
         fit.kept_frame[:], fit.kept_quantiles[:] = remember(Empirical(x, mass * size))
 
 
@@ -207,7 +213,7 @@ def _usual_cdf(size: Array, share: Array | float) -> list[Array]:
     """Return the least and the greatest usual cdf at each probe and at the extremes."""
     levels = _probes(size.max())
     # Between two probes, the distance can grow by their spacing.
-    slack = allowed_distance(size, share)[:, None] - 1 / len(levels)
+    slack = allowed_departure(size, share)[:, None] - 1 / len(levels)
     nearest, farthest = -np.log(_ODD_EXTREME) / size, _ODD_EXTREME / size
     return [
         np.c_[levels - slack, farthest, 1 - nearest],

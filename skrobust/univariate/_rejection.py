@@ -26,7 +26,7 @@ from skrobust.diagnostics._errors import (
     SHOULDERS,
     USUAL_RATE,
     group_level,
-    is_real_tail,
+    is_crowded,
     simes_level,
 )
 from skrobust.diagnostics._flags import FitFlag
@@ -226,7 +226,8 @@ def _crowded_shoulders(curves: Curves, first_pass: FirstPass, window: Array) -> 
         for tail in SHOULDERS
     ]
     size = first_pass.tallies.size - errors.sum(axis=1)
-    return is_real_tail(np.stack(counts, axis=-1), size[:, None, None])
+    expected = SHOULDERS[:, None, None] * size[:, None]
+    return np.logical_or.reduce(is_crowded(np.array(counts), expected))
 
 
 def _with_rounded_end(curves: Curves, first_pass: FirstPass, lower: Array) -> Array:

@@ -14,14 +14,16 @@ from tests.cases import ORDINARY
 RANKED = [case for case in ORDINARY if case.family != "cauchy"]
 CASES = {case.family: case for case in ORDINARY}
 OUTPUTS = ["outlyingness", "weight", "pvalue", "influence"]
+# In so long a sample, p-values make no allowance for the error of the fit.
+LONG = 2000
 every_family = pytest.mark.parametrize("case", RANKED, ids=str)
 
 
 @cache
-def fitted(family, output="outlyingness"):
+def fitted(family, output="outlyingness", size=1000):
     case = CASES[family]
     step = OutlyingnessTransformer(family, output=output, fixed=case.fixed)
-    return step.fit(case.draw((1000, 1)))
+    return step.fit(np.resize(case.draw((1000, 1)), (size, 1)))
 
 
 def apply(step, values):
@@ -55,12 +57,12 @@ def test_weights_fall_where_outlyingness_passes_one(case):
 
 @every_family
 def test_pvalues_match_a_simulation_of_the_fitted_model(case):
-    step, n = fitted(case.family), 50_000
+    step, n = fitted(case.family, size=LONG), 50_000
     model = step.estimator_.distribution_
     simulated = apply(step, model.rvs((n, 1), random_state=np.random.default_rng(1)))
     x = case.truth.ppf([0.002, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.998])
     shares = (simulated[:, None] >= apply(step, x)).mean(axis=0)
-    pvalues = apply(fitted(case.family, "pvalue"), x)
+    pvalues = apply(fitted(case.family, "pvalue", LONG), x)
     error = np.sqrt(pvalues * (1 - pvalues) / n)
     assert (abs(shares - pvalues) <= 4 * error + 1 / n).all()
 
@@ -69,6 +71,11 @@ def test_pvalues_keep_their_digits_far_out():
     X = np.random.default_rng(0).normal(size=(200, 1))
     step = OutlyingnessTransformer(output="pvalue", fixed={"scale": 1}).fit(X)
     z = np.array([-7, -5, -3, -0.5, 0.1, 2, 4, 6, 7])
+    x = z + step.estimator_.params_.loc[0, "loc"]
+    # A new value's distance from the estimate has this standard deviation.
+    spread = np.hypot(1, step.estimator_.standard_errors_.loc[0, "loc"])
+    assert_allclose(apply(step, x), 2 * stats.norm.sf(abs(z) / spread), rtol=0.01)
+    step.fit(np.tile(X, (LONG // 200, 1)))
     x = z + step.estimator_.params_.loc[0, "loc"]
     assert_allclose(apply(step, x), 2 * stats.norm.sf(abs(z)), rtol=1e-4)
 
@@ -96,7 +103,7 @@ def test_cauchy_says_that_it_cannot_rank(output):
 def test_cauchy_pvalues_are_two_sided_tail_probabilities():
     with pytest.warns(RMXWarning, match="two-sided"):
         step = OutlyingnessTransformer("cauchy", output="pvalue")
-        step.fit(CASES["cauchy"].draw((200, 1)))
+        step.fit(CASES["cauchy"].draw((LONG, 1)))
     loc, scale = step.estimator_.params_.loc[0]
     z = np.array([-1e4, -3, 0, 0.5, 1e4])
     assert_allclose(apply(step, loc + scale * z), 2 * stats.cauchy.sf(abs(z)))

@@ -44,12 +44,12 @@ MISFITS = {
     "pareto threshold": (
         "pareto",
         1000 * (1 + default_rng(0).pareto(2.5, 1000)),
-        "fixed={'scale': ...}",
+        "fixed={'scale': 1000}",
     ),
     "gpd threshold": (
         "gpd",
         30 + default_rng(1).exponential(8, 300),
-        "fixed={'loc': ...}",
+        "fixed={'loc': 30}",
     ),
     "detection limit": (
         "lognormal",
@@ -141,21 +141,69 @@ def test_weights_count_as_rows():
         RMXEstimator("poisson").fit(counts.repeat(weights))
 
 
-def test_a_quantile_warns_when_far_too_many_values_lie_beyond_it():
+def own_answer(caught):
+    return float(re.search(r"itself about (\S+)\)", str(caught[0].message))[1])
+
+
+def test_a_refuted_quantile_comes_with_the_samples_own():
+    x = ideal(stats.pareto(1.3), 2000)
     with pytest.warns(RMXWarning, match="does not fit"):
-        est = RMXEstimator("lognormal").fit(ideal(stats.pareto(1.3), 2000))
-    with one_warning("above the 0.99 quantile.*heavier tail"):
-        est.quantile(0.99)
+        est = RMXEstimator("lognormal").fit(x)
+    with one_warning("at the 0.99 quantile.*Spliced.*family='auto'") as caught:
+        estimate, _, upper = est.quantile(0.99).iloc[0]
+    assert own_answer(caught) == pytest.approx(np.quantile(x, 0.99), rel=0.03)
+    assert estimate < 0.01 ** (-1 / 1.3) < upper
 
 
 def test_a_heavy_tail_shows_in_its_quantiles_though_the_bulk_fits():
     x = ideal(stats.t(2), 5000)
     est = RMXEstimator().fit(x)
     est.quantile([0.25, 0.75])
-    with one_warning(r"below the 0.001 quantile") as caught:
-        value = est.quantile(0.001).iloc[0, 0]
-    shown = float(re.search(r"\(([\d.]+)%\)", str(caught[0].message))[1]) / 100
-    assert 0.003 < shown <= (x < value).mean()
+    assert re.search("the family fits +not in the tails", est.summary())
+    with one_warning("at the 0.001 quantile") as caught:
+        est.quantile(0.001)
+    assert own_answer(caught) == pytest.approx(stats.t(2).ppf(0.001), rel=0.03)
+
+
+def test_a_quantile_below_all_values_is_refuted():
+    x = 500 + 100 * default_rng(0).weibull(1.5, 200)
+    est = RMXEstimator("weibull").fit(x)
+    with one_warning("at the 0.01 quantile") as caught:
+        assert est.quantile(0.01)["estimate"].item() < x.min()
+    assert own_answer(caught) == pytest.approx(np.quantile(x, 0.01), abs=2)
+
+
+def test_a_mean_is_held_against_the_kept_values():
+    x = ideal(stats.lognorm(1.2), 3000)
+    est = RMXEstimator("gamma", reject=True).fit(np.r_[x, np.full(30, 1e9)])
+    with one_warning("at this quantity") as caught:
+        est.estimate(lambda d: d.mean())
+    assert own_answer(caught) == pytest.approx(x.mean(), rel=0.03)
+
+
+def test_only_the_share_of_errors_that_is_given_is_excused():
+    x = np.r_[ideal(stats.norm, 1940), np.linspace(2.5, 4, 60)]
+    est = RMXEstimator().fit(x)
+    for eps in 0.0, 0.002:
+        with one_warning("at the 0.99 quantile"):
+            est.quantile(0.99, eps=eps)
+    est.quantile(0.99, eps=0.03)
+
+
+@pytest.mark.parametrize("reject", [False, True])
+@pytest.mark.parametrize(
+    ("law", "failures", "running", "time"),
+    [
+        (stats.weibull_min(2, 0, 100), 40, 2000, 400),
+        (stats.weibull_min(0.5, 0, 30), 30, 4000, 1500),
+    ],
+)
+def test_errors_are_a_share_of_the_failures(law, failures, running, time, reject):
+    data = stats.CensoredData(ideal(law, failures), right=np.full(running, time))
+    with one_warning("weibull family does not fit"):
+        est = RMXEstimator("weibull", reject=reject).fit(data)
+    assert est.n_rejected_ == 0
+    assert np.isfinite(est.params_).all()
 
 
 @pytest.mark.parametrize(
@@ -172,10 +220,10 @@ def test_a_step_gives_the_share_that_it_would_touch(step, x, verb):
     assert f"({((x < low) | (x > high)).mean():.0%})" in str(caught[0].message)
 
 
-def misfit_warnings(case, X, q=(0.01, 0.99), **options):
+def misfit_warnings(case, X, q=(0.01, 0.99), errors=0.0, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit(case, X, **options).quantile(q)
+        fit(case, X, **options).quantile(q, eps=errors)
     return [str(w.message) for w in caught if "does not fit" in str(w.message)]
 
 
@@ -185,7 +233,8 @@ def test_clean_data_and_a_few_errors_anywhere_draw_no_such_warning(case, n):
     places = [*case.truth.ppf([1e-9, 1e-3, 0.1, 0.5, 0.9, 0.999, 1 - 1e-6]), 1e6]
     X = case.draw((n, 40))
     X[: round(0.05 * n), :32] = np.tile(places, 4)
-    assert not misfit_warnings(case, X)
+    assert not misfit_warnings(case, X, errors=0.05)
+    assert not misfit_warnings(case, X[:, 32:])
 
 
 @some_families
@@ -194,7 +243,8 @@ def test_many_far_errors_draw_no_such_warning(case, reject):
     X = case.draw((200, 10))
     X[:60, :5], X[:60, 5:] = 1e6, np.geomspace(1e5, 1e9, 60).round()[:, None]
     # Unless they are rejected, so many errors do spoil the fitted tails.
-    assert not misfit_warnings(case, X, (0.01, 0.99) if reject else 0.5, reject=reject)
+    q, errors = ((0.01, 0.99), 0.0) if reject else (0.5, 0.3)
+    assert not misfit_warnings(case, X, q, errors, reject=reject)
 
 
 def test_rounding_to_a_standard_deviation_is_no_misfit():
@@ -207,5 +257,5 @@ def test_a_quantile_far_past_all_data_draws_a_warning(reject):
     x = stats.lognorm.ppf(0.94 * (np.arange(600) + 0.5) / 600, 1)
     est = RMXEstimator("lognormal", reject=reject).fit(x)
     est.quantile([0.01, 0.5])
-    with one_warning("above the largest, so the 0.99 quantile is too far out"):
+    with one_warning("at the 0.99 quantile"):
         assert est.quantile(0.99)["estimate"].item() > 1.5 * x.max()

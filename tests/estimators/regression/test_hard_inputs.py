@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn.linear_model import LogisticRegression
 
-from skrobust import Censored, RMXClassifier, RMXRegressor, RMXWarning
+from skrobust import Censored, RMXClassifier, RMXEstimator, RMXRegressor, RMXWarning
 from tests.regression.support import CASES, SETS, cases, classic, fit_classic, gap
 
 STEPS = np.arange(12.0)[:, None]
@@ -174,7 +174,6 @@ def test_overdispersion():
 @pytest.mark.parametrize(
     ("family", "law"),
     [
-        ("normal", stats.cauchy),
         ("normal", stats.expon),
         ("exponential", lambda eta: stats.gamma(8, 0, np.exp(eta))),
         ("poisson", CASES["negative_binomial"].law),
@@ -185,6 +184,20 @@ def test_a_family_that_does_not_suit_the_residuals(family, law):
     with pytest.warns(RMXWarning, match="does not fit the residuals"):
         fit = RMXRegressor(family).fit(X, y)
     assert "does not fit the residuals" in " ".join(fit.summary().split())
+
+
+def test_a_heavy_tail_is_kept_and_named():
+    X, y = CASES["normal"]._replace(law=lambda eta: stats.t(2, eta)).draw(1000)
+    fit = RMXRegressor().fit(X, y)
+    assert fit.outliers_.sum() <= 1
+    assert "not in the tails" in fit.summary()
+
+
+@pytest.mark.parametrize("place", [4.5, 6, 100])
+def test_a_regression_on_a_constant_rejects_what_a_sample_does(place):
+    y = np.r_[np.random.default_rng(0).normal(size=270), np.full(30, place)]
+    fit = RMXRegressor().fit(np.ones((300, 1)), y)
+    assert fit.outliers_.sum() == RMXEstimator(reject=True).fit(y).n_rejected_ == 30
 
 
 def test_large_counts_that_all_look_like_errors():
