@@ -127,7 +127,7 @@ class CniperDisplay(Stored):
     def plot(self, ax: Panels = None) -> Self:
         """Draw again, with ``ax`` as for :meth:`from_estimator`."""
         self.figure_, (self.ax_,) = draw.panels(ax, 1)
-        ax, difference = self.ax_, self.risk_difference
+        below, ax, difference = ax is None, self.ax_, self.risk_difference
         draw.data_axis(
             ax, self.limits, f"place of the errors ({self.name})", self.discrete
         )
@@ -141,5 +141,5 @@ class CniperDisplay(Stored):
             ax.axvspan(*ends, label=None if i else "rmx is better", **draw.SHADE)
         draw.rug(ax, self.values, self.limits)
         if len(self.region) or len(self.values):
-            draw.legend(ax)
+            draw.legend(ax, below=below)
         return self

@@ -281,7 +281,7 @@ class Comparison:
             lambda member, q: member.latent.quantiles(q), PAPER_LEVELS
         )
         return {
-            "paper_origin": paper_origin(self.first),
+            "paper_origin": paper_origin(self.first, self.log),
             "paper_quantiles": quantiles,
             "paper_points": np.c_[values[exact], shares],
         }

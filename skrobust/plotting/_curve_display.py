@@ -119,5 +119,5 @@ class InfluenceCurveDisplay(Stored):
             label = "maximum likelihood"
             draw.line(panel, self.grid, classical, label=label, **draw.CLASSICAL)
             draw.rug(panel, self.values, self.limits)
-        draw.legend(self.axes_[0])
+        draw.legend(self.axes_[0], below=ax is None)
         return self

@@ -25,12 +25,14 @@ NOTE: dict[str, Any] = {
 }
 # From this many dots on, they cover each other.
 _CROWD = 2000
+# So many panels, or entries of a legend, fit side by side.
+_ABREAST = 4
 # Of small text, in inches.
 _LINE_HEIGHT = 0.135
 
 
 def panels(ax: Panels, count: int) -> tuple[Any, Array]:
-    """Return a figure and ``count`` axes: the caller's, or new ones in a row."""
+    """Return a figure and ``count`` axes: the caller's, or new ones in rows."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -39,8 +41,11 @@ def panels(ax: Panels, count: int) -> tuple[Any, Array]:
             'pip install "skrobust[plot]".'
         ) from error
     if ax is None:
-        size = (5.5 if count == 1 else 3.8 * count, 3.6)
-        _, ax = pyplot.subplots(1, count, figsize=size, layout="constrained")
+        rows = -(-count // _ABREAST)
+        columns = -(-count // rows)
+        size = (5.5 if count == 1 else 3.8 * columns, 3.6 * rows)
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        ax = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     axes = np.asarray(ax, dtype=object).ravel()
     if len(axes) != count or not all(isinstance(one, pyplot.Axes) for one in axes):
         raise ValueError(
@@ -182,12 +187,19 @@ def rug(ax: Axes, x: Array, limits: Limits) -> None:
     mark_far(ax, x, np.ones(len(x)), limits)
 
 
-def legend(ax: Axes) -> None:
-    """Add a legend as one row along the top, where the displays leave room for it."""
+def legend(ax: Axes, *, below: bool = False) -> None:
+    """Add a legend in one row, ``below`` all panels or else along the top of this one.
+
+    The displays leave room there. A longer legend goes beside the panel.
+    """
+    place: dict[str, Any] = {"loc": "upper center", "ncols": _ABREAST}
+    if below:
+        place |= strip_below(ax.figure, 1)
+    elif len(ax.get_legend_handles_labels()[0]) > _ABREAST:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)}
     spacing = {"handlelength": 1.5, "handletextpad": 0.4, "columnspacing": 1}
-    ax.legend(
-        loc="upper center", ncols=4, fontsize="small", edgecolor="none", **spacing
-    )
+    box = ax.legend(fontsize="small", edgecolor="none", **spacing, **place)
+    box.set_in_layout(not below)
 
 
 def strip_below(figure: Any, lines: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,10 @@ _HANDLE = 7
 _LINE = 40
 # In a panel of fewer inches than this, the parameters would cover the data.
 _NARROW_PANEL = 4.5
+# More parameters than this, as spliced tails have, would fill lines of a legend.
+_MOST_PARAMETERS = 4
+# The digits of a threshold or a limit in a family's name.
+_DECIMAL = re.compile(r"-?\d+\.\d{5,}(e[-+]\d+)?")
 
 
 def density(shown: FitDisplay, ax: Axes) -> None:
@@ -224,7 +229,10 @@ def _descriptions(shown: FitDisplay, brief: bool) -> dict[str, str]:
 
     def describe(title: str, params: dict[str, float]) -> str:
         values = ", ".join(f"{name}={number(v)}" for name, v in params.items())
-        return title if brief else f"{title}: {values}"
+        title = _DECIMAL.sub(lambda digits: number(float(digits[0])), title)
+        return (
+            title if brief or len(params) > _MOST_PARAMETERS else f"{title}: {values}"
+        )
 
     labels = _labels(shown)
     texts = {

@@ -29,15 +29,18 @@ _TICKS += [0.2, 0.05, 0.02, 0.7, 0.3, 0.95, 0.8, 0.98, 0.005, 0.002, 0.4, 0.6]
 _TICK_SPACING = 0.065
 
 
-def paper_origin(fit: FittedDistribution) -> float:
-    """Return the start of a logarithmic axis of values, or NaN for a linear one."""
+def paper_origin(fit: FittedDistribution, log: bool) -> float:
+    """Return the start of a logarithmic axis of values, or NaN for a linear one.
+
+    A positive family has one whether or not ``log`` asks for it.
+    """
     base = FittedDistribution(
         fit.model.base, fit.params[:, : len(fit.model.base.names)]
     )
     if base.model.names[-1] == "shift" and base.model.location is not None:
         return float(base.params[0, -1])
     positive = 0 <= base.model.outer_support[0] <= fit.latent.support[0] + 1e-300
-    return 0.0 if positive and not base.model.discrete else np.nan
+    return 0.0 if log or (positive and not base.model.discrete) else np.nan
 
 
 def probability_axis(ax: Axes, places: Array, limits: Limits) -> None:

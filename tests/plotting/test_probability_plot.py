@@ -9,8 +9,15 @@ from matplotlib import image, pyplot
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from skrobust import Censored, RMXEstimator, RMXWarning, ZeroInflated, as_intervals
-from skrobust.plotting import FitDisplay
+from skrobust import (
+    Censored,
+    RMXEstimator,
+    RMXWarning,
+    Spliced,
+    ZeroInflated,
+    as_intervals,
+)
+from skrobust.plotting import FitDisplay, InfluenceCurveDisplay, OutlyingnessDisplay
 from tests.plotting.support import legend, lines
 
 X = stats.weibull_min(1.5, scale=100).rvs(120, random_state=0)
@@ -112,3 +119,25 @@ def test_legend_in_a_narrow_panel_of_the_callers_only_names_the_fits():
     est, (_, axes) = RMXEstimator("weibull").fit(X), pyplot.subplots(1, 2)
     shown = FitDisplay.from_estimator(est, X, kind="qq", ax=axes[0])
     assert legend(shown) == ["rmx weibull", "maximum likelihood", "data"]
+
+
+@pytest.fixture(scope="module")
+def spliced():
+    x = stats.lomax(2.0).rvs(400, random_state=0) + 1
+    return RMXEstimator(Spliced("gumbel", upper=np.e)).fit(x), x
+
+
+def test_a_spliced_fit_has_a_short_legend_and_logarithmic_paper_on_request(spliced):
+    shown = FitDisplay.from_estimator(*spliced, kind="probability", log=True)
+    assert legend(shown)[0] == "rmx Spliced(gumbel, upper=2.72)"
+    assert shown.axes_[0].get_xscale() == "log"
+
+
+@pytest.mark.parametrize("display", [InfluenceCurveDisplay, OutlyingnessDisplay])
+def test_many_parameters_make_no_wide_figure_and_cover_no_panel(display, spliced):
+    shown = display.from_estimator(*spliced)
+    shown.figure_.canvas.draw()
+    (box,) = (a.get_legend().get_window_extent() for a in shown.axes_ if a.get_legend())
+    assert not any(box.overlaps(ax.bbox) for ax in shown.axes_)
+    assert box.x1 <= shown.figure_.bbox.x1
+    assert shown.figure_.get_figwidth() < 12
