@@ -28,7 +28,8 @@ from skrobust.estimators._conclusions import Conclusions
 from skrobust.estimators._families import FamilyArgument
 from skrobust.estimators._path import fit_columns, open_sample
 from skrobust.inputs._cells import reduce_cells
-from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._dask import in_memory, is_dask, lazily
+from skrobust.inputs._groups import read_groups
 from skrobust.inputs._intervals import (
     check_unused_y,
     has_intervals,
@@ -176,6 +177,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         y: object = None,
         sample_weight: Weights = None,
         *,
+        by: TableLike | None = None,
         entry: Weights = None,
     ) -> Self:
         """Fit a sample, or each column of a table.
@@ -190,6 +192,10 @@ class RMXEstimator(DensityMixin, Conclusions):
             Ignored.
         sample_weight : array-like or Dask collection of shape (n,), optional
             How often each row was seen. Their sum is the sample size.
+        by : array-like or Dask collection of shape (n,), optional
+            A label for each value of a sample, or a frame of several. The results are
+            those of a table with a column for each group, in sorted order. A value
+            whose label is missing is left out. Dask data are brought into memory.
         entry : float or array-like of shape (n,), optional
             A row is in the data only because its value exceeds this: the age at which a
             unit came under observation, or the deductible of a policy. The estimates
@@ -199,8 +205,11 @@ class RMXEstimator(DensityMixin, Conclusions):
         -------
         self
         """
-        self._fit(X, sample_weight, for_cells=False, entry=entry)
-        if self.n_features_in_ == 1:
+        if by is not None:
+            X, by, sample_weight = in_memory(X, by, sample_weight)
+        data = X if by is None else read_groups(X, by)
+        self._fit(data, sample_weight, for_cells=False, entry=entry)
+        if self.n_features_in_ == 1 or by is not None:
             check_unused_y(X, y)
         return self
 
@@ -210,6 +219,10 @@ class RMXEstimator(DensityMixin, Conclusions):
         result = fit_columns(
             X, weights, vars(self), diagnose=True, for_cells=for_cells, entry=entry
         )
+        return self._adopt(result, X)
+
+    def _adopt(self, result: Result, X: TableLike = None) -> Self:
+        """Take on a fit that was made with these arguments."""
         self._record_columns(X, result.labels)
         start = self.start if isinstance(self.start, str) else "given"
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"

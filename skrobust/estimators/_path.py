@@ -5,6 +5,7 @@ import numpy as np
 from skrobust._batches import SERIAL, Runner
 from skrobust._numerics import quiet
 from skrobust._typing import Arguments
+from skrobust.data._groups import GroupedSample
 from skrobust.data._intervals import IntervalSample, WithIntervals
 from skrobust.data._labels import Labels
 from skrobust.data._sample import ArraySample, Sample
@@ -19,6 +20,7 @@ from skrobust.estimators._mixed import fit_mixed
 from skrobust.estimators._part import LabelledSample, fit_part
 from skrobust.families._registry import make_model
 from skrobust.inputs._dask import is_dask, open_dask
+from skrobust.inputs._groups import Grouped
 from skrobust.inputs._intervals import (
     Intervals,
     has_intervals,
@@ -35,6 +37,7 @@ from skrobust.inputs._tables import (
     read_weights,
 )
 from skrobust.reporting._messages import report
+from skrobust.univariate._groups import join_batches
 from skrobust.univariate._result import Part, Result
 
 
@@ -46,6 +49,8 @@ def open_sample(
     entry: Weights = None,
 ) -> tuple[Sample, Labels]:
     """Read data in memory or in Dask."""
+    grouped = X if isinstance(X, Grouped) else None
+    X = grouped.values if grouped else X
     if is_dask(X):
         if entry is not None:
             raise ValueError("entry needs the data in memory. Compute them first.")
@@ -69,6 +74,9 @@ def open_sample(
         entries = read_entry(entry, X, Intervals(table, ends))
         columns = enumerate(table.values.T.astype(float))
         ends = {j: ends.get(j, np.array([x, x])) for j, x in columns}
+    if grouped:
+        data = Intervals(table, ends)
+        return grouped.split(data, weights, entries, runner), grouped.labels
     if not ends:
         return sample, table.labels
     intervals = {
@@ -112,6 +120,8 @@ def fit_columns(
         result = fit_mixed(
             LabelledSample(sample, labels, weighted), given, for_cells, cniper
         )
+    if isinstance(sample, GroupedSample):
+        result = join_batches(result, sample)
     read_tuning(given).check_reached([part.curves for part in result.parts])
     report(result, for_cells=for_cells)
     return result

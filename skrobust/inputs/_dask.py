@@ -18,8 +18,10 @@ from skrobust.inputs._partitions import (
     align,
     counted_partitions,
     is_frame,
+    join,
     shape_of,
     whole_rows,
+    without_rows,
 )
 from skrobust.inputs._partitions import is_dask as is_dask
 from skrobust.inputs._tables import check_counts, check_shape, read_table, read_weights
@@ -96,6 +98,30 @@ def map_blocks(function: Callable[[Any], Any], X: Lazy) -> list[Any]:
     return compute(map(task(function), map(whole_rows, partitions)))
 
 
+def in_memory(*data: Any) -> list[Any]:
+    """Compute those that are Dask collections, together, so that their rows match."""
+    lazy = [one for one in data if is_dask(one)]
+    computed = iter(compute(lazy) if lazy else ())
+    return [next(computed) if is_dask(one) else one for one in data]
+
+
+def sample_rows(X: Lazy, weights: Any, most: int) -> tuple[Any, Array | None]:
+    """Return all rows in memory, or about ``most`` at random, with their weights."""
+    partitions = aligned_partitions(X, weights, names=["sample_weight"])
+    total = sum(compute(task(len)(partition[0]) for partition in partitions))
+    draw = task(partial(_draw_rows, most / max(total, 1)))
+    drawn = compute(map(draw, partitions, range(len(partitions))))
+    blocks, pieces = zip(*drawn, strict=True)
+    return join(blocks), None if weights is None else np.concatenate(pieces)
+
+
+def _draw_rows(share: float, partition: Any, seed: int) -> tuple[Any, Array | None]:
+    block, weights = partition
+    kept = np.random.default_rng(seed).random(len(block)) < share
+    weights = read_weights(weights, len(block))
+    return block[kept], None if weights is None else weights[kept]
+
+
 def sized_array(X: Lazy) -> Lazy:
     """Return a Dask array that can be reshaped: its chunks are known, and not empty."""
     import dask.array as da
@@ -122,19 +148,21 @@ def lazily(
     method: Callable[..., Array],
     X: Lazy,
     names: Callable[[], Sequence[Any]] | None = None,
+    stand_in: Callable[[Lazy], Any] = _stand_in,
     **per_row: Any,
 ) -> Any:
     """Apply a method to each partition, and return a collection like ``X``.
 
     ``names`` gives the columns of a frame, if they are not those of ``X``. The method
-    gets each argument ``per_row`` that is not None, cut to the partition's rows.
+    gets each argument ``per_row`` that is not None, cut to the partition's rows. It is
+    first tried on ``stand_in(X)``, in memory.
     """
     read_labels(X)
     # The result must not follow a later fit of the estimator.
     function = partial(method, copy.copy(estimator))
     given = {name: value for name, value in per_row.items() if value is not None}
     # This also checks the columns now, rather than on a worker.
-    example = function(_stand_in(X), **dict.fromkeys(given, 1))
+    example = function(stand_in(X), **dict.fromkeys(given, 1))
     if is_frame(X):
         columns = None if example.ndim == 1 else names() if names else X.columns
         label = partial(_labelled, function, columns, example.dtype)
@@ -171,8 +199,9 @@ def _frame_like(frame: Lazy, partitions: list[Delayed]) -> Lazy:
 
     # The optimizer may have fused partitions, and their divisions with them.
     divisions = frame.divisions if frame.npartitions == len(partitions) else None
-    meta = dd.utils.make_meta(frame)
-    return dd.from_delayed(partitions, meta, divisions, verify_meta=False)
+    return dd.from_delayed(
+        partitions, without_rows(frame), divisions, verify_meta=False
+    )
 
 
 def _array_like(example: Array, lengths: Sequence[int], blocks: list[Delayed]) -> Lazy:

@@ -38,6 +38,15 @@ def shape_of(X: Lazy) -> tuple[Any, ...]:
     return (np.nan,) if X.ndim == 1 else (np.nan, len(X.columns))
 
 
+def without_rows(X: Lazy) -> Any:
+    """Return data in memory with the same columns and dtypes, and no rows."""
+    if not is_frame(X):
+        return np.zeros((0, *X.shape[1:]), X.dtype)
+    import dask.dataframe as dd
+
+    return dd.utils.make_meta(X)
+
+
 def align(
     X: Lazy, others: Mapping[str, Any]
 ) -> tuple[list[list[Delayed]], list[list[Delayed | None]]]:
@@ -74,7 +83,7 @@ def align(
 
 def whole_rows(blocks: Sequence[Delayed]) -> Delayed:
     """Join the blocks of one partition."""
-    return blocks[0] if len(blocks) == 1 else task(_join)(blocks, 1)
+    return blocks[0] if len(blocks) == 1 else task(join)(blocks, 1)
 
 
 def counted_partitions(X: Lazy) -> list[tuple[Delayed, int]]:
@@ -167,13 +176,14 @@ def _cut(blocks: list[Any], lengths: list[int], skipped: int, rows: int) -> Any:
             "The partitions of a Dask collection changed their lengths between two "
             "passes, so its rows cannot be matched. Persist it first."
         )
-    joined = blocks[0] if len(blocks) == 1 else _join(blocks, 0)
+    joined = blocks[0] if len(blocks) == 1 else join(blocks)
     return getattr(joined, "iloc", joined)[skipped : skipped + rows]
 
 
-def _join(blocks: Sequence[Any], axis: int) -> Any:
-    if isinstance(blocks[0], pd.Series):
-        return pd.concat([block for block in blocks if len(block)])
+def join(blocks: Sequence[Any], axis: int = 0) -> Any:
+    """Join computed blocks, with their labels or masks."""
+    if isinstance(blocks[0], pd.Series | pd.DataFrame):
+        return pd.concat([block for block in blocks if len(block)] or blocks)
     arrays = [as_array(block) for block in blocks]
     masked = any(map(np.ma.isMaskedArray, arrays))
     return (np.ma.concatenate if masked else np.concatenate)(arrays, axis)

@@ -135,7 +135,7 @@ def read_table(X: TableLike, labels: Labels | None = None) -> Table:
     check_shape(data.shape)
     labels = labels or Labels.of(X if len(data.shape) == 1 else data, data.shape)
     if isinstance(data, np.ndarray):
-        table = _unmasked(data[:, None] if data.ndim == 1 else data)
+        table = unmasked(data[:, None] if data.ndim == 1 else data)
         if _is_real(table.dtype):
             return Table(table, labels)
         columns = list(table.T)
@@ -158,7 +158,7 @@ def read_weights(sample_weight: Weights, rows: int) -> Array | None:
     weights = as_array(sample_weight)
     if weights.shape:
         check_one_per_row("sample_weight", weights.shape, rows)
-    weights = _numbers(_unmasked(weights).ravel(), "sample_weight")
+    weights = _numbers(unmasked(weights).ravel(), "sample_weight")
     weights = np.broadcast_to(weights.astype(float, copy=False), rows)
     if not (valid := (weights >= 0) & (weights < np.inf)).all():
         raise ValueError(
@@ -223,7 +223,8 @@ def _is_real(dtype: object) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
-def _unmasked(array: Array) -> Array:
+def unmasked(array: Array) -> Array:
+    """Return a plain array, with NaN for masked entries."""
     if np.ma.isMaskedArray(array):
         wider = float if _is_real(array.dtype) else object
         filled = np.array(array, dtype=None if array.dtype.kind == "f" else wider)
@@ -260,11 +261,12 @@ def _number(value: Any, name: str) -> float:
     except (ValueError, OverflowError):
         text = str(value)[:_QUOTED_CHARACTERS]
         raise ValueError(
-            f"Found {text!r} in {name}, which is not a number. {_advice(text)}"
+            f"Found {text!r} in {name}, which is not a number. {advice(text)}"
         ) from None
 
 
-def _advice(text: str) -> str:
+def advice(text: str) -> str:
+    """Return the likeliest remedy for a cell that is not a number."""
     if re.search(r"[;|\t]|\d +-?\d+(\.\d*)?( |$)", text):
         return "If that separates columns, pass it to pandas.read_csv as sep."
     if text.lstrip().startswith(("<", ">")):
