@@ -32,14 +32,21 @@ def warn(message: str, category: type[RMXWarning] = RMXWarning) -> None:
 
 
 @contextmanager
-def one_warning() -> Iterator[None]:
-    """Join the warnings of a block, and give them at its end."""
+def held_warnings() -> Iterator[dict[str, type[RMXWarning]]]:
+    """Collect the warnings of a block, and give none."""
     pending: dict[str, type[RMXWarning]] = {}
     token = _PENDING.set(pending)
     try:
-        yield
+        yield pending
     finally:
         _PENDING.reset(token)
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Join the warnings of a block, and give them at its end."""
+    with held_warnings() as pending:
+        yield
     if pending:
         unconverged = RMXConvergenceWarning in pending.values()
         warn("\n".join(pending), RMXConvergenceWarning if unconverged else RMXWarning)

@@ -76,10 +76,13 @@ class Step(Base):
         self._require_table(X)
         estimator = RMXEstimator(**{name: getattr(self, name) for name in ARGUMENTS})
         with one_warning():
-            self.estimator_ = estimator._fit(X, sample_weight, for_cells=True)
-            self._record_columns(X, self._result.labels)
-            self._finish(X, sample_weight)
+            self._fit(estimator, X, sample_weight)
         return self
+
+    def _fit(self, estimator: RMXEstimator, X: TableLike, weights: Weights) -> None:
+        self.estimator_ = estimator._fit(X, weights, for_cells=True)
+        self._record_columns(X, self._result.labels)
+        self._finish(X, weights)
 
     def _require_table(self, X: TableLike) -> None:
         refuse_intervals(X, f"{type(self).__name__} works on the value of each cell")

@@ -22,6 +22,7 @@ from skrobust.influence._curves import Curves
 from skrobust.influence._influence_curve import InfluenceCurve, wrap
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._intervals import has_intervals, read_intervals
+from skrobust.inputs._raw import Schema, read_for_fit, table_labels
 from skrobust.inputs._tables import TableLike, infinity_error, read_table
 from skrobust.outliers._pipeline_step import Step
 from skrobust.plotting._distribution import FittedDistribution
@@ -43,6 +44,7 @@ class Column:
     position: int
     fit: Fit
     curves: Curves
+    schema: Schema | None = None  # of a detector's table, which may also hold text
     # Under late entry, a display shows the distribution of the values above this.
     start: float = -np.inf
 
@@ -56,6 +58,7 @@ class Column:
                 "search its best_estimator_."
             )
         check_is_fitted(estimator)
+        screen = getattr(estimator, "_screen", None)
         if isinstance(estimator, Step):
             estimator = estimator.estimator_
         result = result_of(estimator)
@@ -63,7 +66,8 @@ class Column:
         reasons = ["It holds codes or indicators, and so has no family."]
         if part := result.column(j):
             if part.curves.solution.regular[0]:
-                return cls(estimator, result, j, part.fit, part.curves)
+                schema = screen and screen.schema
+                return cls(estimator, result, j, part.fit, part.curves, schema)
             reasons = explain(part.curves.model, labels.select(part.columns), part.fit)
         raise ValueError(
             f"There is no fit of {labels.name(j)} to plot. {' '.join(reasons)}"
@@ -139,6 +143,8 @@ class Column:
                 "A plot needs its data in memory. Compute the column, or a random "
                 "sample of its rows, and pass that."
             )
+        if (schema := self.schema) and schema.raw and table_labels(X) == schema.labels:
+            X = read_for_fit(schema, X)[0]
         (values, labels), wide = (
             read_intervals(X, by_position=weighted)
             if has_intervals(X)

@@ -291,7 +291,7 @@ def _rate_and_bounds(
         return float(alpha), None
     if isinstance(estimator, RMXOutlierDetector):
         # Its alpha is for a whole row.
-        return float(np.exp(estimator.offset_)), estimator.bounds_[j]
+        return float(np.exp(estimator.offset_)), estimator._screen.whole.bounds[j]
     if isinstance(estimator, OutlierClipper):
         return estimator.alpha, estimator.bounds_[j]
     return _USUAL_ALPHA, None

@@ -67,9 +67,10 @@ def test_pandas_columns_of_every_kind(small):
         "objects": heat.astype(object).mask(gap, None),
         "decimals": [Decimal(str(value)) for value in heat],
         "sparse": pd.arrays.SparseArray(heat),
+        "text": heat.astype(str),
     }
     others = {
-        "text": heat.astype(str),
+        "words": "no. " + heat.astype(str),
         "date": DAYS,
         "duration": pd.to_timedelta(heat, "s"),
         "flag": heat > 100,
@@ -156,7 +157,7 @@ def test_a_column_that_nothing_fits_is_named_once():
 @pytest.mark.parametrize(
     ("X", "options", "message"),
     [
-        (pd.DataFrame({"a": ["1,5", "2,5"]}), {}, "no column of numbers"),
+        (pd.DataFrame({"a": ["x", "y"]}), {}, "no column of numbers"),
         (pd.DataFrame({"a": [1.0], "b": "x"}), {"family": {"b": "normal"}}, "numbers"),
         ([1.0, 2.0, 4.0], {"alpha": 5}, "alpha"),
         (np.zeros((3, 3, 3)), {}, "3-D"),
