@@ -57,6 +57,7 @@ nav:
       - families.md
       - Recorded data: recorded.md
       - inference.md
+      - screening.md
       - pipelines.md
       - regression.md
       - messy-data.md
