@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from skrobust._batches import take
 from skrobust._typing import Array, Fixed
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
@@ -21,7 +22,7 @@ from skrobust.families._registry import FamilyLike, make_model_with
 from skrobust.families.wrappers._declarations import Rounded, ZeroInflated
 from skrobust.families.wrappers._observation import Wrapper
 from skrobust.selection._column import ColumnSummary, describe, describe_intervals
-from skrobust.selection._criterion import log_likelihoods
+from skrobust.selection._criterion import Histograms, log_likelihoods, stack
 from skrobust.univariate._fit import Fit
 
 # Rounding matters once half of the values lie within so many steps. The quartiles would
@@ -109,11 +110,13 @@ def _rank(
     known = {j: c for j, c in enumerate(columns) if c and not 0 < c.distinct <= fewest}
     found: dict[int, list[_Trial]] = defaultdict(list)
     best = np.full(len(columns), np.inf)
-    for family in candidates.families:
-        for j, trial in _try(family, candidates, known, best):
-            found[j].append(trial)
-            if not candidates.rank_all:
-                best[j] = min(best[j], trial.criterion)
+    if known:
+        cells = stack(list(known.values()))
+        for family in candidates.families:
+            for j, trial in _try(family, candidates, known, cells, best):
+                found[j].append(trial)
+                if not candidates.rank_all:
+                    best[j] = min(best[j], trial.criterion)
 
     choices = []
     for j, column in enumerate(columns):
@@ -133,6 +136,7 @@ def _try(
     family: FamilyLike,
     candidates: Candidates,
     columns: dict[int, ColumnSummary],
+    cells: Histograms,
     best: Array,
 ) -> Iterator[tuple[int, _Trial]]:
     """Fit a family, and for columns with zeros also its zero-inflated form."""
@@ -148,7 +152,8 @@ def _try(
         sizes = [columns[j].histogram.counts.sum() for j in rows]
         penalties = len(model.free) * np.log(sizes) - head_start(model)
         needed = (penalties - best[rows]) / 2
-        values = log_likelihoods(model, [columns[j] for j in rows], needed)
+        own = take(cells, np.searchsorted(list(columns), rows))
+        values = log_likelihoods(model, own, needed)
         for j, value, bic in zip(rows, values, penalties - 2 * values, strict=True):
             if np.isfinite(value):
                 column = columns[j]

@@ -32,40 +32,45 @@ _NEGLIGIBLE = 0.01
 _OPTIMISM = 5.0
 
 
-class _Cells(NamedTuple):
-    """Histograms padded to one width."""
+class Histograms(NamedTuple):
+    """Those of several columns, padded to one width."""
 
     cuts: Array  # the finite edges
     first: Array
     last: Array
     counts: Array
     background: Array
+    quantiles: Array  # these three as in ColumnSummary
+    nonzero: Array
+    zeros: Array
 
     def chances(self, cdf: Array) -> Array:
         """Return each cell's probability, from a cdf ``(..., p, cuts)``."""
-        reached = np.concatenate([0 * cdf[..., :1], cdf, 0 * cdf[..., :1] + 1], axis=-1)
-        row = np.arange(len(self.cuts))[:, None]
-        chances = reached[..., row, self.last] - reached[..., row, self.first]
-        return np.fmax(chances, 0.0)
+        zero = 0 * cdf[..., :1]
+        reached = np.concatenate([zero, cdf, zero + 1], axis=-1)
+        starts = reached.shape[-1] * np.arange(len(self.cuts))[:, None]
+        flat = reached.reshape(*cdf.shape[:-2], -1)
+        return np.fmax(
+            flat.take(starts + self.last, -1) - flat.take(starts + self.first, -1), 0.0
+        )
 
 
-def log_likelihoods(
-    model: Model, columns: Sequence[ColumnSummary], needed: Array
-) -> Array:
+def log_likelihoods(model: Model, cells: Histograms, needed: Array) -> Array:
     """Return the greatest log likelihood for each column, or -inf.
 
     A search that cannot reach the value that is ``needed`` is given up early.
     """
-    cells, params = _stack(columns), _first_guess(model, columns)
-    share = np.full((len(columns), 1), _FIRST_SHARE)
-    best, trust = np.full(len(columns), -np.inf), np.ones((len(columns), 1))
-    trial, step = params.copy(), np.zeros((len(columns), len(model.free)))
+    count, params = len(needed), _first_guess(model, cells)
+    share = np.full((count, 1), _FIRST_SHARE)
+    best, trust = np.full(count, -np.inf), np.ones((count, 1))
+    trial, step = params.copy(), np.zeros((count, len(model.free)))
     rows = np.flatnonzero(np.isfinite(params).all(axis=1))
-    for _ in range(_MAX_STEPS):
-        if not len(rows):
-            break
+    active = cells
+    for _ in range(_MAX_STEPS if len(rows) else 0):
+        if len(rows) < len(active.cuts):
+            active = take(cells, rows)
         value, new_share, ascent, hope = _examine(
-            model, take(cells, rows), trial[rows], share[rows]
+            model, active, trial[rows], share[rows]
         )
         gain = value - best[rows]
         better, risen = gain > 0, rows[gain > 0]
@@ -76,53 +81,58 @@ def log_likelihoods(
         )
         going = np.where(better, gain + hope > _NEGLIGIBLE, trust[rows, 0] > 0.01)
         hopeless = better & (value + _OPTIMISM * (gain + hope) < needed[rows])
-        rows = rows[going & ~hopeless]
+        if not len(rows := rows[going & ~hopeless]):
+            break
         trial[rows] = model.move(params[rows], trust[rows] * step[rows])
     return best
 
 
 def _examine(
-    model: Model, cells: _Cells, params: Array, share: Array
+    model: Model, cells: Histograms, params: Array, share: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Return the log likelihood, the share, the next move and the gain it promises."""
     count, k = len(params), len(model.free)
-    moves = np.repeat(np.eye(k + 1, k, -1) * _DIFFERENCE_STEP, count, axis=0)
-    nearby = model.move(np.tile(params, (k + 1, 1)), moves)
-    cdf = model.cdf(model.standardize(np.tile(cells.cuts, (k + 1, 1)), nearby), nearby)
+    moves = (np.eye(k + 1, k, -1) * _DIFFERENCE_STEP).repeat(count, axis=0)
+    nearby = model.move(np.concatenate([params] * (k + 1)), moves)
+    cuts = np.concatenate([cells.cuts] * (k + 1))
+    cdf = model.cdf(model.standardize(cuts, nearby), nearby)
     chances = cells.chances(cdf.reshape(k + 1, count, -1))
     total = cells.counts.sum(axis=1, keepdims=True) + _KNOWN_GOOD
     for _ in range(3):  # The EM algorithm, for the share alone.
         wild = share * cells.background
         mixed = wild + (1 - share) * chances[0]
         share = (cells.counts * wild / mixed).sum(axis=1, keepdims=True) / total
-        share = np.clip(share, _NEGLIGIBLE / total, _LARGEST_SHARE)
+        share = np.minimum(np.maximum(share, _NEGLIGIBLE / total), _LARGEST_SHARE)
     mixed = share * cells.background + (1 - share) * chances[0]
     scores = (1 - share) * (chances[1:] - chances[0]) / (_DIFFERENCE_STEP * mixed)
     scores = scores.swapaxes(0, 1)
     weighted = scores * cells.counts[:, None]
     slope, information = weighted.sum(axis=2), weighted @ scores.swapaxes(1, 2)
     # The ridge holds a shape that the data say nothing of, or that is at its limit.
-    ascent = np.nan_to_num(solve_each(information + 0.1 * np.eye(k), slope))
+    ascent = solve_each(information + 0.1 * np.eye(k), slope)
+    ascent[~np.isfinite(ascent)] = 0.0
     ascent /= np.maximum(abs(ascent).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
     value = (cells.counts * np.log(mixed)).sum(axis=1)
     value += _KNOWN_GOOD * np.log1p(-share[:, 0])
     return value, share, ascent, (ascent * slope).sum(axis=1) / 2
 
 
-def _first_guess(model: Model, columns: Sequence[ColumnSummary]) -> Array:
-    base, params = model.base, model.assemble({}, len(columns))
-    x = np.array([c.nonzero if model.inflated else c.quantiles for c in columns])
+def _first_guess(model: Model, cells: Histograms) -> Array:
+    x = cells.nonzero if model.inflated else cells.quantiles
+    base, params = model.base, model.assemble({}, len(x))
     # Rounding may have put good values on an end of the support, such as 0.
     low, high = base.outer_support
     data = Empirical.of(np.where((low <= x) & (x <= high), x, np.nan))
     if base.free:
         params[:, : len(base.names)] = initial_values(base, data)[0]
     if model.free_zeros:
-        params[:, -1] = np.clip([column.zeros for column in columns], 1e-3, 1 - 1e-3)
+        params[:, -1] = np.clip(cells.zeros, 1e-3, 1 - 1e-3)
     return params
 
 
-def _stack(columns: Sequence[ColumnSummary]) -> _Cells:
+def stack(columns: Sequence[ColumnSummary]) -> Histograms:
+    """Return the histograms of some columns, which all families share."""
+
     def padded(rows: list[Array], fill: Array | float) -> Array:
         lengths = np.array([len(row) for row in rows])
         mask = np.arange(lengths.max()) < lengths[:, None]
@@ -138,9 +148,17 @@ def _stack(columns: Sequence[ColumnSummary]) -> _Cells:
     places = (
         padded(list(i), fill).astype(np.intp) for i, fill in ((first, 0), (last, top))
     )
-    cells = _Cells(cuts, next(places), next(places), padded(list(counts), 0.0), cuts)
-    quantiles = np.array([column.nonzero for column in columns])
-    chances = cells.chances(_background(cuts, quantiles))
+    cells = Histograms(
+        cuts,
+        next(places),
+        next(places),
+        padded(list(counts), 0.0),
+        background=cuts,
+        quantiles=np.array([column.quantiles for column in columns]),
+        nonzero=np.array([column.nonzero for column in columns]),
+        zeros=np.array([column.zeros for column in columns]),
+    )
+    chances = cells.chances(_background(cuts, cells.nonzero))
     return cells._replace(background=np.maximum(chances, 1e-300))
 
 

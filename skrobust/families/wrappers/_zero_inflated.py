@@ -75,6 +75,12 @@ class ZeroInflatedModel(ObservationModel):
         at_zero = self.interval(just_below(_ZERO), _ZERO, params).scores
         return [np.where(zeros, *pair) for pair in zip(at_zero, others, strict=False)]
 
+    def cdf(self, z: Array, params: Array) -> Array:
+        share, inner = params[:, -1:], params[:, :-1]
+        standard = z if self.inner.recorded else self.inner.standardize(z, inner)
+        own = self.inner.cdf(standard, inner)
+        return (z >= 0) * share + (1 - share) * own
+
     def interval(
         self, low: Array, high: Array, params: Array, *, scores: bool = True
     ) -> IntervalMass:
