@@ -7,7 +7,11 @@ import tracemalloc
 import warnings
 
 import numpy as np
-from regression_workloads import LARGE_REGRESSIONS, NARROW_REGRESSIONS
+from regression_workloads import (
+    LARGE_REGRESSIONS,
+    NARROW_REGRESSIONS,
+    SMALL_REGRESSIONS,
+)
 from speed import timed
 from workloads import CENSORED, CHOICE, LARGE, heading, machine, row, size
 
@@ -64,6 +68,7 @@ def main():
         grow(work, rng)
     for work in LARGE_REGRESSIONS + NARROW_REGRESSIONS:
         grow(work, rng, allowance=3)
+    grow(SMALL_REGRESSIONS[-1]._replace(shape=(30_000, 10)), rng, allowance=3)
     linear(CENSORED[-1], rng)
 
 

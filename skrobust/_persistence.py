@@ -24,7 +24,8 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 # "family", "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme"
 # or None.
 # A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
-# "sizes", "influence", "notes", "labels", and the last six records here.
+# "sizes", "influence", "notes", "labels", "kinds", "late", "zeros" (None, or the four
+# records of their own regression, and "carried"), and the last six records here.
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant flags size missing outside fractional beyond "
@@ -178,6 +179,7 @@ def _from_version_2(state: State) -> State:
         regression["misfit"]["real_tail"] = False
         regression["clipping"]["leverage_root"] = regression["clipping"].pop("reach")
         regression["basis"]["typical_sigma"], regression["totals"] = 1.0, None
+        regression |= {"kinds": {}, "late": False, "zeros": None}
         regression["estimate"] |= _estimate_from_version_2(regression["estimate"])
     if "fit_intercept" in state and "family" in state:  # A regressor, fitted or not.
         state["balance"] = False

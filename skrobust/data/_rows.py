@@ -12,7 +12,7 @@ R = TypeVar("R")
 
 
 class Block(NamedTuple):
-    """Some rows. The last two fields are filled in as the fit goes on."""
+    """Some rows. The hat value and the leverage are filled in as the fit goes on."""
 
     x: Array  # (n, p), and once standardized (n, 1 + p) with a first column of ones
     y: Array
@@ -21,6 +21,33 @@ class Block(NamedTuple):
     weights: Array
     hat_value: Array  # the classical leverage, with a mean of 1
     leverage: Array  # as the curve measures it
+    # (n, 4): the interval that holds the response, whose ends are equal if it is exact,
+    # and that in which it could have been seen. Both are open below, and y lies within.
+    # For plain responses it is (n, 0).
+    limits: Array
+    # (n, 2): a value that the response takes with a known probability, and that
+    # probability. Otherwise it follows the family. Without one it is (n, 0).
+    atom: Array
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether ``y`` may be anything but a plain draw from the family."""
+        return bool(self.limits.size or self.atom.size)
+
+    @property
+    def censored(self) -> Array:
+        """The mask of the responses that are only known to lie in an interval."""
+        return np.logical_or.reduce(self.limits[:, :1] < self.limits[:, 1:2], axis=1)
+
+    @property
+    def truncated(self) -> Array:
+        """The mask of the rows that would not have been seen with every response."""
+        return np.logical_or.reduce(np.isfinite(self.limits[:, 2:]), axis=1)
+
+    def plain(self, y: Array | None = None) -> "Block":
+        """Return the rows as complete ones, with other responses if those are given."""
+        none = self.limits[:, :0]
+        return self._replace(y=self.y if y is None else y, limits=none, atom=none)
 
 
 @dataclass(frozen=True)

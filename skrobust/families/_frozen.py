@@ -71,6 +71,12 @@ def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
     def moment(n: int, *p: Array) -> Array:
         return (1 - p[-1]) * np.vectorize(lambda *own: inner(*own).moment(n))(*p[:-1])
 
+    def mean_and_variance(*p: Array) -> tuple[Array, Array, None, None]:
+        """Spare SciPy a call of ``moment`` for each row."""
+        mean, variance = inner(*p[:-1]).stats("mv")
+        kept = 1 - p[-1]
+        return kept * mean, kept * (variance + p[-1] * mean**2), None, None
+
     def expect(func: Any, args: Any, loc: float, *rest: Any, **options: Any) -> float:
         """Add the atom, which SciPy's integral of the density would miss."""
         func = func or float
@@ -97,6 +103,7 @@ def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
         "_sf": mixed("sf", lambda x: x < 0),
         "_ppf": ppf,
         "_munp": moment,
+        "_stats": mean_and_variance,
         "__reduce__": partial(tuple, (freeze_with_zeros, (family, name))),
     }
     if not family.discrete:

@@ -14,7 +14,13 @@ from skrobust.data._labels import Labels
 from skrobust.data._rows import Block, Rows
 from skrobust.data._tasks import compute, task
 from skrobust.inputs._dask import aligned_partitions, is_dask, read_labels
-from skrobust.inputs._intervals import refuse_intervals
+from skrobust.inputs._intervals import (
+    Intervals,
+    has_intervals,
+    read_entry,
+    read_intervals,
+    refuse_intervals,
+)
 from skrobust.inputs._tables import (
     Table,
     TableLike,
@@ -25,7 +31,8 @@ from skrobust.inputs._tables import (
     read_table,
     read_weights,
 )
-from skrobust.regression._link import Link
+from skrobust.regression._link import MOST_TRIALS, Link
+from skrobust.regression._recording import with_limits
 
 R = TypeVar("R")
 # Turns responses into numbers.
@@ -33,8 +40,6 @@ Encoder: TypeAlias = Callable[[Any], Any]
 
 # The cost grows with the cube of the features, and past this a fit takes minutes.
 MOST_FEATURES = 500
-# The table of centres packs the trials into so many bits.
-_MOST_TRIALS = 2**21 - 1
 # A sparse table is made dense, which takes twice 8 bytes for each cell.
 _MOST_SPARSE_CELLS = 200_000_000
 # A block has at most so many cells, so that the work on it needs little memory.
@@ -51,11 +56,12 @@ class Responses(NamedTuple):
     exposure: Weights = None
     trials: Weights = None
     sigma: Weights = None
+    entry: Weights = None
 
     @property
     def sizes(self) -> list[str]:
         """The names of those given that set the size of a response."""
-        return [n for n in self._fields[2:] if getattr(self, n) is not None]
+        return [n for n in self._fields[2:5] if getattr(self, n) is not None]
 
     @property
     def by_name(self) -> dict[str, Any]:
@@ -91,6 +97,11 @@ def open_rows(
     check: Callable[[Labels], None] = lambda labels: None,
 ) -> tuple[Rows, Labels]:
     """Return the rows, and the labels of the features, which ``check`` sees first."""
+    if has_intervals(given.y) and (is_dask(X) or is_dask(given.y)):
+        raise ValueError(
+            "y holds intervals, which a regression takes in memory only. Compute X and "
+            "y, or if all rows share their limits, pass numbers with family=Censored."
+        )
     if is_dask(X):
         _check_shape(labels := read_labels(X))
         check(labels)
@@ -146,8 +157,10 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
     given = Responses(*computed(*given))
     count, name = len(table.values), link.model.name
     ones = np.broadcast_to(1.0, count)
-    y = np.broadcast_to(np.nan, count)
-    if given.y is not None:
+    y, ends = np.broadcast_to(np.nan, count), None
+    if has_intervals(given.y):
+        y, ends = _read_ends(given.y, count)
+    elif given.y is not None:
         y = _read_column("y", encode(given.y), count, single=False)
     offset, trials = np.broadcast_to(0.0, count), ones
     if given.exposure is not None:
@@ -164,9 +177,9 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
         trials = ones * link.model.fixed[link.model.names[link.trials]]
         if given.trials is not None:
             trials = _read_column("trials", given.trials, count)
-        if (bad := (trials < 1) | (trials > _MOST_TRIALS) | (trials % 1 > 0)).any():
+        if (bad := (trials < 1) | (trials > MOST_TRIALS) | (trials % 1 > 0)).any():
             raise ValueError(
-                f"trials must be whole numbers from 1 to {_MOST_TRIALS}; got "
+                f"trials must be whole numbers from 1 to {MOST_TRIALS}; got "
                 f"{trials[bad][0]:.15g}."
             )
     elif given.trials is not None:
@@ -176,7 +189,42 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
     )
     weights = read_weights(given.sample_weight, count)
     weights = ones if weights is None else weights
-    return Block(table.values, y, offset, multiplier, weights, ones, ones)
+    none = np.empty((count, 0))
+    block = Block(table.values, y, offset, multiplier, weights, ones, ones, none, none)
+    if given.y is None or (ends is None and given.entry is None and not link.limited):
+        return block
+    entry = -np.inf if given.entry is None else _read_entry(given.entry, y, ends, link)
+    return with_limits(link, block, np.array([y, y]) if ends is None else ends, entry)
+
+
+def _read_ends(y: Any, count: int) -> tuple[Array, Array | None]:
+    """Return the exact values, and the ends ``(2, n)`` unless all are exact."""
+    check_one_per_row("y", np.shape(y), count)
+    (values, _), wide = read_intervals(y, by_position=True)
+    values = np.asarray(values[:, 0], dtype=float)
+    low, high = wide.get(0, (values, values))
+    if (unknown := np.isnan(low + 0 * np.sign(high)) | np.isinf(values)).any():
+        raise ValueError(
+            f"Found NaN or infinity in y, in {unknown.sum()} rows. Drop those rows."
+        )
+    return values, wide.get(0)
+
+
+def _read_entry(entry: Weights, y: Array, ends: Array | None, link: Link) -> Array:
+    if link.inflated:
+        raise ValueError(
+            "With entry, zeros are never seen, so their share cannot be fitted. Fit "
+            "without ZeroInflated."
+        )
+    table = Table(y[:, None], Labels(1, True, ["y"]))
+    column = read_entry(entry, y, Intervals(table, {} if ends is None else {0: ends}))
+    if (step := link.declared.step) and (equal := y == column).any():
+        raise ValueError(
+            f"{equal.sum()} values of y equal their entry, but a row is seen only if "
+            "its value exceeds its entry. If the entry itself can be seen, pass entry "
+            f"- {step:g}."
+        )
+    return column
 
 
 def _read_sigma(values: Weights, count: int, link: Link) -> Array:

@@ -50,6 +50,12 @@ _CELLS = 60
 # Dots stand apart if their cell holds at most so many.
 _APART = 2
 _RESIDUAL = "residual, as a normal score"
+_RINGS = {
+    "color": "C1",
+    "fillstyle": "none",
+    "markeredgewidth": 0.6,
+    "label": "censored",
+}
 _TITLE = {"loc": "left", "fontsize": "small", "parse_math": False}
 
 
@@ -64,18 +70,22 @@ class ResidualDisplay(Stored):
     Attributes
     ----------
     residuals : ndarray of shape (n,)
-        A count is taken at the middle of its jump in the cdf. A residual is infinite
-        off the support, and past about 38, where floats cannot hold the tail.
+        A count or an extra zero is taken at the middle of its jump in the cdf, and a
+        censored response at the median of its interval. A residual is infinite off the
+        support, and past about 38, where floats cannot hold the tail.
+    censored : ndarray of bool of shape (n,)
+        The rows that are only known to lie in an interval. They are drawn as rings.
     leverage : ndarray of shape (n,)
         The variance of the row's fitted predictor, over that of the median row. For
-        least squares it is proportional to the hat_value value.
+        least squares it is proportional to the hat value.
     rejected : ndarray of bool of shape (n,)
         For the rows of the fit, its ``outliers_``. Others are judged by the same rule.
     sample_weight : ndarray of shape (n,)
         How often each row was seen. A row with 0 is not drawn.
     quantiles : ndarray of shape (m, 2)
         The Q-Q plot of the kept rows: normal quantiles, and the sorted residuals. Here
-        counts are spread evenly over their jumps, without any random draw.
+        counts are spread evenly over their jumps, without any random draw. Censored
+        rows are spread over their intervals to rank the others, and then left out.
     quantile_band : ndarray of shape (k, 3)
         Normal quantiles, and the range in which the residual of that rank lies with a
         chance of 95% if the fitted model is the true one.
@@ -113,8 +123,9 @@ class ResidualDisplay(Stored):
     quantile_band: Array
     index: pd.Index
     family: str
-    fitted: Array | None = None  # Older pickles lack these two.
+    fitted: Array | None = None  # Older pickles lack these three.
     smooth: Array | None = None
+    censored: Array | None = None
 
     @classmethod
     @quiet
@@ -128,6 +139,7 @@ class ResidualDisplay(Stored):
         exposure: Weights = None,
         trials: Weights = None,
         sigma: Weights = None,
+        entry: Weights = None,
         n_labels: int = 10,
         ax: Panels = None,
     ) -> Self:
@@ -137,7 +149,7 @@ class ResidualDisplay(Stored):
         ----------
         estimator : RMXRegressor or RMXClassifier
             Or a pipeline that ends in one, or a search over either.
-        X, y, sample_weight, exposure, trials, sigma
+        X, y, sample_weight, exposure, trials, sigma, entry
             As for ``fit``, but in memory. They may be other rows than those of the fit.
         n_labels : int, default=10
             The most rows to name. Rejected rows come first, by their residual times the
@@ -154,7 +166,7 @@ class ResidualDisplay(Stored):
         estimator, X = _last_step(estimator, X)
         if y is None:
             raise ValueError("Residuals need the responses, but y is None.")
-        given = Responses(y, sample_weight, exposure, trials, sigma)
+        given = Responses(y, sample_weight, exposure, trials, sigma, entry)
         fitted, block = rows_of(estimator, X, given)
         regression, weights = fitted.regression, np.array(block.weights, dtype=float)
         if regression.exact:
@@ -164,7 +176,7 @@ class ResidualDisplay(Stored):
             )
         if not weights.any():
             raise ValueError("There are no rows with a weight above zero to plot.")
-        rejected = regression.outlier_test.rejected(block)
+        rejected = regression.rejected(block)
         link, iterate = regression.link, regression.iterate
         quantiles, band = qq_plot(iterate, take(block, ~rejected))
         eta = iterate.predictor(block)
@@ -182,6 +194,7 @@ class ResidualDisplay(Stored):
             family=link.model.name,
             fitted=eta,
             smooth=smooth_line(eta, residuals, weights),
+            censored=block.censored,
         ).plot(ax, n_labels=n_labels)
 
     @quiet
@@ -209,7 +222,7 @@ class ResidualDisplay(Stored):
         )
         draw.log_scale(ax, "x", tuple(limits))
         ax.set_xlabel("leverage (median row = 1)")
-        _scatter(ax, x, y, rejected)
+        self._scatter(ax, x, rows)
 
         count = rejected.sum()
         pull = np.minimum(abs(y), _BEYOND) * np.sqrt(x)
@@ -239,11 +252,27 @@ class ResidualDisplay(Stored):
         # Rows at an edge must stand apart from the last that are in their place.
         ax.set_xlim(draw.padded(limits, 0.05 if len(near) == len(x) else 0.15))
         ax.set_xlabel("fitted value, as the linear predictor")
-        _scatter(ax, x, self.residuals[rows], self.rejected[rows])
+        self._scatter(ax, x, rows)
         draw.line(
             ax, smooth[:, 0], smooth[:, 1], label="smooth", zorder=3, **draw.ROBUST
         )
         ax.set_title("the line is flat unless the relation bends", **_TITLE)
+
+    def _scatter(self, ax: Axes, x: Array, rows: Array) -> None:
+        """Draw the residuals of some rows, with their guides."""
+        y, rejected = self.residuals[rows], self.rejected[rows]
+        rings = ~rejected & (False if self.censored is None else self.censored[rows])
+        ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel=_RESIDUAL)
+        for height in (-_GUIDE, 0, _GUIDE):
+            ax.axhline(height, linestyle=":" if height else "-", **draw.GUIDE)
+        # The faint dots of a crowd have no edge, and rings and crosses need one.
+        if rings.any():
+            draw.points(ax, x[rings], y[rings], **_RINGS)
+            ax.set_ylabel(f"{_RESIDUAL}\n(rings are censored)")
+        _dots(ax, x[~(rejected | rings)], y[~(rejected | rings)])
+        crosses = {"marker": "x", "markersize": 1.4 * draw.dot_size(rejected.sum())}
+        style = crosses | {"color": "C3", "markeredgewidth": 1, "label": "rejected"}
+        draw.points(ax, x[rejected], y[rejected], **style)
 
     def _qq(self, ax: Axes) -> None:
         (x, y), (places, lower, upper) = self.quantiles.T, self.quantile_band.T
@@ -274,18 +303,6 @@ def _last_step(estimator: Any, X: TableLike) -> tuple[BaseRegression, TableLike]
         "ResidualDisplay takes an RMXRegressor or an RMXClassifier, or a pipeline that "
         f"ends in one; got {type(estimator).__name__}."
     )
-
-
-def _scatter(ax: Axes, x: Array, y: Array, rejected: Array) -> None:
-    """Draw residuals, with their guides."""
-    ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel=_RESIDUAL)
-    for height in (-_GUIDE, 0, _GUIDE):
-        ax.axhline(height, linestyle=":" if height else "-", **draw.GUIDE)
-    _dots(ax, x[~rejected], y[~rejected])
-    crosses = {"marker": "x", "markersize": 1.4 * draw.dot_size(rejected.sum())}
-    # The faint dots of a crowd have no edge, and a cross has nothing else.
-    style = crosses | {"color": "C3", "markeredgewidth": 1, "label": "rejected"}
-    draw.points(ax, x[rejected], y[rejected], **style)
 
 
 def _dots(ax: Axes, x: Array, y: Array) -> None:

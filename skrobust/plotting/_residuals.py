@@ -28,7 +28,10 @@ _SMOOTH_CLIP = 3.0
 
 
 def qq_plot(iterate: Iterate, block: Block) -> tuple[Array, Array]:
-    """Return the points ``(m, 2)`` and the band of a Q-Q plot. Weights are repeats."""
+    """Return the points ``(m, 2)`` and the band of a Q-Q plot. Weights are repeats.
+
+    A censored row takes a rank within its interval, but is no point.
+    """
     if not (total := block.weights.sum()):
         return np.empty((0, 2)), np.empty((0, 3))
     copies = np.ceil(block.weights * min(_MOST_COPIES / total, 1)).astype(int)
@@ -43,7 +46,8 @@ def qq_plot(iterate: Iterate, block: Block) -> tuple[Array, Array]:
     rows = rows[np.argsort(scores)]
     weights = block.weights[rows] / copies[rows]
     expected = special.ndtri((weights.cumsum() - weights / 2) / total)
-    return np.c_[expected, np.sort(scores)], _band(expected[0], expected[-1], total)
+    points = np.c_[expected, np.sort(scores)][~block.censored[rows]]
+    return points, _band(expected[0], expected[-1], total)
 
 
 def _band(first: float, last: float, count: float) -> Array:

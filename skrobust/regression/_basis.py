@@ -59,6 +59,11 @@ class Basis(NamedTuple):
             x *= self.typical_sigma / block.multiplier[:, None]
         return block._replace(x=np.clip(x, -_FARTHEST, _FARTHEST, out=x))
 
+    def restore(self, block: Block) -> Block:
+        """Invert :meth:`standardize`."""
+        x = block.x[:, 1:] / block.x[:, :1]
+        return block._replace(x=self.centre + self.spread * x)
+
     @property
     def to_raw(self) -> Array:
         """The map from coordinates to the intercept and the coefficients."""

@@ -84,7 +84,7 @@ def make_nodes(
         scores, mass = model.probit_score(probits, params), np.exp(-(probits**2) / 2)
     else:
         params = link.params_at(eta, params, multiplier)
-        span = _span(link, params) if span is None else span
+        span = count_span(link, params) if span is None else span
         counts = lattice_nodes(model, params, span, count)
         scores = model.score(counts, params)
         mass = model.density(counts, params) * lattice_weights(counts)
@@ -94,7 +94,8 @@ def make_nodes(
     return Nodes(stacked - stacked @ mass[..., None], mass)
 
 
-def _span(link: Link, params: Array) -> Array:
+def count_span(link: Link, params: Array) -> Array:
+    """Return the first and the last count that has any mass, ``(n, 2)``."""
     ends = link.model.ends(params)
     if np.diff(ends).max() < _FEW_COUNTS:
         return ends
@@ -153,7 +154,7 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
     return centres
 
 
-def _distinct(keys: Array) -> tuple[Array, Array]:
+def distinct_keys(keys: Array) -> tuple[Array, Array]:
     """Return the distinct keys and the place of each. Counting beats sorting."""
     if len(keys) and (span := keys.max() - (least := keys.min())) < len(keys):
         seen = np.bincount(keys - least, minlength=span) > 0
@@ -203,12 +204,12 @@ class CenteringTable:
             keys += below.astype(np.int64) * stride
             corners, shares = np.r_[corners, corners + stride], [place - below, *shares]
         if self.link.trials is None:
-            cells, places = _distinct(keys)
+            cells, places = distinct_keys(keys)
             corners = corners + cells
         else:
             steps = self._trial_steps(multiplier)
             below, above = np.divmod(multiplier, steps)
-            cells, places = _distinct(
+            cells, places = distinct_keys(
                 keys + (below * steps).astype(np.int64) * _PLACES**2
             )
             corners = corners + cells
@@ -248,7 +249,7 @@ class CenteringTable:
         eta = (second - _PLACES // 2) * self.spacings[1]
         widths, spans = np.full(len(keys), self.count), None
         if not self.link.pivotal:
-            spans = _span(self.link, self.link.params_at(eta, self.params, trials))
+            spans = count_span(self.link, self.link.params_at(eta, self.params, trials))
             widths = np.minimum(np.diff(spans)[law, 0] + 1, widths)
         values = np.empty((len(keys), self.k + 2 * self.k**2))
         for rows in similar_rows(widths, _CELLS):

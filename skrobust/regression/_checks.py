@@ -56,7 +56,9 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     size = min(weights.sum(), len(weights))
     # A robust fit can pass through as many rows as it has coefficients.
     overfit = len(iterate.coefficients) / size / 2
-    misfit = pit.departure[0] > allowed_departure(size) + overfit
+    bounded = np.isfinite(sample.limits[:, :2]).all(axis=1)
+    share = np.average(bounded, weights=weights) or 1.0
+    misfit = pit.departure[0] > allowed_departure(size, share) + overfit
     lower, upper = pit.at(np.array([0.025, 0.975]))
     too_wide = misfit and min(lower, 1 - upper) > 0.025
     real_tail = regression.outlier_test.has_real_tail

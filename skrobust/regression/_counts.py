@@ -18,11 +18,20 @@ class RowCounts(NamedTuple):
     outside: float  # of those off the support
     at_origin: float  # of the others whose working response is infinite, as log(0) is
     too_large: float  # of counts beyond the largest mean that the family can hold
+    left: float  # of those censored on the left
+    right: float
+    between: float  # of those known to lie between two ends
+    truncated: float
     rows: int  # the number of all
     rows_outside: int
     fractional: int  # of those that are no whole number, for a family of counts
     fractional_weights: int
     starts: list[int]  # the number of rows before each block
+
+    @property
+    def incomplete(self) -> list[float]:
+        """The weights of the three kinds of censored rows, and of truncated ones."""
+        return [self.left, self.right, self.between, self.truncated]
 
 
 def count_rows(link: Link, rows: Rows) -> RowCounts:
@@ -54,7 +63,14 @@ def _count(link: Link, block: Block) -> tuple[list[Array], list[int]]:
     too_large = y > largest_mean(link)
     present, fractional = weights > 0, link.model.discrete and y != np.floor(y)
     kinds = True, outside, fractional, weights != np.floor(weights)
+    incomplete = np.zeros(4)
+    if block.limits.size:
+        right = block.limits[:, 1] == np.inf
+        left = (block.limits[:, 0] == -np.inf) & ~right
+        between = block.censored & ~(left | right)
+        incomplete = np.array([left, right, between, block.truncated]) @ weights
+    odd = (weights @ kind for kind in (outside, at_origin, too_large))
     return (
-        [weights.sum(), *(weights @ kind for kind in (outside, at_origin, too_large))],
+        [weights.sum(), *odd, *incomplete],
         [int(np.count_nonzero(present & kind)) for kind in kinds],
     )

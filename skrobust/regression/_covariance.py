@@ -18,6 +18,9 @@ rests on few. So each row enters with a mix of the two, by its hat value ``h``:
 
 Maximum likelihood keeps the model's covariance, as other programs report it. The
 constants were set by benchmarks/regression_intervals.py.
+
+For incomplete responses the model tells neither sum. All of ``A`` is then a central
+difference, and in step 1 a complete row's ratio of ``B`` to ``A`` stands for the model.
 """
 
 from typing import NamedTuple
@@ -48,6 +51,11 @@ _DENSITY_BIAS = 6.0
 # Where nearly all rows of a group are clipped, their slope may be 0 or less. In no
 # direction is it taken to be below this share of the model's.
 _LEAST_SLOPE = 0.05
+# The half-width for incomplete rows, as for ``_BANDWIDTH``. Its bias is about 1% at 30
+# rows, and is left in.
+_INCOMPLETE_BANDWIDTH = 0.7
+# That in a nuisance parameter, in which no score jumps.
+_NUISANCE_STEP = 0.01
 
 
 class Sandwich(NamedTuple):
@@ -81,7 +89,7 @@ class Sandwich(NamedTuple):
         hat = np.fmin(squared_lengths(z, self.whitener) * expected * discount, 1.0)
         share = np.exp(_SHARE_POWER * np.log1p(-hat * hat))
 
-        width = self._widths(slopes, squares)
+        width = _widths(iterate, self.bandwidth, slopes, squares)
         shift = width * iterate.link.unit(iterate.params)
         before, psi, after = iterate.clipped_around(block, eta, shift)
         observed = np.nan_to_num((before[0] - after[0]) / (2 * width * self.bias))
@@ -94,16 +102,12 @@ class Sandwich(NamedTuple):
         sums[3, :rank, :rank] = (z.T * (weights * share * expected * hat)) @ z
         return sums
 
-    def _widths(self, slopes: Array, squares: Array) -> Array:
-        widths = self.bandwidth * np.sqrt(squares[:, 0, 0]) / slopes[:, 0, 0]
-        widest = np.inf if self.iterate.link.pivotal else _WIDEST_FOR_COUNTS
-        return np.nan_to_num(np.fmin(widths, widest), posinf=1.0)
-
     def _bias(self, row: Block) -> float:
         """Return that of one row, by moving its law under its clipped score."""
         iterate, link, params = self.iterate, self.iterate.link, self.iterate.params
         eta = iterate.predictor(row)
-        width = self._widths(*iterate.table.moments(row.leverage, eta, row.multiplier))
+        moments = iterate.table.moments(row.leverage, eta, row.multiplier)
+        width = _widths(iterate, self.bandwidth, *moments)
         y = quantile_response(link, _PROBITS[None], eta, params, row.multiplier)[0]
         nodes = take(row, np.zeros(len(y), dtype=int))._replace(y=y)
         psi = iterate.clipped(nodes)[0, 1::2]
@@ -117,6 +121,44 @@ class Sandwich(NamedTuple):
 
         bias = np.divide(quotient(width), quotient(width / 100))
         return float(bias) if 0 < bias < np.inf else 1.0
+
+
+def incomplete_sums(
+    iterate: Iterate, rough_slope: Array, size: float, block: Block
+) -> Array:
+    """Return the observed ``A`` and the mixed ``B`` of incomplete rows."""
+    z, eta = block.x @ iterate.transform, iterate.predictor(block)
+    rank, discount = z.shape[1], iterate.discount(block, eta)
+    slopes, squares = iterate.table.moments(block.leverage, eta, block.multiplier)
+    width = _widths(iterate, _INCOMPLETE_BANDWIDTH / np.cbrt(size), slopes, squares)
+    shift = width * iterate.link.unit(iterate.params)
+    before, psi, after = (
+        iterate.clipped(block._replace(offset=block.offset + sign * shift))
+        for sign in (-1, 0, 1)
+    )
+    columns = [(before - after) / (2 * width)]
+    for step in _NUISANCE_STEP * np.eye(len(rough_slope))[rank:]:
+        before, after = (iterate.moved(sign * step).clipped(block) for sign in (-1, 1))
+        columns.append((before - after) / (2 * _NUISANCE_STEP))
+    observed, weights = np.nan_to_num(columns).T, block.weights * discount
+
+    own = np.maximum(observed[:, 0, 0], 0.0)
+    whitener = _inverse_root(rough_slope[:rank, :rank])
+    hat = np.fmin(squared_lengths(z, whitener) * own * discount, 1.0)
+    share = np.exp(_SHARE_POWER * np.log1p(-hat * hat))
+    psi *= np.sqrt(np.where(share > 0, share / (1 - hat), 0.0))
+    by_model = np.nan_to_num((1 - share) * own / slopes[:, 0, 0])
+    mixed = psi.T[:, None] * psi.T[..., None] + by_model[:, None, None] * squares
+    slope = assemble(z, weights, observed)
+    slope[rank:, :rank] = (observed[:, 1:, 0].T * weights) @ z  # It is not symmetric.
+    return np.array([slope, assemble(z, weights, mixed)])
+
+
+def _widths(iterate: Iterate, bandwidth: float, slopes: Array, squares: Array) -> Array:
+    """Return the half-widths of the differences in the predictor."""
+    widths = bandwidth * np.sqrt(squares[:, 0, 0]) / slopes[:, 0, 0]
+    widest = np.inf if iterate.link.pivotal else _WIDEST_FOR_COUNTS
+    return np.nan_to_num(np.fmin(widths, widest), posinf=1.0)
 
 
 def mixed_covariance(sums: Array) -> Array:

@@ -8,7 +8,8 @@ optimal influence curve of ``_curve.py`` and ``w`` is a row's weight.
    lie exactly on its plane, that is the fit.
 3. Solve for the curve on the rows that are central in the features.
 4. On the sample, reject evident errors and solve the equations, in turn
-   (``_rounds.py``). If counts are separated, do so again under a weak ridge penalty.
+   (``_rounds.py``). If the rows leave a predictor open, as separated counts or a group
+   without failures do, do so again under a weak ridge penalty.
 5. Test whether the rows of high leverage are wrong as a group.
 6. Go on with all rows, which enter by sums alone, and take the sandwich covariance.
 """
@@ -26,16 +27,18 @@ from skrobust.data._rows import Block, Rows
 from skrobust.diagnostics._errors import USUAL_RATE
 from skrobust.influence._tuning import Tuning
 from skrobust.regression._basis import Basis, ColumnTypes, squared_lengths
-from skrobust.regression._centering import CenteringTable, fineness_for
+from skrobust.regression._centering import fineness_for
 from skrobust.regression._central import central_rows
 from skrobust.regression._counts import RowCounts, huge_means_error, largest_mean
 from skrobust.regression._covariance import (
     Sandwich,
     degrees_of_freedom,
+    incomplete_sums,
     mixed_covariance,
 )
 from skrobust.regression._curve import invert
 from skrobust.regression._high_leverage import without_high_leverage
+from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest, make_outlier_test
 from skrobust.regression._result import Estimate, Regression
@@ -44,6 +47,7 @@ from skrobust.regression._rounds import (
     TrimmedFit,
     reject_and_refit,
     unclipped,
+    within_limits,
 )
 from skrobust.regression._sampling import sample_rows, thin
 from skrobust.regression._sketch import sketch_residuals
@@ -130,6 +134,8 @@ def fit_rows(
     )
     problem = CurveProblem(design, columns, settings.tuning, size, fineness_for(size))
     first = TrimmedFit.first(link, transform, start, problem, sample)
+    if sample.limits.size and not settings.classical:
+        first = within_limits(first)
     tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
     rough = tolerance if whole else _SAMPLE_TOLERANCE * np.sqrt(size / len(sample.y))
     options = SolverOptions(rough, robust * rank / size, 0.0)
@@ -138,7 +144,8 @@ def fit_rows(
     is_separated = partial(_is_separated, near=near)
     fit = reject_and_refit(first, problem, None, options, rate, stop=is_separated)
     if separated := is_separated(fit):
-        options = options._replace(ridge=_PRIOR_SPREAD**-2)
+        centre = start.coefficients * link.pivotal
+        options = options._replace(ridge=_PRIOR_SPREAD**-2, prior_mean=centre)
         fit = reject_and_refit(first, problem, None, options, rate)
     if rate and (other := without_high_leverage(fit, problem, options, rate, whole)):
         fit = reject_and_refit(other, problem, None, options, rate)
@@ -157,7 +164,7 @@ def fit_rows(
             fit.iterate, covariance, fit.sample, USUAL_RATE, None
         )
         masks = rows.collect(test.rejected)
-    if not settings.classical:
+    if not (settings.classical or sample.incomplete):
         sketch = sketch_residuals(fit.iterate, take(fit.sample, ~errors))
         regression = replace(
             regression, estimate=regression.estimate._replace(sketch=sketch)
@@ -182,12 +189,14 @@ def _conclude(
         # The moments of counts have kinks, which a small sample's coarse table blurs.
         rest, fineness = iterate.table.rest, max(iterate.table.fineness, 1.0)
         iterate = replace(
-            iterate, table=CenteringTable(link, iterate.params, rest, fineness)
+            iterate, table=ScoreTable(link, iterate.params, rest, fineness)
         )
     # The residuals of separated counts are all about 0, and tell nothing.
-    by_model = settings.classical or bool(ridge)
+    by_model, incomplete = settings.classical or bool(ridge), fit.sample.incomplete
     sums: Callable[[Block], Array] = iterate.moments
-    if not by_model:
+    if incomplete:
+        sums = partial(incomplete_sums, iterate, fit.moments[0], size)
+    elif not by_model:
         sums = Sandwich.create(iterate, fit.kept, fit.moments[0]).sums
     if whole:
         moments, kept = sums(fit.kept), fit.kept.weights.sum()
@@ -198,13 +207,19 @@ def _conclude(
         kept = sum(part[1] for part in parts)
         masks = [part[2] for part in parts]
 
-    inverse = invert(moments[0] + ridge * np.eye(len(moments[0])))
-    covariance = (
-        inverse @ moments[1] @ inverse if by_model else mixed_covariance(moments)
-    )
+    penalty = ridge * np.eye(len(moments[0]))
+    inverse = invert(moments[0] + penalty)
     rank, outliers = len(iterate.coefficients), np.concatenate(masks)
-    if link.nuisance and link.pivotal and settings.classical:  # As for least squares.
-        covariance *= kept / max(kept - rank, 1.0)
+    if incomplete:
+        covariance = inverse @ (moments[1] + penalty) @ inverse.T
+        if settings.classical:  # The observed information, as other programs have it.
+            covariance = (inverse + inverse.T) / 2
+    elif by_model:
+        covariance = inverse @ moments[1] @ inverse
+        if link.nuisance and link.pivotal and settings.classical:
+            covariance *= kept / max(kept - rank, 1.0)  # As for least squares.
+    else:
+        covariance = mixed_covariance(moments)
     kept = float(kept) if outliers.any() else size
     estimate = Estimate(
         coefficients=iterate.coefficients,
@@ -243,13 +258,14 @@ def _refuse_huge_means(fit: TrimmedFit, near: Array) -> None:
 
 
 def _is_separated(fit: TrimmedFit, near: Array) -> bool:
-    """Tell whether counts leave the predictor undetermined, other than at far rows."""
+    """Tell whether the rows leave the predictor open, other than at far rows."""
     iterate, rank = fit.iterate, len(fit.iterate.coefficients)
-    if iterate.link.pivotal:
+    if iterate.link.pivotal and not fit.sample.incomplete:
         return False
     z = fit.sample.x[near] @ iterate.transform
     variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
-    allowed = np.clip(abs(z @ iterate.coefficients) / _STEEP, _UNDETERMINED, _HOPELESS)
+    sizes = abs(z @ iterate.coefficients) * (not iterate.link.pivotal)
+    allowed = np.clip(sizes / _STEEP, _UNDETERMINED, _HOPELESS)
     return not (variances < allowed**2).all()
 
 

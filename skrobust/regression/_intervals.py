@@ -49,7 +49,20 @@ def p_values(regression: Regression) -> Array:
 def parameter_intervals(
     regression: Regression, largest_influence: Array, level: float, eps: float
 ) -> Array:
-    """Return the free parameters with their lower and upper bounds, ``(3, m)``."""
+    """Return all parts' values with their lower and upper bounds, ``(3, m)``."""
+    parts = regression.parts
+    bounds = np.split(largest_influence, [len(regression.values)])
+    return np.hstack(
+        [
+            _part_intervals(*pair, level, eps)
+            for pair in zip(parts, bounds, strict=False)
+        ]
+    )
+
+
+def _part_intervals(
+    regression: Regression, largest_influence: Array, level: float, eps: float
+) -> Array:
     link, estimate = regression.link, regression.estimate
     values, errors = regression.values, regression.errors
     if regression.exact:
@@ -75,7 +88,7 @@ def function_intervals(
     level: float,
 ) -> Array:
     """Return the function's ``m`` values with their bounds, ``(3, m)``."""
-    axes = matrix_root(regression.estimate.covariance).T * t_quantile(regression, level)
+    axes = matrix_root(regression.step_covariance).T * t_quantile(regression, level)
 
     def at(points: Array) -> Array:
         """Evaluate at a point of the unit ball, or with one for each row."""

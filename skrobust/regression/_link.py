@@ -20,12 +20,26 @@ from skrobust._typing import Array, Fixed
 from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._candidates import AUTO
 from skrobust.families._model import Model
-from skrobust.families._registry import FamilyLike, find_family, make_model, read_values
+from skrobust.families._registry import (
+    FamilyLike,
+    find_family,
+    layers_of,
+    make_model,
+    read_values,
+)
+from skrobust.families.wrappers._declarations import (
+    Censored,
+    Rounded,
+    Truncated,
+    ZeroInflated,
+)
 
 # Below this predictor, a count other than 0 is as good as impossible.
 _LEAST_PREDICTOR = -23.0
 # The exponential of more than this overflows.
 _LARGEST_EXPONENT = 700.0
+# The table of centres packs the trials into so many bits.
+MOST_TRIALS = 2**21 - 1
 
 
 class Link(ABC):
@@ -39,6 +53,7 @@ class Link(ABC):
 
     def __init__(self, model: Model, linked: int) -> None:
         self.model, self.linked = model, linked
+        self.declared = model  # with the wrappers that tell how y was recorded
         self.nuisance = [j for j in model.free if j != linked]
         self.order = [model.free.index(j) for j in (linked, *self.nuisance)]
 
@@ -59,6 +74,16 @@ class Link(ABC):
     @abstractmethod
     def inverse(self, eta: Array, params: Array, multiplier: Array) -> Array:
         """Return the response that is fitted exactly by the predictor."""
+
+    @property
+    def inflated(self) -> bool:
+        """Whether there are extra zeros, whose share has a regression of its own."""
+        return self.declared.inflated
+
+    @property
+    def limited(self) -> bool:
+        """Whether the family is declared as censored, truncated or rounded."""
+        return len(layers_of(self.declared.family)[1]) > self.inflated
 
     def unit(self, params: Array) -> float:
         """Return the change of the predictor that a score is measured in."""
@@ -197,16 +222,16 @@ def make_link(family: FamilyLike, fixed: Fixed) -> Link:
             "A regression takes one family. To choose among several, use GridSearchCV "
             "with scoring=divergence_score."
         )
-    found = find_family(family, {})
+    core, layers = layers_of(family)
+    found = find_family(core, {})
     given: dict[str, Any] = read_values({} if fixed is None else fixed, "fixed")
-    if getattr(found, "rate", None):  # Each row has one trial, unless more are given.
-        given = {p.name: 1 for p in found.parameters if p.known is True} | given
-    model = make_model(family, given)
-    if model.recorded:
-        raise ValueError(
-            "A regression cannot take censored, truncated, rounded or zero-inflated "
-            f"responses yet; got family={family!r}."
-        )
+    _check_wrappers(family, [type(layer) for layer in layers], given)
+    # Each row has one trial, unless more are given. Limits must allow for any number.
+    trials = [p.name for p in found.parameters if p.known is True]
+    trials *= bool(getattr(found, "rate", None))
+    model = declared = make_model(core, dict.fromkeys(trials, 1) | given)
+    if layers:
+        declared = make_model(family, given | dict.fromkeys(trials, MOST_TRIALS))
     kind: type[Link] = ScaleLink
     linked = model.scale
     if model.traits.rate:
@@ -230,4 +255,22 @@ def make_link(family: FamilyLike, fixed: Fixed) -> Link:
         raise ValueError(
             f"{model.names[linked]!r} follows the features, so it cannot be fixed."
         )
-    return kind(model, linked)
+    link = kind(model, linked)
+    link.declared = declared
+    return link
+
+
+def _check_wrappers(family: FamilyLike, kinds: list[type], fixed: Any) -> None:
+    if not set(kinds) <= {Censored, Rounded, Truncated, ZeroInflated}:
+        raise ValueError(
+            "Of the wrappers, a regression takes Censored, Truncated, Rounded and "
+            f"ZeroInflated; got family={family!r}."
+        )
+    if ZeroInflated in kinds and Truncated in kinds:
+        raise ValueError(
+            "A regression cannot tell the share of zeros among rows that were never "
+            f"seen; got family={family!r}. For a hurdle model, fit RMXClassifier to "
+            "y > 0, and the truncated family to the positive rows."
+        )
+    if ZeroInflated in kinds and "zero_share" in fixed:
+        raise ValueError("'zero_share' follows the features, so it cannot be fixed.")

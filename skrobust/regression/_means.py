@@ -11,10 +11,12 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from skrobust._typing import Array
+from skrobust.data._rows import Block
 from skrobust.families._base import Family
 from skrobust.families._model import Model
 from skrobust.families._traits import FamilyTraits
 from skrobust.regression._link import Link, RateLink
+from skrobust.regression._solver import Iterate
 
 # The probits over which a mean is summed. Past them, a cdf has too few digits left.
 _PROBITS = np.linspace(-7.0, 7.0, 1401)
@@ -30,6 +32,13 @@ def mean_response(link: Link, eta: Array, params: Array, multiplier: Array) -> A
         # Unlike `link.rate`, this follows the predictor however far it goes.
         return link.axis.from_unbounded(eta) * multiplier
     return _shifted(link, eta, params, multiplier, _mean_of)
+
+
+def overall_mean(iterate: Iterate, block: Block, shift: Array | float = 0.0) -> Array:
+    """Return the mean with any extra zeros, once the predictor is shifted."""
+    eta = iterate.predictor(block) + shift
+    means = mean_response(iterate.link, eta, iterate.params, block.multiplier)
+    return means * (1 - block.atom[:, 1]) if block.atom.size else means
 
 
 def has_mean(link: Link, params: Array) -> bool:
@@ -51,9 +60,13 @@ def quantile_response(
     return link.model.restore(link.model.probit_quantile(probits, own), own)
 
 
-def median_response(link: Link, eta: Array, params: Array, multiplier: Array) -> Array:
-    """Return the median response of a continuous family."""
-    return _shifted(link, eta, params, multiplier, _median_of)
+def overall_median(iterate: Iterate, block: Block) -> Array:
+    """Return the median response of a continuous family, with any extra zeros."""
+    link, eta, params = iterate.link, iterate.predictor(block), iterate.params
+    if block.atom.size:
+        own = link.params_at(eta, params, block.multiplier)
+        return link.declared.distribution(*own.T, block.atom[:, 1]).median()
+    return _shifted(link, eta, params, block.multiplier, _median_of)
 
 
 def _shifted(
@@ -80,7 +93,7 @@ def _shifted(
 def _remembered(
     statistic: Callable[[Model, Array], Array], model: Model, packed: bytes
 ) -> Array:
-    """The blocks of a table share this, for which SciPy takes a millisecond."""
+    """Share it among the blocks of a table, since SciPy takes a millisecond."""
     return statistic(model, np.frombuffer(packed)[None])
 
 

@@ -37,7 +37,8 @@ def has_excess_zeros(outcome: RegressionOutcome) -> bool:
     iterate, sample = outcome.regression.iterate, outcome.sample
     positive = take(sample, sample.y > 0)
     total, size = positive.weights.sum(), sample.weights.sum()
-    if iterate.link.pivotal or not 0 < total < (1 - _MANY_ZEROS) * size:
+    many = 0 < total < (1 - _MANY_ZEROS) * size
+    if iterate.link.pivotal or sample.incomplete or not many:
         return False
     eta = iterate.predictor(positive)
     from_here, from_one = (

@@ -10,8 +10,9 @@ from scipy import linalg
 from skrobust._typing import Array, Frozen
 from skrobust.data._rows import Block
 from skrobust.regression._basis import Basis, squared_lengths
-from skrobust.regression._centering import CenteringTable
+from skrobust.regression._centering import fineness_for
 from skrobust.regression._curve import Clipping
+from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest
 from skrobust.regression._solver import Iterate
@@ -58,8 +59,25 @@ class Regression:
     def iterate(self) -> Iterate:
         """The estimate as the steps hold it."""
         coefficients, params = self.estimate[:2]
-        table = CenteringTable(self.link, params, self.clipping.rest, _FINENESS)
+        table = ScoreTable(self.link, params, self.clipping.rest, _FINENESS)
         return Iterate(self.link, self.basis.transform, coefficients, params, table)
+
+    @property
+    def coarse(self) -> Iterate:
+        """The same with a centering table that is quick to fill."""
+        params, rest = self.estimate.params, self.clipping.rest
+        table = ScoreTable(self.link, params, rest, fineness_for(1.0))
+        return replace(self.iterate, table=table)
+
+    @property
+    def parts(self) -> list["Regression"]:
+        """The regressions whose values make up the fit. Extra zeros have their own."""
+        return [self]
+
+    @property
+    def step_covariance(self) -> Array:
+        """That of all parts, in the coordinates of the steps."""
+        return self.estimate.covariance
 
     @cached_property
     def predictive(self) -> Iterate:
@@ -84,9 +102,14 @@ class Regression:
 
     @property
     def covariance(self) -> Array:
-        """That of :attr:`values`, with NaN for what the data do not identify."""
-        rates = self.to_raw * self.identified_or_nan[:, None]
-        return rates @ self.estimate.covariance @ rates.T
+        """That of all parts' values, with NaN for what the data do not identify."""
+        known = np.concatenate([part.identified_or_nan for part in self.parts])
+        rates = self._all_to_raw * known[:, None]
+        return rates @ self.step_covariance @ rates.T
+
+    @property
+    def _all_to_raw(self) -> Array:
+        return linalg.block_diag(*(part.to_raw for part in self.parts))
 
     @property
     def errors(self) -> Array:
@@ -108,18 +131,36 @@ class Regression:
         leverage = squared_lengths(block.x, self.clipping.leverage_root)
         return block._replace(leverage=leverage)
 
-    def distribution(self, block: Block, step: Array | None = None) -> Frozen:
+    def predictor(self, block: Block, step: Array | None = None) -> Array:
         """Return that of each prepared row, after one step for all or one for each."""
-        link, params, rank = self.link, self.estimate.params, len(self.estimate.shift)
-        eta = self.predictive.predictor(block)
+        eta, rank = self.predictive.predictor(block), len(self.estimate.shift)
+        if step is None:
+            return eta
+        change = step[..., :rank] @ self.basis.transform.T
+        unit = self.link.unit(self.estimate.params)
+        return eta + unit * np.einsum("...j,...j->...", block.x, change)
+
+    def row_params(self, block: Block, step: Array | None = None) -> Array:
+        """Return the family's parameters in each row, likewise."""
+        link, params = self.link, self.estimate.params
         if step is not None:
-            change = step[..., :rank] @ self.basis.transform.T * link.unit(params)
-            eta = eta + np.einsum("...j,...j->...", block.x, change)
-            params = link.move(params, step[..., rank:])
-        return link.model.distribution(*link.params_at(eta, params, block.multiplier).T)
+            params = link.move(params, step[..., len(self.estimate.shift) :])
+        return link.params_at(self.predictor(block, step), params, block.multiplier)
+
+    def distribution(self, block: Block, step: Array | None = None) -> Frozen:
+        """Return the distribution of each row, likewise."""
+        return self.link.model.distribution(*self.row_params(block, step).T)
+
+    def rejected(self, block: Block) -> Array:
+        """Return the mask of the errors among prepared rows."""
+        return self.outlier_test.rejected(block)
 
     def outlyingness(self, block: Block) -> Array:
         """Return the size of the unclipped curve over its bound, at prepared rows."""
+        if block.limits.size:  # An interval is as far out as its nearest point.
+            eta, params = self.iterate.predictor(block), self.estimate.params
+            fitted = self.link.inverse(eta, params, block.multiplier)
+            block = block.plain(fitted.clip(*block.limits[:, :2].T))
         if not self.exact:
             return self.iterate.centered(block)[1]
         gaps = self.link.working(block.y, block.multiplier) - self.iterate.predictor(
@@ -128,12 +169,16 @@ class Regression:
         return np.where(abs(gaps) <= self.estimate.plane, 0.0, np.inf)
 
     def influence(self, block: Block) -> Array:
-        """Return the curve at prepared rows, with a column for each of the values."""
+        """Return the curve at prepared rows, with a column for each part's values."""
+        return self.pulls(block) @ self._all_to_raw.T
+
+    def pulls(self, block: Block) -> Array:
+        """Return the same in the coordinates of the steps."""
         if self.exact:
-            return np.zeros((len(block.y), len(self.to_raw)))
+            return np.zeros((len(block.y), len(self.estimate.inverse)))
         u = self.iterate.clipped(block)
         clipped = np.c_[block.x @ self.basis.transform * u[0, :, None], u[1:].T]
-        return clipped @ (self.to_raw @ self.estimate.inverse).T
+        return clipped @ self.estimate.inverse.T
 
     def largest_influence(self, block: Block) -> Array:
         """Return the bound of each component of the curve, over prepared rows."""
@@ -146,4 +191,5 @@ class Regression:
         first = block.x @ self.basis.transform @ rates[:, :rank].T - rest[:, 0] @ others
         sizes = np.hypot.reduce(others, axis=0, initial=0.0)
         largest = np.fmax.reduce(abs(first) / np.sqrt(block.leverage)[:, None], axis=0)
-        return np.hypot(largest, sizes)
+        # Under truncation, the curve is a difference of two bounded terms.
+        return np.hypot(largest, sizes) * (1 + block.truncated.any())

@@ -19,10 +19,11 @@ from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
 from skrobust.influence._tuning import Tuning
 from skrobust.regression._basis import squared_lengths
-from skrobust.regression._centering import CenteringTable, make_nodes
+from skrobust.regression._centering import make_nodes
 from skrobust.regression._central import whiten
 from skrobust.regression._curve import JITTER, Clipping, invert, optimal_clipping
 from skrobust.regression._efficiency import radius_for_efficiency
+from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest, make_outlier_test
 from skrobust.regression._solver import Iterate, SolverOptions, converge
@@ -32,6 +33,8 @@ from skrobust.regression._start import RegressionStart
 _DESIGN_NODES = 40
 # For the same reason, its weights need only settle to this share.
 _DESIGN_TOLERANCE = 0.01
+# A start need only come within so many standard errors of its root.
+_START_TOLERANCE = 0.5
 # The first round also leaves out what is merely suspect. Such rows come back.
 _SUSPECT_RATE = 0.05
 # Rows that still change sides after so many rounds lie on the limit, and matter little.
@@ -82,7 +85,7 @@ class CurveProblem(NamedTuple):
             leverage_root = np.zeros((len(columns), whitener.shape[1]))
             leverage_root[columns] = whitener @ clipping.leverage_root
             clipping = clipping._replace(leverage_root=leverage_root)
-        table = CenteringTable(link, iterate.params, clipping.rest, fineness)
+        table = ScoreTable(link, iterate.params, clipping.rest, fineness)
         return replace(iterate, table=table), clipping
 
 
@@ -108,7 +111,7 @@ class TrimmedFit(NamedTuple):
         sample: Block,
     ) -> "TrimmedFit":
         """Return the start as a round."""
-        table = CenteringTable(link, start.params, np.empty(0), problem.fineness)
+        table = ScoreTable(link, start.params, np.empty(0), problem.fineness)
         iterate, clipping = problem.solve(
             Iterate(link, transform, start.coefficients, start.params, table)
         )
@@ -127,6 +130,13 @@ class TrimmedFit(NamedTuple):
         slope, spread = self.moments
         inverse = invert(slope + ridge * np.eye(len(slope)))
         return inverse @ (spread + JITTER * np.diag(np.diag(slope))) @ inverse
+
+
+def within_limits(first: TrimmedFit) -> TrimmedFit:
+    """Rid a start of the bias that it has from ignoring censoring and truncation."""
+    kept, options = first.kept, SolverOptions(_START_TOLERANCE, 0.0, 0.0)
+    iterate = converge(first.iterate, Rows([kept]), kept, options)[0]
+    return first._replace(iterate=iterate, moments=iterate.moments(kept))
 
 
 def reject_and_refit(

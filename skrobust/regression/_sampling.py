@@ -74,6 +74,7 @@ def _distinct(block: Block) -> Block:
     # As float32, values that differ by rounding errors alone are tied.
     keys = [mark, block.multiplier, block.offset, block.y, block.hat_value]
     keys[0], keys[-1] = keys[0].astype(np.float32), keys[-1].astype(np.float32)
+    keys = [*block.limits.T, *block.atom.T, *keys]
     order = np.lexsort(keys)
     block = take(block, order)
     new = np.ones(len(order), dtype=bool)

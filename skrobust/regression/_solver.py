@@ -24,8 +24,9 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
 from skrobust.regression._basis import excess_distance
-from skrobust.regression._centering import CenteringTable, norm
+from skrobust.regression._centering import norm
 from skrobust.regression._curve import assemble, invert
+from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._response import row_scores, tail_probabilities
 
@@ -72,7 +73,7 @@ class Iterate:
     transform: Array  # from the coefficients to those of the standardized columns
     coefficients: Array
     params: Array
-    table: CenteringTable
+    table: ScoreTable
 
     def predictor(self, block: Block) -> Array:
         """Return that of each row."""
@@ -88,7 +89,10 @@ class Iterate:
     def clipped(self, block: Block) -> Array:
         """Return the clipped scores ``(k, n)``, without the features."""
         u, size = self.centered(block)
-        return np.divide(u, np.maximum(size, 1.0), out=u)
+        u /= np.maximum(size, 1.0)
+        if block.incomplete:
+            return self.table.adjust(u, block, self.predictor(block), self.params)
+        return u
 
     def clipped_around(self, block: Block, eta: Array, shift: Array) -> Iterator[Array]:
         """Yield the clipped scores at ``eta - shift``, ``eta`` and ``eta + shift``."""
@@ -110,7 +114,10 @@ class Iterate:
     def moments(self, block: Block) -> Array:
         """Return the expected slope of :meth:`total`, and its covariance."""
         z, eta = block.x @ self.transform, self.predictor(block)
-        moments = self.table.moments(block.leverage, eta, block.multiplier)
+        if block.incomplete:
+            moments = self.table.rough_moments(block, eta, self.params)
+        else:
+            moments = self.table.moments(block.leverage, eta, block.multiplier)
         weights = block.weights * self.discount(block, eta)
         return np.array([assemble(z, weights, part) for part in moments])
 
@@ -138,7 +145,7 @@ class Iterate:
             return replace(self, coefficients=coefficients)
         params, table = link.move(self.params, step[rank:]), self.table
         if set(link.nuisance) & set(link.model.shapes):
-            table = CenteringTable(link, params, table.rest, table.fineness)
+            table = ScoreTable(link, params, table.rest, table.fineness)
         return replace(self, coefficients=coefficients, params=params, table=table)
 
 
@@ -148,6 +155,7 @@ class SolverOptions(NamedTuple):
     tolerance: float  # in standard errors
     df_share: float  # rank / n: the share of the degrees of freedom that is used up
     ridge: float  # the precision of a prior that keeps the coefficients finite
+    prior_mean: Array | float = 0.0
 
 
 def converge(
@@ -161,7 +169,7 @@ def converge(
     count, stretch, table = 0, 1.0, None
     last = residual = np.zeros(len(link.nuisance))
     for _ in range(_MAX_JOINT_STEPS):
-        if iterate.table is not table or not link.pivotal:
+        if iterate.table is not table or not link.pivotal or sample.incomplete:
             table, slope = iterate.table, iterate.moments(sample)[0]
             slope[:rank, :rank] += options.ridge * np.eye(rank)
             inverse = invert(slope[:rank, :rank])
@@ -193,7 +201,7 @@ def _total_if_exact(iterate: Iterate, sample: Block) -> Array:
         return np.zeros(0)
     eta = iterate.predictor(sample) + _ASIDE * link.unit(iterate.params)
     exact = link.inverse(eta, iterate.params, sample.multiplier)
-    return iterate.total(sample._replace(y=exact))
+    return iterate.total(sample.plain(exact))
 
 
 def _joint_step(iterate: Iterate, slope: Array, total: Array) -> Array:
@@ -229,7 +237,8 @@ def _descend(
         nonlocal count
         count += 1
         total = rows.sum(at.total)
-        total[:rank] -= options.ridge * at.coefficients
+        distance = (at.coefficients - options.prior_mean) / at.link.unit(at.params)
+        total[:rank] -= options.ridge * distance
         return total
 
     total, expected = evaluate(iterate), invert(slope)

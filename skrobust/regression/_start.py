@@ -11,6 +11,9 @@ deviance residuals are the ``r``. The search is that of Salibián-Barrera and Yo
 3. Iterate the best three on all rows, and keep the one with the least scale.
 4. Hold that scale, and iterate with a wider biweight: the MM step of Yohai (1987).
 5. Take the nuisance parameters from the residuals.
+
+Of censored responses, it sees those that have two finite ends, if there are enough. It
+is then biased, but still tells the far errors from the other rows.
 """
 
 from functools import cached_property
@@ -18,12 +21,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._batches import take
 from skrobust._numerics import solve_each
 from skrobust._typing import Array, Rng
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block, weighted_quantile
 from skrobust.regression._link import Link, LocationLink, RateLink
-from skrobust.regression._response import deviance_residuals
+from skrobust.regression._response import (
+    deviance_residuals,
+    log_likelihoods,
+    tail_probabilities,
+)
 from skrobust.regression._sampling import thin
 from skrobust.univariate.starts._initial import initial_values
 
@@ -94,6 +102,12 @@ _TINY = 1e-300
 _SHRINKAGE = 0.75
 # The dispersions of counts that are tried, on their unbounded axis.
 _DISPERSIONS = np.arange(-3, 6, 0.5)
+# Rows with two finite ends suffice for a start if there are so many for each column.
+_BOUNDED_ROWS_PER_COLUMN = 3
+# Values at these shares of its width stand in for an interval, and cannot all be tied.
+_STAND_INS = np.array([1, 3, 5]) / 6
+# Such a start trusts the rows that have a larger tail probability under it.
+_TRUSTED_TAIL = 1e-4
 
 
 class RegressionStart(NamedTuple):
@@ -134,7 +148,8 @@ class _Search:
     @cached_property
     def products(self) -> Array:
         """The outer product of each row with itself, flattened."""
-        return (self.z[:, None] * self.z[..., None]).reshape(len(self.z), -1)
+        count, rank = self.z.shape
+        return (self.z[:, None] * self.z[..., None]).reshape(count, rank * rank)
 
     def solve(self, weights: Array, scores: Array) -> Array:
         """Return least squares steps. What the weights leave open stays as it is."""
@@ -142,7 +157,7 @@ class _Search:
         weights, scores = weights * shares, scores * shares
         rank = self.z.shape[1]
         if len(weights) > rank:  # One large product is faster than many small ones.
-            gram = (weights @ self.products).reshape(-1, rank, rank)
+            gram = (weights @ self.products).reshape(len(weights), rank, rank)
         else:
             gram = (weights[:, None] * self.z.T) @ self.z
         ridge = _RIDGE * weights.sum(axis=1) + _TINY
@@ -230,6 +245,8 @@ def find_start(
     link: Link, block: Block, transform: Array, central: Array, rng: Rng
 ) -> RegressionStart:
     """Return the robust start."""
+    if block.limits.size:
+        return _start_within_limits(link, block, transform, central, rng)
     rows = max(_DRAFT_ROWS, _DRAFT_ROWS_PER_COLUMN * transform.shape[1])
     # The thinned rows carry the mask along, in a field that is not yet in use.
     some = thin(block._replace(leverage=central), rows)
@@ -244,6 +261,15 @@ def find_start(
 
 def classical_start(link: Link, block: Block, transform: Array) -> RegressionStart:
     """Return least squares on the working response."""
+    if block.limits.size:
+        start = classical_start(link, _stand_ins(link, block), transform)
+        if not np.isnan(start.plane):
+            raise ValueError(
+                "The values and the limits of y all lie on one plane, so they tell "
+                "nothing of its spread. If all rows have the same limit, fit "
+                "RMXClassifier to the side on which each lies."
+            )
+        return start._replace(trusted=block.weights > 0)
     search = _Search(link, block, transform)
     coefficients = np.zeros((1, transform.shape[1]))
     finite = abs(search.target) < _LARGEST  # A zero has no logarithm.
@@ -251,6 +277,42 @@ def classical_start(link: Link, block: Block, transform: Array) -> RegressionSta
         coefficients = search.fit_linear(coefficients, finite[None] * 1.0)
     scale = max(search.residuals(coefficients)[0].max(), search.floor)
     return _complete(search, coefficients, float(scale), np.inf)
+
+
+def _start_within_limits(
+    link: Link, block: Block, transform: Array, central: Array, rng: Rng
+) -> RegressionStart:
+    """Start from the bounded responses, or failing that from the limits too."""
+    bounded = np.isfinite(block.limits[:, :2]).all(axis=1) & (block.weights > 0)
+    needed = _BOUNDED_ROWS_PER_COLUMN * transform.shape[1]
+    for rows in (bounded, block.weights > 0):
+        some = _stand_ins(link, take(block._replace(leverage=central), rows))
+        if min(some.weights.sum(), len(some.y)) < needed or not some.leverage.any():
+            continue
+        start = find_start(link, some, transform, some.leverage, rng)
+        if np.isnan(start.plane):
+            eta = block.x @ (transform @ start.coefficients) + block.offset
+            if not link.pivotal:  # Counts that were cut off seem to vary too little.
+                start = start._replace(
+                    params=_likeliest(link, block, eta, _TRUSTED_TAIL)
+                )
+            tails = tail_probabilities(link, block, eta, start.params).min(axis=0)
+            trusted = (tails > _TRUSTED_TAIL) & (block.weights > 0)
+            if 2 * (block.weights @ trusted) > block.weights.sum():
+                return start._replace(trusted=trusted)
+    return classical_start(link, block, transform)
+
+
+def _stand_ins(link: Link, block: Block) -> Block:
+    """Return plain rows, with each finite interval spread over a few values."""
+    widths = np.diff(block.limits[:, :2])[:, 0]
+    wide = (widths > 0) & (widths < np.inf) & link.pivotal
+    copies = np.where(wide, len(_STAND_INS), 1)
+    rows = np.repeat(np.arange(len(copies)), copies)
+    some = take(block._replace(weights=block.weights / copies).plain(), rows)
+    spread = block.limits[wide, :1] + widths[wide, None] * _STAND_INS
+    some.y[wide[rows]] = spread.ravel()
+    return some
 
 
 def _left(sizes: Array, cutoff: Array) -> Array:
@@ -273,7 +335,8 @@ def _complete(
         return RegressionStart(coefficients, params, trusted, _WIDE * search.floor)
     eta = search.z @ coefficients + block.offset
     if not link.pivotal:
-        params = _likeliest(link, block, eta, sizes <= 2 * _WIDE * scale)
+        kept = sizes <= 2 * _WIDE * scale
+        params = _likeliest(link, take(block, kept), eta[kept], 0.0)
         return RegressionStart(coefficients, params, trusted)
 
     residuals = (search.target - eta) / search.spare**_SHRINKAGE
@@ -290,15 +353,16 @@ def _complete(
     return RegressionStart(coefficients + step, params, trusted)
 
 
-def _likeliest(link: Link, block: Block, eta: Array, kept: Array) -> Array:
-    """Return the dispersion of counts, if they have one, from a grid."""
+def _likeliest(link: Link, block: Block, eta: Array, least: float) -> Array:
+    """Return any dispersion of counts from a grid, with a floor on each likelihood."""
+    block = block._replace(y=np.round(np.maximum(block.y, 0)))
     model = link.model
     params = model.assemble({model.names[link.linked]: 0.5}, 1)
     for j in link.nuisance:
         grid = np.clip(model.axes[j].from_unbounded(_DISPERSIONS), *model.axes[j].range)
-        rows, totals = link.params_at(eta[kept], params, block.multiplier[kept]), []
-        for rows[:, j] in grid:
-            logs = model.logpdf(np.round(np.maximum(block.y[kept, None], 0)), rows)
-            totals.append(block.weights[kept] @ logs[:, 0])
+        totals = []
+        for params[:, j] in grid:
+            logs = np.maximum(log_likelihoods(link, block, eta, params), np.log(least))
+            totals.append(block.weights @ logs)
         params[:, j] = grid[np.argmax(np.nan_to_num(totals, nan=-np.inf))]
     return params

@@ -1,18 +1,20 @@
 """What a fitted regression holds, and the same as plain values and arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from skrobust._persistence import State, from_plain, store
 from skrobust._typing import Array
 from skrobust.data._labels import Labels
-from skrobust.families._registry import restore_family, store_family
+from skrobust.families._candidates import TWO_LABELS
+from skrobust.families._registry import as_argument, restore_family, store_family
 from skrobust.regression._basis import Basis
 from skrobust.regression._checks import Misfit
 from skrobust.regression._curve import Clipping
-from skrobust.regression._link import make_link
+from skrobust.regression._link import Link, make_link
 from skrobust.regression._rejection import OutlierTest
 from skrobust.regression._result import Estimate, Regression
 from skrobust.regression._totals import Totals
+from skrobust.regression._zeros import ZeroInflatedRegression
 
 
 class Fitted(NamedTuple):
@@ -26,16 +28,22 @@ class Fitted(NamedTuple):
     misfit: Misfit
     notes: list[str]
     totals: Totals | None  # None for labels, and in old pickles
+    kinds: dict[str, float]  # the rows by how they were recorded, if not all plainly
+    late: bool  # whether it was given an entry
 
 
 def store_fitted(fitted: Fitted) -> State:
     """Return the state of a fit."""
-    regression, model = fitted.regression, fitted.regression.link.model
-    records = ("basis", "clipping", "estimate", "outlier_test")
+    regression, link, zeros = fitted.regression, fitted.regression.link, None
+    if isinstance(regression, ZeroInflatedRegression):
+        zeros = _store_part(regression.zeros) | {"carried": regression.carried}
     return {
-        "family": store_family(model.family),
-        "fixed": dict(model.fixed),
-        **{name: store(name, getattr(regression, name)) for name in records},
+        "family": store_family(as_argument(link.declared.family)),
+        "fixed": dict(link.model.fixed),
+        **_store_part(regression),
+        "zeros": zeros,
+        "kinds": fitted.kinds,
+        "late": fitted.late,
         **{name: store(name, getattr(fitted, name)) for name in ("labels", "misfit")},
         "intercept": fitted.intercept,
         "sizes": fitted.sizes,
@@ -45,16 +53,28 @@ def store_fitted(fitted: Fitted) -> State:
     }
 
 
-def restore_fitted(state: State) -> Fitted:
-    """Invert :func:`store_fitted`."""
-    link = make_link(restore_family(state["family"]), state["fixed"])
-    regression = Regression(
+def _store_part(regression: Regression) -> State:
+    records = ("basis", "clipping", "estimate", "outlier_test")
+    return {name: store(name, getattr(regression, name)) for name in records}
+
+
+def _restore_part(link: Link, state: State) -> tuple[Any, ...]:
+    return (
         link,
         Basis(**state["basis"]),
         Clipping(**state["clipping"]),
         Estimate(**state["estimate"]),
         OutlierTest(link, **state["outlier_test"]),
     )
+
+
+def restore_fitted(state: State) -> Fitted:
+    """Invert :func:`store_fitted`."""
+    link = make_link(restore_family(state["family"]), state["fixed"])
+    regression = Regression(*_restore_part(link, state))
+    if zeros := state["zeros"]:
+        second = Regression(*_restore_part(make_link(TWO_LABELS, None), zeros))
+        regression = ZeroInflatedRegression.of(regression, second, zeros["carried"])
     labels, misfit = Labels(**from_plain(state["labels"])), Misfit(**state["misfit"])
     return Fitted(
         regression,
@@ -65,4 +85,6 @@ def restore_fitted(state: State) -> Fitted:
         misfit,
         state["notes"],
         state["totals"] and Totals(**state["totals"]),
+        state["kinds"],
+        state["late"],
     )

@@ -13,6 +13,9 @@ reported if it exceeds a tenth of ``sum(|y|)`` and is rare under the fitted mode
 
 Balancing adds ``D = 0`` to the estimating equations, with the intercept's shift as its
 unknown.
+
+With extra zeros, all this is done for the other rows if they are amounts. The totals of
+all rows follow, and a last small shift makes those agree.
 """
 
 from collections.abc import Callable
@@ -27,10 +30,14 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._rows import Block, Rows
 from skrobust.regression._basis import squared_lengths
-from skrobust.regression._centering import CenteringTable, fineness_for
 from skrobust.regression._fit import RegressionOutcome
 from skrobust.regression._intervals import t_quantile
-from skrobust.regression._means import has_mean, mean_response, quantile_response
+from skrobust.regression._means import (
+    has_mean,
+    mean_response,
+    overall_mean,
+    quantile_response,
+)
 from skrobust.regression._result import Regression
 from skrobust.regression._sampling import thin
 from skrobust.regression._solver import Iterate
@@ -72,7 +79,7 @@ def check_total(
         masks, kept = [np.zeros_like(mask) for mask in masks], outcome.sample
     largest = kept.y.max()
     sums = np.sum(rows.collect(partial(_sums, iterate, largest), masks), axis=0)
-    observed, predicted, beyond, size, other = sums.tolist()
+    observed, predicted, beyond, size, _, other = sums.tolist()
     miss = observed - predicted
     missed = abs(miss) > _TOLERATED * size and not regression.exact
     if not has_mean(iterate.link, iterate.params):
@@ -85,29 +92,48 @@ def check_total(
     return regression, Totals(observed, predicted, share, missed, extrapolated, balance)
 
 
+def check_inflated_total(
+    regression: Regression, rows: Rows, kept: Block, inner: Totals | None, balance: bool
+) -> tuple[Regression, Totals]:
+    """Do as :func:`check_total` for prepared rows with extra zeros.
+
+    ``kept`` is a sample of the other rows, and ``inner`` their own totals. Without
+    those, a miss must be larger than the residuals explain.
+    """
+    iterate, estimate = regression.predictive, regression.estimate
+    sizes, tops = zip(*rows.collect(_extent), strict=True)
+    masks = np.split(estimate.outliers, np.cumsum(sizes)[:-1])
+    sums = np.sum(rows.collect(partial(_sums, iterate, max(tops)), masks), axis=0)
+    observed, predicted, beyond, size, squares, other = sums.tolist()
+    miss, chance = observed - predicted, t_quantile(regression, _LEVEL) * squares**0.5
+    missed = abs(miss) > _TOLERATED * size and (
+        inner.missed if inner else abs(miss) > chance
+    )
+    extrapolated = bool(inner and inner.extrapolated) or 2 * beyond > _TOLERATED * size
+    if balance:
+        shift, predicted = _balancing_shift(iterate, rows, masks, predicted)
+        moved = estimate.shift + shift * _intercept_direction(iterate, kept)
+        estimate = estimate._replace(shift=moved)
+    share = other / (size + other) if other else 0.0
+    totals = Totals(observed, predicted, share, missed, extrapolated, balance)
+    return replace(regression, estimate=estimate), totals
+
+
+def _extent(block: Block) -> tuple[int, float]:
+    return len(block.y), block.y.max(initial=0.0)
+
+
 def _means(iterate: Iterate, block: Block, shift: float = 0.0) -> Array:
     """Return the predictions, once the first standardized coefficient is shifted."""
-    eta = iterate.predictor(block) + shift * block.x[:, 0]
-    return mean_response(iterate.link, eta, iterate.params, block.multiplier)
+    return overall_mean(iterate, block, shift * block.x[:, 0])
 
 
 def _sums(iterate: Iterate, largest: float, block: Block, errors: Array) -> Array:
     kept = np.flatnonzero((block.weights > 0) & ~errors)
     y, means, weights = block.y[kept], _means(iterate, block)[kept], block.weights[kept]
-    terms = y, means, np.maximum(means - largest, 0.0), abs(y)
+    terms = y, means, np.maximum(means - largest, 0.0), abs(y), (y - means) ** 2
     other = block.weights[errors] @ abs(block.y[errors])
     return np.array([*(weights @ term for term in terms), other])
-
-
-def _coarse(regression: Regression) -> Iterate:
-    """Return the estimate with a centering table that is quick to fill."""
-    link, params, rest = (
-        regression.link,
-        regression.estimate.params,
-        regression.clipping.rest,
-    )
-    table = CenteringTable(link, params, rest, fineness_for(1.0))
-    return replace(regression.iterate, table=table)
 
 
 def _gradient(iterate: Iterate, block: Block) -> Array:
@@ -132,7 +158,7 @@ def _gradient(iterate: Iterate, block: Block) -> Array:
 
 def _is_chance(regression: Regression, kept: Block, miss: float) -> bool:
     """Tell whether the fitted model explains a miss."""
-    iterate, estimate = _coarse(regression), regression.estimate
+    iterate, estimate = regression.coarse, regression.estimate
     sizes = abs(_means(iterate, kept))
     if not np.isfinite(miss + sizes.sum()):
         return False
@@ -156,11 +182,10 @@ def _is_chance(regression: Regression, kept: Block, miss: float) -> bool:
     )
 
 
-def _balanced(
-    regression: Regression, rows: Rows, masks: list[Array], kept: Block, total: float
-) -> tuple[Regression, float]:
-    """Return the regression with its intercept shifted, and the predicted total."""
-    iterate, estimate = _coarse(regression), regression.estimate
+def _balancing_shift(
+    iterate: Iterate, rows: Rows, masks: list[Array], total: float
+) -> tuple[float, float]:
+    """Return the shift of the intercept, and the predicted total after it."""
     if not np.isfinite(total):
         raise ValueError(
             "balance=True needs a finite predicted total, but the fitted "
@@ -175,8 +200,16 @@ def _balanced(
 
     unit = iterate.link.unit(iterate.params)
     shift = unit * _find_shift(lambda step: float(np.diff(totals(unit * step))[0]))
-    # These coefficients give the first standardized column, so they move the intercept.
-    along = np.linalg.lstsq(kept.x @ iterate.transform, kept.x[:, 0], rcond=None)[0]
+    return shift, float(totals(shift)[1])
+
+
+def _balanced(
+    regression: Regression, rows: Rows, masks: list[Array], kept: Block, total: float
+) -> tuple[Regression, float]:
+    """Return the regression with its intercept shifted, and the predicted total."""
+    iterate, estimate = regression.coarse, regression.estimate
+    shift, total = _balancing_shift(iterate, rows, masks, total)
+    along = _intercept_direction(iterate, kept)
     parts = rows.collect(
         partial(_sandwich_terms, regression, iterate, shift * along), masks
     )
@@ -190,7 +223,12 @@ def _balanced(
     covariance = rates @ joint @ rates.T
     covariance = covariance if np.isfinite(covariance).all() else estimate.covariance
     estimate = estimate._replace(shift=shift * along, covariance=covariance)
-    return replace(regression, estimate=estimate), float(totals(shift)[1])
+    return replace(regression, estimate=estimate), total
+
+
+def _intercept_direction(iterate: Iterate, kept: Block) -> Array:
+    """Return the coefficients that give the first standardized column."""
+    return np.linalg.lstsq(kept.x @ iterate.transform, kept.x[:, 0], rcond=None)[0]
 
 
 def _shifted_sums(iterate: Iterate, shift: float, block: Block, errors: Array) -> Array:

@@ -18,11 +18,13 @@ from skrobust.regression._mistakes import has_excess_zeros, has_precision_weight
 from skrobust.regression._storage import Fitted
 from skrobust.regression._totals import Totals
 from skrobust.reporting._messages import describe_support
+from skrobust.reporting._recorded_regression import (
+    MANY,
+    explain_lost_failures,
+    explain_open,
+)
 from skrobust.reporting._summary import Summary, estimates_table, render
 
-# More rejected rows than this share are likelier a second regime than errors, however
-# far out they lie.
-_MANY = 0.25
 _ALL_AT_END = (
     "Every value of y {}, so no finite estimate is best. A weak penalty keeps the "
     "predictions just short of that, but the coefficients and their standard errors "
@@ -31,6 +33,8 @@ _ALL_AT_END = (
 
 
 def _support(link: Link) -> str:
+    if link.limited:
+        return f"{link.declared.name} family, {describe_support(link.declared)}"
     if link.trials is not None:
         return f"{link.model.name} family, 0 to the number of trials (1 unless given)"
     return f"{link.model.name} family, {describe_support(link.model)}"
@@ -96,7 +100,7 @@ def _explain_ties(
 ) -> list[str]:
     regression, sample = outcome.regression, outcome.sample
     median = weighted_quantile(sample.y[None], sample.weights)[0]
-    tied = sample.y == median
+    tied = (sample.y == median) & ~sample.censored
     share = sample.weights @ tied / sample.weights.sum()
     # Ties do no harm if the features explain every response.
     explained = regression.exact and not misfit.evident
@@ -123,12 +127,12 @@ def _explain_misfit(
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
     share = estimate.rejected / counts.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-    doubtful = share > _MANY and not outcome.regression.exact
+    doubtful = share > MANY and not outcome.regression.exact
     if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
     elif model.discrete and misfit.too_wide:
         remedy = "The counts vary too much: add features that tell the rows apart."
-    elif model.discrete:
+    elif model.discrete and not outcome.sample.incomplete:
         remedy = "Add features, or use ZeroInflated if there are too many zeros."
     if misfit.misfit:
         return [
@@ -204,11 +208,12 @@ def report_fit(
     counts: RowCounts,
     misfit: Misfit,
     totals: Totals | None,
+    doubts: list[str],
 ) -> list[str]:
-    """Give one warning for all doubts, and return its paragraphs."""
+    """Give one warning for all doubts, with those given, and return its paragraphs."""
     if mistake := _explain_mistake(outcome, rows, counts):
-        warn(mistake)
-        return [mistake]
+        warn("\n".join([mistake, *doubts]))
+        return [mistake, *doubts]
     link, params = outcome.regression.link, outcome.regression.estimate.params
     model, zeros = link.model, _explain_zeros(outcome)
     notes = zeros + _explain_ties(outcome, counts, misfit)
@@ -220,7 +225,10 @@ def report_fit(
             "such rows are wrong. Transform the features, as with a logarithm or "
             "SplineTransformer."
         )
-    if outcome.separated and not zeros:
+    notes += explain_lost_failures(outcome) + doubts
+    if outcome.separated and outcome.sample.incomplete:
+        notes.append(explain_open(outcome))
+    elif outcome.separated and not zeros:
         notes.append(
             "The responses are separated, or nearly so once doubtful rows lose their "
             "weight: the features predict some of them perfectly, so no finite "
@@ -279,7 +287,10 @@ def summarize_fit(
 ) -> Summary:
     """Lay out the estimates, the checks and the doubts."""
     regression, misfit, totals = fitted.regression, fitted.misfit, fitted.totals
-    model, estimate = regression.link.model, regression.estimate
+    model = regression.link.declared
+    # The last part has seen all rows, but for those that the first has set aside.
+    used = regression.parts[-1].estimate.size
+    aside = sum(part.estimate.rejected for part in regression.parts)
     table = estimates_table(intervals.to_numpy().T, errors, level, intervals.index)
     table["p-value"] = ["-" if np.isnan(p) else f"{p:.2g}" for p in p_values]
     verdict = "not in the tails" if misfit.real_tail else "yes"
@@ -287,10 +298,11 @@ def summarize_fit(
     verdict = "not at one end" if misfit.lost_end else verdict
     verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else verdict
     checks = {
+        **{name: f"{round(count, 6):.12g}" for name, count in fitted.kinds.items()},
         "the family fits": "-" if regression.exact else verdict,
-        "evident errors": f"{max(round(misfit.evident), estimate.rejected):.12g}",
-        "  set aside": f"{estimate.rejected:.12g}",
-        "rows used": f"{estimate.size:.12g}",
+        "evident errors": f"{max(round(misfit.evident), aside):.12g}",
+        "  set aside": f"{aside:.12g}",
+        "rows used": f"{used:.12g}",
         "radius": "-" if regression.exact else f"{regression.clipping.radius:.4g}",
     }
     if totals:
@@ -317,4 +329,8 @@ def summarize_fit(
         f"Radius-minimax regression of the {model.name} family",
         f"The linear predictor is {_predictor(regression.link)}.",
     ]
+    if regression.link.inflated:
+        heading.append(
+            "The rows with zero_ give the logit of the share of extra zeros."
+        )
     return render(heading, [table, pd.DataFrame({"": checks})], notes)

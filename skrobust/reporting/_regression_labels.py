@@ -1,5 +1,6 @@
 """The names of a regression's parameters."""
 
+import numpy as np
 import pandas as pd
 
 from skrobust._typing import Array
@@ -15,6 +16,7 @@ def label_parameters(
     """
     link, labels = fitted.regression.link, fitted.labels
     model, count = link.model, 1 + labels.width
+    values, zeros = np.split(values, [count + len(link.nuisance)])
     others = {
         name: value if for_fixed is None else for_fixed
         for name, value in model.fixed.items()
@@ -24,9 +26,21 @@ def label_parameters(
     ]
     features = labels.names or [f"x{j}" for j in range(labels.width)]
     intercept, *own = (_unlike(name, features) for name in ["intercept", *names])
-    index = pd.Index([intercept, *features, *own], tupleize_cols=False)
-    series = pd.Series([*values[:count], *(others[name] for name in names)], index)
-    return series if fitted.intercept else series.iloc[1:]
+    first = int(not fitted.intercept)
+    index = [intercept, *features][first:] + own
+    if len(zeros):
+        index += [
+            _unlike(f"zero_{n}", features) for n in [intercept, *features][first:]
+        ]
+    numbers = [*values[first:count], *(others[name] for name in names), *zeros[first:]]
+    return pd.Series(numbers, pd.Index(index, tupleize_cols=False))
+
+
+def free_places(fitted: Fitted) -> Array:
+    """Return the places of the free parameters among the values of all parts."""
+    parts = fitted.regression.parts
+    places = np.concatenate([np.arange(len(part.values)) for part in parts])
+    return np.flatnonzero((places > 0) | fitted.intercept)
 
 
 def _unlike(name: str, features: list[object]) -> str:

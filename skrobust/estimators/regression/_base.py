@@ -1,15 +1,19 @@
 """What the regressor and the classifier share."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from sklearn.base import is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from skrobust._batches import concatenate, take
+from skrobust._batches import concatenate
 from skrobust._numerics import quiet
 from skrobust._persistence import State
 from skrobust._typing import Array, Eps, Seed
@@ -22,6 +26,7 @@ from skrobust.estimators._arguments import (
 )
 from skrobust.estimators._base import Base
 from skrobust.estimators.regression._curve import RegressionCurve
+from skrobust.estimators.regression._path import fit_regression
 from skrobust.inputs._dask import is_dask
 from skrobust.inputs._intervals import has_intervals
 from skrobust.inputs._responses import (
@@ -30,21 +35,17 @@ from skrobust.inputs._responses import (
     open_rows,
 )
 from skrobust.inputs._tables import TableLike, as_array
-from skrobust.regression._basis import find_basis
-from skrobust.regression._checks import assess_residuals
-from skrobust.regression._counts import count_rows
-from skrobust.regression._fit import RegressionSettings, fit_rows
+from skrobust.regression._fit import RegressionSettings
 from skrobust.regression._intervals import p_values, parameter_intervals
 from skrobust.regression._link import Link
+from skrobust.regression._result import Regression
 from skrobust.regression._storage import Fitted, restore_fitted, store_fitted
-from skrobust.regression._totals import check_total
+from skrobust.reporting._recorded_regression import warn_of_entry
 from skrobust.reporting._regression import (
-    refuse_rows,
-    report_fit,
     summarize_fit,
     warn_of_sizes,
 )
-from skrobust.reporting._regression_labels import label_parameters
+from skrobust.reporting._regression_labels import free_places, label_parameters
 
 INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
 
@@ -74,19 +75,23 @@ class BaseRegression(Base):
         return as_array
 
     def _flat(self, y: Any) -> Any:
-        """Check that there is one exact response for each row."""
+        """Check that there is one response for each row."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        if has_intervals(y):
+        if has_intervals(y) and is_classifier(self):
             raise ValueError(
-                "y holds intervals, but a regression cannot take censored responses "
-                "yet. Leaving them out or using their ends would bias the fit. If they "
-                "are labels, pass them as text."
+                "y holds intervals. If they are labels, pass them as text."
             )
-        if is_dask(y):
+        if isinstance(y, stats.CensoredData):
+            raise ValueError(
+                "CensoredData has lost the order of its rows, so they cannot be "
+                "matched to those of X. Pass as_intervals(values, observed), or "
+                "pandas.arrays.IntervalArray.from_arrays(lower, upper)."
+            )
+        if is_dask(y) or has_intervals(y):
             return y
         if np.ma.is_masked(values := as_array(y)):
             raise ValueError("Found NaN in y, as masked values. Drop those rows.")
@@ -116,23 +121,14 @@ class BaseRegression(Base):
             read_generator(self.random_state),
         )
         rows, labels = open_rows(X, given, link, encode)
-        row_counts = count_rows(link, rows)
-        refuse_rows(settings, row_counts, labels.width + intercept)
-        basis, column_types, rows = find_basis(
-            link, rows, row_counts, labels.width, intercept
-        )
-        outcome = fit_rows(settings, basis, column_types, rows, row_counts)
-        regression, misfit = outcome.regression, assess_residuals(outcome)
-        influence = regression.largest_influence(
-            take(outcome.sample, ~outcome.rejected)
-        )
-        totals = None
-        if balance is not None:
-            regression, totals = check_total(outcome, rows, balance)
-        notes = report_fit(outcome, rows, row_counts, misfit, totals)
+        found = fit_regression(settings, rows, labels.width, intercept, balance)
         self._record_columns(X, labels)
         self._regression = Fitted(
-            regression, labels, intercept, given.sizes, influence, misfit, notes, totals
+            **found,
+            labels=labels,
+            intercept=intercept,
+            sizes=given.sizes,
+            late=given.entry is not None,
         )
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -154,6 +150,8 @@ class BaseRegression(Base):
     def _like_fit(self, given: Responses) -> Responses:
         """Check responses that are to be compared with the fit."""
         warn_of_sizes([n for n in self._fitted.sizes if n not in given.sizes])
+        if self._fitted.late and given.entry is None:
+            warn_of_entry()
         return given._replace(y=self._flat(given.y))
 
     @property
@@ -180,26 +178,26 @@ class BaseRegression(Base):
     @property
     def params_(self) -> pd.Series:
         """The intercept, the coefficients, and the other parameters."""
-        return self._labelled(self._fitted.regression.values, None)
+        return self._of_parts(attrgetter("values"), None)
 
     @property
     @quiet
     def standard_errors_(self) -> pd.Series:
         """Those of the estimates: 0 if fixed, and NaN if not identified."""
-        return self._labelled(self._fitted.regression.errors, 0.0)
+        return self._of_parts(attrgetter("errors"), 0.0)
 
     @property
     @quiet
     def pvalues_(self) -> pd.Series:
         """Those of the coefficients, for two-sided tests of 0. The others are NaN."""
-        return self._labelled(p_values(self._fitted.regression), np.nan)
+        return self._of_parts(p_values, np.nan)
 
     @property
     @quiet
     def covariance_(self) -> Array:
         """The covariance of the free parameters' estimates."""
-        first = int(not self._fitted.intercept)
-        return self._fitted.regression.covariance[first:, first:]
+        free = free_places(self._fitted)
+        return self._fitted.regression.covariance[np.ix_(free, free)]
 
     @quiet
     def conf_int(self, level: float = 0.95, *, eps: float = 0.0) -> pd.DataFrame:
@@ -238,6 +236,12 @@ class BaseRegression(Base):
 
     def _labelled(self, values: Array, for_fixed: float | None) -> pd.Series:
         return label_parameters(self._fitted, values, for_fixed)
+
+    def _of_parts(
+        self, values: Callable[[Regression], Array], for_fixed: float | None
+    ) -> pd.Series:
+        parts = self._fitted.regression.parts
+        return self._labelled(np.concatenate(list(map(values, parts))), for_fixed)
 
     def __getstate__(self) -> State:
         state = super().__getstate__()

@@ -11,13 +11,14 @@ from skrobust.data._rows import Block
 from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.regression._storage import Fitted
+from skrobust.reporting._regression_labels import free_places
 
 
 class RegressionCurve:
     """The influence of a row on each free parameter. It has mean 0 for every ``x``.
 
-    Each method takes features and responses, with ``exposure``, ``trials`` and
-    ``sigma`` as for ``fit``.
+    Each method takes features and responses, with ``exposure``, ``trials``, ``sigma``
+    and ``entry`` as for ``fit``.
     """
 
     def __init__(
@@ -42,12 +43,13 @@ class RegressionCurve:
         exposure: Weights = None,
         trials: Weights = None,
         sigma: Weights = None,
+        entry: Weights = None,
     ) -> Array:
         """Return the curve, with a row for each observation."""
         fitted, block = self._read(
-            self._estimator, X, Responses(y, None, exposure, trials, sigma)
+            self._estimator, X, Responses(y, None, exposure, trials, sigma, entry)
         )
-        return fitted.regression.influence(block)[:, int(not fitted.intercept) :]
+        return fitted.regression.influence(block)[:, free_places(fitted)]
 
     @quiet
     def outlyingness(
@@ -58,10 +60,11 @@ class RegressionCurve:
         exposure: Weights = None,
         trials: Weights = None,
         sigma: Weights = None,
+        entry: Weights = None,
     ) -> Array:
         """Return the size of the unclipped curve over its bound."""
         fitted, block = self._read(
-            self._estimator, X, Responses(y, None, exposure, trials, sigma)
+            self._estimator, X, Responses(y, None, exposure, trials, sigma, entry)
         )
         return fitted.regression.outlyingness(block)
 
@@ -73,7 +76,10 @@ class RegressionCurve:
         exposure: Weights = None,
         trials: Weights = None,
         sigma: Weights = None,
+        entry: Weights = None,
     ) -> Array:
         """Return the factor by which clipping shrinks the curve."""
-        sizes = self.outlyingness(X, y, exposure=exposure, trials=trials, sigma=sigma)
+        sizes = self.outlyingness(
+            X, y, exposure=exposure, trials=trials, sigma=sigma, entry=entry
+        )
         return 1 / np.maximum(sizes, 1.0)

@@ -19,8 +19,10 @@ from skrobust.estimators.regression._base import (
     read_flag,
     rows_of,
 )
+from skrobust.estimators.regression._scorer import divergence_score
 from skrobust.families._registry import FamilyLike
 from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._intervals import has_intervals
 from skrobust.inputs._responses import Responses, computed
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.regression._intervals import function_intervals
@@ -28,8 +30,8 @@ from skrobust.regression._link import make_link
 from skrobust.regression._means import (
     has_mean,
     is_centered,
-    mean_response,
-    median_response,
+    overall_mean,
+    overall_median,
 )
 from skrobust.regression._prediction import prediction_intervals
 from skrobust.reporting._regression import warn_of_sizes
@@ -51,7 +53,10 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         of "lognormal"), the log of the mean ("poisson", "negative_binomial", "gamma",
         "exponential"), the log of the scale ("weibull") or the logit ("binomial"). Any
         other family goes by its location, or else by the log of its scale. The other
-        parameters are constant, and are estimated too.
+        parameters are constant, and are estimated too. It may be wrapped in
+        :class:`Censored`, :class:`Truncated` or :class:`Rounded`, and predictions are
+        then of the true quantity. Under :class:`ZeroInflated`, the logit of the share
+        of extra zeros is linear in the features too.
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, as for :class:`RMXEstimator`. With 0 and
         ``reject=False``, the fit is maximum likelihood.
@@ -78,8 +83,11 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         The coefficients of the linear predictor.
     intercept_ : float
         Its constant.
+    zero_coef_, zero_intercept_ : ndarray of shape (p,), and float
+        Under :class:`ZeroInflated`, the same for the logit of the share of extra zeros.
     params_, standard_errors_ : Series
-        For ``intercept``, the features by name, and the family's other parameters.
+        For ``intercept``, the features by name, and the family's other parameters. Any
+        coefficients of the zeros follow, with ``zero_`` before their names.
         A name that a feature has too is put in parentheses. Standard errors hold under
         unequal spread, but those of maximum likelihood are the model's. Collinear
         features have none.
@@ -141,6 +149,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         exposure: Weights = None,
         trials: Weights = None,
         sigma: Weights = None,
+        entry: Weights = None,
     ) -> Self:
         """Fit the model.
 
@@ -149,7 +158,8 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         X : array-like, sparse matrix or Dask collection of shape (n, p)
             The features, without missing values.
         y : array-like or Dask collection of shape (n,)
-            The responses.
+            The responses. Censored ones come from :func:`as_intervals`, or as other
+            pandas intervals, and must be in memory.
         sample_weight : array-like or Dask collection of shape (n,), optional
             How often each row was seen. For weights of 1 / variance, use ``sigma``.
         exposure : float, array-like or Dask collection of shape (n,), optional
@@ -159,12 +169,15 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         sigma : float, array-like or Dask collection of shape (n,), optional
             For families with a location, each row's scale, up to a common factor. That
             factor is the family's scale parameter.
+        entry : float, array-like or Dask collection of shape (n,), optional
+            A row is in the data only because its response exceeds this: the age at
+            which a unit came under observation, or the deductible of a policy.
 
         Returns
         -------
         self
         """
-        given = Responses(self._flat(y), sample_weight, exposure, trials, sigma)
+        given = Responses(self._flat(y), sample_weight, exposure, trials, sigma, entry)
         link, balance = (
             make_link(self.family, self.fixed),
             read_flag("balance", self.balance),
@@ -181,6 +194,22 @@ class RMXRegressor(RegressorMixin, BaseRegression):
     def intercept_(self) -> float:
         """The constant of the linear predictor."""
         return float(self._fitted.regression.values[0])
+
+    @property
+    def zero_coef_(self) -> Array:
+        """The coefficients of the logit of the share of extra zeros."""
+        return self._zero_values[1:]
+
+    @property
+    def zero_intercept_(self) -> float:
+        """The constant of that logit."""
+        return float(self._zero_values[0])
+
+    @property
+    def _zero_values(self) -> Array:
+        if len(parts := self._fitted.regression.parts) < 2:
+            raise AttributeError("Only a ZeroInflated family has a share of zeros.")
+        return parts[1].values
 
     @quiet
     def predict(
@@ -204,9 +233,9 @@ class RMXRegressor(RegressorMixin, BaseRegression):
             given,
             spread="sigma" in self._fitted.sizes and not is_centered(link, params),
         )
-        statistic = mean_response
+        statistic: Callable[..., Array] = overall_mean
         if not has_mean(link, params):
-            statistic = median_response
+            statistic = overall_median
             warn(
                 f"The fitted {link.model.name} distribution has no mean, so these are "
                 "its medians. Use predict_distribution for other quantiles."
@@ -372,9 +401,20 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         exposure: Weights = None,
         trials: Weights = None,
         sigma: Weights = None,
+        entry: Weights = None,
     ) -> float:
-        """Return R². Errors in ``y`` sway it, unlike :func:`divergence_score`."""
-        given = self._like_fit(Responses(y, sample_weight, exposure, trials, sigma))
+        """Return R². Errors in ``y`` sway it, unlike :func:`divergence_score`.
+
+        Censored or truncated responses have no R², and get that score instead.
+        """
+        given, fitted = (
+            Responses(y, sample_weight, exposure, trials, sigma, entry),
+            self._fitted,
+        )
+        limited = fitted.late or fitted.regression.link.limited
+        if limited or has_intervals(y) or entry is not None:
+            return divergence_score(self, X, **given._asdict())
+        given = self._like_fit(given)
         # What is missing has just been warned of.
         sizes = dict.fromkeys(self._fitted.sizes, 1) | given.by_name
         y, predicted, weights = computed(
@@ -388,10 +428,7 @@ def _predict(
     estimator: RMXRegressor, X: TableLike, statistic: Callable[..., Array], **sizes: Any
 ) -> Array:
     fitted, block = rows_of(estimator, X, Responses(**sizes))
-    iterate = fitted.regression.predictive
-    return statistic(
-        iterate.link, iterate.predictor(block), iterate.params, block.multiplier
-    )
+    return statistic(fitted.regression.predictive, block)
 
 
 @quiet

@@ -22,6 +22,7 @@ def divergence_score(
     exposure: Weights = None,
     trials: Weights = None,
     sigma: Weights = None,
+    entry: Weights = None,
 ) -> float:
     """Score a fitted regression by the gamma-divergence. Higher is better.
 
@@ -30,12 +31,15 @@ def divergence_score(
     mean under any model. It compares families as well as features, but not counts with
     continuous families. Pass it as ``scoring=`` to a search or a cross-validation.
 
+    For censored or truncated responses it is the mean log likelihood, with a floor for
+    each row that is the same under every model.
+
     Parameters
     ----------
     estimator : RMXRegressor or RMXClassifier
         Or a pipeline that ends in one, or a search over either.
-    X, y, sample_weight, exposure, trials, sigma
-        As for ``fit``. With metadata routing, it asks for the last four.
+    X, y, sample_weight, exposure, trials, sigma, entry
+        As for ``fit``. With metadata routing, it asks for the last five.
 
     Returns
     -------
@@ -67,7 +71,7 @@ def divergence_score(
             )
     if y is None:
         raise ValueError("divergence_score needs the responses, but y is None.")
-    given = Responses(y, sample_weight, exposure, trials, sigma)
+    given = Responses(y, sample_weight, exposure, trials, sigma, entry)
     fitted, rows = blocks_of(estimator, X, given)
     return regression_score(fitted.regression, rows)
 

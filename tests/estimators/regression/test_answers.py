@@ -1,4 +1,4 @@
-"""A regression's intervals, p-values and totals, against closed forms and simulation."""
+"""A regression's intervals, p-values and totals, by closed forms and simulation."""
 
 import pickle
 import warnings

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn.linear_model import LogisticRegression
 
-from skrobust import Censored, RMXClassifier, RMXEstimator, RMXRegressor, RMXWarning
+from skrobust import RMXClassifier, RMXEstimator, RMXRegressor, RMXWarning, Spliced
 from tests.regression.support import CASES, SETS, cases, classic, fit_classic, gap
 
 STEPS = np.arange(12.0)[:, None]
@@ -268,7 +268,7 @@ X, Y = CASES["poisson"].draw(30)
         ("poisson", X, Y, {"trials": 2}, "trials is for counts of successes"),
         ("binomial", X, Y, {"trials": 20.5}, "whole numbers"),
         ("beta", X, Y, {}, "no location or scale"),
-        (Censored("normal", 0), X, Y, {}, "cannot take censored"),
+        (Spliced("normal", upper=1), X, Y, {}, "Of the wrappers"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -292,7 +292,6 @@ def test_bad_arguments_are_refused(arguments, cause):
         RMXRegressor(**arguments).fit(X, Y)
 
 
-@pytest.mark.parametrize("cls", [RMXRegressor, RMXClassifier])
 @pytest.mark.parametrize(
     "y",
     [
@@ -302,9 +301,9 @@ def test_bad_arguments_are_refused(arguments, cause):
     ],
     ids=lambda y: type(y).__name__,
 )
-def test_intervals_are_refused(cls, y):
-    with pytest.raises(ValueError, match="cannot take censored responses yet"):
-        cls().fit(X, y)
+def test_intervals_are_no_labels(y):
+    with pytest.raises(ValueError, match="pass them as text"):
+        RMXClassifier().fit(X, y)
 
 
 @pytest.mark.parametrize("wide", [np.ones((30, 501)), sparse.eye(10**6, format="csr")])

@@ -1,0 +1,90 @@
+"""The order of the work in a regression's fit, from raw rows to the warning."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skrobust._batches import take
+from skrobust._typing import Array
+from skrobust.data._rows import Block, Rows
+from skrobust.families._candidates import TWO_LABELS
+from skrobust.regression._basis import find_basis
+from skrobust.regression._checks import assess_residuals
+from skrobust.regression._counts import RowCounts, count_rows
+from skrobust.regression._fit import RegressionOutcome, RegressionSettings, fit_rows
+from skrobust.regression._link import make_link
+from skrobust.regression._totals import check_inflated_total, check_total
+from skrobust.regression._zeros import ZeroInflatedRegression, label_rows, nonzero_rows
+from skrobust.reporting._recorded_regression import (
+    count_kinds,
+    explain_zero_part,
+    refuse_few_nonzero,
+    refuse_limits,
+)
+from skrobust.reporting._regression import refuse_rows, report_fit
+
+
+def fit_regression(
+    settings: RegressionSettings,
+    given: Rows,
+    width: int,
+    intercept: bool,
+    balance: bool | None,
+) -> dict[str, Any]:
+    """Return the fields of ``Fitted`` that the rows tell.
+
+    With ``balance=None``, their total is not checked.
+    """
+
+    def fit(
+        settings: RegressionSettings, rows: Rows, counts: RowCounts
+    ) -> tuple[RegressionOutcome, Rows]:
+        basis, types, rows = find_basis(settings.link, rows, counts, width, intercept)
+        return fit_rows(settings, basis, types, rows, counts), rows
+
+    link, count, zeros = settings.link, width + intercept, None
+    rows, counts = given, count_rows(link, given)
+    refuse_limits(counts, balance)
+    summable = balance is not None and not any(counts.incomplete)
+    if not any(counts.incomplete):
+        rows = given = given.map(Block.plain)
+    if link.inflated:
+        rows, size = given.map(partial(nonzero_rows, link)), counts.size
+        counts = count_rows(link, rows)
+        refuse_few_nonzero(counts, count + bool(link.nuisance))
+        zeros = size - counts.size
+    refuse_rows(settings, counts, count)
+
+    outcome, rows = fit(settings, rows, counts)
+    regression, influence = outcome.regression, _largest_influence(outcome)
+    totals, doubts = None, []
+    if summable and not outcome.sample.incomplete:
+        regression, totals = check_total(outcome, rows, bool(balance))
+    if link.inflated:
+        binary = settings._replace(link=make_link(TWO_LABELS, None))
+        labels = given.map(partial(label_rows, regression))
+        second = fit(binary, labels, count_rows(binary.link, labels))[0]
+        regression = ZeroInflatedRegression.join(regression, second.regression, given)
+        # A share of all rows is a larger share of those that are not 0.
+        influence = np.r_[influence * size / counts.size, _largest_influence(second)]
+        doubts = explain_zero_part(second)
+        if summable:
+            prepared = given.map(regression.prepare)
+            regression, totals = check_inflated_total(
+                regression, prepared, outcome.sample, totals, bool(balance)
+            )
+    misfit = assess_residuals(outcome)
+    return {
+        "regression": regression,
+        "influence": influence,
+        "misfit": misfit,
+        "totals": totals,
+        "kinds": count_kinds(counts, zeros),
+        "notes": report_fit(outcome, rows, counts, misfit, totals, doubts),
+    }
+
+
+def _largest_influence(outcome: RegressionOutcome) -> Array:
+    kept = take(outcome.sample, ~outcome.rejected)
+    return outcome.regression.largest_influence(kept)

@@ -1,0 +1,160 @@
+"""A regression with extra zeros, whose share ``p`` has a logit linear in the features.
+
+It is fitted in two parts, each by the one algorithm:
+
+1. The rows that are not 0 give the inner family. Counts are fitted as truncated at 0.
+2. The labels ``y == 0`` give the share. They have the probability ``p + (1 - p) f``,
+   where ``f`` is the inner family's own probability of 0, taken from step 1. The rows
+   that step 1 has rejected are left out.
+3. The second estimate inherits an error from the first, through ``f``. The two parts'
+   own errors are uncorrelated, since the first has mean 0 given the labels (Murphy and
+   Topel, 1985).
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from skrobust._batches import take
+from skrobust._typing import Array, Frozen
+from skrobust.data._rows import Block, Rows
+from skrobust.regression._link import Link
+from skrobust.regression._recording import above_zero
+from skrobust.regression._response import zero_probabilities
+from skrobust.regression._result import Regression
+
+# The step of a difference quotient, on the unbounded axes.
+_STEP = 1e-4
+
+
+def nonzero_rows(link: Link, block: Block) -> Block:
+    """Return the rows of step 1."""
+    block = take(block, block.y != 0)
+    block = block._replace(atom=block.atom[:, :0])
+    return above_zero(block) if link.model.discrete else block
+
+
+def label_rows(inner: Regression, block: Block) -> Block:
+    """Return the rows of step 2, from raw ones."""
+    own, ones = Regression.prepare(inner, block), np.broadcast_to(1.0, len(block.y))
+    weights, nonzero = block.weights.copy(), block.y != 0
+    weights[nonzero] *= ~inner.outlier_test.rejected(nonzero_rows(inner.link, own))
+    labels = block.plain(1.0 - nonzero)._replace(
+        offset=0 * ones, multiplier=ones, weights=weights
+    )
+    if not inner.link.model.discrete:
+        return labels
+    eta, params = inner.iterate.predictor(own), inner.estimate.params
+    return labels._replace(
+        atom=np.c_[ones, zero_probabilities(inner.link, own, eta, params)]
+    )
+
+
+@dataclass(frozen=True)
+class ZeroInflatedRegression(Regression):
+    """The regression of the inner family, with that of the zeros.
+
+    A step has the inner family's coordinates first. Prepared rows have their share of
+    extra zeros as an atom.
+    """
+
+    zeros: Regression
+    carried: Array  # the step of the zeros' estimate that a step of the other entails
+
+    @classmethod
+    def join(
+        cls, inner: Regression, zeros: Regression, rows: Rows
+    ) -> "ZeroInflatedRegression":
+        """Put together the two parts, which were fitted to these raw rows."""
+        own, other = inner.estimate, zeros.estimate
+        carried = np.zeros((len(other.covariance), len(own.covariance)))
+        if inner.link.model.discrete:
+            slope = rows.sum(partial(_cross_slope, inner, zeros))
+            carried = other.inverse @ slope / other.size
+        covariance = other.covariance + carried @ own.covariance @ carried.T
+        zeros = replace(zeros, estimate=other._replace(covariance=covariance))
+
+        nonzero = np.concatenate(rows.collect(_is_nonzero))
+        outliers = other.outliers.copy()
+        outliers[nonzero] |= own.outliers
+        inner = replace(inner, estimate=own._replace(outliers=outliers))
+        return cls.of(inner, zeros, carried)
+
+    @classmethod
+    def of(
+        cls, inner: Regression, zeros: Regression, carried: Array
+    ) -> "ZeroInflatedRegression":
+        """Return the inner family's regression with the two further fields."""
+        own = {field.name: getattr(inner, field.name) for field in fields(inner)}
+        return cls(**own, zeros=zeros, carried=carried)
+
+    @property
+    def parts(self) -> list[Regression]:
+        return [self, self.zeros]
+
+    @property
+    def step_covariance(self) -> Array:
+        own = self.estimate.covariance
+        cross = self.carried @ own
+        return np.block([[own, cross.T], [cross, self.zeros.estimate.covariance]])
+
+    def prepare(self, block: Block) -> Block:
+        block = super().prepare(block)
+        return block._replace(atom=np.c_[np.zeros(len(block.y)), self._shares(block)])
+
+    def distribution(self, block: Block, step: Array | None = None) -> Frozen:
+        own = other = None
+        if step is not None:
+            own, other = np.split(step, [len(self.estimate.covariance)], axis=-1)
+        params = *self.row_params(block, own).T, self._shares(block, other)
+        return self.link.declared.distribution(*params)
+
+    def rejected(self, block: Block) -> Array:
+        rejected = self.zeros.rejected(self._labels(block))
+        rejected[block.y != 0] |= super().rejected(nonzero_rows(self.link, block))
+        return rejected
+
+    def outlyingness(self, block: Block) -> Array:
+        sizes, nonzero = self.zeros.outlyingness(self._labels(block)), block.y != 0
+        own = super().outlyingness(nonzero_rows(self.link, block))
+        sizes[nonzero] = np.maximum(sizes[nonzero], own)
+        return sizes
+
+    def pulls(self, block: Block) -> Array:
+        own = np.zeros((len(block.y), len(self.estimate.covariance)))
+        own[block.y != 0] = super().pulls(nonzero_rows(self.link, block))
+        own *= self.zeros.estimate.size / self.estimate.size
+        return np.c_[own, self.zeros.pulls(self._labels(block)) + own @ self.carried.T]
+
+    def _labels(self, block: Block) -> Block:
+        """Return the prepared rows of the zeros' regression, from this one's."""
+        return self.zeros.prepare(label_rows(self, self.basis.restore(block)))
+
+    def _shares(self, block: Block, step: Array | None = None) -> Array:
+        zeros, ones = self.zeros, np.ones(len(block.y))
+        raw = self.basis.restore(block)._replace(offset=0 * ones, multiplier=ones)
+        own = zeros.basis.standardize(zeros.link, raw)
+        return special.expit(zeros.predictor(own, step))
+
+
+def _is_nonzero(block: Block) -> Array:
+    return block.y != 0
+
+
+def _cross_slope(inner: Regression, zeros: Regression, block: Block) -> Array:
+    """Return the derivative of the equations of step 2 in the estimate of step 1."""
+    link, params, own = inner.link, inner.estimate.params, inner.prepare(block)
+    labels, eta = zeros.prepare(label_rows(inner, block)), inner.iterate.predictor(own)
+    weights = labels.weights * ~zeros.rejected(labels)
+
+    def psi(step: Array) -> Array:
+        moved = eta + step[0], link.move(params, step[1:])
+        atom = np.c_[labels.atom[:, 0], zero_probabilities(link, own, *moved)]
+        return zeros.coarse.clipped(labels._replace(atom=atom))[0]
+
+    steps = _STEP * np.eye(len(link.order))
+    first, *rest = (weights * (psi(step) - psi(-step)) / (2 * _STEP) for step in steps)
+    terms = np.column_stack([own.x @ inner.basis.transform * first[:, None], *rest])
+    return (labels.x @ zeros.basis.transform).T @ terms
