@@ -23,6 +23,7 @@ _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval"
 # "columns", a "fit" and "curves". Curves hold
 # "family", "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme"
 # or None.
+# A detector also holds a "_screen", which `outliers/_storage.py` lays out.
 # A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
 # "sizes", "influence", "notes", "labels", "kinds", "late", "zeros" (None, or the four
 # records of their own regression, and "carried"), and the last six records here.
