@@ -275,6 +275,9 @@ def _unsuspected(block: Sketch, params: Array) -> Array:
     model, data, _ = block
     x, total = data.values, data.total
     (below, at), (before, after) = model.cdf_limits(x, params), data.jumps()
+    if model.base.free_shift:
+        # The start places a shift roughly, and real values below it would never return.
+        at = model.cdf_limits(x + data.spread, params)[1]
     low = (at < _SUSPECT * (after - _LONE / total)) & (after < 0.5)
     high = (1 - below < _SUSPECT * (1 - before - _LONE / total)) & (before > 0.5)
     window = np.c_[

@@ -84,6 +84,14 @@ def test_far_errors_do_no_harm(name, params, law, error, reject):
     assert est.n_rejected_ == 10 * reject
 
 
+def test_rejection_keeps_the_real_values_below_a_start_that_is_too_high():
+    x = stats.weibull_min(0.8, 500, 100).rvs((200, 100), random_state=0)
+    x[:10] *= 1e3
+    est = RMXEstimator(Shifted("weibull"), reject=True).fit(x)
+    assert (est.n_rejected_ == 10).all()
+    assert (est.params_["shift"] < x.min(axis=0)).all()
+
+
 def test_an_error_below_the_shift_is_named_and_does_not_pin_it():
     with pytest.warns(RMXWarning, match="1 of 201"):
         est = RMXEstimator(Shifted("weibull")).fit(np.r_[LIVES[:200], 450])
