@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
-from astropy.stats import biweight_location, biweight_scale
+from astropy.stats import biweight_location, biweight_scale, sigma_clipped_stats
 from scipy import stats
 from sklearn.ensemble import IsolationForest
 from sklearn.preprocessing import RobustScaler
@@ -20,6 +20,7 @@ from skrobust import (
     RMXOutlierDetector,
     RMXScaler,
     find_outliers,
+    rmx,
 )
 
 
@@ -134,7 +135,7 @@ SCALER = ("`RobustScaler`", lambda X: RobustScaler().fit_transform(X))
 SMALL = [
     # With its default of 30 iterations, Huber gives up on some samples.
     Work("normal", (24,), normal, fit(), "`Huber()`", Huber(maxiter=200), 201, 2),
-    Work("gamma", (200,), gamma, fit("gamma"), "`gamma.fit`", stats.gamma.fit, 51, 2),
+    Work("gamma", (200,), gamma, fit("gamma"), "`gamma.fit`", stats.gamma.fit, 51, 0.6),
     Work(
         "Weibull",
         (200,),
@@ -192,6 +193,17 @@ CORNERS = [
         *SCALER,
         7,
         15,
+    ),
+    LARGE[2]._replace(shape=(100, 5000), target=2.5),
+    Work(
+        "`rmx(reject=True)`",
+        WIDE,
+        normal,
+        lambda X: rmx(X, reject=True),
+        "astropy's `sigma_clipped_stats`",
+        lambda X: sigma_clipped_stats(X, axis=0),
+        5,
+        3,
     ),
 ]
 REJECTION = [

@@ -62,7 +62,11 @@ class Empirical:
 
     def __getitem__(self, rows: Rows) -> Empirical:
         weights = None if self.weights is None else self.weights[rows]
-        return Empirical(self.values[rows], weights)
+        part = Empirical(self.values[rows], weights)
+        # The spread takes a sort, so hand it on if it is known.
+        if known := vars(self).get("_about_median"):
+            vars(part)["_about_median"] = tuple(field[rows] for field in known)
+        return part
 
     @property
     def mass(self) -> Array:

@@ -64,7 +64,7 @@ def _summarize_floats(x: Array, weights: Array | None) -> Empirical:
 def quantile_sketch(data: Empirical) -> Empirical:
     """Return a few weighted quantiles of the data, densest in the tails."""
     if data.values.shape[1] <= SKETCH_VALUES:
-        return Empirical(data.values, data.weights)
+        return data[:]  # Without the cumulative weights, which are large.
     middles = (_SKETCH_EDGES[1:] + _SKETCH_EDGES[:-1]) / 2
     values = data.at_rank(middles * data.total)
     return Empirical(values, np.diff(_SKETCH_EDGES) * data.total)

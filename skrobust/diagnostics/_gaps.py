@@ -18,6 +18,7 @@ Journal of Statistics 13, 1872-1925.
 
 import numpy as np
 
+from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 
@@ -59,19 +60,23 @@ def _upper_limit(data: Empirical, sign: int) -> Array:
 
     own, total = data[columns], data.total[columns]
     value = data.values[:, ::-sign][columns, places, None]
-    tied = own.share_at(value) * total
-    beyond = total * own.cdf(value) - tied if sign < 0 else total * (1 - own.cdf(value))
+    up_to = own.cdf(value)
+    tied = (up_to - own.cdf(just_below(value))) * total
+    beyond = total * up_to - tied if sign < 0 else total * (1 - up_to)
     depth = np.minimum(3 * beyond + tied + _NEIGHBORS, (beyond + tied + total) / 2)
     reference = sign * own.at_rank(depth if sign < 0 else total - depth)
     reference = np.maximum(reference - origin[columns], data.spread[columns] / 2)
     growth = inner[:, None] / reference
-    gap = outer > inner * _widest_ratio(growth, beyond, tied, depth, total)[:, 0]
+    ratio = _widest_ratio(growth, beyond, tied, depth, total)[:, 0]
+    gap = outer > inner * ratio
     # Errors further out would make a usual spacing look wide.
     base = (columns * data.total.max())[:, None]
     passed = np.maximum.accumulate(base + gap[:, None] * beyond)
     gone = np.maximum(np.r_[[[0.0]], passed[:-1]] - base, 0.0)
-    ratio = _widest_ratio(growth, beyond - gone, tied, depth - gone, total)[:, 0]
-    gap &= outer > inner * ratio
+    if len(again := np.flatnonzero(gap & (gone[:, 0] > 0))):
+        fields = growth, beyond - gone, tied, depth - gone, total
+        ratio[again] = _widest_ratio(*(field[again] for field in fields))[:, 0]
+        gap &= outer > inner * ratio
 
     limits = np.full(len(data), np.inf)
     np.minimum.at(limits, columns[gap], (inner * ratio)[gap])

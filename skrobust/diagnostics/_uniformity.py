@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._batches import slices
 from skrobust._typing import Array
+from skrobust.data._sample import CACHED_CELLS
 
 # The cdf of the PIT is computed at so many levels.
 _LEVELS = 401
@@ -47,17 +49,21 @@ class Pit(NamedTuple):
     @classmethod
     def of(cls, low: Array, high: Array, weights: Array) -> "Pit":
         """Compute it from the ranges of ``u`` and their weights, ``(p, n)``."""
-        ends, seen = np.nan_to_num([low, high]), weights > 0
-        inner = np.where([ends[0] > 0, ends[1] < 1], ends, ends[::-1])
-        first = inner.min(axis=(0, 2), where=seen, initial=1.0)[:, None]
-        last = inner.max(axis=(0, 2), where=seen, initial=0.0)[:, None]
+        parts = [
+            (np.fmax(low[:, some], 0.0), np.fmax(high[:, some], 0.0), weights[:, some])
+            for some in slices(low.shape[1], CACHED_CELLS // 2)
+        ]
+        lows, highs = zip(*(_observed_span(*part) for part in parts), strict=True)
+        first, last = np.min(lows, axis=0), np.max(highs, axis=0)
         first, last = np.where(last - first > _POINT, [first, last], [[[0.0]], [[1.0]]])
         # On this axis the levels are 0, 1, 2, ...
         step, point = (last - first) / (_LEVELS - 1), _POINT * _LEVELS
-        start = (np.minimum(ends[0], 1 - point * step) - first) / step
-        stop = np.maximum((ends[1] - first) / step, start + point)
-        density = weights / weights.sum(axis=1, keepdims=True) / (stop - start)
-        cdf = _ramps(start, density) - _ramps(stop, density)
+        cdf, total = np.zeros((len(low), _LEVELS)), weights.sum(axis=1, keepdims=True)
+        for start, stop, mass in parts:
+            start = (np.minimum(start, 1 - point * step) - first) / step
+            stop = np.maximum((stop - first) / step, start + point)
+            density = mass / total / (stop - start)
+            cdf += _ramps(np.hstack([start, stop]), np.hstack([density, -density]))
         return cls(first + step * np.arange(_LEVELS), cdf)
 
     @property
@@ -69,12 +75,21 @@ class Pit(NamedTuple):
     def departure(self) -> Array:
         """The larger of that and the weighted error of both tails together."""
         gap = self.cdf - self.levels
-        tails = abs(gap - gap[:, ::-1]).max(axis=1)
-        return np.maximum(self.distance, _BOTH_TAILS * tails)
+        tails = abs(gap[:, : _LEVELS // 2] - gap[:, : _LEVELS // 2 : -1]).max(axis=1)
+        return np.maximum(abs(gap).max(axis=1), _BOTH_TAILS * tails)
 
     def at(self, levels: Array) -> Array:
         """Return ``G`` of the first column at any levels."""
         return np.interp(levels, np.r_[0, self.levels[0], 1], np.r_[0, self.cdf[0], 1])
+
+
+def _observed_span(low: Array, high: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest end that is not open, ``(p, 1)``."""
+    inner = np.array([np.where(low > 0, low, high), np.where(high < 1, high, low)])
+    return (
+        inner.min(axis=(0, 2), where=weights > 0, initial=1.0)[:, None],
+        inner.max(axis=(0, 2), where=weights > 0, initial=0.0)[:, None],
+    )
 
 
 def _ramps(start: Array, slopes: Array) -> Array:

@@ -7,21 +7,22 @@
 4. Remember the quantiles of the kept values, to hold later answers against them.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from skrobust._batches import replaced, take
+from skrobust._batches import replaced, slices, take
 from skrobust._numerics import EVERYTHING, INWARDS
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
-from skrobust.data._sample import Sample
+from skrobust.data._sample import CACHED_CELLS, Sample
 from skrobust.diagnostics._errors import USUAL_RATE
 from skrobust.diagnostics._flags import FitFlag
-from skrobust.diagnostics._quantiles import remember
+from skrobust.diagnostics._quantiles import nothing_remembered, remember
 from skrobust.diagnostics._uniformity import (
     FAR,
     Pit,
@@ -39,10 +40,12 @@ from skrobust.univariate._rejection import (
     narrower,
     wider,
 )
-from skrobust.univariate.starts._start import Sketch, for_columns
+from skrobust.univariate.starts._start import FirstPass, Sketch, for_columns
 
 # The screen looks at so many evenly spaced quantiles at most.
 _MOST_PROBES = 16
+# The PITs of so many columns fit the processor's cache.
+_CHECKED_AT_ONCE = 512
 # A shorter column that passes the screen cannot refute any answer of its fit.
 _REMEMBERED_FROM = 100
 # The screen holds a column whose extremes have this probability under the fit.
@@ -65,7 +68,8 @@ def assess(
     )
     far |= isinstance(sample, IntervalSample) & curves.solution.regular
     checked = window.copy()
-    if len(rows := np.flatnonzero(far | odd | ~np.isnan(fit.constant))):
+    unjudged = (odd | ~np.isnan(fit.constant)) & (not settings.rate)
+    if len(rows := np.flatnonzero(far | unjudged)):
         passed = first_pass.select(rows)
         gaps = find_gaps(passed)
         if not settings.rate:
@@ -81,21 +85,32 @@ def assess(
 
     remembered = diagnose & curves.solution.regular
     remembered &= far | odd | (total >= _REMEMBERED_FROM)
+    frame, quantiles = nothing_remembered(len(total))
+    fit = fit._replace(kept_frame=frame, kept_quantiles=quantiles)
+    outcome = outcome._replace(fit=fit)
     if isinstance(sample, IntervalSample):
         if far[0]:
             _check_intervals(fit, curves.model, sample, checked, window)
     else:
-        for some, (model, data, _) in first_pass.blocks():
-            if len(rows := some.start + np.flatnonzero(far[some])):
-                kept = kept_values(data[rows - some.start], checked[rows])
-                _check_values(fit, rows, model, kept)
-            if len(rows := some.start + np.flatnonzero(remembered[some])):
-                kept = kept_values(data[rows - some.start], window[rows])
-                fit.kept_frame[rows], fit.kept_quantiles[rows] = remember(kept)
+        for rows, model, kept in _kept_in_parts(first_pass, far, checked):
+            _check_values(fit, rows, model, kept)
+        for rows, _, kept in _kept_in_parts(first_pass, remembered, window):
+            frame[rows], quantiles[rows] = remember(kept)
 
     if not settings.rate and (fit.flags & FitFlag.MISFIT).any():
         return _excuse_errors(sample, settings, outcome)
     return outcome
+
+
+def _kept_in_parts(
+    first_pass: FirstPass, wanted: Array, window: Array
+) -> Iterator[tuple[Array, Model, Empirical]]:
+    """Yield the wanted columns a few at a time, with their values within a window."""
+    for some, (model, data, _) in first_pass.blocks():
+        own = np.flatnonzero(wanted[some])
+        for part in slices(len(own), _CHECKED_AT_ONCE) if len(own) else ():
+            rows = some.start + own[part]
+            yield rows, model, kept_values(data[own[part]], window[rows])
 
 
 def kept_values(data: Empirical, window: Array) -> Empirical:
@@ -140,14 +155,10 @@ def _check_intervals(
     """
 
     def pit(rows: IntervalSample) -> Pit:
-        exact, params = rows.lows == rows.highs, fit.params
-        below, at = model.cdf_limits(rows.lows[None], params)
-        low = np.where(exact, below, at)
-        high = model.cdf_limits(rows.highs[None], params)[1]
-        unseen = (
-            0.0 if rows.entry is None else model.cdf_limits(rows.entry[None], params)[1]
-        )
-        low, high = ((end - unseen) / (1 - unseen) for end in (low, high))
+        ends = np.empty((2, 1, len(rows.lows)))
+        for some in slices(len(rows.lows), CACHED_CELLS):
+            ends[..., some] = _cdf_at_ends(model, fit.params, rows, some)
+        low, high = ends
         return Pit.of(low, high, rows.weights[None])
 
     rows = sample.within(checked)
@@ -160,8 +171,25 @@ def _check_intervals(
         # The sample's quantiles, with its intervals filled in by the fit.
         z = model.ppf((_CELLS[:-1] + _CELLS[1:]) / 2, fit.params)
         x = model.restore(z, fit.params)
-        mass = np.maximum(np.diff(pit(sample.within(window)).at(_CELLS)), 0.0)[None]
+        if len((kept := sample.within(window)).lows) < len(rows.lows):
+            found = pit(kept)
+        mass = np.maximum(np.diff(found.at(_CELLS)), 0.0)[None]
         fit.kept_frame[:], fit.kept_quantiles[:] = remember(Empirical(x, mass * size))
+
+
+def _cdf_at_ends(
+    model: Model, params: Array, rows: IntervalSample, some: slice
+) -> list[Array]:
+    """Return the cdf at both ends of some rows, each given its entry."""
+    lows, highs = rows.lows[None, some], rows.highs[None, some]
+    below, at = model.cdf_limits(lows, params)
+    low, high = np.where(lows == highs, below, at), np.where(highs < np.inf, at, 1.0)
+    if (bounded := (lows < highs) & (highs < np.inf)).any():
+        high[bounded] = model.cdf_limits(highs[bounded][None], params)[1][0]
+    if rows.entry is None:
+        return [low, high]
+    unseen = model.cdf_limits(rows.entry[None, some], params)[1]
+    return [(end - unseen) / (1 - unseen) for end in (low, high)]
 
 
 def _excuse_errors(sample: Sample, settings: Settings, outcome: Outcome) -> Outcome:

@@ -29,7 +29,6 @@ from skrobust.data._counts import Counts
 from skrobust.data._intervals import IntervalSample
 from skrobust.data._sample import Sample
 from skrobust.diagnostics._flags import FitFlag
-from skrobust.diagnostics._quantiles import nothing_remembered
 from skrobust.families._model import Model
 from skrobust.influence._curves import Curves
 from skrobust.influence._problem import Problem
@@ -216,7 +215,8 @@ def _take_steps(
 def unchecked(count: int) -> tuple[Array, ...]:
     """Return the last fields of a fit in which nothing was rejected or noticed."""
     counts = np.zeros(count), np.zeros((count, 2)), np.tile(EVERYTHING, (count, 1))
-    return *counts, np.full(count, np.nan), *nothing_remembered(count)
+    # The room for the kept values is large, so the checks make it, after all rounds.
+    return *counts, np.full(count, np.nan), *np.empty((2, count, 0))
 
 
 def _valid(model: Model, params: Array) -> Array:

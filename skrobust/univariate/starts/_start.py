@@ -86,11 +86,14 @@ class FirstPass(NamedTuple):
 
     def select(self, columns: Array) -> "FirstPass":
         """Return the first pass of some columns, given in rising order."""
+        if len(columns) == len(self.tallies.size):
+            return self
         sketches = []
         for some, (model, data, extremes) in self.blocks():
             first, last = columns.searchsorted([some.start, some.stop])
             if len(own := columns[first:last] - some.start):
-                sketches.append(Sketch(model, data[own], extremes[own]))
+                rows = slice(None) if len(own) == len(data) else own
+                sketches.append(Sketch(model, data[rows], extremes[rows]))
         return FirstPass(
             take(self.tallies, columns), take(self.start, columns), sketches
         )
