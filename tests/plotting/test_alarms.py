@@ -57,7 +57,7 @@ def test_flagged_rows_are_the_steps_own(family):
         (np.r_[ideal(stats.norm(), 2000), np.linspace(3.2, 4.2, 20), 9], ["normal"]),
         (ideal(stats.genextreme(-0.8, 20, 3), 30), ["gev"]),
     ],
-    ids=["moved out", "moved in"],
+    ids=["long", "short"],
 )
 @pytest.mark.parametrize("step", [skrobust.RMXOutlierDetector, skrobust.OutlierClipper])
 def test_the_bounds_of_a_chosen_family_are_the_steps_own(step, x, families):
@@ -67,8 +67,9 @@ def test_the_bounds_of_a_chosen_family_are_the_steps_own(step, x, families):
     low, high = fitted.bounds_[0]
     assert_array_equal(shown.bounds, [low, high])
     assert_array_equal(shown.flagged, (new < low) | (new > high))
-    by_model = OutlyingnessDisplay.from_estimator(fitted, new, alpha=0.002)
-    assert (by_model.flagged != shown.flagged).any()
+    # A cell has one p-value, so naming the step's alpha changes nothing.
+    by_rate = OutlyingnessDisplay.from_estimator(fitted, new, alpha=0.002)
+    assert_array_equal(by_rate.flagged, shown.flagged)
 
 
 def test_an_interval_is_judged_by_its_mean_score():
