@@ -26,6 +26,8 @@ _LOST_ROWS = 10
 _LOST_SHARE = 0.005
 # So many of them must lie next to kept rows, which a cluster of errors does not.
 _ADJOINING = 3
+# This share more must, since beside many errors a few good rows are rejected too.
+_ADJOINING_SHARE = 0.02
 # Next to them is up to this factor times the leverage of nearly the farthest.
 _NEAR = 2.25
 
@@ -87,6 +89,6 @@ def _is_cut_off(eta: Array, sample: Block, rejected: Array, apart: Array) -> boo
         for mask in (1, rejected, near)
     )
     least = max(_LOST_ROWS, _LOST_SHARE * sample.weights.sum())
-    cut_off = (lost >= least) & (2 * lost > total) & (adjoining >= _ADJOINING)
+    cut_off = (lost >= least) & (2 * lost > total) & (adjoining >= _ADJOINING + _ADJOINING_SHARE * lost)
     # Rows with the same predictor belong to an end together.
     return bool((cut_off[:, :-1] & (np.diff(eta[from_ends]) != 0)).any())

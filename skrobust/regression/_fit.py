@@ -11,7 +11,8 @@ optimal influence curve of ``_curve.py`` and ``w`` is a row's weight.
    (``_rounds.py``). If the rows leave a predictor open, as separated counts or a group
    without failures do, do so again under a weak ridge penalty.
 5. Test whether the rows of high leverage are wrong as a group.
-6. Go on with all rows, which enter by sums alone, and take the sandwich covariance.
+6. If the residuals thin out by degrees, hold the fit against a gentler one.
+7. Go on with all rows, which enter by sums alone, and take the sandwich covariance.
 """
 
 from collections.abc import Callable
@@ -42,6 +43,7 @@ from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest, make_outlier_test
 from skrobust.regression._result import Estimate, Regression
+from skrobust.regression._rival import gentler_fit
 from skrobust.regression._rounds import (
     CurveProblem,
     TrimmedFit,
@@ -149,6 +151,9 @@ def fit_rows(
         fit = reject_and_refit(first, problem, None, options, rate)
     if rate and (other := without_high_leverage(fit, problem, options, rate, whole)):
         fit = reject_and_refit(other, problem, None, options, rate)
+    numeric = column_types.numeric
+    if rate and (rival := gentler_fit(fit, problem, options, rate, numeric)):
+        fit, problem = rival
     if not whole:
         options = options._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
         fit = reject_and_refit(fit, problem, rows, options, rate)

@@ -136,6 +136,7 @@ def make_outlier_test(
     sample: Block,
     rate: float,
     high_leverage: Array | None,
+    real_tails: bool = False,
 ) -> tuple[OutlierTest, Array]:
     """Return the test for a rate, and the rows of the sample that it rejects."""
     link, weights, size = iterate.link, sample.weights, sample.weights.sum()
@@ -167,7 +168,7 @@ def make_outlier_test(
     kept = weights * ~test.rejected(sample, studentized)
     beyond = outwards[:, None] > critical_value(iterate, SHOULDERS, left)[:, None]
     real = is_crowded(beyond @ kept, SHOULDERS * kept.sum()).any(axis=1)
-    test = test._replace(limit=np.where(real, np.inf, limit))
+    test = test._replace(limit=np.where(real | real_tails, np.inf, limit))
     rejected = test.rejected(sample, studentized)
     if 2 * (weights @ rejected) >= size:
         return OutlierTest.lenient(link), np.zeros(len(rejected), dtype=bool)

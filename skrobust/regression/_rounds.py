@@ -100,6 +100,7 @@ class TrimmedFit(NamedTuple):
     moments: Array  # of the other rows of the sample
     steps: int
     converged: bool
+    real_tails: bool = False  # whether only rows that stand apart can be errors
 
     @classmethod
     def first(
@@ -165,6 +166,7 @@ def reject_and_refit(
                 sample,
                 level,
                 outlier_test.high_leverage,
+                fit.real_tails,
             )
         # The start may be too rough a place for the curve, so it is solved again.
         solve_again = number == 1 and not (constant or rows)
@@ -188,7 +190,15 @@ def reject_and_refit(
         moments, count = iterate.moments(kept), fit.steps + count
         hopeless = number and not (converged or fit.converged)
         fit = TrimmedFit(
-            iterate, clipping, sample, outlier_test, rejected, moments, count, converged
+            iterate,
+            clipping,
+            sample,
+            outlier_test,
+            rejected,
+            moments,
+            count,
+            converged,
+            fit.real_tails,
         )
         if hopeless or (stop and stop(fit)):
             break

@@ -1,0 +1,98 @@
+"""A gentler fit, for residuals that thin out by degrees.
+
+If the model is only roughly right, as where the relation bends, the optimal curve takes
+the rows that it misses for errors. It then fits the others better still, and predicts
+badly. Such rows are no cluster: they reach from the bulk to far beyond it. So:
+
+1. Find the rows that no gap parts from the bulk, in the residuals or in a feature. Stop
+   unless the rare ones among them are spread out.
+2. Start from least squares on those rows, and fit with a curve that clips far less.
+   Only rows that stand apart are errors now.
+3. That fit wins if its root mean squared residual on those rows is clearly the smaller.
+"""
+
+import numpy as np
+
+from skrobust._batches import take
+from skrobust._typing import Array
+from skrobust.data._empirical import Empirical
+from skrobust.data._rows import Block
+from skrobust.diagnostics._gaps import gap_limits
+from skrobust.regression._response import is_ordinary, tail_probabilities
+from skrobust.regression._rounds import CurveProblem, TrimmedFit, reject_and_refit
+from skrobust.regression._solver import Iterate, SolverOptions
+from skrobust.regression._start import classical_start
+
+# A residual is rare if a clean sample has one like it with this probability.
+_RARE = 0.05
+# The residuals of a cluster of errors lie within this ratio of each other, and a wider
+# spacing parts it from the other rows.
+_CLUSTER = 1.4
+# The efficiency of the gentler curve. It still bounds the pull of each row.
+_EFFICIENCY = 0.997
+# The factor by which it must win. Least squares always wins by a little.
+_GAIN = 1.1
+
+
+def gentler_fit(
+    fit: TrimmedFit,
+    problem: CurveProblem,
+    options: SolverOptions,
+    rate: float,
+    numeric: Array,
+) -> tuple[TrimmedFit, CurveProblem] | None:
+    """Return it with its curve's problem, if it wins. ``numeric`` masks the columns."""
+    iterate, sample, tuning = fit.iterate, fit.sample, problem.tuning
+    # Whoever gives an efficiency or a least share of errors has chosen the curve.
+    chosen = tuning.classical or tuning.eps[0] > 0 or tuning.efficiency is not None
+    if chosen or sample.incomplete or not iterate.link.pivotal:
+        return None
+    sizes = _residual_sizes(iterate, sample)
+    joined, rare = _joined(sizes, fit.rejected), _rare(iterate, sample)
+    if numeric.any() and _is_spread_out(sizes[joined & rare]):
+        x = sample.x[:, numeric] / sample.x[:, :1]
+        low, high = gap_limits(Empirical.of(x.T, sample.weights)).T
+        joined &= ((low <= x) & (x <= high)).all(axis=1)
+    if not _is_spread_out(sizes[joined & rare]):
+        return None
+
+    link, transform, weights = iterate.link, iterate.transform, sample.weights * joined
+    start = classical_start(link, sample._replace(weights=weights), transform)
+    problem = problem._replace(tuning=tuning._replace(efficiency=_EFFICIENCY))
+    first = TrimmedFit.first(
+        link, transform, start._replace(trusted=joined), problem, sample
+    )
+    rival = reject_and_refit(
+        first._replace(real_tails=True), problem, None, options, rate
+    )
+    old, new = (
+        weights[joined] @ each[joined] ** 2
+        for each in (sizes, _residual_sizes(rival.iterate, sample))
+    )
+    return (rival, problem) if rival.converged and old > _GAIN**2 * new else None
+
+
+def _residual_sizes(iterate: Iterate, block: Block) -> Array:
+    """Return them on the scale of the predictor."""
+    working = iterate.link.working(block.y, block.multiplier)
+    return abs(working - iterate.predictor(block))
+
+
+def _joined(sizes: Array, rejected: Array) -> Array:
+    """Return the mask of the kept rows, and of those that follow them without a gap."""
+    edge = sizes.max(where=~rejected & np.isfinite(sizes), initial=0.0)
+    beyond = np.r_[edge, np.sort(sizes[sizes > edge]), np.inf]
+    return sizes <= beyond[np.argmax(beyond[1:] > _CLUSTER * beyond[:-1])]
+
+
+def _rare(iterate: Iterate, sample: Block) -> Array:
+    link, eta = iterate.link, iterate.predictor(sample)
+    rare = ~is_ordinary(link, sample, eta, iterate.params)
+    rows = np.flatnonzero(rare)
+    tails = tail_probabilities(link, take(sample, rows), eta[rows], iterate.params)
+    rare[rows] = tails.min(axis=0) < _RARE / 2 / sample.weights.sum()
+    return rare
+
+
+def _is_spread_out(sizes: Array) -> bool:
+    return bool(len(sizes) and sizes.max() > _CLUSTER * sizes.min())
