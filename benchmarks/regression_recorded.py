@@ -96,9 +96,9 @@ def fit(family, data, factors, **arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=50, help="for the MSE")
-    parser.add_argument("--clean", type=int, default=300, help="for the coverage")
-    parser.add_argument("--classical", type=int, default=50, help="for its MSE")
+    parser.add_argument("--replicates", type=int, default=30, help="for the MSE")
+    parser.add_argument("--clean", type=int, default=200, help="for the coverage")
+    parser.add_argument("--classical", type=int, default=10, help="for its MSE")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", default="", help="the cases with this in their name")
     given, coverages, risks = parser.parse_args(), [], []

@@ -79,7 +79,10 @@ def held_out(family, X, y, observed, factor, **arguments):
         X[:cut], train if observed is None else as_intervals(train, observed[:cut])
     )
     model.summary()
-    law, new = model.predict_distribution(X[cut:]), y[cut:]
+    try:
+        law, new = model.predict_distribution(X[cut:]), y[cut:]
+    except ValueError:  # The fit is exact, and has no density.
+        return np.full(len(y) - cut, -np.inf), model.outliers_.mean()
     with np.errstate(all="ignore"):
         if observed is not None:
             logs = np.where(observed[cut:], law.logpdf(new), law.logsf(new))

@@ -93,6 +93,15 @@ def _tails(
     return tails
 
 
+def probits_of(link: Link, block: Block, eta: Array, params: Array, y: Array) -> Array:
+    """Return the normal quantiles of a continuous family's cdf at ends of intervals."""
+    probits = np.array(y)
+    if len(rows := np.flatnonzero(np.isfinite(y))):
+        z, own = link.standardize(y[rows], eta[rows], params, block.multiplier[rows])
+        probits[rows] = special.ndtri(link.model.cdf(z, own)[0])
+    return probits
+
+
 def _interval(
     link: Link, block: Block, eta: Array, params: Array, *ends: Array, scores: bool
 ) -> tuple[IntervalMass, Array]:

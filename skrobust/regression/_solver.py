@@ -201,7 +201,9 @@ def _total_if_exact(iterate: Iterate, sample: Block) -> Array:
         return np.zeros(0)
     eta = iterate.predictor(sample) + _ASIDE * link.unit(iterate.params)
     exact = link.inverse(eta, iterate.params, sample.multiplier)
-    return iterate.total(sample.plain(exact))
+    # Truncated rows may tell so little of the spread that this would outweigh them.
+    weights = sample.weights * ~sample.truncated
+    return iterate.total(sample.plain(exact)._replace(weights=weights))
 
 
 def _joint_step(iterate: Iterate, slope: Array, total: Array) -> Array:

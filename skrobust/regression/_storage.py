@@ -36,7 +36,10 @@ def store_fitted(fitted: Fitted) -> State:
     """Return the state of a fit."""
     regression, link, zeros = fitted.regression, fitted.regression.link, None
     if isinstance(regression, ZeroInflatedRegression):
-        zeros = _store_part(regression.zeros) | {"carried": regression.carried}
+        zeros = _store_part(regression.zeros) | {
+            "carried": regression.carried,
+            "with_zeros": regression.with_zeros,
+        }
     return {
         "family": store_family(as_argument(link.declared.family)),
         "fixed": dict(link.model.fixed),
@@ -74,7 +77,9 @@ def restore_fitted(state: State) -> Fitted:
     regression = Regression(*_restore_part(link, state))
     if zeros := state["zeros"]:
         second = Regression(*_restore_part(make_link(TWO_LABELS, None), zeros))
-        regression = ZeroInflatedRegression.of(regression, second, zeros["carried"])
+        regression = ZeroInflatedRegression.of(
+            regression, second, zeros["carried"], zeros["with_zeros"]
+        )
     labels, misfit = Labels(**from_plain(state["labels"])), Misfit(**state["misfit"])
     return Fitted(
         regression,

@@ -9,6 +9,9 @@ It is fitted in two parts, each by the one algorithm:
 3. The second estimate inherits an error from the first, through ``f``. The two parts'
    own errors are uncorrelated, since the first has mean 0 given the labels (Murphy and
    Topel, 1985).
+
+Positive counts alone may suggest a family with more zeros than there are. A share below
+0 is not possible, so step 1 is then repeated on all rows, as if the share were 0.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -29,19 +32,35 @@ from skrobust.regression._result import Regression
 _STEP = 1e-4
 
 
-def nonzero_rows(link: Link, block: Block) -> Block:
-    """Return the rows of step 1."""
-    block = take(block, block.y != 0)
+def is_inner(with_zeros: bool, block: Block) -> Array:
+    """Tell which rows belong to step 1."""
+    return (block.y != 0) | with_zeros
+
+
+def inner_rows(link: Link, with_zeros: bool, block: Block) -> Block:
+    """Return those rows."""
+    block = take(block, is_inner(with_zeros, block))
     block = block._replace(atom=block.atom[:, :0])
-    return above_zero(block) if link.model.discrete else block
+    return above_zero(block) if link.model.discrete and not with_zeros else block
 
 
-def label_rows(inner: Regression, block: Block) -> Block:
+def lacks_zeros(inner: Regression, rows: Rows) -> bool:
+    """Tell whether the inner family alone gives more zeros than raw rows have."""
+    return inner.link.model.discrete and rows.sum(partial(_extra_zeros, inner))[0] < 0
+
+
+def _extra_zeros(inner: Regression, block: Block) -> Array:
+    labels = label_rows(inner, False, block)
+    return np.array([block.weights @ (labels.y - labels.atom[:, 1])])
+
+
+def label_rows(inner: Regression, with_zeros: bool, block: Block) -> Block:
     """Return the rows of step 2, from raw ones."""
     own, ones = Regression.prepare(inner, block), np.broadcast_to(1.0, len(block.y))
-    weights, nonzero = block.weights.copy(), block.y != 0
-    weights[nonzero] *= ~inner.outlier_test.rejected(nonzero_rows(inner.link, own))
-    labels = block.plain(1.0 - nonzero)._replace(
+    rejected = inner.outlier_test.rejected(inner_rows(inner.link, with_zeros, own))
+    weights = block.weights.copy()
+    weights[is_inner(with_zeros, block)] *= ~rejected
+    labels = block.plain(1.0 * (block.y == 0))._replace(
         offset=0 * ones, multiplier=ones, weights=weights
     )
     if not inner.link.model.discrete:
@@ -62,33 +81,34 @@ class ZeroInflatedRegression(Regression):
 
     zeros: Regression
     carried: Array  # the step of the zeros' estimate that a step of the other entails
+    with_zeros: bool  # whether step 1 took all rows
 
     @classmethod
     def join(
-        cls, inner: Regression, zeros: Regression, rows: Rows
+        cls, inner: Regression, zeros: Regression, with_zeros: bool, rows: Rows
     ) -> "ZeroInflatedRegression":
         """Put together the two parts, which were fitted to these raw rows."""
         own, other = inner.estimate, zeros.estimate
         carried = np.zeros((len(other.covariance), len(own.covariance)))
         if inner.link.model.discrete:
-            slope = rows.sum(partial(_cross_slope, inner, zeros))
+            slope = rows.sum(partial(_cross_slope, inner, zeros, with_zeros))
             carried = other.inverse @ slope / other.size
         covariance = other.covariance + carried @ own.covariance @ carried.T
         zeros = replace(zeros, estimate=other._replace(covariance=covariance))
 
-        nonzero = np.concatenate(rows.collect(_is_nonzero))
+        taken = np.concatenate(rows.collect(partial(is_inner, with_zeros)))
         outliers = other.outliers.copy()
-        outliers[nonzero] |= own.outliers
+        outliers[taken] |= own.outliers
         inner = replace(inner, estimate=own._replace(outliers=outliers))
-        return cls.of(inner, zeros, carried)
+        return cls.of(inner, zeros, carried, with_zeros)
 
     @classmethod
     def of(
-        cls, inner: Regression, zeros: Regression, carried: Array
+        cls, inner: Regression, zeros: Regression, carried: Array, with_zeros: bool
     ) -> "ZeroInflatedRegression":
-        """Return the inner family's regression with the two further fields."""
+        """Return the inner family's regression with the further fields."""
         own = {field.name: getattr(inner, field.name) for field in fields(inner)}
-        return cls(**own, zeros=zeros, carried=carried)
+        return cls(**own, zeros=zeros, carried=carried, with_zeros=with_zeros)
 
     @property
     def parts(self) -> list[Regression]:
@@ -112,25 +132,39 @@ class ZeroInflatedRegression(Regression):
         return self.link.declared.distribution(*params)
 
     def rejected(self, block: Block) -> Array:
-        rejected = self.zeros.rejected(self._labels(block))
-        rejected[block.y != 0] |= super().rejected(nonzero_rows(self.link, block))
+        rejected, (taken, own) = (
+            self.zeros.rejected(self._labels(block)),
+            self._inner(block),
+        )
+        rejected[taken] |= super().rejected(own)
         return rejected
 
     def outlyingness(self, block: Block) -> Array:
-        sizes, nonzero = self.zeros.outlyingness(self._labels(block)), block.y != 0
-        own = super().outlyingness(nonzero_rows(self.link, block))
-        sizes[nonzero] = np.maximum(sizes[nonzero], own)
+        sizes, (taken, own) = (
+            self.zeros.outlyingness(self._labels(block)),
+            self._inner(block),
+        )
+        sizes[taken] = np.maximum(sizes[taken], super().outlyingness(own))
         return sizes
 
     def pulls(self, block: Block) -> Array:
         own = np.zeros((len(block.y), len(self.estimate.covariance)))
-        own[block.y != 0] = super().pulls(nonzero_rows(self.link, block))
+        taken, rows = self._inner(block)
+        own[taken] = super().pulls(rows)
         own *= self.zeros.estimate.size / self.estimate.size
         return np.c_[own, self.zeros.pulls(self._labels(block)) + own @ self.carried.T]
 
+    def _inner(self, block: Block) -> tuple[Array, Block]:
+        """Return the mask of the rows of step 1, and those."""
+        return is_inner(self.with_zeros, block), inner_rows(
+            self.link, self.with_zeros, block
+        )
+
     def _labels(self, block: Block) -> Block:
         """Return the prepared rows of the zeros' regression, from this one's."""
-        return self.zeros.prepare(label_rows(self, self.basis.restore(block)))
+        return self.zeros.prepare(
+            label_rows(self, self.with_zeros, self.basis.restore(block))
+        )
 
     def _shares(self, block: Block, step: Array | None = None) -> Array:
         zeros, ones = self.zeros, np.ones(len(block.y))
@@ -139,14 +173,15 @@ class ZeroInflatedRegression(Regression):
         return special.expit(zeros.predictor(own, step))
 
 
-def _is_nonzero(block: Block) -> Array:
-    return block.y != 0
-
-
-def _cross_slope(inner: Regression, zeros: Regression, block: Block) -> Array:
+def _cross_slope(
+    inner: Regression, zeros: Regression, with_zeros: bool, block: Block
+) -> Array:
     """Return the derivative of the equations of step 2 in the estimate of step 1."""
     link, params, own = inner.link, inner.estimate.params, inner.prepare(block)
-    labels, eta = zeros.prepare(label_rows(inner, block)), inner.iterate.predictor(own)
+    labels, eta = (
+        zeros.prepare(label_rows(inner, with_zeros, block)),
+        inner.iterate.predictor(own),
+    )
     weights = labels.weights * ~zeros.rejected(labels)
 
     def psi(step: Array) -> Array:

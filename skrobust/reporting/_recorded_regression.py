@@ -67,10 +67,16 @@ def explain_lost_failures(outcome: RegressionOutcome) -> list[str]:
     ]
 
 
-def explain_zero_part(outcome: RegressionOutcome) -> list[str]:
+def explain_zero_part(outcome: RegressionOutcome, lacking: bool) -> list[str]:
     """Return the doubts about the regression of the share of zeros."""
     if not outcome.sample.y.any():
         return ["No value of y is 0. Fit without ZeroInflated."]
+    if lacking:
+        return [
+            "The positive counts alone suggest more zeros than there are, so there are "
+            "no extra zeros on the whole. The inner family was fitted to all rows, and "
+            "zero_coef_ means little. Fit without ZeroInflated."
+        ]
     if outcome.separated:
         return [
             "For some or all values of the features, the share of extra zeros is "

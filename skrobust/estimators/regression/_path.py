@@ -15,7 +15,12 @@ from skrobust.regression._counts import RowCounts, count_rows
 from skrobust.regression._fit import RegressionOutcome, RegressionSettings, fit_rows
 from skrobust.regression._link import make_link
 from skrobust.regression._totals import check_inflated_total, check_total
-from skrobust.regression._zeros import ZeroInflatedRegression, label_rows, nonzero_rows
+from skrobust.regression._zeros import (
+    ZeroInflatedRegression,
+    inner_rows,
+    label_rows,
+    lacks_zeros,
+)
 from skrobust.reporting._recorded_regression import (
     count_kinds,
     explain_zero_part,
@@ -44,31 +49,36 @@ def fit_regression(
         return fit_rows(settings, basis, types, rows, counts), rows
 
     link, count, zeros = settings.link, width + intercept, None
-    rows, counts = given, count_rows(link, given)
+    counts = all_counts = count_rows(link, rows := given)
     refuse_limits(counts, balance)
     summable = balance is not None and not any(counts.incomplete)
     if not any(counts.incomplete):
         rows = given = given.map(Block.plain)
     if link.inflated:
-        rows, size = given.map(partial(nonzero_rows, link)), counts.size
+        rows = given.map(partial(inner_rows, link, False))
         counts = count_rows(link, rows)
         refuse_few_nonzero(counts, count + bool(link.nuisance))
-        zeros = size - counts.size
+        zeros = all_counts.size - counts.size
     refuse_rows(settings, counts, count)
 
-    outcome, rows = fit(settings, rows, counts)
+    kinds, (outcome, rows) = count_kinds(counts, zeros), fit(settings, rows, counts)
+    if with_zeros := link.inflated and lacks_zeros(outcome.regression, given):
+        outcome, rows = fit(settings, given, counts := all_counts)
     regression, influence = outcome.regression, _largest_influence(outcome)
     totals, doubts = None, []
     if summable and not outcome.sample.incomplete:
         regression, totals = check_total(outcome, rows, bool(balance))
     if link.inflated:
         binary = settings._replace(link=make_link(TWO_LABELS, None))
-        labels = given.map(partial(label_rows, regression))
+        labels = given.map(partial(label_rows, regression, with_zeros))
         second = fit(binary, labels, count_rows(binary.link, labels))[0]
-        regression = ZeroInflatedRegression.join(regression, second.regression, given)
+        regression = ZeroInflatedRegression.join(
+            regression, second.regression, with_zeros, given
+        )
         # A share of all rows is a larger share of those that are not 0.
-        influence = np.r_[influence * size / counts.size, _largest_influence(second)]
-        doubts = explain_zero_part(second)
+        influence *= all_counts.size / counts.size
+        influence = np.r_[influence, _largest_influence(second)]
+        doubts = explain_zero_part(second, with_zeros)
         if summable:
             prepared = given.map(regression.prepare)
             regression, totals = check_inflated_total(
@@ -80,7 +90,7 @@ def fit_regression(
         "influence": influence,
         "misfit": misfit,
         "totals": totals,
-        "kinds": count_kinds(counts, zeros),
+        "kinds": kinds,
         "notes": report_fit(outcome, rows, counts, misfit, totals, doubts),
     }
 

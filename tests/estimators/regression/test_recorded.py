@@ -176,6 +176,30 @@ def test_far_errors_under_heavy_censoring(family, in_y, in_x):
     assert fit.outliers_[:25].all() or in_y == 1
 
 
+@pytest.mark.parametrize(("name", "lower"), [("lognormal", 7), ("poisson", 7)])
+def test_a_far_tail_is_not_clipped_away(name, lower):
+    X, y = CASES[name].draw(6000)
+    X, y = X[y >= lower], y[y >= lower]
+    fit, classical = (
+        RMXRegressor(Truncated(name, lower), **arguments).fit(X, y)
+        for arguments in ({}, CLASSICAL)
+    )
+    assert gap(fit, CASES[name].params) < 3
+    assert (fit.standard_errors_ < 1.6 * classical.standard_errors_).all()
+
+
+def test_positive_counts_that_suggest_too_many_zeros():
+    X, y = CASES["negative_binomial"].draw(400)
+    y[y == 0] = np.arange(np.sum(y == 0)) % 3 > 0
+    with pytest.warns(RMXWarning, match="more zeros than there are"):
+        fit = RMXRegressor(ZeroInflated("negative_binomial")).fit(X, y)
+    assert_allclose(fit.coef_, RMXRegressor("negative_binomial").fit(X, y).coef_)
+    assert_allclose(
+        pickle.loads(pickle.dumps(fit)).influence_curve_(X, y),
+        fit.influence_curve_(X, y),
+    )
+
+
 def test_inspections_alone_give_a_fit():
     X, y = CASES["weibull"].draw(2000)
     at = np.random.default_rng(1).uniform(0.5, 6, 2000)
