@@ -89,6 +89,10 @@ def _is_cut_off(eta: Array, sample: Block, rejected: Array, apart: Array) -> boo
         for mask in (1, rejected, near)
     )
     least = max(_LOST_ROWS, _LOST_SHARE * sample.weights.sum())
-    cut_off = (lost >= least) & (2 * lost > total) & (adjoining >= _ADJOINING + _ADJOINING_SHARE * lost)
+    cut_off = (
+        (lost >= least)
+        & (2 * lost > total)
+        & (adjoining >= _ADJOINING + _ADJOINING_SHARE * lost)
+    )
     # Rows with the same predictor belong to an end together.
     return bool((cut_off[:, :-1] & (np.diff(eta[from_ends]) != 0)).any())
