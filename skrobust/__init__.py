@@ -27,7 +27,7 @@ from skrobust.outliers._find import find_outliers
 from skrobust.outliers._outlyingness import OutlyingnessTransformer
 from skrobust.outliers._scaler import RMXScaler
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Censored",
