@@ -36,23 +36,29 @@ def test_maximum_likelihood_is_that_of_r(name):
     assert not fit.outliers_.any()
 
 
-@pytest.mark.parametrize(
-    "case", cases("logistic", "student_t", "gumbel", "gev", "gamma", "weibull"), ids=str
-)
+# SciPy's law of the responses, from the predictor and the other parameters.
+LAWS = {
+    "logistic": stats.logistic,
+    "student_t": lambda eta, scale, df: stats.t(df, eta, scale),
+    "gumbel": stats.gumbel_r,
+    "gev": lambda eta, scale, xi: stats.genextreme(-xi, eta, scale),
+    "gamma": lambda eta, shape: stats.gamma(shape, 0, np.exp(eta) / shape),
+    "weibull": lambda eta, shape: stats.weibull_min(shape, 0, np.exp(eta)),
+}
+
+
+@pytest.mark.parametrize("case", cases(*LAWS), ids=str)
 def test_maximum_likelihood_of_families_that_r_lacks(case):
     X, y = case.draw(300)
     fit = case.fit(X, y, eps=0, reject=False)
 
-    def loss(eta):
-        first = fit.params_.iloc[0] + X @ fit.coef_
-        law = fit.predict_distribution(X)
-        shift = eta[0] + X @ eta[1:] - first
-        if case.family in ("gamma", "weibull"):
-            return -(law.logpdf(y * np.exp(-shift)) - shift).sum()
-        return -law.logpdf(y - shift).sum()
+    def loss(params):
+        eta = params[0] + X @ params[1:3]
+        return -LAWS[case.family](eta, *params[3:]).logpdf(y).sum()
 
-    best = optimize.minimize(loss, TRUTH, method="Nelder-Mead", tol=1e-4).x
-    assert gap(fit, best) < 0.02
+    best = optimize.minimize(loss, case.params, method="Nelder-Mead", tol=1e-4)
+    assert best.success
+    assert gap(fit, best.x) < 0.02
 
 
 @pytest.mark.parametrize("name", ["starsCYG", "hbk", "stackloss", "hills", "education"])
