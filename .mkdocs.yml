@@ -60,6 +60,7 @@ nav:
       - screening.md
       - pipelines.md
       - regression.md
+      - Lifetimes, limits and zeros: recorded-regression.md
       - messy-data.md
       - plots.md
       - Dask: dask.md

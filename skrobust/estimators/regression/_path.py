@@ -1,5 +1,6 @@
 """The order of the work in a regression's fit, from raw rows to the warning."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -61,9 +62,11 @@ def fit_regression(
         zeros = all_counts.size - counts.size
     refuse_rows(settings, counts, count)
 
+    # A repeated fit draws the same subsets, and so equals that of the inner family.
+    unused = settings._replace(rng=deepcopy(settings.rng))
     kinds, (outcome, rows) = count_kinds(counts, zeros), fit(settings, rows, counts)
     if with_zeros := link.inflated and lacks_zeros(outcome.regression, given):
-        outcome, rows = fit(settings, given, counts := all_counts)
+        outcome, rows = fit(unused, given, counts := all_counts)
     regression, influence = outcome.regression, _largest_influence(outcome)
     totals, doubts = None, []
     if summable and not outcome.sample.incomplete:

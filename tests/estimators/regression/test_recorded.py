@@ -193,7 +193,10 @@ def test_positive_counts_that_suggest_too_many_zeros():
     y[y == 0] = np.arange(np.sum(y == 0)) % 3 > 0
     with pytest.warns(RMXWarning, match="more zeros than there are"):
         fit = RMXRegressor(ZeroInflated("negative_binomial")).fit(X, y)
-    assert_allclose(fit.coef_, RMXRegressor("negative_binomial").fit(X, y).coef_)
+    # With so few zeros the counts are not negative binomial, so the total is missed.
+    with pytest.warns(RMXWarning, match="balance=True"):
+        plain = RMXRegressor("negative_binomial").fit(X, y)
+    assert_allclose(fit.coef_, plain.coef_)
     assert_allclose(
         pickle.loads(pickle.dumps(fit)).influence_curve_(X, y),
         fit.influence_curve_(X, y),
