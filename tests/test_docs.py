@@ -153,6 +153,7 @@ def test_tools_can_read_the_source_and_the_types(name):
     value = PUBLIC[name]
     assert re.search(rf"(class|def) {name}\b", inspect.getsource(value))
     for member in (value, *members(value).values()):
-        typing.get_type_hints(getattr(member, "fget", member))
+        getter = getattr(member, "fget", None) or getattr(member, "func", member)
+        typing.get_type_hints(getter)
     if inspect.isclass(value):
         typing.get_type_hints(value.__init__)

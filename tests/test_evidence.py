@@ -39,6 +39,7 @@ def test_intervals_cover_on_clean_data(family):
 
 
 @pytest.mark.filterwarnings("ignore:.*off the support:skrobust.RMXWarning")
+@pytest.mark.filterwarnings("ignore:.*the sample itself:skrobust.RMXWarning")
 @pytest.mark.parametrize(
     ("family", "place"), [(f, x) for f, places in WORST_PLACES.items() for x in places]
 )

@@ -98,6 +98,8 @@ class Conclusions(FittedAttributes):
         own = result.gather(
             lambda part: refuted_quantiles(part, levels, level, excused), 3, len(levels)
         )
+        # Fractions can refute a family of counts, and still round to its answer.
+        own = np.where(own[:, :1] == values[:, :1], np.nan, own)
         names = [f"the {one:g} quantile" for one in levels]
         warn_of_refuted(result, names, values[:, 0], own[:, 0], excused)
         values[:, 1], values[:, 2] = (

@@ -29,7 +29,7 @@ from skrobust.diagnostics._uniformity import (
     allowed_departure,
 )
 from skrobust.families._model import Model
-from skrobust.univariate._causes import likely_cause
+from skrobust.univariate._causes import likely_cause, threshold_names
 from skrobust.univariate._fit import Fit, Settings
 from skrobust.univariate._rejection import (
     Outcome,
@@ -142,8 +142,9 @@ def _check_values(fit: Fit, rows: Array, model: Model, data: Empirical) -> None:
     if (far := pit.departure > allowed_departure(data.total[:, 0], share)).any():
         causes = likely_cause(model, data[far], params[far], found[far])
         fit.flags[rows[far]] |= FitFlag.MISFIT | causes
-        # A shape that strains to reach such values is no doubt of its own.
-        fit.flags[rows[far][causes == FitFlag.LATE_START]] &= ~FitFlag.AT_LIMIT
+        if threshold_names(model):
+            # A shape that strains to make up for a wrong threshold is no second doubt.
+            fit.flags[rows[far][causes == FitFlag.LATE_START]] &= ~FitFlag.AT_LIMIT
 
 
 def _check_intervals(

@@ -60,7 +60,7 @@ def check_parameters(est, message):
 def check_methods(est, x, ordinary):
     with warnings.catch_warnings():
         # Arbitrary values need not have the family's tails.
-        warnings.filterwarnings("ignore", "The fitted tail does not fit", RMXWarning)
+        warnings.filterwarnings("ignore", ".*the sample itself", RMXWarning)
         tables = [est.conf_int(), est.quantile([0.01, 0.5])]
     if est.eps != 0:
         tables.append(est.conf_int(eps=0.05))

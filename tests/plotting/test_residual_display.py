@@ -167,7 +167,7 @@ def test_other_rows_are_judged_by_the_same_rule():
 
 def test_many_rows_show_the_fits_own_mask_and_few_names():
     X, y = linear(25_000)
-    y[:1500] += R(1).normal(0, 5, 1500)  # Many of these lie close to the limit.
+    y[:40] += R(1).uniform(4, 9, 40)  # Many of these lie close to the limit.
     model = RMXRegressor().fit(X, y)
     shown = show(model, X, y)
     assert_array_equal(shown.rejected, model.outliers_)
