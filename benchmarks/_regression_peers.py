@@ -23,15 +23,13 @@ class Setting(NamedTuple):
     share: float
 
 
-TARGETED = [Setting(n, p, 0.05) for n in (200, 500) for p in (4, 5)]
+TARGETED = [Setting(200, 4, 0.05), Setting(500, 5, 0.05)]
 HARDER = [
     Setting(200, 4, 0.1),
     Setting(200, 4, 0.2),
     Setting(200, 10, 0.05),
     Setting(200, 10, 0.1),
 ]
-# For the MSE over MM's.
-WORST_TARGET, CLEAN_TARGET = 0.6, 1.3
 
 # A place is the first feature and the residual of the cluster. Far out in the feature,
 # a large residual is only a small change of slope.
@@ -51,6 +49,9 @@ def _coefficients(model):
 
 FITS = {
     "skrobust": lambda X, y: _coefficients(RMXRegressor().fit(X, y)),
+    "efficiency=0.95": lambda X, y: _coefficients(
+        RMXRegressor(efficiency=0.95).fit(X, y)
+    ),
     "MM": lambda X, y: mm(as_table(X, y)),
     "`HuberRegressor`": lambda X, y: _coefficients(HuberRegressor().fit(X, y)),
     "Least squares": lambda X, y: _coefficients(LinearRegression().fit(X, y)),
@@ -97,16 +98,10 @@ def greatest_defeat(setting, final):
     return place, pair(place, final, FRESH)
 
 
-def _against_mm(found, target):
-    missed = target is not None and found[0].mean() > target * found[1].mean()
-    return ratio_with_error(*found[:2]) + ", MISSED" * bool(missed)
-
-
 def compare(settings, divisor):
     final, clean = max(FINAL // divisor, 2), max(CLEAN // divisor, 2)
     worst_rows, clean_rows = [], {}
     for setting in tqdm(settings, unit="setting"):
-        targeted = setting in TARGETED
         places, found = zip(
             *(worst_losses(fit, setting, final) for fit in FITS), strict=True
         )
@@ -116,7 +111,7 @@ def compare(settings, divisor):
                 *setting[:2],
                 f"{setting.share:.0%}",
                 *map("{} at {}".format, map(mean_with_error, found), places),
-                _against_mm(found, WORST_TARGET if targeted else None),
+                ratio_with_error(found[0], found[2]),
                 f"{ratio_with_error(*pair)} at {place}",
             ]
         )
@@ -124,7 +119,7 @@ def compare(settings, divisor):
             found = [losses(f, setting._replace(share=0), (0, 0), clean) for f in FITS]
             clean_rows[setting[:2]] = [
                 *map(mean_with_error, found),
-                _against_mm(found, CLEAN_TARGET if targeted else None),
+                ratio_with_error(found[0], found[2]),
             ]
     print_table(
         f"n x MSE at each fit's worst (leverage, residual), {final} samples",

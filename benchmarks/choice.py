@@ -63,6 +63,16 @@ def winners(count):
     print_table(f"{title}, {SHARE:.0%} errors", ["Truth", *ERRORS], rows)
 
 
+def needless_splices(count):
+    rows, sizes = [], (200, 2000)
+    for family, name, truth in TRUTHS + OTHERS:
+        fits = [RMXEstimator("auto").fit(draw(truth, n, count)) for n in sizes]
+        shares = [percent(["Spliced" in repr(f) for f in fit.family_]) for fit in fits]
+        rows.append([f"{family}, {name}", *shares])
+    header = ["Truth", *(f"n = {n}" for n in sizes)]
+    print_table(f'Percent of {count} samples that "auto" splices', header, rows)
+
+
 def rejections(family, x):
     fit = RMXEstimator(family, reject=True).fit(x)
     test = fit.goodness_of_fit(x, n_resamples=RESAMPLES, random_state=1)
@@ -99,6 +109,7 @@ def main():
     divisor = 10 if is_quick(__doc__) else 1
     warnings.simplefilter("ignore", RMXWarning)
     winners(60 // divisor)
+    needless_splices(100 // divisor)
     size_and_power(200 // divisor)
     false_alarms(60 // divisor)
 

@@ -4,15 +4,24 @@ import warnings
 
 import numpy as np
 from _simulation import MODELS, PLACES, is_quick, percent, print_table
+from scipy import stats
 from tqdm import tqdm
 
-from skrobust import RMXEstimator, RMXWarning
+from skrobust import RMXEstimator, RMXWarning, Spliced
 
 SHARE = 0.05
 LEVEL = 0.99  # of the quantile
 CLEAN_REPLICATES = {12: 2000, 35: 2000, 100: 2000, 500: 1000}
 DIRTY_REPLICATES = {30: 400, 500: 400, 5000: 200}
 DIRTY_FAMILIES = ("normal", "gamma", "weibull", "poisson", "gev")
+SPLICED_SIZE, SPLICED_REPLICATES = 2000, 400
+# The body, its threshold, and the share, scale and xi of the tail.
+SPLICED = [
+    ("normal", 1.3, 0.1, 0.6, 0.1),
+    ("gamma", 4.0, 0.1, 1.5, 0.3),
+    ("lognormal", 2.0, 0.05, 1.0, 0.7),
+    ("weibull", 1.6, 0.15, 0.4, -0.1),
+]
 
 
 def quantities(model):
@@ -75,6 +84,27 @@ def dirty_study(model, n, divisor):
         ]
 
 
+def spliced_study(family, threshold, share, scale, xi, divisor):
+    """Yield a row for each parameter of a spliced model, and for two quantiles."""
+    body, tail = MODELS[family].truth, stats.genpareto(xi, threshold, scale)
+
+    def ppf(u):
+        inner = body.ppf(u / (1 - share) * body.cdf(threshold))
+        return np.where(u > 1 - share, tail.isf((1 - u) / share), inner)
+
+    shape = SPLICED_SIZE, SPLICED_REPLICATES // divisor
+    x = ppf(np.random.default_rng(0).random(shape))
+    fit = RMXEstimator(Spliced(family, upper=threshold)).fit(x)
+    own = {"upper_share": share, "upper_scale": scale, "upper_xi": xi}
+    cases = [
+        (name, truth, fit.conf_int().xs(name, level=1))
+        for name, truth in (MODELS[family].params | own).items()
+    ] + [(f"{q} quantile", ppf(q), fit.quantile(q)) for q in (LEVEL, 0.999)]
+    for name, truth, table in cases:
+        hits = (table["lower"] <= truth) & (truth <= table["upper"])
+        yield [family, name, percent(hits)]
+
+
 def main():
     divisor = 40 if is_quick(__doc__) else 1
     # Gross errors are meant to draw warnings. reliability.py counts them.
@@ -83,6 +113,10 @@ def main():
     rows = [row for model in models for row in clean_study(model, divisor)]
     header = ["Family", "Quantity", *(f"n = {n}" for n in CLEAN_REPLICATES)]
     print_table("Coverage in percent on clean data", header, rows)
+
+    rows = [row for case in SPLICED for row in spliced_study(*case, divisor)]
+    title = f"Coverage in percent of spliced models, n = {SPLICED_SIZE}"
+    print_table(title, ["Body", "Quantity", "Covered"], rows)
 
     header = [
         "Family",

@@ -29,6 +29,7 @@ METHODS = {
     "least squares": least_squares,
     "HuberRegressor": by(make_pipeline(StandardScaler(), HuberRegressor())),
     "RMXRegressor": by(RMXRegressor()),
+    "RMXRegressor(efficiency=0.95)": by(RMXRegressor(efficiency=0.95)),
 }
 
 
