@@ -15,11 +15,14 @@ from skrobust._typing import Array
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# For pairs of a lower and an upper end.
+# The smallest positive float.
+TINIEST = 5e-324
+# The signs that widen a pair (lower, upper), those that narrow it, and the whole line.
 OUTWARDS = np.array([-1.0, 1.0])
 INWARDS = -OUTWARDS
 EVERYTHING = OUTWARDS * np.inf
-# The multiples of this fill the unit interval evenly, and share no period with data.
+# The golden ratio less 1. Its multiples, modulo 1, fill the unit interval evenly, and
+# share no period with data.
 GOLDEN = (np.sqrt(5) - 1) / 2
 # A search that has to bisect at every third step still gains all digits in so many.
 _MAX_ITERATIONS = 200

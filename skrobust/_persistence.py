@@ -18,15 +18,19 @@ State: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 3
 _PANDAS = ("DataFrame", "Series", "Timestamp", "Timedelta", "Period", "Interval")
 
-# An estimator holds its arguments, its public attributes, and a "_result": "labels",
-# "code_limits", "own_tails", "predictive" and "parts", each with
-# "columns", a "fit" and "curves". Curves hold
-# "family", "fixed", "neighborhood", "norm", "params", a "solution" and a "scheme"
-# or None.
+# The layout of a state. The names that are keys of ENTRIES hold the entries listed
+# there.
+#
+#   estimator     its arguments, its public attributes, and "_result" or "_regression"
+#   _result       labels, code_limits, own_tails, predictive, parts
+#   each part     columns, fit, curves
+#   curves        family, fixed, neighborhood, norm, params, solution, scheme (or None)
+#   _regression   family, fixed, intercept, sizes, influence, notes, labels, kinds,
+#                 late, misfit, totals, basis, clipping, estimate, outlier_test, zeros
+#   zeros         None, or for the share of zeros: basis, clipping, estimate,
+#                 outlier_test, carried, with_zeros
+#
 # A detector also holds a "_screen", which `outliers/_storage.py` lays out.
-# A regression holds a "_regression" in place of that: "family", "fixed", "intercept",
-# "sizes", "influence", "notes", "labels", "kinds", "late", "zeros" (None, or the four
-# records of their own regression, and "carried"), and the last six records here.
 ENTRIES = {
     "labels": "width single names levels",
     "fit": "params start constant flags size missing outside fractional beyond "

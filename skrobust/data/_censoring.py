@@ -16,8 +16,9 @@ from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.families._model import Model
 
-# Grouping values into intervals loses about the square of their width, in probits.
-# With so many intervals for rounded data, that is below 1e-6 of the information.
+# Grouping values into intervals loses a share of the Fisher information that is about
+# the square of their width in probits.
+# With so many intervals for rounded data, that is below 1e-6.
 GRID_CELLS = 4096
 # With so many for censored data, it is far below the error of the estimated censoring.
 _EXACT_INTERVALS = 384
@@ -31,7 +32,7 @@ class CensoringScheme:
 
     A true value in ``(lows[j], highs[j]]`` is reported as that interval with
     probability ``shares[j]``. If no interval takes it, it is reported exactly, or for
-    data without ``exact`` values as the gap between the nearest ends.
+    data without ``exact`` values as the stretch between the nearest ends.
     """
 
     lows: Array

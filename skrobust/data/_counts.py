@@ -11,6 +11,12 @@ from skrobust.data._empirical import Empirical
 from skrobust.data._thinning import MOST_VALUES, merge, summarize
 from skrobust.families._model import Model
 
+# The columns of `Counts.incomplete`.
+LEFT_CENSORED = 0
+RIGHT_CENSORED = 1
+INTERVAL_CENSORED = 2
+ENTERED_LATE = 3
+
 
 class Counts(NamedTuple):
     """The number of values of each kind in each column, counted by weight."""
@@ -20,8 +26,7 @@ class Counts(NamedTuple):
     infinite: Array
     outside: Array  # off the support
     fractional: Array  # off the grid, for a model that has one
-    # (4,): censored on the left, on the right, and to an interval; and entered late
-    incomplete: Array
+    incomplete: Array  # (4,): censored in each of three ways, and entered late
 
 
 class BlockSummary(NamedTuple):
@@ -53,9 +58,9 @@ def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSumma
         fractional = count(model.off_grid(x))
     incomplete = np.zeros((len(x), 4))
     if model.recorded:
-        incomplete[:, :2] = np.transpose(
-            [count(np.isinf(e)) for e in model.stands_for(x)]
-        )
+        lows, highs = model.stands_for(x)
+        incomplete[:, LEFT_CENSORED] = count(np.isinf(lows))
+        incomplete[:, RIGHT_CENSORED] = count(np.isinf(highs))
     counts = Counts(size, missing, infinite, outside, fractional, incomplete)
     data = summarize(x, weights)
     extremes = data.values[:, [0, -1]]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import just_below, pack_rows, row_search
+from skrobust._numerics import TINIEST, just_below, pack_rows, row_search
 from skrobust._typing import Array, Rows
 
 # The relative error of a few floating-point operations.
@@ -129,12 +129,14 @@ class Empirical:
     @property
     def spread(self) -> Array:
         """The median absolute deviation (MAD), unscaled. See :meth:`deviation`."""
-        return self._about_median[0]
+        mad, _ = self._about_median
+        return mad
 
     @property
     def tied(self) -> Array:
         """Whether more than half of the values equal the median, ``(p,)``."""
-        return self._about_median[1]
+        _, tied = self._about_median
+        return tied
 
     def deviation(self, centre: Array) -> tuple[Array, Array]:
         """Return the median distance from ``centre``, and where ties make that 0.
@@ -226,11 +228,15 @@ class Empirical:
 
 
 def _mad_beside_ties(mad: Array, distances: Empirical, ties: Array) -> Array:
-    """Replace a MAD that is far too small, since a share ``ties`` is one value."""
+    """Replace a MAD that is far too small, since a share ``ties`` is one value.
+
+    The replacement is a higher quantile of the distances, scaled to equal the MAD for
+    normal data.
+    """
     level = np.maximum(ties + (1 - ties) * _UNTIED_LEVEL, 0.5)
     consistency = special.ndtri(0.75) / special.ndtri((1 + level) / 2)
     higher = consistency * distances.at_rank(level * distances.total * (1 - 1e-13))
-    ratio = higher / np.maximum(mad, higher / 1e3 + 5e-324)  # Finite at a MAD of 0.
+    ratio = higher / np.maximum(mad, higher / 1e3 + TINIEST)  # Finite at a MAD of 0.
     blend = np.interp(ratio, [_REPLACE_FROM, _REPLACE_FULLY], [0.0, 1.0])
     return np.where(blend > 0, mad + blend * (higher - mad), mad)
 

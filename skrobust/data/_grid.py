@@ -15,7 +15,7 @@ _LEAST_REPEATS = 1.5
 # The values are tested at these quantiles.
 _LEVELS = (np.arange(63) + 0.5) / 63
 # This share of them must be multiples of the step.
-_MOSTLY = 0.9
+_LEAST_SHARE_ON_GRID = 0.9
 # A value is a multiple if it is within this share of a step of one.
 _NEAR = 0.02
 # The relative error of a few floating-point operations.
@@ -28,15 +28,15 @@ _MOST_STEPS = 1e13
 _LEAST_COSINE = 0.7
 # By chance, n values have a mean cosine c with a probability of about exp(-n c^2), as
 # in Rayleigh's test. This bound on n c^2 is a level of 0.03%.
-_EVIDENCE = 8.0
+_RAYLEIGH_CRITICAL = 8.0
 # A mean cosine this near to 1 needs no test.
-_EXACTLY = 1 - 1e-9
+_EXACT_COSINE = 1 - 1e-9
 # On a grid with more points than this, a histogram's uneven bins would not show.
 _MOST_POINTS = 6000
 
 
 def grid_step(values: Array, counts: Array) -> float:
-    """Return the usual gap between ties if most values are multiples of it, or 0."""
+    """Return the usual spacing of tied values if most are multiples of it, or 0."""
     if len(values) < 3 or counts.sum() < _LEAST_REPEATS * len(values):
         return 0.0
     gaps, ties = np.diff(values), np.minimum(counts[1:], counts[:-1])
@@ -48,7 +48,9 @@ def grid_step(values: Array, counts: Array) -> float:
     multiples = _quantiles(values, counts * (values != 0), _LEVELS) / steps[:, None]
     if abs(multiples).max() > _MOST_STEPS:
         return 0.0
-    offsets = np.quantile(abs(multiples - np.round(multiples)), _MOSTLY, axis=1)
+    offsets = np.quantile(
+        abs(multiples - np.round(multiples)), _LEAST_SHARE_ON_GRID, axis=1
+    )
     good = offsets <= min(offsets.min() + _ROUNDING * abs(multiples).max(), _NEAR)
     return float(steps[good][0]) if good.any() else 0.0
 
@@ -70,8 +72,8 @@ def find_grid(values: Array, counts: Array) -> tuple[float, float]:
     for step in steps[usable][::-1]:
         phases = 2 * np.pi * (values - origin) / step
         cosine = np.average(np.cos(phases), weights=weights)
-        significant = weights.sum() * cosine**2 > _EVIDENCE
-        if cosine > _EXACTLY or (cosine > _LEAST_COSINE and significant):
+        significant = weights.sum() * cosine**2 > _RAYLEIGH_CRITICAL
+        if cosine > _EXACT_COSINE or (cosine > _LEAST_COSINE and significant):
             return float(step), origin
     return 0.0, 0.0
 

@@ -35,7 +35,8 @@ class IntervalSample(Sample):
     weights: Array  # all positive
     missing: float  # the weight of the rows that were left out
     entry: Array | None = None
-    # The lower ends by which rows count as high. See :meth:`judged_by`.
+    # Under late entry, what stands in for `lows` when outliers are sought. See
+    # :meth:`judged_by`.
     judged_lows: Array | None = None
 
     @classmethod
@@ -95,7 +96,7 @@ class IntervalSample(Sample):
         return self.entries >= low if model.has_atoms else self.entries > low
 
     def simplest(self, model: Model) -> Sample:
-        """Return the sample without entries, if these hide nothing of a model."""
+        """Return a plainer form of the sample, if no entry truncates the model."""
         if self.entry is None or self.late(model).any():
             return self
         if (self.lows < self.highs).any():
@@ -112,7 +113,7 @@ class IntervalSample(Sample):
         return (np.array(kinds) @ self.weights)[None]
 
     def as_recorded(self, model: Model) -> "IntervalSample":
-        """Return the sample with a value for each row that can only be recorded so."""
+        """Return the sample in which an interval with only one value is exact."""
         value = only_value(model, self.lows, self.highs)
         lows, highs = (
             np.where(np.isnan(value), end, value) for end in (self.lows, self.highs)
@@ -200,6 +201,9 @@ class WithIntervals(Wrapped):
 
 
 def only_value(model: Model, lows: Array, highs: Array) -> Array:
-    """Return what is recorded for all of an interval, as beyond a limit, or NaN."""
+    """Return the value that is recorded for all of an interval, or NaN if they differ.
+
+    An interval beyond a censoring limit, for one, is recorded as that limit.
+    """
     first = model.record(np.minimum(np.nextafter(lows, np.inf), highs))
     return np.where(first == model.record(highs), first, np.nan)

@@ -9,6 +9,8 @@ import numpy as np
 from skrobust._typing import Array
 
 R = TypeVar("R")
+# A cumulative weight this near to the level, as a share, has reached it exactly.
+_ROUNDING = 1e-9
 
 
 class Block(NamedTuple):
@@ -21,9 +23,9 @@ class Block(NamedTuple):
     weights: Array
     hat_value: Array  # the classical leverage, with a mean of 1
     leverage: Array  # as the curve measures it
-    # (n, 4): the interval that holds the response, whose ends are equal if it is exact,
-    # and that in which it could have been seen. Both are open below, and y lies within.
-    # For plain responses it is (n, 0).
+    # (n, 4), or (n, 0) for plain responses. Columns 0 and 1 are the censoring interval
+    # (low, high], with equal ends for an exact y. Columns 2 and 3 are the truncation
+    # interval, in which the response could have been seen. y lies within both.
     limits: Array
     # (n, 2): a value that the response takes with a known probability, and that
     # probability. Otherwise it follows the family. Without one it is (n, 0).
@@ -71,8 +73,10 @@ class Rows:
 
 
 def weighted_quantile(x: Array, weights: Array, level: float = 0.5) -> Array:
-    """Return that of each row of ``x``. Between two values, it is their middle."""
+    """Return a quantile of each row of ``x``. Between two values, take the middle."""
     order, row = np.argsort(x, axis=1), np.arange(len(x))
     reached = weights[order].cumsum(axis=1)[:, :-1] / (level * weights.sum())
-    low, high = (order[row, (reached < 1 + e).sum(axis=1)] for e in (-1e-9, 1e-9))
+    low, high = (
+        order[row, (reached < 1 + e).sum(axis=1)] for e in (-_ROUNDING, _ROUNDING)
+    )
     return x[row, low] / 2 + x[row, high] / 2

@@ -30,6 +30,8 @@ _BINS = 2**15
 _PILOT = 2**11
 # A bin with a larger share of the weight is too coarse to stand for its values.
 _HEAVIEST_BIN = 2.0**-12
+# The histogram ends at most so many interquartile ranges beyond the quartiles.
+_RANGE_IQRS = 3
 
 
 def summarize(x: Array, weights: Array | None) -> Empirical:
@@ -93,8 +95,8 @@ def _binned(x: Array, weights: Array | None) -> Empirical:
     x = np.ascontiguousarray(x, dtype=float)
     pilot = Empirical.of(x[None, :: len(x) // _PILOT])
     least, lower, upper, most = pilot.quantile(np.array([0.001, 0.25, 0.75, 0.999]))[0]
-    low = max(least, lower - 3 * (upper - lower))
-    high = min(most, upper + 3 * (upper - lower))
+    low = max(least, lower - _RANGE_IQRS * (upper - lower))
+    high = min(most, upper + _RANGE_IQRS * (upper - lower))
     # The first and the last bin take what is out of range, and NaN.
     place = x - low
     place *= (_BINS - 3) / (high - low)

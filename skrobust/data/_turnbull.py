@@ -44,9 +44,8 @@ class Turnbull(NamedTuple):
     last: Array  # its last bin
     counts: Array  # its weight
     mass: Array  # the estimated probability of each bin
-    entering: Array | None = (
-        None  # under late entry, the weight that enters at each bin
-    )
+    # Under late entry, the weight that enters at each bin.
+    entering: Array | None = None
 
     @classmethod
     def of(

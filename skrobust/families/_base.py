@@ -27,6 +27,11 @@ _FINER = 1 / 16
 _FINEST_STEP = 1e-11
 # Where a log density this low turns infinite, that is its formula's limit and no end.
 _UNDERFLOWING = -300.0
+# Far out, a term without the parameter can swamp a difference of log densities. That is
+# suspected where they are this large,
+_HUGE_LOG_DENSITY = 1e6
+# and differ by less than this share.
+_LOST_DIGITS = 1e-11
 
 
 class Family(ABC):
@@ -169,8 +174,9 @@ class Family(ABC):
         up, down = moved(1), moved(-1)
         above, below = self.logpdf(x, *up), self.logpdf(x, *down)
         rise = above - below
-        # Far out, a term without the parameter can swamp the difference.
-        lost = (abs(above) > 1e6) & (abs(rise) < 1e-11 * abs(above))
+        lost = (abs(above) > _HUGE_LOG_DENSITY) & (
+            abs(rise) < _LOST_DIGITS * abs(above)
+        )
         slope = np.where(lost, np.nan, rise / (up[j] - down[j]))
         underflows = (-np.inf < (top := np.fmax(above, below))) & (top < _UNDERFLOWING)
         if self.discrete or (smooth := underflows | (abs(rise) < 1 / _NEAR_END)).all():

@@ -16,14 +16,15 @@ USUAL = (
 )
 
 # Prior odds in units of BIC, for families that the data cannot tell apart. Whole
-# numbers speak for counts: 6 is "strong" evidence on the scale of Kass and Raftery.
+# numbers speak for counts: 6 is "strong" evidence on the scale of Kass and Raftery
+# (1995), Bayes factors.
 _FOR_COUNTS = 6.0
 # Every skewed family comes close to the normal, so it takes "positive" evidence.
 _FOR_NORMAL = 2.0
 
 
 def head_start(model: Model) -> float:
-    """Return by how much a family may trail another, and still be preferred."""
+    """Return the log prior odds of a family, doubled, to be taken off its BIC."""
     if model.base.discrete:
         return _FOR_COUNTS
     return _FOR_NORMAL * (model.base.name == "normal")

@@ -1,4 +1,7 @@
-"""Present a family that SciPy does not know as a SciPy distribution."""
+"""Present a family that SciPy does not know as a SciPy distribution.
+
+The result is like ``scipy.stats.gamma``: calling it with parameters freezes it.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,9 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skrobust._numerics import quiet
+from skrobust._numerics import TINIEST, quiet
 from skrobust._typing import Array, ScipyDistribution
 from skrobust.families._parameter import Parameter
+
+_JUST_BELOW_ZERO = -TINIEST
 
 
 def freeze(
@@ -47,7 +52,10 @@ def freeze(
 
 
 def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
-    """Build the mixture of 0 and a family. The share of 0 is the last shape."""
+    """Build the mixture ``share * [x = 0] + (1 - share) * family``.
+
+    The hooks receive the family's parameters and then the share, so that is ``p[-1]``.
+    """
     inner, mass = family.distribution, "pmf" if family.discrete else "pdf"
     base = stats.rv_discrete if family.discrete else stats.rv_continuous
 
@@ -59,11 +67,13 @@ def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
     def support(*p: Array) -> tuple[Array, Array]:
         low, high = inner(*p[:-1]).support()
         # SciPy gives a continuous distribution no mass at its lower end.
-        return np.minimum(low, 0 if family.discrete else -5e-324), np.maximum(high, 0)
+        return np.minimum(low, 0 if family.discrete else _JUST_BELOW_ZERO), np.maximum(
+            high, 0
+        )
 
     def ppf(q: Array, *p: Array) -> Array:
         others, share = inner(*p[:-1]), p[-1]
-        negative = q < (1 - share) * others.cdf(-5e-324)
+        negative = q < (1 - share) * others.cdf(_JUST_BELOW_ZERO)
         positive = q > share + (1 - share) * others.cdf(0)
         x = others.ppf((q - share * positive) / (1 - share))
         return np.where(negative | positive, x, 0.0)
@@ -80,6 +90,7 @@ def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
     def expect(func: Any, args: Any, loc: float, *rest: Any, **options: Any) -> float:
         """Add the atom, which SciPy's integral of the density would miss."""
         func = func or float
+        # SciPy passes scale, lb, ub and conditional either by position or by name.
         low, high = (
             rest[1:3] if len(rest) > 2 else (options.get("lb"), options.get("ub"))
         )
@@ -104,6 +115,7 @@ def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
         "_ppf": ppf,
         "_munp": moment,
         "_stats": mean_and_variance,
+        # A pickle calls this function again, by its name.
         "__reduce__": partial(tuple, (freeze_with_zeros, (family, name))),
     }
     if not family.discrete:

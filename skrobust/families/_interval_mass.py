@@ -57,7 +57,7 @@ def interval_mass(
         upper = upper | (model.cdf(a, params) > 0.5)
 
     def measure(at: Array) -> tuple[Array, Array]:
-        """Return the tail that holds the interval, and its part beyond that."""
+        """Return the two tail probabilities whose difference is the interval's."""
         above = (_tail(model.sf, z, at, upper, np.inf) for z in (a, b))
         below = (_tail(model.cdf, z, at, ~upper, -np.inf) for z in (b, a))
         whole, rest = (

@@ -32,7 +32,8 @@ class Model(ParameterSpace):
     parameters' :meth:`units`. No step then depends on the unit of the data.
     """
 
-    # Whether this is a model of how the values of another one were recorded.
+    # Whether this is an `ObservationModel`: censored, truncated, rounded, zero-inflated
+    # or spliced. Those are not equivariant.
     recorded = False
     # Whether some of those values are never seen.
     truncated = False
@@ -79,12 +80,12 @@ class Model(ParameterSpace):
 
     @property
     def free_zeros(self) -> bool:
-        """Whether that share is estimated."""
+        """Whether the share of extra zeros is estimated."""
         return self.inflated and self.names[-1] in self.free_names
 
     @property
     def shared_zeros(self) -> bool:
-        """Whether the inner family gives zeros too, which blurs that estimate."""
+        """Whether it is, and the inner family gives zeros too, which blurs it."""
         return self.free_zeros and bool(self.step)
 
     def standard_params(self, params: Array) -> Array:
@@ -168,12 +169,14 @@ class Model(ParameterSpace):
     @property
     def outer_support(self) -> tuple[float, float]:
         """The ends of :meth:`support` that no free parameter moves, else infinity."""
-        return _compare_supports(self)[:2]
+        low, high, _ = _compare_supports(self)
+        return low, high
 
     @property
     def moving_support(self) -> bool:
         """Whether a free parameter moves an end of the support."""
-        return _compare_supports(self)[2]
+        *_, moving = _compare_supports(self)
+        return moving
 
     # The distribution
 
@@ -253,11 +256,11 @@ class Model(ParameterSpace):
         return np.ones(len(params))
 
     def breaks(self, params: Array) -> Array:
-        """Return ``ndtri(cdf)`` where a continuous model's score jumps, ``(p, m)``."""
+        """Return the probits ``(p, m)`` at which a continuous model's score jumps."""
         return np.empty((len(params), 0))
 
     def jumps(self, params: Array) -> Array:
-        """Return the data ``(p, m)`` at which its score jumps, if they can move."""
+        """Return the values ``(p, m)`` at which the score jumps, if they can move."""
         return np.empty((len(params), 0))
 
     def below(self, z: Array, params: Array) -> Array:
@@ -293,7 +296,10 @@ class Model(ParameterSpace):
         return self.quantile(special.ndtr(t), special.ndtr(-t), params)
 
     def quantile(self, below: Array, above: Array, params: Array) -> Array:
-        """Return the ``z`` with these tails, ``(p, n)``, going by the smaller."""
+        """Return the ``z`` with these probabilities below and above it, ``(p, n)``.
+
+        They add up to 1. The smaller is inverted, since it has more digits.
+        """
         z, left = np.empty(below.shape), below <= above
         for side, tail, invert in (
             (left, below, self.family.ppf),

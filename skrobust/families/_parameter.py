@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from skrobust._numerics import TINIEST
 from skrobust._persistence import Stored
 
-# Without limits, a shape stays below this, and its reciprocal away from a finite end.
+# A shape without limits stays within this of 0, and 1 / this away from a finite end.
 _DEFAULT_LIMIT = 1e12
 _LARGEST = float(np.finfo(float).max)
 
@@ -82,7 +83,7 @@ def allowed_range(parameter: Parameter) -> tuple[float, float]:
     """Return the closed range of allowed values."""
     if parameter.role != "shape":
         positive = parameter.role == "scale" and not isinstance(parameter, LogScale)
-        return (5e-324 if positive else -_LARGEST), _LARGEST
+        return (TINIEST if positive else -_LARGEST), _LARGEST
     if parameter.limits is not None:
         return parameter.limits
     low, high = (

@@ -118,7 +118,7 @@ def find_family(family: FamilyLike, fixed: Mapping[str, float]) -> Family:
 
 
 def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
-    """Check the ``family`` and ``fixed`` arguments, and bind them."""
+    """Check the ``family`` and ``fixed`` arguments, and return their model."""
     given = {}
     for name, value in read_values({} if fixed is None else fixed, "fixed").items():
         if value.ndim:
@@ -161,7 +161,7 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
 
 
 def make_model_with(family: FamilyLike, fixed: Fixed) -> Model:
-    """Bind a family to those of the fixed values that are its own."""
+    """Return a family's model, with those of the fixed values that are its own."""
     given = read_values({} if fixed is None else fixed, "fixed")
     names = {parameter.name for parameter in find_family(family, {}).parameters}
     own: dict[str, Any] = {k: v for k, v in given.items() if k in names}
@@ -169,7 +169,7 @@ def make_model_with(family: FamilyLike, fixed: Fixed) -> Model:
 
 
 def layers_of(family: Any) -> tuple[FamilyLike, list[Wrapper]]:
-    """Return the family within all wrappers, and those from the inside out."""
+    """Return the innermost family, and its wrappers from the inside out."""
     layers: list[Wrapper] = []
     while isinstance(family, Wrapper):
         layers, family = [family, *layers], family.family

@@ -1,8 +1,11 @@
 """The parameters of a model, and steps among them.
 
-A step has two scales. In ``units`` it is the change itself, with the location and the
-scale counted in multiples of the scale. For ``move`` it is taken on unbounded axes:
-the logarithm of the scale, and each shape's ``Axis``.
+A step is measured in one of two ways:
+
+- In ``units``, as scores and influence curves are. It is the change of each parameter,
+  with that of the location and the scale divided by the scale.
+- As a ``move``, which searches take. It is the change on unbounded axes: the location
+  over the scale, the logarithm of the scale, and each shape's ``Axis``.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrobust._numerics import EVERYTHING
+from skrobust._numerics import EVERYTHING, OUTWARDS
 from skrobust._typing import Array
 from skrobust.families._axis import Axis
 from skrobust.families._parameter import LogScale, Parameter
@@ -19,6 +22,8 @@ from skrobust.families._traits import FamilyTraits
 
 # Balances the truncation and the rounding error of a forward difference.
 _DIFFERENCE_STEP = 1e-7
+# A move to a limit overshoots by this, so that rounding does not stop it short.
+_PAST_LIMIT = 1e-12
 
 
 class ParameterSpace:
@@ -48,6 +53,10 @@ class ParameterSpace:
         for name, value in {**values, **self.fixed}.items():
             params[:, self.names.index(name)] = np.ravel(value)
         return params
+
+    def nan_params(self, count: int = 1) -> Array:
+        """Return the ``params`` of columns without a fit: NaN but for fixed values."""
+        return self.assemble({}, count)
 
     @property
     def domain(self) -> Array:
@@ -108,7 +117,12 @@ class ParameterSpace:
         return moved
 
     def displace(self, params: Array, step: Array) -> Array:
-        """Take a step in :meth:`units`, on variance-stabilizing axes."""
+        """Take a step in :meth:`units`, on variance-stabilizing axes.
+
+        To first order this adds the step. A parameter whose standard error grows in
+        proportion to some ``g(parameter)`` moves linearly in ``log g``, which keeps it
+        in its range and gives Wald intervals their skew.
+        """
         moved = self.move(params, step / self.axis_units(params))
         if (name := self.traits.reciprocal_shape) in self.free_names:
             j, i = self.names.index(name), self.free_names.index(name)
@@ -125,16 +139,15 @@ class ParameterSpace:
 
     def moves_to_limits(self, params: Array) -> Array:
         """Return the :meth:`move` from each parameter to its limits, ``(2, p, k)``."""
-        # The slack makes up for rounding, so that such a move ends on the limit itself.
         moves = EVERYTHING[:, None, None] * np.ones((len(params), len(self.free)))
         for j in self.shapes:
             unbounded, ends = self.axes[j].to_unbounded, np.array(self.axes[j].range)
-            gaps = (
+            distances = (
                 unbounded(ends)[:, None]
-                + np.array([[-1e-12], [1e-12]])
+                + _PAST_LIMIT * OUTWARDS[:, None]
                 - unbounded(params[:, j])
             )
-            moves[:, :, self.free.index(j)] = gaps
+            moves[:, :, self.free.index(j)] = distances
         return moves
 
     def shape_slope(

@@ -39,11 +39,11 @@ class FamilyTraits:
     error_origin: tuple[str, float] | None = None
     # A shape that only takes a power: `z**shape` has one distribution for all shapes.
     power_shape: str | None = None
-    # Whether `guess_shapes` is off even on perfect data.
+    # Whether `guess_shapes` is inconsistent: it errs even on perfect data.
     rough_guess = False
     # What to do about an estimate at a limit.
     limit_advice = "Try another family, or fix that parameter."
-    # What to try for counts that are more spread out than the family allows.
+    # The family to suggest for counts that are more spread out than the family allows.
     wider: str | None = None
     # The shape of a family of counts that a regression moves, on its unbounded axis.
     rate: str | None = None
@@ -68,13 +68,13 @@ class FamilyTraits:
         return x
 
     def inverse_slope(self, x: Array) -> Array | float:
-        """Return the change of the data for a unit change on that axis."""
+        """Return the derivative of :meth:`inverse_transform`, at the data ``x``."""
         return 1.0
 
     def quantile_score(
         self, below: Array, above: Array, *params: Value, **_: Value
     ) -> Sequence[Array | None] | None:
-        """Return the score at given tail probabilities, if that beats going by x."""
+        """Return the score at given tail probabilities, if that keeps more digits."""
         return None
 
     def sf(self, x: Array, *params: Value, **_: Value) -> Array | None:

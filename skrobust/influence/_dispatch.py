@@ -1,10 +1,14 @@
-"""Find the curves of many columns with as few solves as possible.
+"""Find the optimal influence curves of many columns with as few solves as possible.
 
-1. Standardize the parameters. Columns that differ only in location and scale, or in a
-   power of the data, then have the same key, and share a solve.
-2. A lone key is looked up in a cache. Many keys of a smooth model are interpolated, and
-   the others are solved in groups.
-3. Find the cniper points of each distinct curve, if they are wanted.
+A curve depends on the parameters and on a ``level``, which sets how hard it is clipped:
+a radius, an efficiency or a bound. The two together are a column's key.
+
+1. Standardize the parameters. Curves are equivariant, so columns that differ only in
+   location and scale, or in a power of the data, get the same key and share a solve.
+2. If all columns share one key, look it up in a cache. Otherwise interpolate between
+   keys where the model is smooth, and solve the rest in groups.
+3. If they are wanted, find each distinct curve's cniper points: the values beyond which
+   errors make the classical estimator the worse one.
 """
 
 from functools import lru_cache, partial, reduce
@@ -145,8 +149,9 @@ def extrapolated(curves: Curves) -> Curves:
         return curves
     half = at_other_radii(curves[rows], np.full(rows.sum(), largest / 2))
     coefficients = np.array(solution.coefficients)
-    run = ((solution.radius[rows] / largest) ** 2 - 1) / (1 - 1 / 4)
-    coefficients[rows] += run[:, None, None] * (
+    # In r**2, the distance past `largest` over that from `largest / 2` to `largest`.
+    factor = ((solution.radius[rows] / largest) ** 2 - 1) / (1 - 1 / 4)
+    coefficients[rows] += factor[:, None, None] * (
         coefficients[rows] - half.solution.coefficients
     )
     return Curves(

@@ -108,7 +108,7 @@ class Problem:
 
     @property
     def anchored(self) -> bool:
-        """Whether limits or intervals tie the curve to the location and the scale."""
+        """Whether the curve is not equivariant, since limits or intervals are fixed."""
         return self.model.recorded or self.scheme is not None
 
     @property
@@ -165,7 +165,7 @@ class Solution(NamedTuple):
     classical: Array  # (k, k): V of the classical curve is this times the score
     covariance: Array  # (k, k)
     variance: Array  # the mean squared norm of the curve
-    ideal: Array  # the classical curve's variance
+    ideal: Array  # the classical curve's variance, which is the Cramér-Rao bound
     radius: Array
     inefficiency: Array  # the largest relative MSE on the interval of radii
     cniper: Array  # (2,), as z

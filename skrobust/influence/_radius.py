@@ -1,13 +1,22 @@
 """Choose the radius: a given one, the least favorable one, or the root of an equation.
 
-The relative MSE of the curve of radius ``s`` at the true radius ``r`` is its MSE there
-over that of the best curve for ``r``. On an interval of radii it is largest at an end,
-so the least favorable ``s`` makes it equal at both (Rieder, Kohl and Ruckdeschel, 2008,
-The costs of not knowing the radius, Statistical Methods & Applications 17).
+The optimal curve for the radius ``s`` has, at the true radius ``r``,
+
+    MSE(s, r) = variance(s) + r**2 * bias(s)**2,
+    relMSE(s, r) = MSE(s, r) / MSE(r, r).
+
+On an interval of radii, relMSE is largest at an end. So the least favorable ``s``
+solves ``relMSE(s, low) = relMSE(s, high)``.
 
 1. Solve at both ends, for the best MSE there, and at a first ``s`` between them.
-2. Move ``s`` by secant steps until the two relative MSEs agree. Each solve starts from
-   the last.
+2. Move ``s`` by secant steps until the two sides agree. Each solve starts from the
+   last.
+
+A search is repeated as the quadrature is refined, and ``warm`` is the last one's
+result.
+
+Rieder, Kohl and Ruckdeschel (2008), The costs of not knowing the radius. Statistical
+Methods & Applications 17, 13-40.
 """
 
 from collections.abc import Callable
@@ -28,7 +37,7 @@ _TYPICAL_RADIUS = 0.6
 _TYPICAL_SLOPE = 1.8
 # The relative error of a radius, which keeps that of the curve below 1e-6.
 _TOLERANCE = 2e-7
-# The same on nodes that are yet to be refined.
+# The same on a quadrature that is yet to be refined.
 _COARSE_TOLERANCE = 1e-3
 # Risks that differ by less than this share are equal, but for rounding.
 _ROUNDING = 1e-10
@@ -101,14 +110,17 @@ def least_favorable(
     else:
         curves = solver.solve(warm.curves.radius, warm.curves)
     best = curves.mse(curves.radius)
-    low, least = (ends[1], best[:, 2:]) if low.any() else (low, classical_variance)
+    best_at_high = best[:, 1:2]
+    best_at_low = best[:, 2:] if low.any() else classical_variance
+    low = floor if low.any() else low
     chosen = apply(lambda field: field[:, :1], curves)
 
     def excess_risks() -> tuple[Array, Array]:
-        return chosen.mse(low) / least - 1, chosen.mse(high) / best[:, 1:2] - 1
+        return chosen.mse(low) / best_at_low - 1, chosen.mse(high) / best_at_high - 1
 
     def imbalance() -> Array:
-        # An excess risk is quadratic about its end, so its root is nearly linear.
+        # An excess risk is quadratic about its end, so its square root is nearly
+        # linear.
         at_low, at_high = (np.sqrt(np.maximum(e, 0.0)) for e in excess_risks())
         # Where every radius is as good as any other, stay.
         return np.where(abs(at_low**2 - at_high**2) < _ROUNDING, 0.0, at_low - at_high)

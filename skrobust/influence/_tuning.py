@@ -1,4 +1,4 @@
-"""From an estimator's arguments to its curve: by the share of errors, or by efficiency.
+"""From an estimator's ``eps`` or ``efficiency`` to its optimal influence curve.
 
 A share ``eps`` of ``n`` values is a neighborhood of radius ``eps * sqrt(n)``. That is a
 limit for large ``n``. In a small sample the number of errors varies widely, and the
@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
 
     @property
     def classical(self) -> bool:
-        """Whether the curve is not clipped."""
+        """Whether the curve is that of maximum likelihood, which is not clipped."""
         return self.eps[1] == 0 if self.efficiency is None else self.efficiency == 1
 
     def radius_per_share(self, size: Array | float) -> Array:
@@ -70,4 +70,5 @@ class Tuning(NamedTuple):
             if not np.isnan(efficiency)
         ]
         if reached:
-            check_efficiency(self.efficiency, *min(reached)[1:])
+            _, nearest, name = min(reached)
+            check_efficiency(self.efficiency, nearest, name)

@@ -49,7 +49,7 @@ _BLOCK_ROWS = 2**15
 
 
 class Responses(NamedTuple):
-    """The arguments that have an entry for each row, or one for all, or are None."""
+    """``y`` and what goes with it: an entry for each row, one for all, or None."""
 
     y: Any = None
     sample_weight: Weights = None
@@ -60,12 +60,14 @@ class Responses(NamedTuple):
 
     @property
     def sizes(self) -> list[str]:
-        """The names of those given that set the size of a response."""
-        return [n for n in self._fields[2:5] if getattr(self, n) is not None]
+        """Which of ``exposure``, ``trials`` and ``sigma`` were given."""
+        return [
+            n for n in ("exposure", "trials", "sigma") if getattr(self, n) is not None
+        ]
 
     @property
     def by_name(self) -> dict[str, Any]:
-        """Those arguments."""
+        """The values of :attr:`sizes`, as keyword arguments."""
         return {name: getattr(self, name) for name in self.sizes}
 
 
@@ -140,7 +142,7 @@ def read_features(X: TableLike, labels: Labels | None = None) -> Table:
     return table
 
 
-def _refuse_gaps(table: Table) -> None:
+def _refuse_nonfinite(table: Table) -> None:
     values = table.values
     if not np.isfinite(values.min(initial=0) + 0.0 * values.max(initial=0)):
         if (missing := np.isnan(values).max(axis=0)).any():
@@ -153,7 +155,7 @@ def _refuse_gaps(table: Table) -> None:
 
 def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> Block:
     """Check a table's values, and what goes with its rows. An absent y is NaN."""
-    _refuse_gaps(table)
+    _refuse_nonfinite(table)
     given = Responses(*computed(*given))
     count, name = len(table.values), link.model.name
     ones = np.broadcast_to(1.0, count)
@@ -190,7 +192,17 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
     weights = read_weights(given.sample_weight, count)
     weights = ones if weights is None else weights
     none = np.empty((count, 0))
-    block = Block(table.values, y, offset, multiplier, weights, ones, ones, none, none)
+    block = Block(
+        x=table.values,
+        y=y,
+        offset=offset,
+        multiplier=multiplier,
+        weights=weights,
+        hat_value=ones,
+        leverage=ones,
+        limits=none,
+        atom=none,
+    )
     if given.y is None or (ends is None and given.entry is None and not link.limited):
         return block
     entry = -np.inf if given.entry is None else _read_entry(given.entry, y, ends, link)
@@ -200,14 +212,14 @@ def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> B
 def _read_ends(y: Any, count: int) -> tuple[Array, Array | None]:
     """Return the exact values, and the ends ``(2, n)`` unless all are exact."""
     check_one_per_row("y", np.shape(y), count)
-    (values, _), wide = read_intervals(y, by_position=True)
+    (values, _), ends_by_column = read_intervals(y, by_position=True)
     values = np.asarray(values[:, 0], dtype=float)
-    low, high = wide.get(0, (values, values))
-    if (unknown := np.isnan(low + 0 * np.sign(high)) | np.isinf(values)).any():
+    low, high = ends_by_column.get(0, (values, values))
+    if (unknown := np.isnan(low) | np.isnan(high) | np.isinf(values)).any():
         raise ValueError(
             f"Found NaN or infinity in y, in {unknown.sum()} rows. Drop those rows."
         )
-    return values, wide.get(0)
+    return values, ends_by_column.get(0)
 
 
 def _read_entry(entry: Weights, y: Array, ends: Array | None, link: Link) -> Array:

@@ -25,8 +25,9 @@ def find_outliers(
     Each column of numbers gets a family, fitted with its evident errors set aside.
     Text, dates, categories and booleans are passed over, as are missing values. Where
     the values contradict the family's tails, they are judged by their own. In a column
-    of codes, only values past a wide gap are suspect. Numbers that were read as text
-    are judged too, and a warning names any stray cells among them.
+    of codes, such as ratings from 1 to 5, only values past a wide gap are suspect.
+    Numbers that were read as text are judged too, and a warning names any cells among
+    them that are not numbers.
 
     This is short for fitting ``RMXOutlierDetector(family, reject=True)`` and calling
     its ``find_outliers`` on the same table, which may here also be a single column.

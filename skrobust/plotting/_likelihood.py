@@ -1,11 +1,18 @@
 """The maximum likelihood fit, which the robust one is drawn against.
 
-Steps along the classical curve do not find it once an outlier is far out, so the
-likelihood is searched directly, without derivatives.
+It maximizes the weighted sum of
+
+    log f(x)                over the exact values,
+    log P(low < X <= high)  over the censored ones,
+    -log P(X > entry)       over the rows that entered late.
+
+Fisher scoring does not find the maximum once an outlier is far out, so it is sought
+directly, without derivatives.
 
 1. Merge neighboring values of a long sample, but not in its tails.
 2. From the robust fit, move each parameter in doubling strides while that gains.
-3. Polish by Nelder and Mead's simplex, and repeat from 2 until nothing is gained.
+3. Polish by the simplex of Nelder and Mead (1965), and repeat from 2 until nothing is
+   gained.
 """
 
 from collections.abc import Callable
@@ -26,6 +33,10 @@ _GROUPS = 2000
 _ROUNDS = 12
 # On the axes of `Model.move`, the last stride spans the range of floats.
 _STRIDES = 2.0 ** np.arange(-2, 11)
+# A round that adds less to the mean log likelihood has found the maximum.
+_LEAST_GAIN = 1e-9
+# A scale that has shrunk to this share of the start's is on its way to 0.
+_COLLAPSED_SCALE = 1e-12
 
 Loss = Callable[[Array], float]
 
@@ -40,16 +51,18 @@ def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Arra
     if model.discrete:
         whole = np.floor(rows.highs)
         possible &= np.where(exact, whole == rows.highs, whole > rows.lows)
-    points, wide = possible & exact, possible & ~exact
+    points, censored = possible & exact, possible & ~exact
     x, weights = tally(rows.highs[points], rows.weights[points])
-    ends, counts = _distinct(np.c_[rows.lows, rows.highs][wide], rows.weights[wide])
+    ends, counts = _distinct(
+        np.c_[rows.lows, rows.highs][censored], rows.weights[censored]
+    )
     if len(x) + len(ends) < len(model.free) + (not model.discrete):
         return model.assemble({}, 1)
     if len(x) > 2 * _GROUPS:
-        apart = np.isin(x, FittedDistribution(model, start).atoms)
-        means, totals = _grouped(x[~apart], weights[~apart])
+        at_atom = np.isin(x, FittedDistribution(model, start).atoms)
+        means, totals = _grouped(x[~at_atom], weights[~at_atom])
         means = np.round(means) if model.discrete else means
-        x, weights = np.r_[x[apart], means], np.r_[weights[apart], totals]
+        x, weights = np.r_[x[at_atom], means], np.r_[weights[at_atom], totals]
     total = weights.sum() + counts.sum()
     if rows.entry is not None:
         # Late entry divides by the probability beyond it: an interval of weight -1.
@@ -73,9 +86,9 @@ def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Arra
             break
         params = _simplex(model, loss, params)
         # On tied values, a heavy-tailed likelihood grows for ever as the scale shrinks.
-        if model.scale_of(params)[0] < 1e-12 * model.scale_of(start)[0]:
+        if model.scale_of(params)[0] < _COLLAPSED_SCALE * model.scale_of(start)[0]:
             break
-        if before - loss(params) < 1e-9:
+        if before - loss(params) < _LEAST_GAIN:
             return params
     return model.assemble({}, 1)
 
@@ -100,6 +113,7 @@ def _distinct(ends: Array, weights: Array) -> tuple[Array, Array]:
     if len(places) > 2 * _GROUPS:
         means = _grouped(places, counts)[0]
         nearest = means[(means[:-1] / 2 + means[1:] / 2).searchsorted(ends)]
+        # An interval that this would close keeps its own ends.
         wide = (nearest[:, :1] < nearest[:, 1:]) | ~finite.all(axis=1, keepdims=True)
         ends = np.where(finite & wide, nearest, ends)
     # Complex numbers sort by both parts, and far faster than rows do.

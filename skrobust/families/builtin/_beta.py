@@ -13,6 +13,8 @@ from skrobust.families.builtin._gamma import gamma_shape, log_positive
 
 # As for the gamma's shape: beyond these, quantiles underflow or scores lose digits.
 _LIMITS = (0.02, 1e6)
+# Below this logarithm of x, the leading power of the cdf has all of its digits.
+_LOG_NEGLIGIBLE = -100
 
 
 def _matching_shape(median: Array, a: Array | float) -> Array:
@@ -77,7 +79,7 @@ class Beta(BuiltIn):
         )
         # Where it underflows, the cdf is a pure power.
         power = (np.log(inner * near) + special.betaln(a, b)) / near
-        logs = np.where(power < -100, power, np.log(small)), np.log1p(-small)
+        logs = np.where(power < _LOG_NEGLIGIBLE, power, np.log(small)), np.log1p(-small)
         return self._log_score(np.where(flip, *logs[::-1]), np.where(flip, *logs), a, b)
 
     def guess_shapes(self, data: Data, fixed: Mapping[str, float]) -> dict[str, Array]:
@@ -89,9 +91,9 @@ class Beta(BuiltIn):
         # Seen from the nearer end, the data are about gamma distributed.
         flip = median > 0.5
         logs = data.map(lambda x: np.where(flip, -log_positive(1 - x), log_positive(x)))
-        gap = np.where(flip, 1 - median, median)
-        near = np.clip(gamma_shape(logs.spread) * (1 - gap), *_LIMITS)
+        to_end = np.where(flip, 1 - median, median)
+        near = np.clip(gamma_shape(logs.spread) * (1 - to_end), *_LIMITS)
         # Both must shrink if the larger is past its limit, or the median would move.
-        near = np.clip(_LIMITS[1] * gap / (1 - gap), _LIMITS[0], near)
-        far = _matching_shape(gap, near)
+        near = np.clip(_LIMITS[1] * to_end / (1 - to_end), _LIMITS[0], near)
+        far = _matching_shape(to_end, near)
         return {"a": np.where(flip, far, near), "b": np.where(flip, near, far)}

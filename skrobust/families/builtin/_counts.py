@@ -6,22 +6,35 @@ import numpy as np
 from scipy import special, stats
 
 from skrobust._typing import Array, Frozen
+from skrobust.families._base import LARGEST_COUNT
 from skrobust.families._parameter import Parameter
 from skrobust.families._traits import BuiltIn, Data
 
 # A sum whose terms are up to this many times as large as itself keeps 12 digits.
 _MOST_CANCELLED = 1e4
+# A smaller probability is about to lose its digits.
+_UNDERFLOW = 1e-300
+# For more counts than this, a table of log factorials pays.
+_LONG_ARRAY = 1000
+# Above this mean, the terms of Poisson's log probability cancel to too few digits.
+_LARGE_MEAN = 1e4
+# From this count on, Stirling's series with the term 1 / (12 x) is exact enough.
+_STIRLING_FROM = 1e3
+# Above this size, the score in it is taken from the digamma's asymptotic series.
+_LARGE_SIZE = 100
+# Below this, four terms of the series of log(1 + u) - u beat the formula.
+_SERIES_BELOW = 1e-3
 
 
 def _log1p_minus(u: Array) -> Array:
     """Return ``log(1 + u) - u`` without cancellation."""
     series = u * u * (-1 / 2 + u * (1 / 3 + u * (-1 / 4 + u / 5)))
-    return np.where(abs(u) < 1e-3, series, np.log1p(u) - u)
+    return np.where(abs(u) < _SERIES_BELOW, series, np.log1p(u) - u)
 
 
 def _log_factorial(x: Array) -> Array:
-    """Look it up where the same few counts come again and again."""
-    if np.size(x) > 1000 and 0 <= x.min() <= x.max() < x.size / 4:
+    """Return ``log(x!)``, from a table where the same few counts recur."""
+    if np.size(x) > _LONG_ARRAY and 0 <= x.min() <= x.max() < x.size / 4:
         index = x.astype(np.intp)
         if (index == x).all():
             return special.gammaln(np.arange(index.max() + 1) + 1.0)[index]
@@ -30,10 +43,10 @@ def _log_factorial(x: Array) -> Array:
 
 def _log_pmf(distribution: stats.rv_discrete, x: Array, *args: Array) -> Array:
     """SciPy's pmf keeps its digits at large counts, and its logpmf in the far tails."""
-    mass = distribution.pmf(np.minimum(x, 2.0**53), *args)
-    if (mass > 1e-300).all():
+    mass = distribution.pmf(np.minimum(x, LARGEST_COUNT), *args)
+    if (mass > _UNDERFLOW).all():
         return np.log(mass)
-    return np.where(mass > 1e-300, np.log(mass), distribution.logpmf(x, *args))
+    return np.where(mass > _UNDERFLOW, np.log(mass), distribution.logpmf(x, *args))
 
 
 def _central_cut(data: Data) -> tuple[Array, Array]:
@@ -45,6 +58,7 @@ def _central_cut(data: Data) -> tuple[Array, Array]:
 
 
 def _normal_count(q: Array, mean: Array, variance: Array) -> Array:
+    """Return a count's quantile by the normal approximation."""
     return np.round(
         mean + special.ndtri(np.clip(q, 1e-300, 1 - 1e-16)) * np.sqrt(variance)
     )
@@ -63,11 +77,13 @@ class Poisson(BuiltIn):
 
     def logpdf(self, x: Array, mean: Array) -> Array:
         direct = x * np.log(mean) - mean - _log_factorial(x)
-        if not np.any(mean > 1e4):
+        if not np.any(mean > _LARGE_MEAN):
             return direct
         # Stirling's form, since the terms above are huge and nearly cancel.
         saddle = x * _log1p_minus((mean - x) / x) - np.log(2 * np.pi * x) / 2
-        return np.where((x > 1e3) & (x < 2 * mean), saddle - 1 / (12 * x), direct)
+        return np.where(
+            (x > _STIRLING_FROM) & (x < 2 * mean), saddle - 1 / (12 * x), direct
+        )
 
     def cdf(self, x: Array, mean: Array) -> Array:
         return special.gammaincc(x + 1, mean)
@@ -180,7 +196,7 @@ class NegativeBinomial(BuiltIn):
         u = (x - mean) / (size + mean)
         offset = special.digamma(size) + np.log1p(mean / size)
         by_size = special.digamma(total) - offset - u
-        if np.any(large := size > 100):
+        if np.any(large := size > _LARGE_SIZE):
             # The score in the size is of order 1 / size**2, and its usual form is a sum
             # of terms of order 1 / size. Here those have been cancelled by hand.
             far = np.log(total / (size + mean)) - u

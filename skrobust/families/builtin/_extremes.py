@@ -13,15 +13,19 @@ from skrobust.families._traits import BuiltIn
 
 # The Fisher information is infinite from -0.5 down.
 _XI = Parameter("xi", limits=(-0.45, 5.0))
+# A smaller xi is 0, where the formulas are 0 / 0.
+_ZERO_XI = 1e-200
+# Below this xi * h, the series of dh / dxi beats its formula.
+_SERIES_BELOW = 3e-3
 
 
 def _reduce(x: Array, loc: Array, scale: Array, xi: Array) -> Array:
     z = (x - loc) / scale
-    return np.where(abs(xi) < 1e-200, z, np.log1p(np.maximum(xi * z, -1.0)) / xi)
+    return np.where(abs(xi) < _ZERO_XI, z, np.log1p(np.maximum(xi * z, -1.0)) / xi)
 
 
 def _expand(h: Array, loc: Array, scale: Array, xi: Array) -> Array:
-    return loc + scale * np.where(abs(xi) < 1e-200, h, np.expm1(xi * h) / xi)
+    return loc + scale * np.where(abs(xi) < _ZERO_XI, h, np.expm1(xi * h) / xi)
 
 
 def _score(h: Array, h_score: Array, scale: Array, xi: Array) -> list[Array]:
@@ -29,7 +33,7 @@ def _score(h: Array, h_score: Array, scale: Array, xi: Array) -> list[Array]:
     v = xi * h
     ratio = special.exprel(-v)
     series = -1 / 2 + v * (1 / 6 + v * (-1 / 24 + v / 120))
-    dh_dxi = h * h * np.where(abs(v) < 3e-3, series, (ratio - 1) / v)
+    dh_dxi = h * h * np.where(abs(v) < _SERIES_BELOW, series, (ratio - 1) / v)
     return [
         h_score * np.exp(-v) / scale,
         (h_score * h * ratio - 1) / scale,
@@ -40,7 +44,7 @@ def _score(h: Array, h_score: Array, scale: Array, xi: Array) -> list[Array]:
 class _Extreme(BuiltIn):
     # Near the lower limit of xi, the information lies far out in the tail.
     tail = 1e-90
-    # As the error of the maximum likelihood estimate does.
+    # The standard error of xi grows as 1 + xi, as that of maximum likelihood does.
     error_origin = ("xi", -1.0)
     limit_advice = (
         "Fix xi, or try another family. Below xi = -0.5 the data end too abruptly for "

@@ -5,21 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special, stats
 
+from skrobust._numerics import TINIEST
 from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import SCALE, Parameter
 from skrobust.families._traits import Data, Positive
 
+# The squared MAD of the logarithms tends to this / shape for large shapes,
+_LARGE_SHAPE_TERM = 0.455
+# and to this / shape**2 for small ones.
+_SMALL_SHAPE_TERM = 0.232
+
 
 def log_positive(x: Array) -> Array:
     """Take logarithms, and put values up to 0 far below all others."""
-    return np.log(np.maximum(x, 5e-324))
+    return np.log(np.maximum(x, TINIEST))
 
 
 def gamma_shape(log_spread: Array) -> Array:
     """Return about the shape whose logarithms have this median absolute deviation."""
-    # Its square tends to 0.455 / shape for large shapes, 0.232 / shape**2 for small.
-    square = log_spread**2
-    return (0.455 + np.sqrt(0.455**2 + 4 * 0.232 * square)) / (2 * square)
+    # Solve MAD**2 = a / shape + b / shape**2, which joins the two limits.
+    a, b, square = _LARGE_SHAPE_TERM, _SMALL_SHAPE_TERM, log_spread**2
+    return (a + np.sqrt(a**2 + 4 * b * square)) / (2 * square)
 
 
 class Gamma(Positive):

@@ -9,6 +9,9 @@ from skrobust._typing import Array, Frozen
 from skrobust.families._parameter import LOCATION, SCALE, Parameter
 from skrobust.families._traits import BuiltIn, Positive
 
+# A standardized value this near to 0 is 0, but for rounding.
+_AT_CENTER = 1e-11
+
 
 def _standardized(x: Array, loc: Array | float, scale: Array | float) -> Array:
     """Save two passes over the data where a model has standardized them already."""
@@ -110,7 +113,7 @@ class Laplace(LocationScale):
     def _location_score(self, z: Array) -> Array:
         # The score jumps at 0, and a start can land on a data point: rounding must
         # not decide that point's side.
-        return np.sign(z) * (abs(z) > 1e-11)
+        return np.sign(z) * (abs(z) > _AT_CENTER)
 
     def _cdf(self, z: Array) -> Array:
         tail = np.exp(-abs(z)) / 2

@@ -17,12 +17,18 @@ from skrobust.families.scipy._calls import call, silence
 from skrobust.families.scipy._shapes import limit_to_regular, probe_shapes
 from skrobust.families.scipy._summation import Summation, for_each_distribution
 
-# A start shrugs off this share of angles that are a turn away, plus sampling error.
+# This share of angles may lie a full turn from the others, plus sampling error.
 _MOST_WRAPPED = 0.02
 # SciPy holds all terms of a cdf in memory, and takes about a second for so many.
 _LONGEST_SUM = 2.0**23
 # A density that comes from a search for the cdf gives no score beyond this tail.
 _STALLED_TAIL = 1e-11
+# Beyond this tail probability, SciPy's quantiles are checked against its cdf.
+_FAR_TAIL = 1e-6
+# A subnormal float below exp of this has too few digits for a score.
+_LOG_FEW_DIGITS = -726
+# No float is as small as exp of this.
+_LOG_UNDERFLOW = -746
 
 
 def is_scipy_distribution(candidate: object) -> bool:
@@ -139,7 +145,7 @@ class ScipyFamily(BuiltIn):
         logs = call(method, x, *params)
         # Many of these are the logarithm of a density, which underflows by degrees. Its
         # last few digits give no score. They show by surviving a round trip.
-        subnormal = (logs < -726) & (logs > -746)
+        subnormal = (logs < _LOG_FEW_DIGITS) & (logs > _LOG_UNDERFLOW)
         if np.any(subnormal):
             logs = np.where(subnormal & (np.log(np.exp(logs)) == logs), -np.inf, logs)
         return logs
@@ -172,9 +178,10 @@ class ScipyFamily(BuiltIn):
         return super().isf(q, *params) if self.discrete else self._invert(1, q, params)
 
     def _summed(self, name: str, values: Array, params: tuple[Value, ...]) -> Array:
-        """Return the cdf or the ppf, from SciPy's own sums only where they are short.
+        """Return the cdf or the ppf of counts for which SciPy only has the pmf.
 
-        That is on a finite support, or around a peak beyond the first counts.
+        ``Summation`` does most. SciPy's own sums serve where they are short: on a
+        finite support, or up to a peak that lies beyond the first counts.
         """
         low, high = self.support(*params)
         low, pmf = np.where(high < np.inf, np.nan, low), partial(call, self.scipy.pmf)
@@ -207,7 +214,7 @@ class ScipyFamily(BuiltIn):
         tail = self.scipy.sf if side else self.scipy.cdf
         x = np.array(call(inverse, q, *params))
         q, *arrays = np.broadcast_arrays(q, *params)
-        wrong = np.array((q > 0) & (q < 1e-6))
+        wrong = np.array((q > 0) & (q < _FAR_TAIL))
         if (lacking := np.isnan(x) & ~wrong).any():
             lacking &= ~np.isnan(self.support(*params)[0] + q)
         if lacking.any():

@@ -35,8 +35,11 @@ _TAILS = np.array([1e-8, 1e-10])
 # The information is infinite once the score grows as the tail's probability to the
 # power -1/2. The limit keeps as clear of that as the "gev" family's does.
 _STEEPEST_SCORE = 0.45
-# A measure that leaps past its bound shows a fault that no limit would mend.
+# An irregularity that leaps from below 1 to above this is a fault of the formulas,
+# which no limit would mend.
 _JUMP = 1.1
+# A shape that is valid at this value is taken to be unbounded.
+_HUGE = 1e300
 
 
 def probe_shapes(
@@ -74,20 +77,20 @@ def probe_shapes(
         if name in fixed or whole:
             integer = whole and bool((bases[j] % 1 == 0).all())
             parameters.append(
-                Parameter(name, limits=(-1e300, 1e300), known=True, integer=integer)
+                Parameter(name, limits=(-_HUGE, _HUGE), known=True, integer=integer)
             )
             continue
         lower, upper = (_end(allows, bases[j], side) for side in (-1, 1))
         largest = far + max(0.0, lower - _USUAL_ENDS[-1], _USUAL_ENDS[0] - upper)
-        gap = near * min(1.0, upper - lower)
-        limits = max(lower + gap, -largest), min(upper - gap, largest)
+        margin = near * min(1.0, upper - lower)
+        limits = max(lower + margin, -largest), min(upper - margin, largest)
         parameters.append(Parameter(name, lower, upper, limits=limits))
     return parameters
 
 
 def _end(allows: Callable[[Array | float], Array], inside: Array, side: int) -> float:
     """Return one end of a shape's domain. ``inside`` has an entry for each trial."""
-    if allows(side * 1e300).any():
+    if allows(side * _HUGE).any():
         return side * np.inf
     # An open end shows as the float next to it.
     ends = last_float(allows, inside, np.array(side * np.inf))

@@ -13,6 +13,8 @@ from skrobust._typing import Array, Value
 _HEAD = 4096
 # The logarithms of the tail's nodes, which spread out and end near 1e290.
 _LOGS = np.log(_HEAD - 1) + np.expm1(np.linspace(0, 6.5, 2048))
+# The sum and the integral may miss a total of 1 by this much.
+_UNACCOUNTED = 1e-7
 
 
 class Summation:
@@ -37,7 +39,7 @@ class Summation:
         first = area(np.log(_HEAD - 0.5))
         rest = 1 - self.head[-1] - (area(logs[-1]) - first)
         # Mass that is not accounted for lies in a peak that the nodes cannot resolve.
-        if abs(rest) > 1e-7 and not (rest > 0 and mass[-1] > 0):
+        if abs(rest) > _UNACCOUNTED and not (rest > 0 and mass[-1] > 0):
             first = np.nan
         return lambda k: area(np.minimum(np.log(k + 0.5), logs[-1])) - first
 

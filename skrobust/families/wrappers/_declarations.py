@@ -1,4 +1,7 @@
-"""Families that say how data were recorded."""
+"""The public wrappers that say how data were recorded, and the base of all wrappers.
+
+They check their arguments and compute nothing: each builds its observation model.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace

@@ -1,13 +1,13 @@
-"""The distance of a model from rows with late entry, for their start and their check.
+"""A Cramér-von Mises distance for rows with late entry (left truncation).
 
 The product-limit estimate is erratic while few rows have entered, and that error runs
-through all of it. So compare counts instead. At a value ``x``, the gap is
+through all of it. So compare counts instead. With the entries ``t_i``, let
 
-    mean(P(X <= x | X > t_i) - P(X <= x | what row i says of X)),
+    D(x) = mean(P(X <= x | X > t_i) - P(X <= x | what row i says of X)),
 
-the expected less the observed share of rows up to ``x``, where ``t_i`` is the entry.
-Each row adds a bounded term with mean 0. Without entry and censoring, the gap is
-``F(x) - F_n(x)``. The start minimizes the mean square of the gaps at a few quantiles.
+the expected less the observed share of rows up to ``x``. Each row adds a bounded term
+with mean 0. Without entry and censoring, ``D(x) = F(x) - F_n(x)``. The start minimizes
+the mean of ``D(x)**2`` over a few quantiles ``x``, and the check of fit uses ``D`` too.
 """
 
 from __future__ import annotations
@@ -25,12 +25,15 @@ from skrobust.data._sample import CACHED_CELLS
 from skrobust.families._model import Model
 from skrobust.univariate.starts._comparison import Expansion, cdf_slopes, expand
 
-# The gaps are taken at these quantiles of the rows' ends.
+# D is evaluated at these quantiles of the rows' ends.
 _LEVELS = (np.arange(31) + 0.5) / 31
 
 
 class AtEntries(NamedTuple):
-    """A comparison for one column. Each field has a leading axis of length 1."""
+    """One column's rows, and the points ``x`` at which ``D`` is evaluated.
+
+    Each field has a leading axis of length 1.
+    """
 
     x: Array
     entries: Array
@@ -49,11 +52,11 @@ class AtEntries(NamedTuple):
 
     @property
     def jump(self) -> float:
-        """Both shares count a value at ``x``, so there is nothing to allow for."""
+        """No continuity correction is needed: both shares count a value at ``x``."""
         return 0.0
 
     def gap(self, model: Model, params: Array) -> Array:
-        """Return the gap at each ``x``, ``(1, m)``."""
+        """Return ``D(x)``, ``(1, m)``."""
 
         def survival(x: Array) -> Array:
             infinity = np.array([[np.inf]])
@@ -70,17 +73,19 @@ class AtEntries(NamedTuple):
 
         total = np.zeros(len(x))
         for rows in slices(self.shares.shape[1], CACHED_CELLS // 8):
-            entries, lows, highs = (field[:, rows] for field in self[1:4])
+            entries, lows, highs = (
+                field[:, rows] for field in (self.entries, self.lows, self.highs)
+            )
             expected = up_to_x(entries, np.full(entries.shape, np.inf))
             total += (expected - up_to_x(lows, highs)) @ self.shares[0, rows]
         return total[None]
 
     def gaps(self, model: Model, params: Array) -> tuple[Array, list[Array]]:
-        """Return the gaps, and their slopes."""
+        """Return ``D(x)``, and its derivative in each free parameter."""
         gap = self.gap(model, params)
         return gap, cdf_slopes(model, lambda at: self.gap(model, at), params, gap)
 
     def distance(self, model: Model, params: Array) -> Expansion:
-        """Return the mean square of the gaps."""
+        """Return the mean of ``D(x)**2``, with its derivatives."""
         weights = np.full(self.x.shape, 1 / self.x.shape[1])
         return expand(*self.gaps(model, params), weights, weights)
