@@ -27,7 +27,7 @@ SHOULDERS = np.array([1e-2, 1e-3])
 _LEVEL = 0.005
 # In a large sample, a crowd must also exceed what errors in the bulk and the error of
 # the fit can explain, which is this factor.
-_CROWD = 1.5
+_CROWD_FACTOR = 1.5
 
 
 def group_level(count: Array, size: Array | float, rate: float) -> Array:
@@ -52,4 +52,4 @@ def simes_level(count: Array, size: Array | float, rate: float) -> Array:
 def is_crowded(counts: Array, expected: Array | float) -> Array:
     """Tell where a shoulder holds more values than chance explains."""
     unlikely = special.gammainc(np.maximum(counts, 1.0), expected) < _LEVEL
-    return unlikely & (counts > np.maximum(_CROWD * expected, 1.0))
+    return unlikely & (counts > np.maximum(_CROWD_FACTOR * expected, 1.0))

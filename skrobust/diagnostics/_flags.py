@@ -8,21 +8,21 @@ class FitFlag:
     """
 
     # These refuse the whole fit.
-    INFINITE = 1 << 0
-    HUGE_COUNTS = 1 << 2
+    INFINITE = 1 << 0  # an infinite value
+    HUGE_COUNTS = 1 << 2  # too large for floats to count
     # These leave a column without an ordinary estimate.
-    MOSTLY_OUTSIDE = 1 << 1
+    MOSTLY_OUTSIDE = 1 << 1  # most values are off the support
     TOO_FEW = 1 << 3
     CONSTANT = 1 << 4
-    IRREGULAR = 1 << 5
+    IRREGULAR = 1 << 5  # the Fisher information is singular or infinite
     FAILED = 1 << 6
     NO_MAXIMUM = 1 << 23  # of the likelihood of censored values
     SHORT_TAIL = 1 << 29  # too few values beyond the threshold of a spliced tail
     # These come with an estimate.
-    OUTSIDE = 1 << 7
-    FRACTIONAL = 1 << 8
-    TIED = 1 << 9
-    AT_LIMIT = 1 << 10
+    OUTSIDE = 1 << 7  # some values are off the support
+    FRACTIONAL = 1 << 8  # some are off the grid
+    TIED = 1 << 9  # most are equal
+    AT_LIMIT = 1 << 10  # a shape has stopped at the end of its range
     FAR_START = 1 << 11
     START_UNCONVERGED = 1 << 12
     CURVE_UNCONVERGED = 1 << 13

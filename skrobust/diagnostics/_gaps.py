@@ -26,10 +26,10 @@ from skrobust.data._empirical import Empirical
 _LEVEL = 0.01
 # A narrower ratio is no gap, however many values say so: rounding leaves such ones.
 _LEAST_RATIO = 1.5
-# Its logarithm grows by this times the squared share beyond. A tenth of the values must
-# lie twice as far out as the others, and a quarter ten times.
+# The logarithm of that ratio grows by this times the squared share beyond. A tenth of
+# the values must lie twice as far out as the others, and a quarter ten times.
 _GROWTH = 30.0
-# A wider one is a gap, however heavy the tail may be: few values cannot tell that.
+# A wider ratio is a gap, however heavy the tail may be: few values cannot tell that.
 _SURE_RATIO = 1000.0
 # Gamma is estimated from so many values, and from two more for each beyond the spacing.
 _NEIGHBORS = 20
@@ -51,12 +51,14 @@ def _upper_limit(data: Empirical, sign: int) -> Array:
     """Return the value of ``sign * x`` from which on it stands apart, ``(p,)``."""
     # A spread is added to each distance, so that ratios near the median stay finite.
     origin = sign * data.median - data.spread
-    sizes = sign * data.values[:, ::-sign] - origin
-    wide = (sizes[:, :-1] > _LEAST_RATIO * sizes[:, 1:]) & (sizes[:, 1:] > data.spread)
+    distances = sign * data.values[:, ::-sign] - origin
+    wide = (distances[:, :-1] > _LEAST_RATIO * distances[:, 1:]) & (
+        distances[:, 1:] > data.spread
+    )
     # The spacing before the outermost value tells how far out a further one may lie.
     columns, places = np.nonzero(np.c_[np.ones(len(data), dtype=bool), wide])
-    inner = sizes[columns, places]
-    outer = np.where(places > 0, sizes[columns, places - 1], np.inf)
+    inner = distances[columns, places]
+    outer = np.where(places > 0, distances[columns, places - 1], np.inf)
 
     own, total = data[columns], data.total[columns]
     value = data.values[:, ::-sign][columns, places, None]
@@ -72,9 +74,9 @@ def _upper_limit(data: Empirical, sign: int) -> Array:
     # Errors further out would make a usual spacing look wide.
     base = (columns * data.total.max())[:, None]
     passed = np.maximum.accumulate(base + gap[:, None] * beyond)
-    gone = np.maximum(np.r_[[[0.0]], passed[:-1]] - base, 0.0)
-    if len(again := np.flatnonzero(gap & (gone[:, 0] > 0))):
-        fields = growth, beyond - gone, tied, depth - gone, total
+    removed = np.maximum(np.r_[[[0.0]], passed[:-1]] - base, 0.0)
+    if len(again := np.flatnonzero(gap & (removed[:, 0] > 0))):
+        fields = growth, beyond - removed, tied, depth - removed, total
         ratio[again] = _widest_ratio(*(field[again] for field in fields))[:, 0]
         gap &= outer > inner * ratio
 
@@ -86,17 +88,17 @@ def _upper_limit(data: Empirical, sign: int) -> Array:
 def _widest_ratio(
     growth: Array, beyond: Array, tied: Array, depth: Array, total: Array
 ) -> Array:
-    """Return the widest ratio that is no gap, with a weight ``beyond`` the spacing.
+    """Return the critical value of ``e[k] / e[k+1]``: steps 1 to 3.
 
-    The distance grows by the factor ``growth`` from the rank ``depth`` to the spacing,
-    whose inner value has the weight ``tied``.
+    ``beyond`` is the weight ``k`` outside the spacing, and ``tied`` that of its inner
+    value. ``growth`` is ``e[k+1] / e[depth]``, from which ``gamma`` is estimated.
     """
     k = np.maximum(beyond, 1.0)
     log_ranks = np.log(np.maximum(depth, k + 2) / (k + 0.5))
     gamma = np.log(growth) / log_ranks
     # The estimate is as precise as a mean of so many spacings.
-    count = log_ranks**2 / ((1 - np.exp(-log_ranks)) / (k + 0.5))
-    critical = count * np.expm1(-np.log(_LEVEL / (k * (k + 1))) / count)
+    spacings = log_ranks**2 / ((1 - np.exp(-log_ranks)) / (k + 0.5))
+    critical = spacings * np.expm1(-np.log(_LEVEL / (k * (k + 1))) / spacings)
     # Ties, and the cells of a thinned sample, hide the spacings among their values.
     hidden = 2 * np.log((k + np.maximum(tied, 1.0)) / (k + 1))
     least = np.log(_LEAST_RATIO) + _GROWTH * (beyond / total) ** 2

@@ -25,12 +25,12 @@ _TAIL_SHARE = 0.1
 _FEWEST = 20
 # Xi is raised by this over the root of their number, which is about a standard error.
 _XI_ERROR = 1.5
-# A real tail is taken to be this heavy at least, for each axis. A lighter one would
+# The least xi, on the axes -x, x and -log(x). A lighter tail would
 # flag the records that real data keep setting. Logarithms allow for most of that.
 _LEAST_XI = (0.2, 0.2, 0.05)
 # A heavier tail than this would let absurd values pass.
 _MOST_XI = 0.6
-# So few distinct negative values among amounts are codes for missing ones.
+# So few distinct negative values among positive ones mark missing data, as -999 does.
 _MOST_CODES = 3
 
 
@@ -77,7 +77,8 @@ class OwnTails(NamedTuple):
 
     def log_pvalues(self, x: Array) -> Array:
         """Return the logarithm of twice the smallest tail probability of each value."""
-        median, threshold, share, scale, xi = (v.T[..., None] for v in self[:5])
+        fields = self.median, self.threshold, self.share, self.scale, self.xi
+        median, threshold, share, scale, xi = (v.T[..., None] for v in fields)
         y = np.array(_axes(x))
         excess = np.maximum(y - threshold, 0.0)
         beyond = (

@@ -1,8 +1,18 @@
-"""Limits for a new value that allow for the error of the fit.
+"""Prediction limits: limits for a new value that allow for the error of the fit.
 
-A quantile of the fitted model is exceeded too often in a small sample. So treat the
-new value's probit as one more axis of the estimates' confidence ellipsoid, and take
-the farthest value on it. For a known scale that is the exact prediction limit.
+A quantile of the fitted model is exceeded too often in a small sample. So treat the new
+value's probit as one more axis of the estimates' confidence ellipsoid, and take the
+farthest value on it. For the probit ``t``, the upper limit is about
+
+    max over s in [0, 1] of  quantile(Phi(t sqrt(1 - s^2)); estimate + s t e),
+
+where ``e`` is a move of one standard error. For a normal location with a known scale,
+that is the exact prediction limit.
+
+1. Take the direction of ``e`` from the score at a value near the limit.
+2. For a few shares ``s``, move the parameters, and compute the quantile.
+3. If the support or the power of a tail is free, also move each parameter in turn.
+4. Take the farthest of these quantiles, up to a cap.
 """
 
 import numpy as np
@@ -12,23 +22,29 @@ from skrobust._numerics import OUTWARDS
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves
 
-# The shares of the ellipsoid's radius that are tried for the parameters.
+# The values of s that are tried.
 _SHARES = np.array([0.0, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
-# A spread is more often far too small than far too large, and is too small on average.
-# In standard errors, these allow for both, per free parameter and 1 / sqrt(n). They
-# were set by benchmarks/false_alarms.py.
-_SKEW, _BIAS = 0.25, 0.5
-# The parameters move along the score at this share of the probit, where the new value
-# ends up. Nearer the centre than the second number, the score points elsewhere.
-_AIM, _NEAREST_AIM = 0.8, 1.5
+# The score is taken at this share of the probit, which is about where the limit lands.
+_SCORE_AT = 0.8
+# But not at a smaller probit than this: near the center, it points elsewhere.
+_LEAST_SCORE_PROBIT = 1.5
 # A limit moves out by this factor at most. Only a tail that was already fitted too
 # heavy asks for more, and it would let absurd values pass.
 _MOST_STRETCH = 10.0
-# A parameter that is moved for its own sake gets this share of the radius, and the
-# second number more for each free parameter. Set by the same benchmark.
-_OWN_SAKE, _OWN_SAKE_EACH = 0.55, 0.2
+
+# The rest were calibrated by benchmarks/false_alarms.py. There are k free parameters.
+
+# An estimated spread is more often far too small than far too large. So a move of m
+# standard errors grows by this times m**2 * k / sqrt(n).
+_SKEW = 0.25
+# It is also too small on average, which adds up to this times k / sqrt(n).
+_BIAS = 0.5
+# In step 3, a single parameter gets this share of the move,
+_SINGLE_SHARE = 0.55
+# and this much more for each of the k.
+_SINGLE_SHARE_PER_PARAMETER = 0.2
 # Where the power of a tail is free, all moves err on the far side, and get this share.
-_FREE_POWER = 0.6
+_FREE_POWER_SHARE = 0.6
 
 
 def effective_size(size: Array, count: int) -> Array:
@@ -51,39 +67,40 @@ def prediction_limits(curves: Curves, size: Array, probits: Array) -> Array:
 
 def _farthest(curves: Curves, params: Array, size: Array, probits: Array) -> Array:
     model, k = curves.model, len(curves.model.free)
-    root = np.sqrt(effective_size(size, k))[:, None, None]
+    root_n = np.sqrt(effective_size(size, k))[:, None, None]
     radius = abs(probits)[..., None]
-    aim = OUTWARDS * np.maximum(_AIM * abs(probits), _NEAREST_AIM)
-    scores = np.stack(model.probit_score(aim, params), axis=-1)
+    score_probits = OUTWARDS * np.maximum(_SCORE_AT * abs(probits), _LEAST_SCORE_PROBIT)
+    scores = np.stack(model.probit_score(score_probits, params), axis=-1)
 
-    errors = radius * _SHARES
+    moves = radius * _SHARES
     free_power = (
         not model.discrete and model.traits.reciprocal_shape in model.free_names
     )
     if free_power:
-        errors = own_sake = _FREE_POWER * errors
+        moves = single_moves = _FREE_POWER_SHARE * moves
     else:
-        own_sake = (_OWN_SAKE + k * _OWN_SAKE_EACH) * errors
-        errors += k * (_SKEW * errors**2 + _BIAS * np.minimum(errors, 1.0)) / root
-    left = (probits[..., None] * np.sqrt(1 - _SHARES**2)).reshape(-1, 1)
+        single_moves = (_SINGLE_SHARE + k * _SINGLE_SHARE_PER_PARAMETER) * moves
+        moves += k * (_SKEW * moves**2 + _BIAS * np.minimum(moves, 1.0)) / root_n
+    remaining_probits = (probits[..., None] * np.sqrt(1 - _SHARES**2)).reshape(-1, 1)
     median = model.formulas.transform(model.ppf(0.5, params))
 
-    def along(slope: Array, errors: Array) -> Array:
+    def along(slope: Array, moves: Array) -> Array:
+        """Return how far the quantiles lie from the median after these moves."""
         direction = slope @ curves.solution.covariance
-        direction /= np.sqrt((direction * slope).sum(axis=-1, keepdims=True)) * root
-        steps = np.nan_to_num(errors[..., None] * direction[:, :, None]).reshape(-1, k)
+        direction /= np.sqrt((direction * slope).sum(axis=-1, keepdims=True)) * root_n
+        steps = np.nan_to_num(moves[..., None] * direction[:, :, None]).reshape(-1, k)
         moved = model.displace(np.repeat(params, 2 * len(_SHARES), axis=0), steps)
-        z = model.restore(model.probit_quantile(left, moved), moved)
-        line = model.formulas.transform(z.reshape(errors.shape))
-        return OUTWARDS[:, None] * (line - median[..., None])
+        z = model.restore(model.probit_quantile(remaining_probits, moved), moved)
+        transformed = model.formulas.transform(z.reshape(moves.shape))
+        return OUTWARDS[:, None] * (transformed - median[..., None])
 
-    reach = along(scores, errors)
+    distance = along(scores, moves)
     if (model.moving_support or free_power) and k > 1:
         # The score hides how far an end of the support or a far tail moves as the
         # parameters trade off, which is of second order. So try each parameter too.
         for axis in np.r_[np.eye(k), -np.eye(k)]:
-            reach = np.fmax(reach, along(axis + 0 * scores, own_sake))
-    most = _MOST_STRETCH * np.maximum(reach[..., 0], float(model.discrete))
+            distance = np.fmax(distance, along(axis + 0 * scores, single_moves))
+    most = _MOST_STRETCH * np.maximum(distance[..., 0], float(model.discrete))
     return model.formulas.inverse_transform(
-        median + OUTWARDS * np.fmin(np.fmax.reduce(reach, axis=-1), most)
+        median + OUTWARDS * np.fmin(np.fmax.reduce(distance, axis=-1), most)
     )

@@ -1,9 +1,13 @@
-"""A fit's memory of its kept values, and whether they refute its answers.
+"""A summary of the values that a fit kept, and whether they refute its quantiles.
 
-The fit holds their quantiles at fixed levels, and no rows. If the model ``F`` holds,
-``F`` at the value of rank ``r`` among ``n`` has the law ``Beta(r, n + 1 - r)``. So a
-sample quantile refutes the model if it lies outside the model's quantiles at the ends
-of that law.
+If the model ``F`` holds, ``F`` at the value of rank ``r`` among ``n`` has the law
+``Beta(r, n + 1 - r)``. So a sample quantile refutes the model if it lies outside the
+model's quantiles at the ends of that law.
+
+A fit holds no rows, but two small arrays for each column:
+
+- ``frame``: the median, the MAD, and the least distance between two values.
+- ``coded``: ``arcsinh((quantile - median) / MAD)`` at the fixed ``LEVELS``.
 """
 
 import numpy as np
@@ -24,10 +28,12 @@ _TOLERANCE = 0.1
 _FEWEST_BEYOND = 10
 # The sample's own distribution has at most so many points.
 _MOST_POINTS = 4000
+# A bound on the relative error of a quantile that was stored as float32.
+_FLOAT32_ERROR = 1e-5
 
 
 def remember(data: Empirical) -> tuple[Array, Array]:
-    """Return each column's median, spread and resolution, and its coded quantiles."""
+    """Return ``frame`` and ``coded`` for each column."""
     gaps = np.diff(data.values)
     resolution = gaps.min(axis=1, where=gaps > 0, initial=np.inf, keepdims=True)
     spread = np.where(data.spread > 0, data.spread, 1.0)
@@ -38,14 +44,14 @@ def remember(data: Empirical) -> tuple[Array, Array]:
 
 
 def nothing_remembered(count: int) -> tuple[Array, Array]:
-    """Return the same for columns whose values refute nothing."""
+    """Return a ``frame`` and ``coded`` of NaN, which refute nothing."""
     return np.full((count, 3), np.nan), np.full(
         (count, len(LEVELS)), np.nan, np.float32
     )
 
 
 def sample_quantiles(frame: Array, coded: Array, levels: Array) -> Array:
-    """Return those of one column at any levels, by interpolation."""
+    """Return one column's sample quantiles at any levels, by interpolation."""
     between = np.interp(special.ndtri(levels), special.ndtri(LEVELS), coded)
     return frame[0] + frame[1] * np.sinh(between)
 
@@ -87,7 +93,9 @@ def refuted_levels(
     high = np.maximum(band, widened)[1, place] + slack
     sample = frame[:, :1] + frame[:, 1:2] * np.sinh(coded.astype(float))
     # Any value may have been rounded, and so was the coded quantile.
-    margin = frame[:, 2:] / 2 + 1e-5 * (abs(sample - frame[:, :1]) + frame[:, 1:2])
+    margin = frame[:, 2:] / 2 + _FLOAT32_ERROR * (
+        abs(sample - frame[:, :1]) + frame[:, 1:2]
+    )
     at_most = model.cdf_limits(sample + margin, params)[1]
     at_least = model.cdf_limits(sample - margin, params)[0]
     return (at_most < low) | (at_least > high)

@@ -20,16 +20,16 @@ from skrobust._typing import Array
 from skrobust.data._sample import CACHED_CELLS
 
 # The cdf of the PIT is computed at so many levels.
-_LEVELS = 401
+_GRID_POINTS = 401
 # Errors in this share of the observations, anywhere, are no reason to doubt the family.
 TOLERATED = 0.1
 # Nor is sampling error on top of them, in units of 1 / sqrt(n). This is about the
 # Kolmogorov distance's upper 1% point if a location and a scale were estimated.
-_NOISE = 0.95
+_CRITICAL_FITTED = 0.95
 # In a small sample, the upper 1% point for a known distribution is the larger.
-_NOISE_ALONE = 1.63
+_CRITICAL_KNOWN = 1.63
 # The error of both tails together is the noisier, and counts with this weight.
-_BOTH_TAILS = 0.9
+_BOTH_TAILS_WEIGHT = 0.9
 # Errors are left out of the check if they stand apart, or if they lie so many times as
 # far from the median as any kept value may. Nearer ones may be a second mode.
 FAR = 10.0
@@ -57,14 +57,17 @@ class Pit(NamedTuple):
         first, last = np.min(lows, axis=0), np.max(highs, axis=0)
         first, last = np.where(last - first > _POINT, [first, last], [[[0.0]], [[1.0]]])
         # On this axis the levels are 0, 1, 2, ...
-        step, point = (last - first) / (_LEVELS - 1), _POINT * _LEVELS
-        cdf, total = np.zeros((len(low), _LEVELS)), weights.sum(axis=1, keepdims=True)
+        step, point = (last - first) / (_GRID_POINTS - 1), _POINT * _GRID_POINTS
+        cdf, total = (
+            np.zeros((len(low), _GRID_POINTS)),
+            weights.sum(axis=1, keepdims=True),
+        )
         for start, stop, mass in parts:
             start = (np.minimum(start, 1 - point * step) - first) / step
             stop = np.maximum((stop - first) / step, start + point)
             density = mass / total / (stop - start)
             cdf += _ramps(np.hstack([start, stop]), np.hstack([density, -density]))
-        return cls(first + step * np.arange(_LEVELS), cdf)
+        return cls(first + step * np.arange(_GRID_POINTS), cdf)
 
     @property
     def distance(self) -> Array:
@@ -74,9 +77,11 @@ class Pit(NamedTuple):
     @property
     def departure(self) -> Array:
         """The larger of that and the weighted error of both tails together."""
-        gap = self.cdf - self.levels
-        tails = abs(gap[:, : _LEVELS // 2] - gap[:, : _LEVELS // 2 : -1]).max(axis=1)
-        return np.maximum(abs(gap).max(axis=1), _BOTH_TAILS * tails)
+        difference = self.cdf - self.levels
+        tails = abs(
+            difference[:, : _GRID_POINTS // 2] - difference[:, : _GRID_POINTS // 2 : -1]
+        ).max(axis=1)
+        return np.maximum(abs(difference).max(axis=1), _BOTH_TAILS_WEIGHT * tails)
 
     def at(self, levels: Array) -> Array:
         """Return ``G`` of the first column at any levels."""
@@ -94,8 +99,8 @@ def _observed_span(low: Array, high: Array, weights: Array) -> tuple[Array, Arra
 
 def _ramps(start: Array, slopes: Array) -> Array:
     """Return the sums of ``slopes * max(t - start, 0)`` at ``t = 0, 1, 2, ...``."""
-    count, width = len(start), _LEVELS + 1
-    bins = np.ceil(start.clip(0, _LEVELS)).astype(np.intp)
+    count, width = len(start), _GRID_POINTS + 1
+    bins = np.ceil(start.clip(0, _GRID_POINTS)).astype(np.intp)
     bins = (bins + width * np.arange(count)[:, None]).ravel()
     slope, offset = (
         np.bincount(bins, terms.ravel(), count * width)
@@ -113,4 +118,6 @@ def allowed_departure(size: Array | float, share: Array | float = 1.0) -> Array:
     of the other observations.
     """
     noise = np.sqrt(share / size)
-    return np.maximum(TOLERATED * share + _NOISE * noise, _NOISE_ALONE * noise)
+    return np.maximum(
+        TOLERATED * share + _CRITICAL_FITTED * noise, _CRITICAL_KNOWN * noise
+    )

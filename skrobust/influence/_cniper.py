@@ -6,17 +6,24 @@ is ``|psi_0(x)|^2 > b^2 + (V - V_0) / r^2``, and the cniper points are its bound
 (Kohl, Ruckdeschel and Rieder, 2010, section 3.4).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves, combine, length
 from skrobust.influence._scan import crossings, scan_grid
 
-# Quantiles, and the parts into which each gap between them is cut. These find narrow
-# pieces of the region.
-_DENSE_GRID = (201, 8)
-# These find the boundaries nearest the median, at a price that each column can pay.
-_SPARSE_GRID = (13, 4)
+
+class _ScanSize(NamedTuple):
+    quantiles: int
+    parts: int  # into which each stretch between two quantiles is cut
+
+
+# This scan finds narrow pieces of the region.
+_DENSE_GRID = _ScanSize(quantiles=201, parts=8)
+# This one finds the boundaries nearest the median, at a price that each column can pay.
+_SPARSE_GRID = _ScanSize(quantiles=13, parts=4)
 
 
 def classical_size(curves: Curves, z: Array) -> Array:

@@ -16,6 +16,9 @@ from skrobust._typing import Array, Rows
 from skrobust.families._model import Model
 from skrobust.influence._problem import Problem, Solution
 
+# So many distinct curves are evaluated at a time, which bounds the memory.
+_BATCH = 64
+
 
 def combine(matrices: Array, components: Sequence[Array]) -> list[Array]:
     """Multiply a function's components by a matrix for each column.
@@ -146,7 +149,7 @@ class Curves:
         """Evaluate a function of the standard curve once for each distinct one."""
         first, places = self.distinct()
         results = np.full((len(first) + 1, *shape), np.nan)
-        for part in slices(len(first), 64) if len(first) else ():
+        for part in slices(len(first), _BATCH) if len(first) else ():
             results[part] = function(self[first[part]])
         return results[places]
 

@@ -21,6 +21,9 @@ from skrobust.influence._scan import peak
 from skrobust.influence._solve import lower_case_radius
 from skrobust.influence._storage import restore_curves, store_curves
 
+# This stands for an infinite radius in a ratio of risks. Its square is still a float.
+_HUGE_RADIUS = 1e100
+
 
 class InfluenceCurve(Stored):
     """The influence curve with the least worst-case mean squared error.
@@ -109,7 +112,7 @@ class InfluenceCurve(Stored):
         columns = np.broadcast_to(np.arange(len(self._curves)), len(radii))
         best = at_other_radii(self._curves[columns], radii)
         warn_if_unconverged(best)
-        finite = np.minimum(radii, 1e100)
+        finite = np.minimum(radii, _HUGE_RADIUS)
         return self._shaped(
             self._risk(finite) / wrap(best, single=False)._risk(finite), radius
         )

@@ -27,7 +27,7 @@ _WIDEST = 1.3
 # The nodes along an axis.
 _NODES = 8
 # If only one axis is wide, more nodes cost less than the halvings that they spare.
-_LONE_NODES = 12
+_ONE_AXIS_NODES = 12
 # An axis that is narrower than this needs fewer.
 _NARROW = 0.15
 # These are the nodes along such an axis.
@@ -102,7 +102,7 @@ def solve_smoothly(
         rows = boxes.pop()
         low, high = points[rows].min(axis=0), points[rows].max(axis=0)
         wide = high - low >= _NARROW
-        most = _LONE_NODES if wide.sum() == 1 else _NODES
+        most = _ONE_AXIS_NODES if wide.sum() == 1 else _NODES
         counts = np.where(wide, most, _NARROW_NODES)
         if len(rows) < 2 * counts.prod():
             leftovers.append(rows)

@@ -35,7 +35,7 @@ _PANEL_TOLERANCE = 5e-9
 # Between two nodes, a corner costs no more than at this many spacings from an edge.
 _WORST_OFFSET = 0.4
 
-# The nodes of a panel.
+# The number of nodes in a panel, and Gauss and Legendre's rule of that order.
 _ORDER = 8
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # From values at the nodes to the Legendre series, its last two terms, and its ends.
@@ -72,7 +72,7 @@ class CurveValues(NamedTuple):
 
 
 class _Corners(NamedTuple):
-    """The clipping points, each between a node and the next."""
+    """The clipping points, each of which lies between a node and the next."""
 
     found: Array  # (p, c, m - 1, 2), a mask
     row: Array
@@ -92,8 +92,8 @@ def _find_corners(curves: CurveValues) -> _Corners:
     start, change = clip_ratio[..., :-1], clip_ratio[..., 1:] - clip_ratio[..., :-1]
     length = (change * change).sum(axis=-2)
     nearest = -(start * change).sum(axis=-2) / length
-    gap = start + nearest[..., None, :] * change
-    half = np.sqrt((1 - (gap * gap).sum(axis=-2)) / length)
+    foot = start + nearest[..., None, :] * change
+    half = np.sqrt((1 - (foot * foot).sum(axis=-2)) / length)
     shares = nearest[..., None] + half[..., None] * OUTWARDS
     found = (shares >= 0) & (shares < 1)
     row, curve, node, _ = np.nonzero(found)

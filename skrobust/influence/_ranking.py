@@ -1,4 +1,13 @@
-"""The model's distribution of outlyingness: p-values, and limits at a given rate."""
+"""P-values by outlyingness, and the limits within which values pass at a given rate.
+
+The outlyingness of ``x`` is the size ``|Y(x)|`` of the unclipped influence curve, so
+
+    p(x) = P(|Y(X)| >= |Y(x)|)
+
+under the model. ``_size_law.py`` tabulates that law. A curve is *blind* if far values
+are not rare by their size, as under the Cauchy model, whose score is bounded. Then
+``p`` is twice the smaller tail probability.
+"""
 
 from collections.abc import Iterator
 
@@ -11,10 +20,14 @@ from skrobust.influence._scan import FARTHEST, crossings, scan_grid
 from skrobust.influence._size_law import INSIDE, Law, size_laws
 from skrobust.influence._tails import tail_limits, tail_log_pvalues
 
+# Below this, the tables end, and a p-value only keeps the order.
 SMALLEST_PVALUE = 1e-20
+# The distances past the last quantile at which a limit is sought.
 _STRIDES = np.geomspace(1, 1e300, 100)
 # The tables of so many laws are built and held at once.
 _BATCH = 256
+# A curve that reaches so many of its standard deviations is surely not blind.
+_STEEP = 1e8
 
 
 def _laws(curves: Curves) -> Iterator[tuple[Law | None, Array]]:
@@ -77,7 +90,7 @@ def blind_curves(curves: Curves) -> Array:
         return np.zeros(len(curves), dtype=bool)
     # Most curves grow so fast that their law is not needed.
     far = curves.size_at(FARTHEST + np.zeros((len(curves), 1)))
-    steep = far > 1e8 * np.sqrt(curves.solution.variance)[:, None]
+    steep = far > _STEEP * np.sqrt(curves.solution.variance)[:, None]
     rows = np.flatnonzero(
         (np.isinf(curves.model.ends(curves.params)) & ~steep).any(axis=1)
     )

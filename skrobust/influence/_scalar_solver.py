@@ -27,11 +27,11 @@ _ROUNDING = 5e-16
 # The two sides of the equation need agree no better than this.
 _RTOL = 1e-12
 # A score that is this near the center is the center, but for rounding.
-_ASIDE = 1e-9
+_AT_CENTER = 1e-9
 
 
 class ScalarSolver:
-    """See the module."""
+    """Solves for the clipping points ``l`` and ``u``, given the scores at nodes."""
 
     def __init__(
         self, scores: Array, weights: Array, metric: Array, total_variation: bool
@@ -108,12 +108,12 @@ class ScalarSolver:
         """Return the radius from which all nodes but a central atom are clipped."""
         s = self.scores[:, 0]
         center = np.zeros_like(self.median) if self.total_variation else self.median
-        low = np.where(s < center - _ASIDE, s, -np.inf).max(axis=1, keepdims=True)
-        high = np.where(s > center + _ASIDE, s, np.inf).min(axis=1, keepdims=True)
+        low = np.where(s < center - _AT_CENTER, s, -np.inf).max(axis=1, keepdims=True)
+        high = np.where(s > center + _AT_CENTER, s, np.inf).min(axis=1, keepdims=True)
         # Both sides are linear from the center to its neighbors.
-        left, left_slope, _, _ = self._sides(center - _ASIDE)
-        _, _, right, right_slope = self._sides(center + _ASIDE)
-        left, right = left + _ASIDE * left_slope, right - _ASIDE * right_slope
+        left, left_slope, _, _ = self._sides(center - _AT_CENTER)
+        _, _, right, right_slope = self._sides(center + _AT_CENTER)
+        left, right = left + _AT_CENTER * left_slope, right - _AT_CENTER * right_slope
         # They change by equal amounts, until an end of the interval meets a neighbor.
         widths = (center - low) * (1 + abs(left_slope / right_slope))
         others = (high - center) * (1 + abs(right_slope / left_slope))
@@ -121,7 +121,7 @@ class ScalarSolver:
         rise = width / (1 / abs(left_slope) + 1 / abs(right_slope))
         if self.total_variation:
             return np.sqrt(np.maximum(left - rise, 0.0) / width)[:, 0]
-        flat = abs(left_slope) + abs(right_slope) < _ASIDE
+        flat = abs(left_slope) + abs(right_slope) < _AT_CENTER
         factor = np.where(flat, left / (high - low), (left + rise) / width)
         return np.sqrt(np.maximum(2 * factor - 1, 0.0))[:, 0]
 

@@ -23,6 +23,11 @@ _GRID_GROWTH = 2.4
 _PEAK_POINTS = 161
 # Each refinement of that grid narrows it eightfold.
 _PEAK_REFINEMENTS = 5
+# Ends that differ by more than this factor are interpolated geometrically.
+_GEOMETRIC_FROM = 10
+# A curve that is higher by this factor at the last float than on the grid has no
+# maximum.
+_STILL_GROWING = 1.001
 
 
 def scan_grid(model: Model, params: Array, count: int, fill: int = 1) -> Array:
@@ -46,7 +51,9 @@ def scan_grid(model: Model, params: Array, count: int, fill: int = 1) -> Array:
 def between(left: Array, right: Array, share: Array) -> Array:
     """Interpolate, geometrically where the ends are orders of magnitude apart."""
     ratio = right / left
-    geometric = (ratio > 10) & (ratio < np.inf) | (ratio > 0) & (ratio < 0.1)
+    geometric = (ratio > _GEOMETRIC_FROM) & (ratio < np.inf) | (ratio > 0) & (
+        ratio < 1 / _GEOMETRIC_FROM
+    )
     linear = left + share * (right - left)
     return (
         np.where(geometric, left * ratio**share, linear) if geometric.any() else linear
@@ -102,5 +109,5 @@ def peak(curves: Curves, function: Callable[[list[Array]], Array]) -> Array:
         grid = between(left, right, np.linspace(0, 1, 17))
     near = values.max(axis=1)
     # An unclipped curve that still grows far out is unbounded.
-    unbounded = (curves.solution.upper == np.inf) & (far > 1.001 * near)
+    unbounded = (curves.solution.upper == np.inf) & (far > _STILL_GROWING * near)
     return np.where(unbounded, np.inf, np.maximum(near, far))

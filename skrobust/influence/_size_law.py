@@ -1,4 +1,14 @@
-"""The distribution of a curve's size under its model, as a table for each column."""
+"""The distribution of ``|Y(X)|``, the size of the unclipped curve, under the model.
+
+For a continuous model:
+
+1. Evaluate the size at evenly spaced probits of ``X``.
+2. Cut them into stretches on which it only rises or only falls.
+3. ``P(|Y| >= s)`` is the sum over the stretches of the normal probability of the part
+   at or above ``s``.
+
+For counts, sort the sizes and add up their probabilities.
+"""
 
 from functools import lru_cache
 from itertools import pairwise
@@ -22,8 +32,13 @@ _NODES = chebyshev.chebpts1(64)
 _TO_SERIES = chebyshev.chebvander(_NODES, 63) * np.r_[1, np.full(63, 2)] / 64
 _FROM_SERIES = chebyshev.chebvander(_PROBITS / DEEPEST_PROBIT, 63).T
 # Its error may be this share of the curve's least move between two of the probits.
-_SLIP = 1e-5
+_INTERPOLATION_RTOL = 1e-5
+# The places between two knots at which a level is sought.
 _SHARES = np.linspace(0, 1, 257)
+# A curve ranks values if those deep in a tail have a smaller p-value than this.
+_RARE = 1e-3
+# In place of the size at the far end of a tail that is bounded.
+_BOUNDED = -1
 
 
 class ProbitLaw:
@@ -105,8 +120,8 @@ Law = ProbitLaw | LatticeLaw
 
 def _ranks(law: Law, sizes: Array, far: Array) -> bool:
     """Tell whether points deep in an unbounded tail are rare by their size."""
-    deep = np.minimum(far, sizes[[0, -1]])[far != -1]
-    return bool((law.survival(deep * (1 - 1e-6)) < 1e-3).all())
+    deep = np.minimum(far, sizes[[0, -1]])[far != _BOUNDED]
+    return bool((law.survival(deep * (1 - 1e-6)) < _RARE).all())
 
 
 def _probit_sizes(curves: Curves) -> Array:
@@ -120,23 +135,23 @@ def _probit_sizes(curves: Curves) -> Array:
     values = list((series @ _FROM_SERIES).swapaxes(0, 1))
     least = length([np.diff(component) for component in values]).min(axis=1)
     sizes = curves.size(values)
-    rough = ~(abs(series[..., -4:]).max(axis=(1, 2)) < _SLIP * least)
+    rough = ~(abs(series[..., -4:]).max(axis=(1, 2)) < _INTERPOLATION_RTOL * least)
     if rough.any():
         sizes[rough] = curves[rough].size(unclipped(curves[rough], _PROBITS))
     return sizes
 
 
 def _build(curves: Curves) -> list[Law]:
-    # The size at the far end of each tail, with -1 for a bounded one.
+    # The size at the far end of each tail, unless it is bounded.
     far = curves.size_at(FARTHEST + np.zeros((len(curves), 1)))
-    far[~np.isinf(curves.model.ends(curves.params))] = -1
+    far[~np.isinf(curves.model.ends(curves.params))] = _BOUNDED
     if curves.model.discrete:
         return [LatticeLaw(curves[i : i + 1], ends) for i, ends in enumerate(far)]
     return list(map(ProbitLaw, _probit_sizes(curves), far))
 
 
 @lru_cache(maxsize=1024)
-def _shelf(*key: object) -> list[Law]:
+def _cache_slot(*key: object) -> list[Law]:
     """Return the place where a law is kept, which is empty at first."""
     return []
 
@@ -146,8 +161,8 @@ def size_laws(curves: Curves) -> list[Law]:
     solution, shapes = curves.solution, curves.params[:, curves.model.nonpivotal]
     coefficients = solution.coefficients.reshape(len(curves), -1)
     keys = np.c_[shapes, coefficients, solution.upper, solution.lower]
-    shelves = [_shelf(curves.problem, key.tobytes()) for key in keys]
-    if len(new := np.flatnonzero([not shelf for shelf in shelves])):
+    slots = [_cache_slot(curves.problem, key.tobytes()) for key in keys]
+    if len(new := np.flatnonzero([not slot for slot in slots])):
         for row, law in zip(new, _build(curves[new]), strict=True):
-            shelves[row][:] = [law]
-    return [shelf[0] for shelf in shelves]
+            slots[row][:] = [law]
+    return [slot[0] for slot in slots]

@@ -1,6 +1,6 @@
-"""P-values and limits by the two tails of a model, for censored or rounded values.
+"""P-values and limits for censored or rounded values: ``p = 2 min(F, 1 - F)``.
 
-Their curves are flat past a limit, and so cannot rank what lies there.
+Their influence curves are flat past a limit, and so cannot rank what lies there.
 """
 
 import numpy as np
@@ -17,9 +17,8 @@ def tail_log_pvalues(curves: Curves, x: Array, floor: float) -> Array:
     tail = np.minimum(model.cdf(z, params), model.sf(just_below(z), params))
     logs = np.log(np.clip(2 * tail, floor, 1.0))
     if (far := logs <= np.log(floor)).any():
-        low, middle, high = model.ppf(np.array([0.001, 0.5, 0.999]), params).T[
-            ..., None
-        ]
+        quantiles = model.ppf(np.array([0.001, 0.5, 0.999]), params)
+        low, middle, high = quantiles.T[..., None]
         distance = np.fmin(abs(z - middle) / (high - low + model.step), 1e300)
         logs = np.where(far, logs - np.log1p(distance), logs)
     return logs

@@ -60,7 +60,7 @@ class _Iterate(NamedTuple):
 
 
 class VectorSolver:
-    """See the module. Arrays have an axis for the radii after that of the columns."""
+    """Solves for ``A``, ``a`` and ``b``. Arrays are ``(columns, radii, ...)``."""
 
     def __init__(
         self, scores: Array, weights: Array, metric: Array, coarse: bool

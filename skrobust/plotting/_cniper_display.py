@@ -16,6 +16,9 @@ from skrobust.plotting import _ranges as ranges
 from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Panels
 
+# A risk above this, or below its reciprocal, would overflow as it is drawn.
+_LARGEST_RISK = 1e280
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CniperDisplay(Stored):
@@ -91,13 +94,13 @@ class CniperDisplay(Stored):
         fit = Column.select(estimator, column)
         fit.require_robust("cniper region")
         values, curves, curve = fit.present(X), fit.curves, fit.curve
-        if not 1e-280 < curve.mse() < 1e280:
+        if not 1 / _LARGEST_RISK < curve.mse() < _LARGEST_RISK:
             raise ValueError(
                 "The risks are in the square of the data's unit, which is beyond the "
                 "range of floats here. Rescale the data."
             )
         points = curve.cniper_points[np.isfinite(curve.cniper_points)]
-        low, high = ranges.window(fit.member, values)
+        low, high = ranges.window(fit.distribution, values)
         if len(points):
             # Show some of the region beyond each point, short of a pole at an end.
             ends = fit.model.support(curves.params)[0]
@@ -106,7 +109,9 @@ class CniperDisplay(Stored):
             low = min(low, max(points.min() - 0.1 * span, ends[0]))
             high = max(high, min(points.max() + 0.1 * span, ends[1]))
         grid = np.r_[
-            ranges.grid(fit.member, (low, high)), np.linspace(low, high, 401), points
+            ranges.grid(fit.distribution, (low, high)),
+            np.linspace(low, high, 401),
+            points,
         ]
         grid = np.unique(np.clip(grid, low, high))
 

@@ -79,7 +79,7 @@ class Column:
         return self.curves.model
 
     @cached_property
-    def member(self) -> FittedDistribution:
+    def distribution(self) -> FittedDistribution:
         """The fitted distribution."""
         model = truncated_at(self.model, self.start)
         return FittedDistribution(model, self.curves.params)
@@ -164,10 +164,10 @@ class Column:
             raise infinity_error(labels, np.arange(labels.width) == j)
         ends = wide.get(j, np.array([x, x]))
         ends = np.where(ends[0] == ends[1], self.model.record(ends[0]), ends)
-        says = (ends[0] <= ends[1]) & np.isfinite(ends).any(axis=0)
-        if not says.any():
+        informative = (ends[0] <= ends[1]) & np.isfinite(ends).any(axis=0)
+        if not informative.any():
             raise ValueError(f"X has no values to plot in {labels.name(j)}.")
-        return np.where(says, ends, np.nan)
+        return np.where(informative, ends, np.nan)
 
     def present(self, X: TableLike | None) -> Array:
         """Return the values that are known exactly, and none if ``X`` is None."""

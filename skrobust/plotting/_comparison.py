@@ -25,9 +25,12 @@ from skrobust.univariate._intervals import quantile_intervals
 Fields = dict[str, Any]
 
 # Return periods run to so many times the sample size.
-_AHEAD = 10
-# The longest lies within these bounds. Past the second, 1 - 1 / T has too few digits.
-_LONGEST_PERIOD = (100, 1e12)
+_HORIZON_FACTOR = 10
+# But at least to this period.
+_LEAST_HORIZON = 100
+# Past this one, 1 - 1 / T has too few digits.
+_MOST_HORIZON = 1e12
+# The periods at which return levels are computed.
 _PERIODS = np.r_[1.1, 1.25, 1.5, np.outer(10.0 ** np.arange(12), [2, 3, 5, 10]).ravel()]
 # A logarithmic axis may hide this share of a fit, besides its zeros.
 _MOST_HIDDEN = 0.05
@@ -35,7 +38,7 @@ _MOST_HIDDEN = 0.05
 
 @dataclass(frozen=True)
 class Comparison:
-    """The first fit sets the axes and the bands."""
+    """Data and their fits. The first fit sets the axes and the bands."""
 
     fits: list[Column]
     rows: IntervalSample
@@ -75,14 +78,14 @@ class Comparison:
     @property
     def first(self) -> FittedDistribution:
         """The first fit."""
-        return self.fits[0].member
+        return self.fits[0].distribution
 
     @cached_property
     def distributions(self) -> list[FittedDistribution]:
         """The first fit, maximum likelihood for its family, and the other fits."""
         params = maximum_likelihood(self.fits[0].model, self.first.params, self.rows)
         classical = FittedDistribution(self.first.model, params)
-        return [self.first, classical, *(fit.member for fit in self.fits[1:])]
+        return [self.first, classical, *(fit.distribution for fit in self.fits[1:])]
 
     @cached_property
     def accepted(self) -> Array:
@@ -111,12 +114,12 @@ class Comparison:
 
     @cached_property
     def observed(self) -> Observed:
-        """Their distribution."""
+        """The distribution of the kept rows."""
         return Observed.of(self.kept)
 
     @cached_property
     def positions(self) -> Positions:
-        """Its points."""
+        """Its plotting positions."""
         return self.observed.positions()
 
     @cached_property
@@ -130,19 +133,19 @@ class Comparison:
     @cached_property
     def atoms(self) -> Array:
         """The values that have a probability of their own under some fit."""
-        return np.unique(np.concatenate([fit.member.atoms for fit in self.fits]))
+        return np.unique(np.concatenate([fit.distribution.atoms for fit in self.fits]))
 
     @cached_property
     def censored(self) -> bool:
         """Whether some rows only bound their value, so that no bin can hold them."""
         return self.observed.sizes is not None or any(
-            fit.member.censors(self.observed.highs).any() for fit in self.fits
+            fit.distribution.censors(self.observed.highs).any() for fit in self.fits
         )
 
     def _each(
         self, function: Callable[[FittedDistribution, Array], Array], x: Array
     ) -> Array:
-        """Return a column of ``function(member, x)`` for each member."""
+        """Return a column of ``function(distribution, x)`` for each distribution."""
         unknown = np.full(len(x), np.nan)
         return np.transpose(
             [
@@ -169,15 +172,19 @@ class Comparison:
         values, counts = _exact(self.kept)
         apart, limits = np.isin(values, self.atoms), self.limits
         values, counts = values[~apart], counts[~apart]
-        step = max(member.model.step for member in self.distributions)
+        step = max(distribution.model.step for distribution in self.distributions)
         edges = self._edges(values, counts, step)
         bins = np.searchsorted(edges[1:-1], values, side="right")
         inside = (values >= edges[0]) & (values <= edges[-1])
         shares = np.bincount(bins, counts * inside, len(edges) - 1)
 
-        def binned(member: FittedDistribution, centres: Array) -> Array:
-            atoms = np.histogram(self.atoms, edges, weights=member.mass(self.atoms))[0]
-            return np.maximum(np.diff(member.cdf(edges)) - atoms, 0) / np.diff(edges)
+        def binned(distribution: FittedDistribution, centres: Array) -> Array:
+            atoms = np.histogram(
+                self.atoms, edges, weights=distribution.mass(self.atoms)
+            )[0]
+            return np.maximum(np.diff(distribution.cdf(edges)) - atoms, 0) / np.diff(
+                edges
+            )
 
         if step:
             grid, limits = edges[:-1] + np.diff(edges) / 2, (edges[0], edges[-1])
@@ -218,7 +225,7 @@ class Comparison:
         cells = np.c_[observed.lows, observed.highs]
         for fit in self.fits:
             for side, end in ((0, -np.inf), (-1, np.inf)):
-                if fit.member.censors(cells[side])[side, side]:
+                if fit.distribution.censors(cells[side])[side, side]:
                     cells[side, side] = end
         ends = np.r_[rows.lows, rows.highs]
         expected = self.first.quantiles(
@@ -278,7 +285,7 @@ class Comparison:
         if (known := ~np.isnan(shares)).any():
             shares[known] = self.first.true_levels(shares[known])
         quantiles = self._each(
-            lambda member, q: member.latent.quantiles(q), PAPER_LEVELS
+            lambda distribution, q: distribution.latent.quantiles(q), PAPER_LEVELS
         )
         return {
             "paper_origin": paper_origin(self.first, self.log),
@@ -288,7 +295,9 @@ class Comparison:
 
     def _return_levels(self) -> Fields:
         first, (values, levels, *_) = self.fits[0], self.positions
-        longest = np.clip(_AHEAD * self.observed.total, *_LONGEST_PERIOD)
+        longest = np.clip(
+            _HORIZON_FACTOR * self.observed.total, _LEAST_HORIZON, _MOST_HORIZON
+        )
         periods = _PERIODS[: _PERIODS.searchsorted(longest) + 1]
         q = 1 - 1 / periods
         intervals = [
@@ -297,7 +306,7 @@ class Comparison:
         ]
         exact = ~self.first.censors(values).any(axis=0)
         seen = self.first.true_levels(levels[exact]) if exact.any() else np.empty(0)
-        curves = self._each(lambda member, q: member.latent.quantiles(q), q)
+        curves = self._each(lambda distribution, q: distribution.latent.quantiles(q), q)
         if others := self.distributions[2:]:
             # Fits that differ in what was truncated must count the same observations.
             shared = self.first.recorded_levels(q)

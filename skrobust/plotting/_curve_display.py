@@ -88,8 +88,8 @@ class InfluenceCurveDisplay(Stored):
         """
         fit = Column.select(estimator, column)
         values, solution = fit.present(X), fit.curves.solution
-        limits = ranges.window(fit.member, values)
-        grid = ranges.grid(fit.member, limits)
+        limits = ranges.window(fit.distribution, values)
+        grid = ranges.grid(fit.distribution, limits)
         scores = fit.model.score(fit.standardize(grid), fit.curves.params)
         classical = combine(solution.basis @ solution.classical, scores)
         units = fit.model.units(fit.curves.params)

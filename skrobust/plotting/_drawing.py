@@ -27,7 +27,7 @@ NOTE: dict[str, Any] = {
 _CROWD = 2000
 # So many panels, or entries of a legend, fit side by side.
 _ABREAST = 4
-# Of small text, in inches.
+# The height of a line of small text, in inches.
 _LINE_HEIGHT = 0.135
 
 

@@ -12,6 +12,7 @@ from skrobust._numerics import quiet
 from skrobust._persistence import State, Stored
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.data._counts import ENTERED_LATE
 from skrobust.data._intervals import IntervalSample
 from skrobust.data._labels import Labels
 from skrobust.inputs._intervals import Intervals, read_entry
@@ -271,7 +272,7 @@ def _read_rows(
     if entry is not None:
         column = Table(ends[0, :, None], Labels(1, True, [fit.name]))
         entries = read_entry(entry, ends, Intervals(column, {0: ends}))
-    elif fit.fit.incomplete[0, -1] > 0:
+    elif fit.fit.incomplete[0, ENTERED_LATE] > 0:
         warn(
             "The fit allowed for late entry, but the plot takes X for a sample of the "
             "whole distribution. If its rows entered late too, pass entry."

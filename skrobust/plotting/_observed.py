@@ -19,11 +19,12 @@ from skrobust.data._turnbull import Turnbull
 MOST_POSITIONS = 1000
 # Turnbull's iteration takes seconds on more distinct intervals, so those are binned.
 _MOST_INTERVALS = 20_000
-# In rows. The iteration only approaches 0 in the intervals that the estimate leaves
-# empty.
+# An interval with fewer rows than this is empty: the iteration only approaches 0.
 _NO_MASS = 0.01
 # Under late entry, one event among fewer rows would drop the whole estimate by over 5%.
 _LEAST_AT_RISK = 20
+# An order statistic this many ranks from both ends is as good as normal.
+_NORMAL_FROM = 1e6
 
 
 class Positions(NamedTuple):
@@ -40,8 +41,8 @@ class Positions(NamedTuple):
         below = self.levels[:, None] * size + 0.5
         above, mean = size + 1 - below, below / (size + 1)
         band = mean + special.ndtri(tails) * np.sqrt(mean * above) / size
-        # Far from both ends the normal limit is as good, and SciPy's search can fail.
-        near = np.minimum(below, above)[:, 0] < 1e6
+        # Further in, SciPy's search for a beta quantile can fail.
+        near = np.minimum(below, above)[:, 0] < _NORMAL_FROM
         band[near] = stats.beta.ppf(tails, below[near], above[near])
         return band
 
@@ -152,6 +153,10 @@ def _effective_sizes(estimate: Turnbull) -> Array:
 
 
 def _greenwood(mass: Array, events: Array) -> Array:
+    """Return ``F (1 - F) / Var(F)``, with ``Var(F) = S^2 sum(d / (r (r - d)))``.
+
+    There are ``d`` events among ``r`` rows at risk (Greenwood, 1926).
+    """
     if len(mass) == 1:
         return events
     left = mass[::-1].cumsum()[::-1]

@@ -23,7 +23,8 @@ from skrobust.plotting._column import Column, Fitted
 from skrobust.plotting._drawing import Axes, Panels
 
 # The logarithmic axis reaches this factor past the typical outlyingness, and past 1.
-_REACH = 100
+_AXIS_FACTOR = 100
+# The alarm rate for an estimator that has none of its own.
 _USUAL_ALPHA = 0.01
 _ALARM = {"color": "C3", "linewidth": 1, "linestyle": "--", "zorder": 3}
 _TITLE = {"loc": "left", "color": "C3", "fontsize": "small"}
@@ -131,29 +132,35 @@ class OutlyingnessDisplay(Stored):
         j = fit.position
         rate, own = _rate_and_bounds(estimator, j, alpha)
         low, high = ends = fit.read(X)
-        values, wide = np.clip(fit.member.quantiles([0.5]), low, high), low < high
+        values, censored = (
+            np.clip(fit.distribution.quantiles([0.5]), low, high),
+            low < high,
+        )
         bounds = cell_bounds(fit.result, rate)[0][j] if own is None else own
         logs = cell_logs(fit.result, slice(j, j + 1), values[None])
         flagged = logs[0] < np.log(rate)
-        limits = ranges.window(fit.member, values)
-        grid = ranges.grid(fit.member, limits)
-        size, shares = _judge(fit, low, high)
-        cutting = bounds * [1, -1] > fit.member.support * [1, -1]
+        limits = ranges.window(fit.distribution, values)
+        grid = ranges.grid(fit.distribution, limits)
+        size, shares = _outlyingness_and_shares(fit, low, high)
+        cutting = bounds * [1, -1] > fit.distribution.support * [1, -1]
         # On a grid, the limit lies between a bound and the first value past it.
         past = bounds + np.array([-1, 1]) * fit.model.step
-        alarm = np.sqrt(_judge(fit, bounds, bounds)[0] * _judge(fit, past, past)[0])
+        alarm = np.sqrt(
+            _outlyingness_and_shares(fit, bounds, bounds)[0]
+            * _outlyingness_and_shares(fit, past, past)[0]
+        )
         index = X.axes[0] if hasattr(X, "axes") else None
         return cls(
             values=values,
-            intervals=ends.T if wide.any() else None,
-            flagged=np.where(wide, (high < bounds[0]) | (low > bounds[1]), flagged),
+            intervals=ends.T if censored.any() else None,
+            flagged=np.where(censored, (high < bounds[0]) | (low > bounds[1]), flagged),
             bounds=bounds,
             alarm_limits=np.where(cutting, alarm, np.nan),
             outlyingness=size,
             weights=1 / np.maximum(size, 1.0),
             information_shares=shares,
             grid=grid,
-            share_curves=_judge(fit, grid, grid)[1],
+            share_curves=_outlyingness_and_shares(fit, grid, grid)[1],
             param_names=fit.model.free_names,
             index=pd.RangeIndex(len(values)) if index is None else index,
             limits=limits,
@@ -173,9 +180,9 @@ class OutlyingnessDisplay(Stored):
         flagged = np.zeros(len(rows), bool) if self.flagged is None else self.flagged
         alarms = self._alarm_lines(flagged)
         typical, marks = np.nanmedian(size), np.r_[1.0, alarms]
-        least = np.clip(typical, 0.1, 1) / _REACH
+        least = np.clip(typical, 0.1, 1) / _AXIS_FACTOR
         low = min(max(np.nanmin(size), least), marks.min())
-        high = max(min(np.nanmax(size), max(typical, 1) * _REACH), marks.max())
+        high = max(min(np.nanmax(size), max(typical, 1) * _AXIS_FACTOR), marks.max())
         draw.log_scale(first, "y", draw.padded((low / 1.2, high * 1.2), log=True))
         first.set_ylabel("outlyingness")
         first.axhline(1, **draw.GUIDE)
@@ -297,13 +304,15 @@ def _rate_and_bounds(
     return _USUAL_ALPHA, None
 
 
-def _judge(fit: Column, low: Array, high: Array) -> tuple[Array, Array]:
+def _outlyingness_and_shares(
+    fit: Column, low: Array, high: Array
+) -> tuple[Array, Array]:
     """Return the outlyingness of rows, and their shares of information ``(n, k)``."""
     model, params, solution = fit.model, fit.curves.params, fit.curves.solution
     scores = np.array(model.score_of(high[None], params))
-    if (wide := low < high).any():
-        scores[..., wide] = model.interval(
-            low[None, wide], high[None, wide], params
+    if (censored := low < high).any():
+        scores[..., censored] = model.interval(
+            low[None, censored], high[None, censored], params
         ).scores
     size = fit.curves.size(combine(solution.coefficients, list(scores)))[0]
     # Standard units keep the squares within the range of floats.

@@ -36,19 +36,19 @@ _FARTHEST_LEVERAGE = 1e4
 # And for fitted values so many times their central range beyond it.
 _FARTHEST_FITTED = 2.0
 # An axis of residuals holds at least this range, where clean ones lie.
-_USUAL = 3.0
+_USUAL_RESIDUAL = 3.0
 # One of leverages holds at least this factor, so that equal ones look equal.
 _USUAL_LEVERAGE = 3.0
 # Under the model, about 1 in 100 residuals lies past the guides.
 _GUIDE = 2.5
 # Stands for an infinite residual in a ranking: no finite one is as large.
-_BEYOND = 40.0
+_INFINITE_RESIDUAL = 40.0
 # Kept rows past the guides are named too, but only so many: most are there by chance.
 _KEPT_NAMES = 3
 # Crowding is judged in a grid of so many cells a side, each about as large as a dot.
 _CELLS = 60
 # Dots stand apart if their cell holds at most so many.
-_APART = 2
+_MOST_IN_SPARSE_CELL = 2
 _RESIDUAL = "residual, as a normal score"
 _RINGS = {
     "color": "C1",
@@ -225,7 +225,7 @@ class ResidualDisplay(Stored):
         self._scatter(ax, x, rows)
 
         count = rejected.sum()
-        pull = np.minimum(abs(y), _BEYOND) * np.sqrt(x)
+        pull = np.minimum(abs(y), _INFINITE_RESIDUAL) * np.sqrt(x)
         order = np.lexsort((-pull, ~rejected))
         order = order[(rejected | (abs(y) > _GUIDE))[order]]
         named = order[: min(n_labels, count + _KEPT_NAMES)]
@@ -262,7 +262,7 @@ class ResidualDisplay(Stored):
         """Draw the residuals of some rows, with their guides."""
         y, rejected = self.residuals[rows], self.rejected[rows]
         rings = ~rejected & (False if self.censored is None else self.censored[rows])
-        ax.set(ylim=_span(y, _USUAL, _FARTHEST), ylabel=_RESIDUAL)
+        ax.set(ylim=_span(y, _USUAL_RESIDUAL, _FARTHEST), ylabel=_RESIDUAL)
         for height in (-_GUIDE, 0, _GUIDE):
             ax.axhline(height, linestyle=":" if height else "-", **draw.GUIDE)
         # The faint dots of a crowd have no edge, and rings and crosses need one.
@@ -276,11 +276,11 @@ class ResidualDisplay(Stored):
 
     def _qq(self, ax: Axes) -> None:
         (x, y), (places, lower, upper) = self.quantiles.T, self.quantile_band.T
-        limits = _span(x, _USUAL, np.inf)
+        limits = _span(x, _USUAL_RESIDUAL, np.inf)
         ax.set(
             xlim=limits,
             xlabel="normal quantile",
-            ylim=_span(y, _USUAL, _FARTHEST_RANKED),
+            ylim=_span(y, _USUAL_RESIDUAL, _FARTHEST_RANKED),
             ylabel=_RESIDUAL,
         )
         draw.band(ax, places, lower, upper)
@@ -310,7 +310,7 @@ def _dots(ax: Axes, x: Array, y: Array) -> None:
     cells = np.floor(in_panel(ax, np.c_[x, y]) * _CELLS) @ [1, _CELLS + 1]
     _, cell, counts = np.unique(cells, return_inverse=True, return_counts=True)
     style = {"color": "0.2", "markersize": draw.dot_size(len(x)), "label": "kept"}
-    for some in (apart := counts[cell] <= _APART, ~apart):
+    for some in (apart := counts[cell] <= _MOST_IN_SPARSE_CELL, ~apart):
         draw.points(ax, x[some], y[some], markeredgewidth=0.5, **style)
 
 

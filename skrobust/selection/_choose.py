@@ -1,4 +1,15 @@
-"""Rank the candidates for each column, and tell codes from quantities."""
+"""Rank the candidate families for each column, and tell codes from quantities.
+
+Codes are a few values that are labels, such as ratings from 1 to 5.
+
+1. Reduce each column to a histogram (``_column.py``).
+2. Fit each family whose support allows it, and where there are zeros also its
+   zero-inflated form (``_criterion.py``).
+3. Rank them by ``BIC = k log(n) - 2 log(likelihood)`` (Schwarz, 1978), less the
+   family's head start.
+4. Call a column with few distinct values codes, unless the best family passes a
+   deviance test.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -27,17 +38,19 @@ from skrobust.univariate._fit import Fit
 
 # Rounding matters once half of the values lie within so many steps. The quartiles would
 # miss a steep density beside a long tail.
-_COARSE = 5.5
+_COARSE_STEPS = 5.5
 # Past this median, counts are as good as continuous, and their sums are long.
 _LARGEST_COUNTS = 1000.0
 # Fewer values than this tell no families apart.
 _FEWEST = 3
 # A family is not tried if a larger share of the values is off its support.
 _MOST_OUTSIDE = 0.35
-# Few values are codes, unless a family with so many cells to spare passes a test of
-# its deviance at this level.
-_SPARE_CELLS, _LEVEL = 3, 0.002
-_USELESS = (FitFlag.MISFIT | FitFlag.TIED | FitFlag.CONSTANT) | (
+# The deviance test needs so many more distinct values than the family has parameters.
+_SPARE_CELLS = 3
+# Its level. Few values whose best family is rejected are codes.
+_DEVIANCE_LEVEL = 0.002
+# A fit with one of these flags does not describe even the bulk of the values.
+_UNSUITED_FLAGS = (FitFlag.MISFIT | FitFlag.TIED | FitFlag.CONSTANT) | (
     FitFlag.IRREGULAR | FitFlag.FAILED | FitFlag.NO_MAXIMUM | FitFlag.MOSTLY_OUTSIDE
 )
 
@@ -65,7 +78,7 @@ class Choice(NamedTuple):
 class _Trial(NamedTuple):
     family: FamilyLike
     criterion: float
-    passes: bool
+    is_quantity: bool
 
 
 def choose(sample: Sample, candidates: Candidates) -> list[Choice]:
@@ -96,7 +109,7 @@ def _choose_block(
 ) -> list[Choice]:
     data, infinite = summary
     for family in candidates.families:
-        if isinstance(family, Wrapper):  # Such as any value past a limit as that limit.
+        if isinstance(family, Wrapper):  # Read the values as it would record them.
             data = data.map(make_model_with(family, candidates.fixed).record)
     columns = [describe(data[j : j + 1]) for j in range(len(data))]
     return _rank(candidates, columns, infinite)
@@ -123,7 +136,7 @@ def _rank(
         ranked = sorted(found[j], key=lambda trial: trial.criterion)
         families = [trial.family for trial in ranked]
         criteria = [trial.criterion for trial in ranked]
-        quantity = ranked and ranked[0].passes
+        quantity = ranked and ranked[0].is_quantity
         possible = column and (column.distinct or not candidates.families)
         if candidates.codes and possible and not quantity:
             families, criteria = [CODES, *families], [np.nan, *criteria]
@@ -158,7 +171,7 @@ def _try(
             if np.isfinite(value):
                 column = columns[j]
                 fitted = _as_recorded(family, model, column) if wrap else family
-                yield j, _Trial(fitted, float(bic), _passes(model, column, value))
+                yield j, _Trial(fitted, float(bic), _is_quantity(model, column, value))
 
 
 def _allows(model: Model, column: ColumnSummary) -> bool:
@@ -170,16 +183,18 @@ def _allows(model: Model, column: ColumnSummary) -> bool:
         return False
     low, high = model.outer_support
     # On a grid, a small positive value is recorded as 0.
-    reach = column.step / 2
-    return bool(np.mean((x + reach < low) | (x - reach > high)) <= _MOST_OUTSIDE)
+    half_step = column.step / 2
+    return bool(
+        np.mean((x + half_step < low) | (x - half_step > high)) <= _MOST_OUTSIDE
+    )
 
 
 def _as_recorded(family: FamilyLike, model: Model, column: ColumnSummary) -> FamilyLike:
-    """Wrap a family in what its histogram allowed for, and its fit has to know."""
+    """Add ``Rounded`` or ``ZeroInflated`` to a family, if the column needs them."""
     inflated = model.recorded
     if not model.base.discrete:
         x, half = column.nonzero, len(column.nonzero) // 2
-        coarse = (x[half:] - x[:-half]).min() < _COARSE * column.step
+        coarse = (x[half:] - x[:-half]).min() < _COARSE_STEPS * column.step
         unexplained = column.zeros and not inflated and model.outer_support[0] > 0
         if column.step and (unexplained or coarse):
             family = Rounded(family, column.step)
@@ -188,8 +203,8 @@ def _as_recorded(family: FamilyLike, model: Model, column: ColumnSummary) -> Fam
     return ZeroInflated(family) if inflated else family
 
 
-def _passes(model: Model, column: ColumnSummary, log_likelihood: float) -> bool:
-    """Tell whether a column is a quantity, and not codes, by the grace of this fit."""
+def _is_quantity(model: Model, column: ColumnSummary, log_likelihood: float) -> bool:
+    """Tell whether a column is a quantity, and not codes, given its best fit."""
     if not column.distinct:
         return True
     counts, spare = column.histogram.counts, column.distinct - len(model.free)
@@ -198,9 +213,9 @@ def _passes(model: Model, column: ColumnSummary, log_likelihood: float) -> bool:
     if spare < _SPARE_CELLS or not (measured or model.discrete):
         return False
     deviance = 2 * (counts @ np.log(counts / counts.sum()) - log_likelihood)
-    return bool(special.chdtrc(spare, max(deviance, 0.0)) > _LEVEL)
+    return bool(special.chdtrc(spare, max(deviance, 0.0)) > _DEVIANCE_LEVEL)
 
 
 def is_unsuited(fit: Fit) -> Array:
     """Tell where the best family does not describe even the bulk of the values."""
-    return (fit.flags & _USELESS > 0) & (fit.flags & FitFlag.TOO_FEW == 0)
+    return (fit.flags & _UNSUITED_FLAGS > 0) & (fit.flags & FitFlag.TOO_FEW == 0)

@@ -17,16 +17,20 @@ from skrobust.selection._codes import FEW_VALUES, code_limits
 
 # The cells hold 2.5% of the values in the middle, and 0.06% at the ends.
 _CUTS = np.sin(np.linspace(0, np.pi / 2, 65)[1:-1]) ** 2
-# A tail may also end at a void before errors, so the widest gaps get fine cells too.
-_VOIDS, _BESIDE_VOID = 2, np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16])
+# A tail may also end at a gap before errors, so the widest so many get fine cells too.
+_WIDEST_GAPS = 2
+# Those cells are cut so many values from the gap.
+_BESIDE_GAP = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16])
+# The levels of the quantiles from which a family's first guess is made.
 _LEVELS = (np.arange(63) + 0.5) / 63
-# This share of the values must be whole numbers.
-_MOSTLY = 0.9
+# A column holds counts if this share of its values are whole numbers.
+_LEAST_WHOLE_SHARE = 0.9
 # Zeros are taken for data if they hold this share. A few far from the rest are errors.
 _MANY_ZEROS = 0.05
-# They are not far if the next value comes within this share of the median's distance,
-# or of the interquartile range.
-_OF_MEDIAN, _OF_SPREAD = 0.25, 0.75
+# They are not far if the nearest other value is within this share of the median,
+_NEAR_BY_MEDIAN = 0.25
+# or within this share of the interquartile range.
+_NEAR_BY_IQR = 0.75
 
 
 class Histogram(NamedTuple):
@@ -39,7 +43,7 @@ class Histogram(NamedTuple):
 
 
 class ColumnSummary(NamedTuple):
-    """A column in brief. It leaves out what lies past the fences."""
+    """A column in brief. It leaves out what lies past ``code_limits``."""
 
     histogram: Histogram
     quantiles: Array  # at even levels
@@ -70,19 +74,21 @@ def describe(data: Empirical) -> ColumnSummary | None:
         ends = values[0] - gaps[0] / 2, values[-1] + gaps[-1] / 2
         cuts = np.r_[_between(values, weights), ends]
     histogram = _count(cuts, just_below(values), values, weights)
-    quantiles = _at(values, weights, _LEVELS)
+    quantiles = _quantiles(values, weights, _LEVELS)
     others, zeros = quantiles, 0.0
     if nonzero.any() and not nonzero.all():
-        others = _at(values, weights * nonzero, _LEVELS)
+        others = _quantiles(values, weights * nonzero, _LEVELS)
         share, nearest = weights[~nonzero][0] / total, abs(values[nonzero]).min()
         low, median, high = np.quantile(abs(others), [0.25, 0.5, 0.75])
-        near = max(_OF_MEDIAN * median, _OF_SPREAD * (high - low))
+        near = max(_NEAR_BY_MEDIAN * median, _NEAR_BY_IQR * (high - low))
         if share > _MANY_ZEROS or nearest < near:
             zeros = share
     step = grid_step(values, weights)
     # Zeros are whole in any unit, and so do not speak for counts.
     amounts = weights * nonzero
-    whole = amounts @ (values % 1 == 0) >= _MOSTLY * amounts.sum() and step <= 1
+    whole = (
+        amounts @ (values % 1 == 0) >= _LEAST_WHOLE_SHARE * amounts.sum() and step <= 1
+    )
     return ColumnSummary(
         histogram, quantiles, others, zeros, step, whole, few * len(values), limits
     )
@@ -106,25 +112,25 @@ def describe_intervals(sample: IntervalSample) -> ColumnSummary | None:
         cuts.append(_between(*tally(lows[exact], weights[exact])))
     lows = np.where(exact, just_below(lows), lows)
     histogram = _count(np.concatenate(cuts), lows, highs, weights)
-    # Whole days of a lifetime are not counts, and no step or fence is needed here.
+    # Whole days of a lifetime are not counts, and no step or code limit is needed here.
     return ColumnSummary(
         histogram, quantiles, quantiles, 0.0, 0.0, False, 0, np.full(2, np.nan)
     )
 
 
-def _at(values: Array, weights: Array, levels: Array) -> Array:
-    reached = weights.cumsum()
-    return values[reached.searchsorted(levels * reached[-1])]
+def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
+    cumulative = weights.cumsum()
+    return values[cumulative.searchsorted(levels * cumulative[-1])]
 
 
 def _between(values: Array, weights: Array) -> Array:
     """Return cuts half way between neighbors. The zeros get a cell of their own."""
-    places = values.searchsorted(_at(values, weights * (values != 0), _CUTS))
+    places = values.searchsorted(_quantiles(values, weights * (values != 0), _CUTS))
     zero = np.flatnonzero(values == 0)
     # As float32, gaps that differ by rounding alone are tied in any unit.
     gaps = (np.diff(values) / np.ptp(values)).astype(np.float32)
-    voids = np.argsort(gaps, kind="stable")[-_VOIDS:, None]
-    places = np.r_[places, zero, zero - 1, (voids + _BESIDE_VOID).ravel()]
+    widest = np.argsort(gaps, kind="stable")[-_WIDEST_GAPS:, None]
+    places = np.r_[places, zero, zero - 1, (widest + _BESIDE_GAP).ravel()]
     places = places[(places >= 0) & (places < len(values) - 1)]
     return values[places] / 2 + values[places + 1] / 2
 

@@ -1,8 +1,17 @@
-"""How well a family explains histograms, if a share of the values may be errors.
+"""The likelihood of a histogram under a family, if a share of the values may be errors.
 
-The likelihood is that of the family mixed with a background which is wider than any
-family. An absurd value then costs all families the same, while a tail that thins out by
-degrees still tells them apart. Maximizing it needs no influence curve, so it is cheap.
+With a background ``B`` that is wider than any family, and its share ``w``, it is
+
+    sum(count * log((1 - w) * P(cell) + w * B(cell))) + m * log(1 - w),
+
+where ``m`` is a prior number of good values. An absurd value then costs all families
+the same, while a tail that thins out by degrees still tells them apart. Maximizing it
+needs no influence curve, so it is cheap:
+
+1. Guess the parameters from quantiles.
+2. Update ``w`` by the EM algorithm.
+3. Take a step of Fisher scoring in the parameters, and shorten it if it does not gain.
+4. Repeat from 2, until the gain is negligible or the family cannot win.
 """
 
 from collections.abc import Sequence
@@ -20,20 +29,33 @@ from skrobust.univariate.starts._initial import initial_values
 
 # The background is Cauchy in the logarithm of the distance, with this scale.
 _BACKGROUND_WIDTH = 4.0
-# Its share at first, and at most. Some of its mass falls among the good values.
-_FIRST_SHARE, _LARGEST_SHARE = 0.02, 0.4
+# The background's share at the start of a search.
+_FIRST_SHARE = 0.02
+# Its largest share. That is generous, since some of its mass falls among good values.
+_LARGEST_SHARE = 0.4
 # The share is estimated as if so many more values were known to be good. In a small
 # sample, a narrow family could else pass off a whole tail as errors.
 _KNOWN_GOOD = 30.0
-_MAX_STEPS, _LONGEST_MOVE, _DIFFERENCE_STEP = 40, 1.0, 1e-6
+# A search that is still gaining after so many steps keeps what it has.
+_MAX_STEPS = 40
+# No parameter moves further in one step, on its unbounded axis.
+_LONGEST_MOVE = 1.0
+# The step of the forward differences that give the scores.
+_DIFFERENCE_STEP = 1e-6
 # A gain in the log likelihood that could not change a choice.
 _NEGLIGIBLE = 0.01
 # A search is not expected to gain more than so many times its last and its next step.
 _OPTIMISM = 5.0
+# A search ends once a step that is cut to this share still does not gain.
+_SHORTEST_STEP = 0.01
+# The updates of the share for each step in the parameters.
+_EM_STEPS = 3
+# Added to the information, this holds a shape that the data say nothing of.
+_RIDGE = 0.1
 
 
 class Histograms(NamedTuple):
-    """Those of several columns, padded to one width."""
+    """The histograms of several columns, padded to one width."""
 
     cuts: Array  # the finite edges
     first: Array
@@ -44,12 +66,12 @@ class Histograms(NamedTuple):
     nonzero: Array
     zeros: Array
 
-    def chances(self, cdf: Array) -> Array:
+    def probabilities(self, cdf: Array) -> Array:
         """Return each cell's probability, from a cdf ``(..., p, cuts)``."""
         zero = 0 * cdf[..., :1]
-        reached = np.concatenate([zero, cdf, zero + 1], axis=-1)
-        starts = reached.shape[-1] * np.arange(len(self.cuts))[:, None]
-        flat = reached.reshape(*cdf.shape[:-2], -1)
+        padded_cdf = np.concatenate([zero, cdf, zero + 1], axis=-1)
+        starts = padded_cdf.shape[-1] * np.arange(len(self.cuts))[:, None]
+        flat = padded_cdf.reshape(*cdf.shape[:-2], -1)
         return np.fmax(
             flat.take(starts + self.last, -1) - flat.take(starts + self.first, -1), 0.0
         )
@@ -62,54 +84,65 @@ def log_likelihoods(model: Model, cells: Histograms, needed: Array) -> Array:
     """
     count, params = len(needed), _first_guess(model, cells)
     share = np.full((count, 1), _FIRST_SHARE)
-    best, trust = np.full(count, -np.inf), np.ones((count, 1))
+    best, step_length = np.full(count, -np.inf), np.ones((count, 1))
     trial, step = params.copy(), np.zeros((count, len(model.free)))
     rows = np.flatnonzero(np.isfinite(params).all(axis=1))
     active = cells
     for _ in range(_MAX_STEPS if len(rows) else 0):
         if len(rows) < len(active.cuts):
             active = take(cells, rows)
-        value, new_share, ascent, hope = _examine(
+        value, new_share, ascent, expected_gain = _examine(
             model, active, trial[rows], share[rows]
         )
         gain = value - best[rows]
         better, risen = gain > 0, rows[gain > 0]
         best[risen], params[risen] = value[better], trial[risen]
         share[risen], step[risen] = new_share[better], ascent[better]
-        trust[rows] = np.where(
-            better[:, None], np.minimum(2 * trust[rows], 1.0), trust[rows] / 4
+        step_length[rows] = np.where(
+            better[:, None],
+            np.minimum(2 * step_length[rows], 1.0),
+            step_length[rows] / 4,
         )
-        going = np.where(better, gain + hope > _NEGLIGIBLE, trust[rows, 0] > 0.01)
-        hopeless = better & (value + _OPTIMISM * (gain + hope) < needed[rows])
+        going = np.where(
+            better,
+            gain + expected_gain > _NEGLIGIBLE,
+            step_length[rows, 0] > _SHORTEST_STEP,
+        )
+        hopeless = better & (value + _OPTIMISM * (gain + expected_gain) < needed[rows])
         if not len(rows := rows[going & ~hopeless]):
             break
-        trial[rows] = model.move(params[rows], trust[rows] * step[rows])
+        trial[rows] = model.move(params[rows], step_length[rows] * step[rows])
     return best
 
 
 def _examine(
     model: Model, cells: Histograms, params: Array, share: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Return the log likelihood, the share, the next move and the gain it promises."""
+    """Do steps 2 and 3. Return the log likelihood, ``w``, the move and its gain."""
     count, k = len(params), len(model.free)
     moves = (np.eye(k + 1, k, -1) * _DIFFERENCE_STEP).repeat(count, axis=0)
     nearby = model.move(np.concatenate([params] * (k + 1)), moves)
     cuts = np.concatenate([cells.cuts] * (k + 1))
     cdf = model.cdf(model.standardize(cuts, nearby), nearby)
-    chances = cells.chances(cdf.reshape(k + 1, count, -1))
+    probabilities = cells.probabilities(cdf.reshape(k + 1, count, -1))
     total = cells.counts.sum(axis=1, keepdims=True) + _KNOWN_GOOD
-    for _ in range(3):  # The EM algorithm, for the share alone.
-        wild = share * cells.background
-        mixed = wild + (1 - share) * chances[0]
-        share = (cells.counts * wild / mixed).sum(axis=1, keepdims=True) / total
+    for _ in range(_EM_STEPS):  # The EM algorithm, for the share alone.
+        from_background = share * cells.background
+        mixed = from_background + (1 - share) * probabilities[0]
+        share = (cells.counts * from_background / mixed).sum(
+            axis=1, keepdims=True
+        ) / total
         share = np.minimum(np.maximum(share, _NEGLIGIBLE / total), _LARGEST_SHARE)
-    mixed = share * cells.background + (1 - share) * chances[0]
-    scores = (1 - share) * (chances[1:] - chances[0]) / (_DIFFERENCE_STEP * mixed)
+    mixed = share * cells.background + (1 - share) * probabilities[0]
+    scores = (
+        (1 - share)
+        * (probabilities[1:] - probabilities[0])
+        / (_DIFFERENCE_STEP * mixed)
+    )
     scores = scores.swapaxes(0, 1)
     weighted = scores * cells.counts[:, None]
     slope, information = weighted.sum(axis=2), weighted @ scores.swapaxes(1, 2)
-    # The ridge holds a shape that the data say nothing of, or that is at its limit.
-    ascent = solve_each(information + 0.1 * np.eye(k), slope)
+    ascent = solve_each(information + _RIDGE * np.eye(k), slope)
     ascent[~np.isfinite(ascent)] = 0.0
     ascent /= np.maximum(abs(ascent).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1.0)
     value = (cells.counts * np.log(mixed)).sum(axis=1)
@@ -158,8 +191,8 @@ def stack(columns: Sequence[ColumnSummary]) -> Histograms:
         nonzero=np.array([column.nonzero for column in columns]),
         zeros=np.array([column.zeros for column in columns]),
     )
-    chances = cells.chances(_background(cuts, cells.nonzero))
-    return cells._replace(background=np.maximum(chances, 1e-300))
+    probabilities = cells.probabilities(_background(cuts, cells.nonzero))
+    return cells._replace(background=np.maximum(probabilities, 1e-300))
 
 
 def _background(x: Array, quantiles: Array) -> Array:

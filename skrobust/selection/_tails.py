@@ -6,8 +6,8 @@ tails, and past the last value on each side. The likelihood-ratio statistic
 too: few values lie in a tail, and a family that is only roughly right in the middle is
 seldom right far out.
 
-If the test rejects, an estimator gets spliced tails, and a step judges cells by the
-column's own tails.
+If the test rejects, an estimator gets spliced tails, and a pipeline step judges a
+table's cells by their column's own tails.
 """
 
 from collections.abc import Iterable
@@ -36,7 +36,7 @@ from skrobust.univariate._rejection import (
 _LOWER_CUTS = np.array([0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.45])
 _CUTS = np.r_[_LOWER_CUTS, 1 - _LOWER_CUTS[::-1], 1.0]
 # A longer sample counts as this long, or a misfit of no consequence would show.
-_LONGEST = 20_000
+_LARGEST_TEST_SIZE = 20_000
 # The level of the test before a splice.
 _SPLICE_LEVEL = 0.02
 # Its level for cells. A needless own tail only costs some alarms, while a wrong family
@@ -49,14 +49,14 @@ _FAR = 2.0
 # A spliced tail holds this share of the values.
 _TAIL_SHARE = 0.1
 # It holds at least so many, which tell its shape to about 0.3.
-_FEWEST = 20
+_FEWEST_IN_TAIL = 20
 # A shorter sample gets no tails, which would hold over a fifth of it each.
-_SHORTEST = 100
+_FEWEST_FOR_TAILS = 100
 # It takes more distinct values than a tail has parameters to determine them.
 _FEWEST_DISTINCT = 4
 # Once its tails are cut off, a third parameter of the body is barely determined. It is
 # kept only for a family that is within this Kolmogorov distance of the data.
-_CLOSE = 0.05
+_CLOSE_DISTANCE = 0.05
 
 
 def fit_pvalue(outcome: Outcome, j: int) -> float:
@@ -73,7 +73,7 @@ def fit_pvalue(outcome: Outcome, j: int) -> float:
     cdf = model.cdf(cuts if model.recorded else model.standardize(cuts, params), params)
     seen, expected = (np.diff(np.r_[0.0, c, 1.0]) for c in (cumulative[places], cdf[0]))
     divergence = special.kl_div(seen.clip(0.0), expected.clip(1e-300)).sum()
-    statistic = 2 * min(weights.sum(), _LONGEST) * divergence
+    statistic = 2 * min(weights.sum(), _LARGEST_TEST_SIZE) * divergence
     return float(special.chdtrc(len(places) - 1, statistic))
 
 
@@ -91,7 +91,7 @@ def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
         or _shoulder_pvalue(curves[j : j + 1], data) < _CELL_LEVEL
     ):
         return OwnTails.of(data)
-    if fit.size[j] < _SHORTEST:
+    if fit.size[j] < _FEWEST_FOR_TAILS:
         # So few values may leave a family's tail free to let anything pass.
         own, probits = OwnTails.of(data), special.ndtri(_RARE) * INWARDS[None]
         upper = prediction_limits(curves[j : j + 1], fit.size[[j]], probits)[0, 1]
@@ -100,7 +100,7 @@ def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
 
 
 def _shoulder_pvalue(curves: Curves, data: Empirical) -> float:
-    """Return that of the count of values that are rare, but not far."""
+    """Return the Poisson p-value of the number of values that are rare, but not far."""
     limits = fitted_limits(curves, _RARE)
     far = data.median + _FAR * (limits - data.median)
     count = (weight_outside(data, limits) - weight_outside(data, far)).sum()
@@ -119,9 +119,9 @@ def spliced_families(
     x, weights = _distinct(kept)
     if model.inflated:
         x, weights = x[x != 0], weights[x != 0]
-    if weights.sum() < _SHORTEST or fit_pvalue(outcome, j) >= _SPLICE_LEVEL:
+    if weights.sum() < _FEWEST_FOR_TAILS or fit_pvalue(outcome, j) >= _SPLICE_LEVEL:
         return []
-    count = max(_TAIL_SHARE * weights.sum(), _FEWEST)
+    count = max(_TAIL_SHARE * weights.sum(), _FEWEST_IN_TAIL)
     ends = -_threshold(-x[::-1], weights[::-1], count), _threshold(x, weights, count)
     # A tail cannot be told from errors that make up much of it.
     wanted = np.isfinite(ends) & (
@@ -133,7 +133,10 @@ def spliced_families(
         return []
     lower, upper = (float(e) if w else None for e, w in zip(ends, wanted, strict=True))
     simple = [f for f in ranked if len(find_family(layers_of(f)[0], {}).parameters) < 3]
-    close = pit_of_values(model, kept, outcome.curves.params[[j]]).distance[0] <= _CLOSE
+    close = (
+        pit_of_values(model, kept, outcome.curves.params[[j]]).distance[0]
+        <= _CLOSE_DISTANCE
+    )
     bodies = dict.fromkeys(ranked[: int(close)] + simple[:1])
     # No member may fit a body that is cut off on both sides and has two modes.
     one_sided = [Spliced(body, None, upper) for body in simple[: int(wanted.all())]]
@@ -166,7 +169,7 @@ def _distinct(data: Empirical) -> tuple[Array, Array]:
 def _threshold(x: Array, weights: Array, count: float) -> float:
     """Return the cut with about that weight above it, or infinity if ties forbid."""
     beyond = weights[::-1].cumsum()[:-1]
-    possible = (beyond >= _FEWEST * (1 - 1e-9)) & (beyond < weights.sum() / 2)
+    possible = (beyond >= _FEWEST_IN_TAIL * (1 - 1e-9)) & (beyond < weights.sum() / 2)
     possible[: _FEWEST_DISTINCT - 1] = False
     if not possible.any():
         return np.inf
