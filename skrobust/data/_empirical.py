@@ -241,6 +241,12 @@ def _mad_beside_ties(mad: Array, distances: Empirical, ties: Array) -> Array:
     return np.where(blend > 0, mad + blend * (higher - mad), mad)
 
 
+def quantiles_of_tally(values: Array, counts: Array, levels: Array) -> Array:
+    """Return, of rising values, the first whose cumulative share reaches each level."""
+    cumulative = counts.cumsum()
+    return values[cumulative.searchsorted(levels * cumulative[-1])]
+
+
 def tally(x: Array, weights: Array) -> tuple[Array, Array]:
     """Return the distinct values, and their total weights."""
     values, places = np.unique(x, return_inverse=True)

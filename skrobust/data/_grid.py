@@ -9,6 +9,7 @@ take rising, distinct values, and how often each was seen.
 import numpy as np
 
 from skrobust._typing import Array
+from skrobust.data._empirical import quantiles_of_tally
 
 # Rounding shows as ties: each distinct value is seen so many times on average.
 _LEAST_REPEATS = 1.5
@@ -41,11 +42,13 @@ def grid_step(values: Array, counts: Array) -> float:
         return 0.0
     gaps, ties = np.diff(values), np.minimum(counts[1:], counts[:-1])
     order = np.argsort(gaps)
-    gap = _quantiles(gaps[order], ties[order], np.array([0.25]))[0]
+    gap = quantiles_of_tally(gaps[order], ties[order], np.array([0.25]))[0]
     # The gap has rounding errors. Take its shortest decimals that do about as well.
     steps = np.array([float(f"{gap:.{digits}g}") for digits in range(1, 18)])
     steps = steps[abs(steps / gap - 1) < _NEAR]
-    multiples = _quantiles(values, counts * (values != 0), _LEVELS) / steps[:, None]
+    multiples = (
+        quantiles_of_tally(values, counts * (values != 0), _LEVELS) / steps[:, None]
+    )
     if abs(multiples).max() > _MOST_STEPS:
         return 0.0
     offsets = np.quantile(
@@ -67,7 +70,7 @@ def find_grid(values: Array, counts: Array) -> tuple[float, float]:
     round_steps = np.outer(10.0 ** (np.floor(np.log10(span)) - np.arange(4)), [1, 2, 5])
     steps = np.unique(np.r_[gaps if (counts > 1).any() else [], round_steps.ravel()])
     # On a grid much wider than the data, all of them are near one point.
-    spread = np.ptp(_quantiles(values, weights, np.array([0.25, 0.75])))
+    spread = np.ptp(quantiles_of_tally(values, weights, np.array([0.25, 0.75])))
     usable = (span / _MOST_POINTS < steps) & (steps <= 1.01 * max(spread, gaps[1]))
     for step in steps[usable][::-1]:
         phases = 2 * np.pi * (values - origin) / step
@@ -76,8 +79,3 @@ def find_grid(values: Array, counts: Array) -> tuple[float, float]:
         if cosine > _EXACT_COSINE or (cosine > _LEAST_COSINE and significant):
             return float(step), origin
     return 0.0, 0.0
-
-
-def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    cumulative = weights.cumsum()
-    return values[cumulative.searchsorted(levels * cumulative[-1])]

@@ -153,9 +153,9 @@ def compare_families(
 
 def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
     fit, model, params = part.fit, part.curves.model, part.fit.params
-    gap = fitted = np.nan
+    distance = fitted = np.nan
     if isinstance(kept, IntervalSample):
-        table, gap = kept.turnbull, fit.distance[0]
+        table, distance = kept.turnbull, fit.distance[0]
         # Inside an interval, or past the last value seen, the quantile is not known.
         place = table.cdf.searchsorted(q)
         observed = np.r_[table.knots, np.nan][place] if table.exact[place] else np.nan
@@ -171,7 +171,7 @@ def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
                 np.nan,
             )
         if not isinstance(kept, IntervalSample):
-            gap = pit_of_values(model, data.map(model.record), params).distance[0]
+            distance = pit_of_values(model, data.map(model.record), params).distance[0]
     share = fit.rejected[0] / (fit.size[0] + fit.rejected[0])
-    values = gap, share, fitted, observed, *params[0]
+    values = distance, share, fitted, observed, *params[0]
     return dict(zip([*_COLUMNS, *model.names], values, strict=True))

@@ -18,6 +18,7 @@ from skrobust._typing import (
     StartLike,
 )
 from skrobust._warn import warn
+from skrobust.data._counts import ENTERED_LATE
 from skrobust.estimators._arguments import (
     is_integer,
     read_generator,
@@ -44,9 +45,13 @@ from skrobust.univariate._goodness import GoodnessOfFitResult, bootstrap_test, d
 from skrobust.univariate._result import Part, Result
 from skrobust.univariate.starts._start import find_start
 
+# Counts below this fit into 64-bit integers.
+_INT64_LIMIT = 2.0**63
+
 
 def _entered_late(result: Result) -> bool:
-    return any((part.fit.incomplete[:, -1] > 0).any() for part in result.parts)
+    late = (part.fit.incomplete[:, ENTERED_LATE] for part in result.parts)
+    return any((weights > 0).any() for weights in late)
 
 
 class RMXEstimator(DensityMixin, Conclusions):
@@ -64,8 +69,9 @@ class RMXEstimator(DensityMixin, Conclusions):
         "gev", "gpd", "pareto", "poisson", "binomial" or "negative_binomial", your own
         :class:`Family`, or a distribution such as ``scipy.stats.fisk``. "auto"
         chooses for each column, with zeros and rounding where the values call for them,
-        and passes over a column of codes, as "codes" does. A list gives the candidates.
-        A mapping gives any of these by column, and "auto" to the others.
+        and passes over a column of codes, such as ratings from 1 to 5, as "codes" does.
+        A list gives the candidates. A mapping gives any of these by column, and "auto"
+        to the others.
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, up to 0.5. A pair gives the curve that loses least
         over that range, and a number the best curve for it. 0 is the classical curve.
@@ -332,7 +338,11 @@ class RMXEstimator(DensityMixin, Conclusions):
 
         draws = result.gather(simulate, n_samples)
         counts = all(part.curves.model.discrete for part in result.parts)
-        if counts and (draws == np.floor(draws)).all() and (abs(draws) < 2.0**63).all():
+        if (
+            counts
+            and (draws == np.floor(draws)).all()
+            and (abs(draws) < _INT64_LIMIT).all()
+        ):
             draws = draws.astype(np.int64)
         return draws[0] if result.labels.single else draws.T
 

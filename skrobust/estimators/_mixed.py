@@ -50,23 +50,23 @@ def fit_mixed(
     for columns in (c for same in same_entries(families) for c in sample.groups(same)):
         if (family := families[columns[0]]) == CODES:
             continue
-        outcome = judged = fit(family, columns, needed=True)
+        outcome = without_errors = fit(family, columns, needed=True)
         part = Part(columns, outcome.fit, outcome.curves)
         doubtful = is_unsuited(part.fit) | part.fit.evident.any(axis=1)
         if not given["reject"] and (doubtful & chosen[columns]).any():
-            judged = fit(family, columns, reject=True)
-        unsuited = chosen[columns] & is_unsuited(judged.fit)
+            without_errors = fit(family, columns, reject=True)
+        unsuited = chosen[columns] & is_unsuited(without_errors.fit)
         part.fit.flags[unsuited] |= FitFlag.UNSUITED
         code_limits[columns[~unsuited]] = np.nan
 
         exact = not isinstance(sample.select(columns[:1]), IntervalSample)
         rows = np.flatnonzero(chosen[columns] & exact).tolist()
         if for_cells:
-            tails = _with_own_tails(tails, part, judged, rows)
+            tails = _with_own_tails(tails, part, without_errors, rows)
             parts.append(part)
         else:
             options = {
-                i: spliced_families(judged, i, bodies, bool(given["reject"]))
+                i: spliced_families(without_errors, i, bodies, bool(given["reject"]))
                 for i in rows
                 if (bodies := ranked[columns[i]])
             }
@@ -77,13 +77,13 @@ def fit_mixed(
 
 
 def _with_own_tails(
-    tails: OwnTails, part: Part, judged: Outcome, rows: list[int]
+    tails: OwnTails, part: Part, without_errors: Outcome, rows: list[int]
 ) -> OwnTails:
     """Add the tails of those of a part's columns that call for them."""
     for i in rows:
-        if own := own_tails(judged, i):
+        if own := own_tails(without_errors, i):
             tails = replaced(tails, part.columns[[i]], own)
-            if own.least[0] < 0 and judged.first_pass.tallies.outside[i]:
+            if own.least[0] < 0 and without_errors.first_pass.tallies.outside[i]:
                 part.fit.flags[i] |= FitFlag.NEGATIVE
     return tails
 

@@ -36,6 +36,8 @@ _NO_VALUE = re.compile(
     r"[\W_]*|#.*|[<>≤≥]=? ?-?[\d.,]+.*|n[./]? ?[ad]\.?|nan|null|none|missing|unknown",
     re.IGNORECASE,
 )
+# Distinct numbers outvote distinct words if they are over so many times as many.
+_DISTINCT_MAJORITY = 2
 
 
 class Notation(NamedTuple):
@@ -96,7 +98,7 @@ class Cells(NamedTuple):
         """
         words = self.words(numbers)
         by_row = self.counts[numbers].sum() > self.counts[words].sum()
-        return bool(by_row or numbers.sum() > 2 * words.sum())
+        return bool(by_row or numbers.sum() > _DISTINCT_MAJORITY * words.sum())
 
     def likeliest_notation(self) -> Notation:
         """Return the notation that reads most cells. In a tie, the mark is a point."""

@@ -13,7 +13,7 @@ from skrobust._typing import Array
 from skrobust.data._labels import Labels
 from skrobust.data._rows import Block, Rows
 from skrobust.data._tasks import compute, task
-from skrobust.inputs._dask import aligned_partitions, is_dask, read_labels
+from skrobust.inputs._dask import aligned_partitions, in_memory, is_dask, read_labels
 from skrobust.inputs._intervals import (
     Intervals,
     has_intervals,
@@ -69,13 +69,6 @@ class Responses(NamedTuple):
     def by_name(self) -> dict[str, Any]:
         """The values of :attr:`sizes`, as keyword arguments."""
         return {name: getattr(self, name) for name in self.sizes}
-
-
-def computed(*columns: Any) -> list[Any]:
-    """Bring the Dask columns among these to memory in one run, so that rows match."""
-    lazy = [column for column in columns if is_dask(column)]
-    found = iter(compute(lazy) if lazy else ())
-    return [next(found) if is_dask(column) else column for column in columns]
 
 
 @dataclass(frozen=True)
@@ -156,7 +149,7 @@ def _refuse_nonfinite(table: Table) -> None:
 def read_block(table: Table, given: Responses, link: Link, encode: Encoder) -> Block:
     """Check a table's values, and what goes with its rows. An absent y is NaN."""
     _refuse_nonfinite(table)
-    given = Responses(*computed(*given))
+    given = Responses(*in_memory(*given))
     count, name = len(table.values), link.model.name
     ones = np.broadcast_to(1.0, count)
     y, ends = np.broadcast_to(np.nan, count), None

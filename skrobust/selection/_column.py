@@ -10,7 +10,7 @@ import numpy as np
 
 from skrobust._numerics import just_below
 from skrobust._typing import Array
-from skrobust.data._empirical import Empirical, tally
+from skrobust.data._empirical import Empirical, quantiles_of_tally, tally
 from skrobust.data._grid import grid_step
 from skrobust.data._intervals import IntervalSample
 from skrobust.selection._codes import FEW_VALUES, code_limits
@@ -74,10 +74,10 @@ def describe(data: Empirical) -> ColumnSummary | None:
         ends = values[0] - gaps[0] / 2, values[-1] + gaps[-1] / 2
         cuts = np.r_[_between(values, weights), ends]
     histogram = _count(cuts, just_below(values), values, weights)
-    quantiles = _quantiles(values, weights, _LEVELS)
+    quantiles = quantiles_of_tally(values, weights, _LEVELS)
     others, zeros = quantiles, 0.0
     if nonzero.any() and not nonzero.all():
-        others = _quantiles(values, weights * nonzero, _LEVELS)
+        others = quantiles_of_tally(values, weights * nonzero, _LEVELS)
         share, nearest = weights[~nonzero][0] / total, abs(values[nonzero]).min()
         low, median, high = np.quantile(abs(others), [0.25, 0.5, 0.75])
         near = max(_NEAR_BY_MEDIAN * median, _NEAR_BY_IQR * (high - low))
@@ -118,14 +118,11 @@ def describe_intervals(sample: IntervalSample) -> ColumnSummary | None:
     )
 
 
-def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    cumulative = weights.cumsum()
-    return values[cumulative.searchsorted(levels * cumulative[-1])]
-
-
 def _between(values: Array, weights: Array) -> Array:
     """Return cuts half way between neighbors. The zeros get a cell of their own."""
-    places = values.searchsorted(_quantiles(values, weights * (values != 0), _CUTS))
+    places = values.searchsorted(
+        quantiles_of_tally(values, weights * (values != 0), _CUTS)
+    )
     zero = np.flatnonzero(values == 0)
     # As float32, gaps that differ by rounding alone are tied in any unit.
     gaps = (np.diff(values) / np.ptp(values)).astype(np.float32)

@@ -1,4 +1,9 @@
-"""The likely cause of a misfit, so that its warning can name a remedy."""
+"""The likely cause of a misfit, so that its warning can name a remedy.
+
+Each cause is a simple pattern in the data that the fitted family lacks: a point mass at
+0 or at an end, coarse rounding, counts that spread too widely, or values that begin
+well above the start of the support.
+"""
 
 import numpy as np
 
@@ -28,21 +33,20 @@ def likely_cause(
 
     # Under coarse rounding, other values are point masses too.
     before, after = data.jumps()
-    tied = (data.mass * (after - before > _POINT_MASS / 2)).sum(axis=1) / data.total.T[
-        0
-    ]
+    in_large_ties = after - before > _POINT_MASS / 2
+    tied = (data.mass * in_large_ties).sum(axis=1) / data.total[:, 0]
     coarse = (tied > shares.max(axis=1) + _POINT_MASS) & (not model.has_atoms)
 
     quartiles = 1 - model.informative(params)[:, None] * [0.75, 0.25]
     width = np.diff(model.restore(model.ppf(quartiles, params), params))
-    wide = (np.diff(data.quantile(quartiles)) > width)[:, 0] & model.discrete
+    overdispersed = (np.diff(data.quantile(quartiles)) > width)[:, 0] & model.discrete
     late = (below[:, 1] > distance / 2) & (model.outer_support[0] > -np.inf)
     causes = {
         # Such a family takes its first value from the user, and ties say little then.
         FitFlag.LATE_START: late & bool(threshold_names(model)),
         FitFlag.COARSE: coarse,
         FitFlag.EXCESS_ZEROS: zeros & (not model.inflated),
-        FitFlag.OVERDISPERSED: wide & bool(model.traits.wider),
+        FitFlag.OVERDISPERSED: overdispersed & bool(model.traits.wider),
         FitFlag.PILED_LOW: lowest,
         FitFlag.PILED_HIGH: highest,
     }

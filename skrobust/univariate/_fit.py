@@ -67,7 +67,7 @@ class Settings:
 
 
 class Fit(NamedTuple):
-    """The result for each column."""
+    """The estimates, counts and flags of some columns, with a row for each."""
 
     params: Array  # (K,)
     start: Array  # (K,)
@@ -90,7 +90,7 @@ class Fit(NamedTuple):
 
 
 def atoms(fit: Fit, model: Model) -> Array:
-    """Return the place of each column's point mass, or NaN if its fit is not one."""
+    """Return the value of each column whose fit is a point mass, and else NaN."""
     unfitted = np.isnan(fit.params[:, model.free]).all(axis=1)
     return np.where(unfitted, np.nan, fit.constant)
 
@@ -213,7 +213,7 @@ def _take_steps(
 
 
 def unchecked(count: int) -> tuple[Array, ...]:
-    """Return the last fields of a fit in which nothing was rejected or noticed."""
+    """Return the fields of ``Fit`` from ``rejected`` on, before any check has run."""
     counts = np.zeros(count), np.zeros((count, 2)), np.tile(EVERYTHING, (count, 1))
     # The room for the kept values is large, so the checks make it, after all rounds.
     return *counts, np.full(count, np.nan), *np.empty((2, count, 0))

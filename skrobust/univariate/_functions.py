@@ -12,6 +12,9 @@ from skrobust.influence._curves import Curves
 from skrobust.univariate._fit import Fit
 from skrobust.univariate._intervals import bounds
 
+# A NaN is taken for a moment that does not exist, if this moment does not either.
+_HIGHEST_MOMENT = 4
+
 Function = Callable[[Frozen], ArrayLike]
 
 
@@ -39,7 +42,7 @@ def _with_infinite_moments(model: Model, params: Array, values: Array) -> Array:
     """SciPy gives NaN for some moments that do not exist, and infinity for others."""
     values = values.copy()
     for j in np.flatnonzero(np.isnan(values).any(axis=1)):
-        if not np.isfinite(model.distribution(*params[j]).moment(4)):
+        if not np.isfinite(model.distribution(*params[j]).moment(_HIGHEST_MOMENT)):
             values[j, np.isnan(values[j])] = np.inf
     return values
 

@@ -27,7 +27,7 @@ from skrobust.univariate._rejection import fit_sample
 from skrobust.univariate.starts._start import FirstPass
 
 # By this size the statistic's law has settled, so longer samples are simulated at it.
-_LONGEST = 1000
+_LARGEST_SIMULATED_SIZE = 1000
 # So many simulated values are fitted at once, which bounds the memory.
 _BATCH_VALUES = 2**20
 
@@ -53,7 +53,7 @@ def bootstrap_test(
     statistics, params, sizes = _statistics(sample, settings, first_pass)
     pvalues = np.full(len(params), np.nan)
     for j in np.flatnonzero(~np.isnan(statistics)):
-        size = min(round(sizes[j]), _LONGEST)
+        size = min(round(sizes[j]), _LARGEST_SIMULATED_SIZE)
         # The radius, and so the curve, stays that of the full size.
         full, short = tuning.radius_per_share(np.array([sizes[j], size]))
         low, high = np.multiply(tuning.eps, full / short)

@@ -34,7 +34,7 @@ Quantity = Callable[[Array], Array]
 # each value: a robust spread has about half. Set by benchmarks/interval_coverage.py.
 _FREEDOM = 0.5
 # A lone parameter has no spread to estimate beside it, and so has more.
-_LONE_FREEDOM = 2.0
+_ONE_PARAMETER_FREEDOM = 2.0
 # The step of a difference quotient, in standard errors.
 _DIFFERENCE_STEP = 0.05
 # The step for a function with jumps, such as a quantile of counts.
@@ -45,7 +45,9 @@ _ASCENT_STEPS = 4
 _COSTLY_ASCENT_STEPS = 2
 # A function that is not monotone has extremes inside the ellipsoid too. It is tried at
 # these shares of the critical value, along its gradient.
-_ACROSS = np.linspace(-1.0, 1.0, 17)[:-1]
+_INTERIOR_SHARES = np.linspace(-1.0, 1.0, 17)[:-1]
+# The sensitivity is sought for so many columns at a time, which bounds the memory.
+_BATCH = 64
 
 
 def check_level(level: float) -> None:
@@ -142,7 +144,9 @@ def bounds(
             ends[side] = sign * np.fmax(sign * ends[side], far)
     if may_turn:
         edge = np.where(critical < np.inf, critical, 0.0)[:, None] * ellipsoid.gradient
-        values = [quantity(ellipsoid.params_at(share * edge)) for share in _ACROSS]
+        values = [
+            quantity(ellipsoid.params_at(share * edge)) for share in _INTERIOR_SHARES
+        ]
         ends = np.array(
             [np.fmin.reduce([ends[0], *values]), np.fmax.reduce([ends[1], *values])]
         )
@@ -151,7 +155,9 @@ def bounds(
 
 def t_radius(level: float, size: Array, count: int) -> Array:
     """Return the critical value for clean data, with ``count`` free parameters."""
-    freedom = effective_size(size, count) * (_FREEDOM if count > 1 else _LONE_FREEDOM)
+    freedom = effective_size(size, count) * (
+        _FREEDOM if count > 1 else _ONE_PARAMETER_FREEDOM
+    )
     distinct, place = np.unique(freedom, return_inverse=True)
     return special.stdtrit(distinct, (1 + level) / 2)[place]
 
@@ -176,7 +182,8 @@ def widened_radius(
 class _Ellipsoid:
     """A quantity near the estimate ``centre``, on axes of one standard error.
 
-    Those are the errors of the curves in ``errors``.
+    The standard errors come from the curves ``errors``, which may be at other
+    parameters.
     """
 
     def __init__(
@@ -215,7 +222,7 @@ class _Ellipsoid:
         sensitivity = np.concatenate(
             [
                 peak(self.errors[rows], partial(_size_along, directions[rows]))
-                for rows in slices(len(slopes), 64)
+                for rows in slices(len(slopes), _BATCH)
             ]
         )
         return widened_radius(critical, level, eps, sensitivity, self.size)

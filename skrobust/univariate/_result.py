@@ -95,7 +95,7 @@ class Result:
 
     @cached_property
     def ranges(self) -> Array:
-        """The values that pass in columns of constants or codes, and else NaN."""
+        """The values that pass in a constant column or in one of codes, and else NaN."""
         ranges = self.gather(
             lambda part: passing_range(part.fit.constant, part.fit.flags), 2
         )

@@ -22,7 +22,7 @@ from skrobust.univariate.starts._distances import cramer_von_mises
 
 # The quantiles at which the cdfs are compared.
 _LEVELS = (np.arange(31) + 0.5) / 31
-# A straight step may error its target cdf by this over sqrt(n), which is a quarter of
+# A straight step may miss its target cdf by this over sqrt(n), which is a quarter of
 # the empirical cdf's usual error.
 _TOLERANCE = 0.2
 

@@ -34,7 +34,7 @@ _LONGEST_MOVE = 1.0
 # A value may be real if it lies below the shift by up to so many standard errors. The
 # start's error is at least that of the bulk's place, the spread over sqrt(n).
 _NEAR = 3.0
-# The lowest real value is held between these quantiles of a sample's minimum.
+# The lowest real value is held between these two quantiles of a sample's minimum.
 _MINIMUM_LEVELS = np.array([0.02, 0.98])
 # A value is far if it lies a whole spread below this quantile of a sample's minimum.
 _FAR_LEVEL = 1e-3
@@ -115,7 +115,7 @@ def _cut(model: Model, params: Array, step: Array) -> Array:
 def _hold_to_lowest(
     curves: Curves, step: Array, lowest: Array, size: Array
 ) -> tuple[Array, Array]:
-    """Take a step with the correction 3. Return the parameters, and the whole move."""
+    """Take a step, corrected as in 3 above. Return the parameters and the move."""
     model, old, shift = curves.model, curves.params, len(curves.model.base.names) - 1
     params = model.displace(old, step)
     too_high = _minimum_quantile(model, params, _MINIMUM_LEVELS[0], size) > lowest[:, 1]

@@ -36,7 +36,8 @@ _STRAIGHT = 0.5
 # A shape such as Student's df goes to its upper limit if its reciprocal is within so
 # many standard errors of 0.
 _RECIPROCAL_ERRORS = 2.0
-# In small samples nearly any value is, so they count as being of this size.
+# In a small sample nearly any reciprocal is that near, so the standard error is taken
+# at a sample size of at least this.
 _RECIPROCAL_SIZE = 1600
 # To first order, a step moves the cdf by at most half its length in the information
 # norm. The trust region allows a little more.
@@ -150,7 +151,7 @@ def _backtrack(
 def _is_far(
     curves: Curves, mean: list[Array], step: Array, size: Array, before: Array
 ) -> Array:
-    """Tell where most data pull the same way, which hides how far off they are."""
+    """Tell where most data are clipped on one side, so that the step falls short."""
     model, variance = curves.model, curves.solution.variance
     usual = np.minimum(
         _SATURATION * curves.solution.upper, _USUAL_DEVIATIONS * np.sqrt(variance)

@@ -16,8 +16,8 @@ from skrobust._typing import Array, Eps, PerRow, Seed
 from skrobust.data._labels import shown
 from skrobust.estimators.regression._base import BaseRegression, rows_of
 from skrobust.families._candidates import TWO_LABELS
-from skrobust.inputs._dask import is_dask, lazily, map_blocks
-from skrobust.inputs._responses import Encoder, Responses, computed
+from skrobust.inputs._dask import in_memory, is_dask, lazily, map_blocks
+from skrobust.inputs._responses import Encoder, Responses
 from skrobust.inputs._tables import TableLike, Weights, read_weights
 from skrobust.regression._link import make_link
 
@@ -182,7 +182,7 @@ class RMXClassifier(ClassifierMixin, BaseRegression):
 
     def score(self, X: TableLike, y: TableLike, sample_weight: Weights = None) -> float:
         """Return the share of the labels that :meth:`predict` gets right."""
-        y, predicted, weights = computed(y, self.predict(X), sample_weight)
+        y, predicted, weights = in_memory(y, self.predict(X), sample_weight)
         return float(accuracy_score(y, predicted, sample_weight=weights))
 
 

@@ -21,9 +21,9 @@ from skrobust.estimators.regression._base import (
 )
 from skrobust.estimators.regression._scorer import divergence_score
 from skrobust.families._registry import FamilyLike
-from skrobust.inputs._dask import is_dask, lazily
+from skrobust.inputs._dask import in_memory, is_dask, lazily
 from skrobust.inputs._intervals import has_intervals
-from skrobust.inputs._responses import Responses, computed
+from skrobust.inputs._responses import Responses
 from skrobust.inputs._tables import TableLike, Weights
 from skrobust.regression._intervals import function_intervals
 from skrobust.regression._link import make_link
@@ -229,7 +229,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
             Responses(None, None, exposure, trials, sigma),
         )
         link, params = regression.link, regression.estimate.params
-        self._warn_of_lost(
+        self._warn_of_missing_sizes(
             given,
             spread="sigma" in self._fitted.sizes and not is_centered(link, params),
         )
@@ -259,7 +259,9 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         It leaves out the error of the fit, unlike :meth:`predict_interval`.
         ``exposure``, ``trials`` and ``sigma`` are as for :meth:`fit`.
         """
-        block = self._spread_rows(X, Responses(None, None, exposure, trials, sigma))
+        block = self._rows_for_distributions(
+            X, Responses(None, None, exposure, trials, sigma)
+        )
         return self._fitted.regression.distribution(block)
 
     @quiet
@@ -311,7 +313,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
                 "again to get prediction intervals."
             )
         given = Responses(None, None, exposure, trials, sigma)
-        self._warn_of_lost(given, spread=True)
+        self._warn_of_missing_sizes(given, spread=True)
         method, columns = partial(_bounds, level=level), INTERVAL_COLUMNS[1:]
         if is_dask(X):
             return lazily(self, method, X, columns.copy, **given.by_name)
@@ -367,11 +369,13 @@ class RMXRegressor(RegressorMixin, BaseRegression):
                 "function must take a frozen distribution, as lambda d: d.mean() "
                 f"does; got {function!r}."
             )
-        block = self._spread_rows(X, Responses(None, None, exposure, trials, sigma))
+        block = self._rows_for_distributions(
+            X, Responses(None, None, exposure, trials, sigma)
+        )
         values = function_intervals(self._fitted.regression, block, function, level)
         return pd.DataFrame(values.T, columns=INTERVAL_COLUMNS).rename_axis("quantity")
 
-    def _spread_rows(self, X: TableLike, given: Responses) -> Block:
+    def _rows_for_distributions(self, X: TableLike, given: Responses) -> Block:
         """Return prepared rows whose distributions are asked for."""
         fitted, block = rows_of(self, X, given)
         if fitted.regression.exact:
@@ -379,10 +383,10 @@ class RMXRegressor(RegressorMixin, BaseRegression):
                 "The fit is exact, so the responses have no spread and no "
                 "distribution. Use predict."
             )
-        self._warn_of_lost(given, spread=True)
+        self._warn_of_missing_sizes(given, spread=True)
         return block
 
-    def _warn_of_lost(self, given: Responses, *, spread: bool) -> None:
+    def _warn_of_missing_sizes(self, given: Responses, *, spread: bool) -> None:
         """Warn of what the fit had and a prediction lacks, ``sigma`` if spread matters.
 
         Without trials, a prediction is the probability, which is meant as often as not.
@@ -417,7 +421,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         given = self._like_fit(given)
         # What is missing has just been warned of.
         sizes = dict.fromkeys(self._fitted.sizes, 1) | given.by_name
-        y, predicted, weights = computed(
+        y, predicted, weights = in_memory(
             given.y, self.predict(X, **sizes), sample_weight
         )
         return float(r2_score(y, predicted, sample_weight=weights))

@@ -49,7 +49,7 @@ _PENALTY = 0.03
 # is no fit.
 _LARGEST_DISTANCE = 0.06
 # A new search must gain this share of the distance, or rounding would pick the result.
-_GAIN = 1e-4
+_LEAST_GAIN = 1e-4
 # An eigenvalue of the slopes' correlations below this says that two of them coincide.
 _SINGULAR = 1e-6
 # The nodes of a lattice leave out this probability on each side.
@@ -57,7 +57,7 @@ _NODE_TAIL = 1e-8
 # They are laid anew once the model has moved so that they leave out this much.
 _LARGEST_NODE_TAIL = 1e-5
 # Below a move of this length, Gauss-Newton converges at a steady rate.
-_SHORT = 1e-2
+_SHORT_MOVE = 1e-2
 # That rate, as a ratio of successive gains, is taken to be no better than this.
 _BEST_RATE = 4e-4
 # The curvature is updated if the log ratio of found to assumed is at least this. With
@@ -67,10 +67,13 @@ _LEAST_UPDATE = 0.12
 _LARGEST_UPDATE = 3.0
 # A line through the Q-Q plot is not robust. It is used from so many untied values on.
 _LINE_FROM = 20
-# And only if n times its distance is below this. The distance then has one minimum.
-_STRAIGHT = 0.1
+# It is used only if n times its distance is below this. The distance then has one
+# minimum.
+_STRAIGHT_QQ = 0.1
 # From so many columns on, a formula solves for two parameters faster than LAPACK.
 _LONG_STACK = 64
+# A tie at least doubles the cdf's jump of 1 / n, so a jump of this over n shows one.
+_TIED_JUMP = 1.5
 
 Comparison = AtValues | OnLattice | AtEntries
 Search = Callable[[Model, Comparison, Array], tuple[Array, Array]]
@@ -122,8 +125,9 @@ def _fit_qq_line(
     x, level, jump, weight = comparison
     if (level == level[:1]).all() and (weight == weight[:1]).all():
         level, jump, weight = level[:1], jump[:1], weight[:1]
-    # A tie at least doubles the jump of 1 / n.
-    if not (untied := (size >= _LINE_FROM) & (jump.max(axis=1) * size < 1.5)).any():
+    if not (
+        untied := (size >= _LINE_FROM) & (jump.max(axis=1) * size < _TIED_JUMP)
+    ).any():
         return params
     family, q = model.formulas, model.ppf(level, params[: len(level)])
     weight = weight * np.square(model.density(q, params[:1]) * family.inverse_slope(q))
@@ -134,7 +138,7 @@ def _fit_qq_line(
     spread = _dots(lever, q)
     slope = _dots(lever, z) / spread
     distance = (_dots(weight, z * z) - total * mean**2) / slope**2 - spread
-    straight = untied & (size * distance < _STRAIGHT)
+    straight = untied & (size * distance < _STRAIGHT_QQ)
     step = np.array([mean - slope * centre, np.log(slope)]).T
     return model.move(params, np.where(straight[:, None], step, 0.0))
 
@@ -234,7 +238,7 @@ def cramer_von_mises(
     for _ in range(_MAX_ITERATIONS):
         step = _newton_step(model, point, trust_radius)
         moved = model.move(point.params, step)
-        gain, short = -_dot(step, point.gradient), _longest(step) < _SHORT
+        gain, short = -_dot(step, point.gradient), _longest(step) < _SHORT_MOVE
         # A short step leaves an error as much below it as it is below the last one.
         rate = np.fmin(np.maximum(gain / (short * last_gain), _BEST_RATE), 1.0)
         going, last_gain = np.nonzero(gain * rate > _TOLERANCE**2)[0], gain
@@ -271,7 +275,9 @@ def search_again(
             nearby = take(comparison, rows)
             other, settled = cramer_von_mises(model, nearby, initial[rows])
             distance = nearby.distance(model, other).value
-            better = (distance < least[rows] * (1 - _GAIN)) | np.isnan(least[rows])
+            better = (distance < least[rows] * (1 - _LEAST_GAIN)) | np.isnan(
+                least[rows]
+            )
             rows = rows[better]
             found[rows], least[rows] = other[better], distance[better]
             converged[rows] = settled[better]

@@ -1,4 +1,8 @@
-"""Columns that hold one value, but for rounding noise or a few spikes."""
+"""Columns that hold one value, but for floating-point noise or a few spikes.
+
+Such a column has no spread to estimate. Noise, as between ``0.1 + 0.2`` and ``0.3``, is
+told from real digits by its spacings, which are small multiples of a power of 2.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from skrobust.diagnostics._flags import FitFlag
 _NOISE = 1e-9
 # Such noise takes at most so many values.
 _NOISE_VALUES = 32
-# Their gaps are so many leading bits times a power of 2.
+# Their spacings have at most so many significant bits.
 _NOISE_BITS = 3
 # Multiples of this are what users record, however large: whole numbers, halves.
 _EXACT = 2.0**-10

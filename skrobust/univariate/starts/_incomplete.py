@@ -11,6 +11,7 @@
 import numpy as np
 
 from skrobust._batches import take
+from skrobust._numerics import TINIEST
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
@@ -116,7 +117,7 @@ def _search(
     params = with_tails(model, data, params)
     if model.free_zeros:
         zero = np.zeros((len(data), 1))
-        low, high = zero - 5e-324 - model.step / 2, zero + model.step / 2
+        low, high = zero - TINIEST - model.step / 2, zero + model.step / 2
         inner = params[:, : len(base.names)]
         own = base.interval(low, high, inner, scores=False).probability
         extra = (data.share_at(zero) - own) / (1 - own)

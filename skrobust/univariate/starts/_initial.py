@@ -28,6 +28,12 @@ _REFINEMENTS = 7
 _HALF_WIDTH = 3.5
 # The most candidates that are evaluated at once.
 _MOST_CANDIDATES = 20_000
+# So many columns are searched at a time, which bounds the memory.
+_BATCH = 64
+# About the normal's standard deviation over its MAD.
+_SD_PER_MAD = 1.5
+# A grid is centered here and not at 0, where many families have a singular case.
+_OFF_ZERO = 0.1
 
 Loss = Callable[[Array], Array]
 
@@ -36,7 +42,7 @@ def initial_values(model: Model, data: Empirical) -> tuple[Array, bool]:
     """Return parameters, and whether they are only the best of a grid."""
     shapes = model.formulas.guess_shapes(data, model.fixed) if model.shapes else {}
     if shapes is None:
-        parts = [_grid_search(model, data[rows]) for rows in slices(len(data), 64)]
+        parts = [_grid_search(model, data[rows]) for rows in slices(len(data), _BATCH)]
         return np.concatenate(parts), True
     params = model.assemble(shapes, len(data))
     for j in model.shapes:
@@ -50,7 +56,7 @@ def initial_values_by_size(model: Model, data: Empirical) -> Array:
     Without a declared scale, a shape may be a mean, a variance or a rate in the data's
     unit. A grid that knows nothing of that unit can miss them.
     """
-    k, m, s = len(model.shapes), data.median, 1.5 * data.spread
+    k, m, s = len(model.shapes), data.median, _SD_PER_MAD * data.spread
     # The likeliest come first, since many shapes leave room for few sizes.
     sizes = [m, s, 1 + 0 * m, 4 + 0 * m, s**2, 1 / s, (m / s) ** 2, m / s**2, s**2 / m]
     sizes += [np.log(abs(m)), s / m, m / s, 1 / s**2]
@@ -142,8 +148,7 @@ def _grid_search(model: Model, data: Empirical) -> Array:
     # Densest in the middle, where most shapes are found.
     ticks = np.sinh(2 * np.linspace(-1, 1, points)) / np.sinh(2)
     offsets = np.array(list(product(ticks, repeat=len(shapes))))
-    # Not 0 itself, where many families have a singular special case.
-    middle = np.where((low < 0) & (high > 0.1), 0.1, (low + high) / 2)
+    middle = np.where((low < 0) & (high > _OFF_ZERO), _OFF_ZERO, (low + high) / 2)
     targets = _median_and_mad(model, data)
     if targets:
         # With the data matched in place, the later search gets anywhere from these.

@@ -7,7 +7,7 @@ through all of it. So compare counts instead. With the entries ``t_i``, let
 
 the expected less the observed share of rows up to ``x``. Each row adds a bounded term
 with mean 0. Without entry and censoring, ``D(x) = F(x) - F_n(x)``. The start minimizes
-the mean of ``D(x)**2`` over a few quantiles ``x``, and the check of fit uses ``D`` too.
+the mean of ``D(x)**2`` over a few quantiles ``x``.
 """
 
 from __future__ import annotations

@@ -53,6 +53,8 @@ Method = str | Array | Callable[[Array], object]
 _MATCHED_LEVELS = (np.arange(63) + 0.5) / 63
 # A cdf with shapes is costly, so from this length on the quick search comes first.
 _QUICK_SEARCH_FROM = 512
+# A sum of weights may fall short of a whole number by this much, from rounding.
+_WEIGHT_SLACK = 1e-9
 
 
 class Start(NamedTuple):
@@ -169,7 +171,7 @@ def _first_pass_of_intervals(
         fractional=np.zeros(1),
         incomplete=sample.count_incomplete(model),
     )
-    if (refused := _screen(model, tallies, data))[0]:
+    if (refused := _refusal_flags(model, tallies, data))[0]:
         params, flags = model.assemble({}, 1), refused
     elif callable(method) and not flags[0]:
         params = _call(model, method, data)
@@ -187,13 +189,13 @@ def _censored_off_support(model: Model, sample: IntervalSample) -> float:
     return float(sample.weights @ (left | right))
 
 
-def _screen(model: Model, tallies: Counts, data: Empirical) -> Array:
+def _refusal_flags(model: Model, tallies: Counts, data: Empirical) -> Array:
     """Return the flags that rule out any estimate."""
-    few = tallies.size < len(model.free) + 1 - 1e-9
+    few = tallies.size < len(model.free) + 1 - _WEIGHT_SLACK
     flags: Array = few * FitFlag.TOO_FEW
     flags |= (tallies.infinite > 0) * FitFlag.INFINITE
     flags |= (~few & (2 * tallies.outside >= tallies.size)) * FitFlag.MOSTLY_OUTSIDE
-    short = (tail_sizes(model, data) < FEWEST_IN_TAIL - 1e-9).any(axis=1)
+    short = (tail_sizes(model, data) < FEWEST_IN_TAIL - _WEIGHT_SLACK).any(axis=1)
     flags |= (short & ~few) * FitFlag.SHORT_TAIL
     if model.discrete:
         flags |= (abs(data.median[:, 0]) > LARGEST_COUNT) * FitFlag.HUGE_COUNTS
@@ -203,9 +205,9 @@ def _screen(model: Model, tallies: Counts, data: Empirical) -> Array:
 def _start(
     model: Model, method: Method, summary: BlockSummary
 ) -> tuple[Counts, Start, Sketch]:
-    """Screen a block of columns, and estimate those that pass."""
+    """Flag the columns of a block that cannot be fitted, and estimate the others."""
     tallies, data, extremes = summary
-    flags = _screen(model, tallies, data)
+    flags = _refusal_flags(model, tallies, data)
     # A location alone can be estimated without any spread.
     needs_spread = model.free != [model.location]
     constant = (data.values[:, 0] == data.values[:, -1]) & needs_spread
