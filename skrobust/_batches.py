@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 
 from skrobust._numerics import quiet
-from skrobust._typing import Array, Rows
+from skrobust._typing import Array, Indexer
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 R = TypeVar("R")
@@ -21,7 +21,7 @@ def apply(function: Callable[..., Array], *records: Record) -> Record:
     return type(records[0])(*map(function, *records))
 
 
-def take(record: Record, rows: Rows) -> Record:
+def take(record: Record, rows: Indexer) -> Record:
     """Select rows of every field."""
     return apply(lambda field: field[rows], record)
 

@@ -9,7 +9,8 @@ from scipy import stats
 
 # Left without a dtype: NumPy's stubs lose track of it in most expressions.
 Array: TypeAlias = NDArray[Any]
-Rows: TypeAlias = slice | Array
+# What selects rows of an array.
+Indexer: TypeAlias = slice | Array
 # Results whose type follows the input. As unions, every use of them would need a cast.
 PerColumn: TypeAlias = Any  # a float for one sample, and an array for a table
 PerRow: TypeAlias = Any  # an array, a data frame by set_output, or lazy for Dask

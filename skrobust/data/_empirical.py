@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from skrobust._numerics import TINIEST, just_below, pack_rows, row_search
-from skrobust._typing import Array, Rows
+from skrobust._typing import Array, Indexer
 
 # The relative error of a few floating-point operations.
 _ROUNDING = 4 * np.finfo(float).eps
@@ -60,7 +60,7 @@ class Empirical:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: Rows) -> Empirical:
+    def __getitem__(self, rows: Indexer) -> Empirical:
         weights = None if self.weights is None else self.weights[rows]
         part = Empirical(self.values[rows], weights)
         # The spread takes a sort, so hand it on if it is known.

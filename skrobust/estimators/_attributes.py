@@ -27,7 +27,7 @@ class FittedAttributes(Base):
 
     def _keep(self, result: Result) -> None:
         self._result = result
-        if result.uniform:
+        if result.one_family:
             self.influence_curve_ = wrap(result.parts[0].curves, result.labels.single)
         else:
             self.influence_curve_ = _each(result, lambda part: wrap(part.curves, True))
@@ -95,7 +95,7 @@ class FittedAttributes(Base):
     def distribution_(self) -> Frozen:
         """The fitted model, as a frozen SciPy distribution."""
         result = self._fitted
-        if not result.uniform:
+        if not result.one_family:
             return _each(
                 result, lambda part: part.curves.model.distribution(*part.fit.params[0])
             )

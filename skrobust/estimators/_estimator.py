@@ -280,7 +280,7 @@ class RMXEstimator(DensityMixin, Conclusions):
         no meaning for a density with a pole as steep as a gamma's of shape 0.2 or less.
         """
         result = self._fitted
-        discrete = result.uniform and result.parts[0].curves.model.discrete
+        discrete = result.one_family and result.parts[0].curves.model.discrete
         sample, labels = open_sample(
             X, sample_weight, discrete, read_runner(self.n_jobs)
         )
@@ -411,7 +411,7 @@ class RMXEstimator(DensityMixin, Conclusions):
             own = own.as_recorded(model) if model.recorded else own
             first_pass = find_start(own, model, settings.start)
             weighted, names = sample_weight is not None, labels.select(part.columns)
-            refuse(model, names, first_pass, weighted=weighted, whole=result.uniform)
+            refuse(model, names, first_pass, weighted=weighted, whole=result.one_family)
             return bootstrap_test(own, first_pass, settings, n_resamples, rng)
 
         return GoodnessOfFitResult(*map(labels.shaped, result.gather(test, 2).T))

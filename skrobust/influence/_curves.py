@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skrobust._batches import distinct_rows, slices, take
-from skrobust._typing import Array, Rows
+from skrobust._typing import Array, Indexer
 from skrobust.families._model import Model
 from skrobust.influence._problem import Problem, Solution
 
@@ -62,7 +62,7 @@ class Curves:
     def __len__(self) -> int:
         return len(self.params)
 
-    def __getitem__(self, rows: Rows) -> Curves:
+    def __getitem__(self, rows: Indexer) -> Curves:
         if isinstance(rows, slice) and rows == slice(0, len(self)):
             return self
         return Curves(self.problem, self.params[rows], take(self.solution, rows))

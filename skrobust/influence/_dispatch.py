@@ -36,7 +36,7 @@ from skrobust.influence._problem import Problem, Solution
 from skrobust.influence._quadrature import quadrature_groups
 from skrobust.influence._solve import solve
 
-Interval = tuple[float, float]
+Range = tuple[float, float]
 
 # Levels are interpolated in their logarithm, as a scale would be.
 _LEVEL_AXIS = Axis(Parameter("level", role="scale"))
@@ -48,7 +48,7 @@ class _Request(NamedTuple):
     """What all keys share. A key is a row of standard parameters, and then a level."""
 
     problem: Problem
-    interval: Interval
+    interval: Range
     criterion: str
     cniper: bool
 
@@ -57,7 +57,7 @@ def optimal_curves(
     problem: Problem,
     params: Array,
     level: Array,
-    interval: Interval = (1.0, 1.0),
+    interval: Range = (1.0, 1.0),
     *,
     criterion: str = "mse",
     cniper: bool = False,

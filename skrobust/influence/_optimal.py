@@ -9,7 +9,7 @@ from skrobust._numerics import quiet
 from skrobust._typing import Fixed
 from skrobust.families._registry import FamilyLike, make_model, read_params
 from skrobust.influence._criteria import RISKS
-from skrobust.influence._dispatch import Interval, optimal_curves
+from skrobust.influence._dispatch import Range, optimal_curves
 from skrobust.influence._influence_curve import (
     InfluenceCurve,
     warn_if_unconverged,
@@ -122,7 +122,7 @@ def optimal_influence_curve(
 
 def _read_criterion(
     radius: Radius, efficiency: float | None, bound: float | None, risk: str
-) -> tuple[str, float, Interval]:
+) -> tuple[str, float, Range]:
     """Return the criterion, its level, and the interval that multiplies the level."""
     check_choice("risk", risk, RISKS)
     options = {"radius": radius, "efficiency": efficiency, "bound": bound}

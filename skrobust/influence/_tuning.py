@@ -12,7 +12,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.influence._curves import Curves
-from skrobust.influence._dispatch import Interval, optimal_curves
+from skrobust.influence._dispatch import Range, optimal_curves
 from skrobust.influence._problem import Problem, check_efficiency
 
 # For the normal, the worst MSE is then within 1% of the best, for n from 10 to 200 and
@@ -23,7 +23,7 @@ _SMALL_SAMPLE_TERM = 5.0
 class Tuning(NamedTuple):
     """What decides the radius. An efficiency overrides the other two."""
 
-    eps: Interval
+    eps: Range
     efficiency: float | None = None
     finite_sample: bool = False
 

@@ -57,7 +57,7 @@ def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Arra
         np.c_[rows.lows, rows.highs][censored], rows.weights[censored]
     )
     if len(x) + len(ends) < len(model.free) + (not model.discrete):
-        return model.assemble({}, 1)
+        return model.nan_params()
     if len(x) > 2 * _GROUPS:
         at_atom = np.isin(x, FittedDistribution(model, start).atoms)
         means, totals = _grouped(x[~at_atom], weights[~at_atom])
@@ -90,7 +90,7 @@ def maximum_likelihood(model: Model, start: Array, rows: IntervalSample) -> Arra
             break
         if before - loss(params) < _LEAST_GAIN:
             return params
-    return model.assemble({}, 1)
+    return model.nan_params()
 
 
 def _grouped(x: Array, weights: Array) -> tuple[Array, Array]:

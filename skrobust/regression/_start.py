@@ -328,7 +328,7 @@ def _complete(
     link, model, block = search.link, search.link.model, search.block
     sizes, coefficients = search.residuals(found)[0][0], found[0]
     trusted = (sizes <= _WIDE * scale) & (block.weights > 0)
-    params = model.assemble({}, 1)
+    params = model.nan_params()
     if link.pivotal and scale <= search.floor and link.nuisance:
         if model.scale in link.nuisance:
             params[:, model.scale] = 0.0

@@ -125,7 +125,7 @@ def report(result: Result, *, for_cells: bool = False) -> None:
             "was fitted. Name a family, or a list of them, to have one all the same."
         )
     doubtful = [part for part in result.parts if part.fit.flags.any()]
-    if result.uniform and doubtful and result.code_limits is None:
+    if result.one_family and doubtful and result.code_limits is None:
         fit, model = doubtful[0].fit, doubtful[0].curves.model
         if (
             np.isnan(fit.params).any(axis=1) & (fit.flags & FitFlag.IRREGULAR > 0)

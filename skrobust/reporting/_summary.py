@@ -50,7 +50,7 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
         if (part := result.column(j))
     ]
     title, tables = "a family for each column", []
-    if result.uniform:
+    if result.one_family:
         problem = result.parts[0].curves.problem
         title = f"the {problem.model.name} family"
         method += f", {problem.neighborhood} neighborhood, {problem.norm} norm"
@@ -64,7 +64,8 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
         )
         counted = np.any([part.fit.incomplete[0] > 0 for part in parts], axis=0)
         checks = pd.concat(
-            [_diagnostics(part, not result.uniform, counted) for part in parts], axis=1
+            [_diagnostics(part, not result.one_family, counted) for part in parts],
+            axis=1,
         )
         tables = [
             estimates.droplevel(0) if labels.single else estimates,

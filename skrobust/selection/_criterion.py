@@ -152,7 +152,7 @@ def _examine(
 
 def _first_guess(model: Model, cells: Histograms) -> Array:
     x = cells.nonzero if model.inflated else cells.quantiles
-    base, params = model.base, model.assemble({}, len(x))
+    base, params = model.base, model.nan_params(len(x))
     # Rounding may have put good values on an end of the support, such as 0.
     low, high = base.outer_support
     data = Empirical.of(np.where((low <= x) & (x <= high), x, np.nan))

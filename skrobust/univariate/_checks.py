@@ -254,4 +254,4 @@ def _usual_cdf(size: Array, share: Array | float) -> list[Array]:
 def _usual_places(model: Model, size: float) -> list[Array]:
     """Return the same as ``z``, for a model of fixed form. That spares the cdf."""
     ends = _usual_cdf(np.array([size]), 1.0)
-    return [model.ppf(q.clip(0, 1), model.assemble({}, 1)) for q in ends]
+    return [model.ppf(q.clip(0, 1), model.nan_params()) for q in ends]

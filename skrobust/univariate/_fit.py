@@ -225,7 +225,7 @@ def _valid(model: Model, params: Array) -> Array:
     values = params.T.copy()  # NumPy is slow on a short last axis.
     if (valid := (low <= values) & (values <= high)).all():
         return params
-    return np.where(valid.all(axis=0)[:, None], params, model.assemble({}, 1))
+    return np.where(valid.all(axis=0)[:, None], params, model.nan_params())
 
 
 def _curve_flags(curves: Curves) -> Array:

@@ -79,7 +79,7 @@ def solve_with_entry(
                 tuning.solve_again, problem, typical, curves.params, chosen.radius
             )
         if not curves.solution.regular[0]:
-            return replace(curves, params=problem.model.assemble({}, 1)), False
+            return replace(curves, params=problem.model.nan_params()), False
         curves, unsettled = _find_root(sample, curves)
     solution = curves.solution._replace(inefficiency=chosen.inefficiency)
     drawn = not tuning.classical and _is_drawn_away(curves, start, entries.total[0])
@@ -138,7 +138,7 @@ def _find_root(sample: IntervalSample, curves: Curves) -> tuple[Curves, bool]:
 
     origin = np.zeros(len(axes))
     if not np.isfinite(mean(origin)).all():
-        return replace(curves, params=model.assemble({}, 1)), False
+        return replace(curves, params=model.nan_params()), False
     found = optimize.least_squares(
         mean, origin, slope, xtol=_TOLERANCE, gtol=_TOLERANCE, max_nfev=_MAX_EVALUATIONS
     )

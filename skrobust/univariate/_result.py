@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._batches import replaced, take
-from skrobust._typing import Array, Rows
+from skrobust._typing import Array, Indexer
 from skrobust.data._labels import Labels
 from skrobust.diagnostics._own_tails import OwnTails
 from skrobust.diagnostics._predictive import Stretch
@@ -26,7 +26,7 @@ class Part(NamedTuple):
     fit: Fit
     curves: Curves
 
-    def select(self, rows: Rows) -> "Part":
+    def select(self, rows: Indexer) -> "Part":
         """Return the part of some of these columns."""
         return Part(self.columns[rows], take(self.fit, rows), self.curves[rows])
 
@@ -68,7 +68,7 @@ class Result:
         return stretch
 
     @property
-    def uniform(self) -> bool:
+    def one_family(self) -> bool:
         """Whether one family serves all columns."""
         return len(self.parts) == 1 and len(self.parts[0].columns) == self.labels.width
 
@@ -95,7 +95,7 @@ class Result:
 
     @cached_property
     def ranges(self) -> Array:
-        """The values that pass in a constant column or in one of codes, and else NaN."""
+        """The values that pass in a constant column or one of codes, and else NaN."""
         ranges = self.gather(
             lambda part: passing_range(part.fit.constant, part.fit.flags), 2
         )
@@ -107,7 +107,7 @@ class Result:
 
     def gather(self, function: Callable[[Part], Array], *shape: int) -> Array:
         """Join the parts' results, each of this shape for a column. NaN fills gaps."""
-        if self.uniform:
+        if self.one_family:
             return function(self.parts[0])
         values = np.full((self.labels.width, *shape), np.nan)
         for part in self.parts:
@@ -116,7 +116,7 @@ class Result:
 
     def by_parameter(self, function: Callable[[Part], Array], *shape: int) -> Array:
         """Like :meth:`gather`, with a last axis that is spread over :attr:`names`."""
-        if self.uniform:
+        if self.one_family:
             return function(self.parts[0])
         values = np.full((len(self.names), *shape[::-1], self.labels.width), np.nan)
         for part in self.parts:
@@ -126,14 +126,17 @@ class Result:
                 values[self.names.index(name)][..., part.columns] = own
         return values.T
 
-    def within(self, columns: slice) -> Iterator[tuple[Rows, Part]]:
+    def within(self, columns: slice) -> Iterator[tuple[Indexer, Part]]:
         """Yield the parts of adjacent columns, each with its places among them."""
         for part in self.parts:
             first, last = part.columns.searchsorted([columns.start, columns.stop])
             if last > first:
                 whole = last - first == len(part.columns)
                 own = part if whole else part.select(slice(first, last))
-                yield slice(None) if self.uniform else own.columns - columns.start, own
+                yield (
+                    slice(None) if self.one_family else own.columns - columns.start,
+                    own,
+                )
 
     def cells(
         self,
@@ -143,7 +146,7 @@ class Result:
         *shape: int,
     ) -> Array:
         """Apply each part to its rows of the data ``x`` of adjacent columns."""
-        if self.uniform:
+        if self.one_family:
             return function(next(self.within(columns))[1], x)
         values = np.full((*x.shape, *shape), np.nan)
         for rows, part in self.within(columns):

@@ -63,7 +63,7 @@ def from_values(model: Model, data: Empirical, method: str) -> tuple[Array, Arra
     data = data.map(model.record)
     if isinstance(model, SplicedModel) and model.body.free:
         # The body and the tails share no parameter, so each has its own values.
-        params, body = model.assemble({}, len(data)), model.body
+        params, body = model.nan_params(len(data)), model.body
         inside = data.within(np.tile(model.thresholds, (len(data), 1)))
         params[:, : len(body.names)], converged = from_values(body, inside, method)
         return with_tails(model, data, params), converged
@@ -110,7 +110,7 @@ def _search(
     comparison: Comparison,
 ) -> tuple[Array, Array]:
     base = model.base
-    params = model.assemble({}, len(data))
+    params = model.nan_params(len(data))
     if base.free:
         imputed = _impute(base, data, lows, highs, model.inflated)
         params[:, : len(base.names)] = initial_values(base, imputed)[0]

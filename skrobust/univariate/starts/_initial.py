@@ -115,7 +115,7 @@ def _standard_median_and_mad(model: Model, params: Array) -> tuple[Array, Array]
 
 @lru_cache(maxsize=64)
 def _cached_median_and_mad(model: Model) -> tuple[Array, Array]:
-    return _standard_median_and_mad(model, model.assemble({}, 1))
+    return _standard_median_and_mad(model, model.nan_params())
 
 
 def _match_location_scale(

@@ -18,7 +18,7 @@ import numpy as np
 
 from skrobust._batches import concatenate, take
 from skrobust._numerics import just_below
-from skrobust._typing import Array, Rows
+from skrobust._typing import Array, Indexer
 from skrobust.data._counts import BlockSummary, Counts, merge_summaries, summarize_block
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
@@ -116,7 +116,7 @@ def find_start(sample: Sample, model: Model, method: Method) -> FirstPass:
     return FirstPass(concatenate(counts), concatenate(starts), list(sketches))
 
 
-def for_columns(method: Method, columns: Rows) -> Method:
+def for_columns(method: Method, columns: Indexer) -> Method:
     """Return the method for some of the columns."""
     return method[columns] if isinstance(method, np.ndarray) else method
 
@@ -139,14 +139,14 @@ def point_mass(model: Model, x: Array) -> Array:
         )
     low, high = model.outer_support
     possible = ((low <= x) & (x <= high))[:, None]
-    return np.where(possible, model.assemble(values, len(x)), model.assemble({}, 1))
+    return np.where(possible, model.assemble(values, len(x)), model.nan_params())
 
 
 def _first_pass_of_intervals(
     sample: IntervalSample, model: Model, method: Method
 ) -> FirstPass:
     """Find the start. In the counts, a row is its point nearest the start's median."""
-    params, flags, centre = model.assemble({}, 1), np.zeros(1, dtype=int), 1.0
+    params, flags, centre = model.nan_params(), np.zeros(1, dtype=int), 1.0
     if sample.weights.sum() > len(model.free):
         flags |= (
             lacks_maximum(model, sample.lows[None], sample.highs[None])
@@ -172,7 +172,7 @@ def _first_pass_of_intervals(
         incomplete=sample.count_incomplete(model),
     )
     if (refused := _refusal_flags(model, tallies, data))[0]:
-        params, flags = model.assemble({}, 1), refused
+        params, flags = model.nan_params(), refused
     elif callable(method) and not flags[0]:
         params = _call(model, method, data)
     start = Start(params, np.full(1, np.nan), flags)
@@ -227,7 +227,7 @@ def _start(
     if usable.all():
         params, flags = _estimate(model, method, data, needs_spread)
     else:
-        params = model.assemble({}, len(data))
+        params = model.nan_params(len(data))
         if usable.any():
             own = for_columns(method, usable)
             params[usable], flags[usable] = _estimate(
