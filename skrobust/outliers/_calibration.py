@@ -20,20 +20,24 @@ from skrobust.data._empirical import Empirical
 
 # No prediction is trusted further than this, or an exact relation would flag rounding.
 LEAST_SCALE = 0.05
-# Lighter tails flag real rows, and heavier ones would flag nothing.
+# The range of the degrees of freedom. Lighter tails flag real rows, and heavier ones
+# would flag nothing.
 _DEGREES = np.geomspace(8.0, 2.0, 20)
-# The upper one is as far out as 200 rows can tell.
+# The two quantiles of step 1. The upper one is as far out as 200 rows can tell.
 _MATCHED_LEVELS = np.array([0.75, 0.98])
 # The likelihoods are those of so many quantiles, whatever the number of rows.
 _LEVELS = (np.arange(200) + 0.5) / 200
-# The degrees of freedom of a t without errors, and of a core: heavy, or all but normal.
+# The degrees of freedom that are tried for a t without errors.
 _PLAIN_DEGREES = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
+# Those that are tried for a core: heavy, or all but normal.
 _CORE_DEGREES = (4.0, 100.0)
-# An unrelated cell is about the difference of two standardized values, or far worse.
+# An unrelated cell's residual is about the difference of two standardized values.
 _WIDE_SCALE = 1.3
+# It may also be far worse, so its law has a heavy tail.
 _WIDE_DEGREES = 4.0
-# Where EM starts, and about the steps that it takes to settle from there.
+# The share of errors at which EM starts.
 _FIRST_SHARE = 0.05
+# About the steps that it takes to settle from there.
 _EM_STEPS = 15
 # A core with a larger share beside it is just the peak of the distribution.
 _LARGEST_SHARE = 0.4
@@ -68,7 +72,7 @@ def calibrate(residuals: Array, z: Array, predictions: Array) -> tuple[Array, Ar
 
 
 def t_log_density(x: Array, scale: Array | float, degrees: Array | float) -> Array:
-    """Return that of Student's t."""
+    """Return the log density of Student's t."""
     constant = special.betaln(0.5, degrees / 2) + np.log(np.sqrt(degrees) * scale)
     return -(degrees + 1) / 2 * np.log1p((x / scale) ** 2 / degrees) - constant
 

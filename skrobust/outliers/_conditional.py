@@ -31,7 +31,7 @@ class Conditionals(NamedTuple):
 
 
 def conditionals(z: Array, precision: Array) -> Conditionals:
-    """Return them for centered rows ``(n, p)`` with NaN for missing cells."""
+    """Return each cell's law, for centered rows ``(n, p)`` with NaN where missing."""
     missing, p = np.isnan(z), len(precision)
     filled = np.where(missing, 0.0, z)
     diagonal = np.tile(np.diag(precision), (len(z), 1))

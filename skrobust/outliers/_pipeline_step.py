@@ -25,6 +25,9 @@ from skrobust.inputs._intervals import refuse_intervals
 from skrobust.inputs._tables import Table, TableLike, Weights, as_array, read_table
 from skrobust.univariate._result import Result
 
+# Below this rate, the limits are no longer accurate.
+_LEAST_ALPHA = 1e-10
+
 
 class Step(Base):
     """Holds an :class:`RMXEstimator` as ``estimator_``."""
@@ -154,7 +157,8 @@ for _name in ("transform", "fit_transform"):
 
 def check_alpha(alpha: float) -> None:
     """Refuse a false-alarm rate outside the range in which limits are accurate."""
-    if not (isinstance(alpha, Real) and 1e-10 <= float(alpha) < 1):
+    if not (isinstance(alpha, Real) and _LEAST_ALPHA <= float(alpha) < 1):
         raise ValueError(
-            f"alpha must be a rate from 1e-10 up to 1, such as 0.01; got {alpha!r}."
+            f"alpha must be a rate from {_LEAST_ALPHA:g} up to 1, such as 0.01; got "
+            f"{alpha!r}."
         )

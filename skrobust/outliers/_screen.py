@@ -45,7 +45,7 @@ class ColumnFits(NamedTuple):
     to_fitted: ToFitted | None = None  # only for a pickle of version 2
 
     def log_pvalues(self, columns: Array, x: Array) -> Array:
-        """Return those of cells, each in its own column."""
+        """Return the log p-values of cells, each under the fit of its own column."""
         order, sizes = sort_into(columns, len(self.bounds))
         logs, starts = np.empty(len(x)), sizes.cumsum() - sizes
         finite = np.where(np.isinf(x), np.nan, x)
@@ -73,7 +73,7 @@ class Band(NamedTuple):
 
     @property
     def ordinary(self) -> Array:
-        """The cells, with NaN for those."""
+        """The cells, with NaN for those that their own column flags."""
         return np.where(self.outside, np.nan, self.x)
 
 

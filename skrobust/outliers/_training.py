@@ -181,7 +181,9 @@ def _fit_relations(
 
 def _draw(weights: Array, most: int) -> Array:
     """Return each row as often as it was seen, or a stratified sample of those."""
-    reached = weights.cumsum()
-    count = min(round(reached[-1]), most)
+    cumulative = weights.cumsum()
+    count = min(round(cumulative[-1]), most)
     offsets = np.random.default_rng(0).random(count)
-    return reached.searchsorted((np.arange(count) + offsets) * (reached[-1] / count))
+    return cumulative.searchsorted(
+        (np.arange(count) + offsets) * (cumulative[-1] / count)
+    )

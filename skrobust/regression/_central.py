@@ -25,6 +25,8 @@ _CONCENTRATIONS = 2
 _FAR = 10.0
 # Fewer rows for each column than this give no covariance worth having.
 _ROWS_PER_COLUMN = 5
+# A direction with a smaller share of the largest eigenvalue is not in the rows' span.
+_LEAST_EIGENVALUE = 1e-12
 
 
 def central_rows(block: Block, column_types: ColumnTypes) -> tuple[Array, Array]:
@@ -57,5 +59,5 @@ def central_rows(block: Block, column_types: ColumnTypes) -> tuple[Array, Array]
 def whiten(x: Array, weights: Array) -> Array:
     """Return the map under which rows have unit second moments, in their own span."""
     values, vectors = np.linalg.eigh((x.T * weights) @ x / weights.sum())
-    kept = values > 1e-12 * values.max(initial=0.0)
+    kept = values > _LEAST_EIGENVALUE * values.max(initial=0.0)
     return vectors[:, kept] / np.sqrt(values[kept])

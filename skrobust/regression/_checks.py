@@ -20,16 +20,21 @@ from skrobust.regression._fit import RegressionOutcome
 from skrobust.regression._rejection import find_gaps, standardized_residuals
 from skrobust.regression._response import tail_probabilities
 
-# An end of the predictor is lost with so many of its rows.
+# An end of the predictor is lost if most of its rows were rejected, and at least so
+# many.
 _LOST_ROWS = 10
-# In a long table, it takes this share of all rows.
+# In a long table, they must also be this share of all rows.
 _LOST_SHARE = 0.005
-# So many of them must lie next to kept rows, which a cluster of errors does not.
+# So many of them must adjoin the kept rows, which a cluster of errors does not.
 _ADJOINING = 3
-# This share more must, since beside many errors a few good rows are rejected too.
+# So must this share of them on top: beside many errors, a few good rows are lost too.
 _ADJOINING_SHARE = 0.02
-# Next to them is up to this factor times the leverage of nearly the farthest.
+# A row adjoins if its leverage is at most this times that at the edge of the kept rows.
 _NEAR = 2.25
+# That edge is this quantile of their leverages.
+_EDGE_LEVEL = 0.99
+# The probability in each tail outside the central 95%, which a warning quotes.
+_TAIL = 0.025
 
 
 class Misfit(NamedTuple):
@@ -61,12 +66,12 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     bounded = np.isfinite(sample.limits[:, :2]).all(axis=1)
     share = np.average(bounded, weights=weights) or 1.0
     misfit = pit.departure[0] > allowed_departure(size, share) + overfit
-    lower, upper = pit.at(np.array([0.025, 0.975]))
-    too_wide = misfit and min(lower, 1 - upper) > 0.025
+    lower, upper = pit.at(np.array([_TAIL, 1 - _TAIL]))
+    too_wide = misfit and min(lower, 1 - upper) > _TAIL
     real_tail = regression.outlier_test.has_real_tail
     lost_end = _is_cut_off(eta - sample.offset, sample, outcome.rejected, apart)
-    verdicts = map(bool, (misfit, too_wide, real_tail, lost_end))
-    return Misfit(pit.distance[0], lower + 1 - upper, errors, *verdicts)
+    findings = map(bool, (misfit, too_wide, real_tail, lost_end))
+    return Misfit(pit.distance[0], lower + 1 - upper, errors, *findings)
 
 
 def _clear_errors(outcome: RegressionOutcome, eta: Array) -> Array:
@@ -81,7 +86,9 @@ def _clear_errors(outcome: RegressionOutcome, eta: Array) -> Array:
 def _is_cut_off(eta: Array, sample: Block, rejected: Array, apart: Array) -> bool:
     """Tell whether most rows at one end were rejected, as where a relation bends."""
     kept, order = ~rejected, np.argsort(eta, kind="stable")
-    edge = weighted_quantile(sample.leverage[None, kept], sample.weights[kept], 0.99)
+    edge = weighted_quantile(
+        sample.leverage[None, kept], sample.weights[kept], _EDGE_LEVEL
+    )
     near = rejected & ~apart & (sample.leverage <= _NEAR * edge)
     from_ends = np.array([order, order[::-1]])
     total, lost, adjoining = (

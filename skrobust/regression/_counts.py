@@ -22,10 +22,11 @@ class RowCounts(NamedTuple):
     right: float
     between: float  # of those known to lie between two ends
     truncated: float
-    rows: int  # the number of all
+    # From here on, rows count once, whatever their weight.
+    rows: int
     rows_outside: int
     fractional: int  # of those that are no whole number, for a family of counts
-    fractional_weights: int
+    fractional_weights: int  # of those whose weight is no whole number
     starts: list[int]  # the number of rows before each block
 
     @property

@@ -54,7 +54,7 @@ _LEAST_SLOPE = 0.05
 # The half-width for incomplete rows, as for ``_BANDWIDTH``. Its bias is about 1% at 30
 # rows, and is left in.
 _INCOMPLETE_BANDWIDTH = 0.7
-# That in a nuisance parameter, in which no score jumps.
+# The half-width in a nuisance parameter, in which no score jumps.
 _NUISANCE_STEP = 0.01
 
 
@@ -75,8 +75,8 @@ class Sandwich(NamedTuple):
         if not iterate.link.pivotal:
             return sandwich
         order = np.argsort(sample.leverage)
-        reached = sample.weights[order].cumsum()
-        typical = order[[reached.searchsorted(reached[-1] / 2)]]
+        cumulative = sample.weights[order].cumsum()
+        typical = order[[cumulative.searchsorted(cumulative[-1] / 2)]]
         return sandwich._replace(bias=sandwich._bias(take(sample, typical)))
 
     def sums(self, block: Block) -> Array:
@@ -103,7 +103,7 @@ class Sandwich(NamedTuple):
         return sums
 
     def _bias(self, row: Block) -> float:
-        """Return that of one row, by moving its law under its clipped score."""
+        """Return the bias of the central difference, from the law of one row."""
         iterate, link, params = self.iterate, self.iterate.link, self.iterate.params
         eta = iterate.predictor(row)
         moments = iterate.table.moments(row.leverage, eta, row.multiplier)
@@ -176,7 +176,7 @@ def mixed_covariance(sums: Array) -> Array:
 
 
 def degrees_of_freedom(iterate: Iterate, size: float, classical: bool) -> float:
-    """Return those of Student's t, for an estimate over its standard error."""
+    """Return the degrees of freedom of an estimate over its standard error."""
     left = max(size - len(iterate.coefficients), 1.0)
     if not iterate.link.nuisance:
         return np.inf if classical else 2 * left

@@ -1,9 +1,11 @@
-"""The optimal curve of a regression, centered for each row (Kohl, 2005, chapter 7).
+"""The optimal influence curve of a regression, centered for each row.
 
-It is ``A D u min(1, b / |A D u|)``, where ``u`` is a row's centered score and ``D``
-multiplies its first component by the features. With the weight
-``w = min(1, b / |A D u|)`` and the radius ``r``, these steps are repeated until the
-weights stand still:
+Let ``u`` be a row's centered score, and let ``D`` multiply its first component, that of
+the predictor, by the features. For the radius ``r``, the curve is
+
+    psi = A D u w,    w = min(1, b / |A D u|).
+
+These steps are repeated until the weights ``w`` stand still:
 
 1. ``b`` solves ``r**2 b = E(|A D u| - b)+``.
 2. Each row's centre moves until ``E(w u) = 0`` in that row.
@@ -12,6 +14,8 @@ weights stand still:
 ``A`` and ``b`` only set the norm in which ``u`` is clipped, and that norm is all that a
 fit keeps. Any norm gives a consistent fit, so it may come from a thinned design without
 its far rows.
+
+Kohl (2005), Numerical contributions to the asymptotic theory of robustness, chapter 7.
 """
 
 from typing import NamedTuple
@@ -32,7 +36,10 @@ _HEIGHTS = np.geomspace(1e-3, 1e2, 200)
 
 
 class Clipping(NamedTuple):
-    """A norm in which the score is clipped at 1."""
+    """The norm in which a row's score ``u`` is clipped at 1.
+
+    It is ``|u|**2 = leverage * u[0]**2 + |rest @ u|**2``.
+    """
 
     leverage_root: Array  # a row's leverage is ``|x @ leverage_root|**2``
     rest: Array  # (k - 1, k): the part of the norm that is the same in all rows

@@ -17,12 +17,16 @@ from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Nodes, find_centres, norm
 from skrobust.regression._curve import Clipping, assemble, invert, optimal_clipping
 
-# Beyond these radii, the efficiency is within about 1e-3 of its limits.
-_RADII = (1e-4, 30.0)
-# That of a normal regression with an efficiency of 95%.
+# Below this radius, the efficiency is within about 1e-3 of 1.
+_LEAST_RADIUS = 1e-4
+# Above this one, it is as near to that of the curve of least bias.
+_MOST_RADIUS = 30.0
+# The search starts at the radius of a normal regression with an efficiency of 95%.
 _FIRST_RADIUS = 0.15
 # The relative error of the radius, which leaves one of about 1e-4 in the efficiency.
 _TOLERANCE = 2e-3
+# About the equation's slope there, in the logarithm of the radius.
+_FIRST_SLOPE = 0.2
 
 
 def radius_for_efficiency(
@@ -42,16 +46,18 @@ def radius_for_efficiency(
         # The excess variance is about quadratic in the radius.
         return np.sqrt([max(1 / reached - 1, 0.0)]) - np.sqrt(1 / wanted - 1)
 
-    low, high = np.log(_RADII)
+    low, high = np.log([_LEAST_RADIUS, _MOST_RADIUS])
     first = np.log([_FIRST_RADIUS])
-    root = find_root(equation, low, high, first, tolerance=_TOLERANCE, slope=0.2).x[0]
+    root = find_root(
+        equation, low, high, first, tolerance=_TOLERANCE, slope=_FIRST_SLOPE
+    ).x[0]
     if root > high - 2 * _TOLERANCE:
         check_efficiency(wanted, reached, name)
     return float(np.exp(root))
 
 
 def efficiency_of(x: Array, shares: Array, nodes: Nodes, clipping: Clipping) -> float:
-    """Return that of the curve which is clipped in this norm."""
+    """Return the efficiency of the curve that is clipped in this norm."""
     leverage = squared_lengths(x, clipping.leverage_root)
     scores = nodes.scores + np.zeros((len(x), 1, 1))
     u = scores - find_centres(nodes, leverage, clipping.rest)[..., None]

@@ -68,12 +68,12 @@ _CLASSICAL_TOLERANCE = 1e-7
 _SAMPLE_TOLERANCE = 0.1
 # A pass over all rows of a long table is costly, and the last digits are not worth one.
 _LONG_TOLERANCE = 0.02
-# Counts do not determine a predictor with this standard error: they are separated.
+# A predictor with this standard error is not determined: the rows are separated.
 _UNDETERMINED = 8.0
 # But a predictor so many standard errors from 0 is merely steep.
 _STEEP = 3.0
-# A larger standard error than this only shows where the digits ran out.
-_HOPELESS = 1000.0
+# However steep it is, a larger standard error than this shows separation.
+_LARGEST_ERROR = 1000.0
 # The standard deviation of the normal prior that keeps separated coefficients finite.
 _PRIOR_SPREAD = 10.0
 
@@ -100,8 +100,8 @@ class RegressionOutcome(NamedTuple):
     rejected: Array  # a mask of the sample
     converged: bool
     separated: bool
-    errors: Array  # the mask of the sample, as it would be with rejection on
-    error_masks: list[Array]  # that of each block of all rows
+    errors: Array  # the sample's evident errors, whether or not they were rejected
+    error_masks: list[Array]  # the same for each block of all rows
 
 
 def fit_rows(
@@ -263,14 +263,17 @@ def _refuse_huge_means(fit: TrimmedFit, near: Array) -> None:
 
 
 def _is_separated(fit: TrimmedFit, near: Array) -> bool:
-    """Tell whether the rows leave the predictor open, other than at far rows."""
+    """Tell whether no finite estimate is best, going by the rows that are not far out.
+
+    Such separation shows as a huge standard error of some row's predictor.
+    """
     iterate, rank = fit.iterate, len(fit.iterate.coefficients)
     if iterate.link.pivotal and not fit.sample.incomplete:
         return False
     z = fit.sample.x[near] @ iterate.transform
     variances = ((z @ fit.covariance(0.0)[:rank, :rank]) * z).sum(axis=1)
     sizes = abs(z @ iterate.coefficients) * (not iterate.link.pivotal)
-    allowed = np.clip(sizes / _STEEP, _UNDETERMINED, _HOPELESS)
+    allowed = np.clip(sizes / _STEEP, _UNDETERMINED, _LARGEST_ERROR)
     return not (variances < allowed**2).all()
 
 

@@ -3,8 +3,9 @@
 Such rows can drag a fit until none of them is evident, and a wrong label is hardly ever
 evident on its own. So:
 
-1. Find the group. As for responses (``diagnostics/_errors.py``), features that crowd
-   the shoulder before it have a real tail. Then only the rows that stand apart count.
+1. Find the group. If more rows lie just short of it than a normal design would have,
+   the features have a real tail. Then only the rows that stand apart count, as for
+   responses (``diagnostics/_errors.py``).
 2. Fit the other rows alone.
 3. The group is wrong if most of it lies in the tails of that fit.
 """
@@ -29,9 +30,9 @@ from skrobust.regression._solver import SolverOptions, converge
 
 # A row has high leverage if its squared Mahalanobis distance is over so many times the
 # greatest in the curve's design.
-_BEYOND = 1.5
+_DISTANCE_FACTOR = 1.5
 # Fewer rows than this are no group, and are judged one by one.
-_GROUP = 3
+_LEAST_GROUP = 3
 # Most of a wrong group lies in a tail with this probability. Its drag alone would not
 # tell: in a large sample, any slight bend of the truth is worth many standard errors.
 _TAIL = 0.025
@@ -47,13 +48,15 @@ def without_high_leverage(
     """Return the fit of the other rows if those of high leverage contradict it."""
     root, sample = _high_leverage_map(problem), fit.sample
     distances = np.sqrt(squared_lengths(sample.x, root))
-    shoulder = sample.weights @ ((distances > _BEYOND**-0.5) & (distances <= 1))
+    shoulder = sample.weights @ (
+        (distances > _DISTANCE_FACTOR**-0.5) & (distances <= 1)
+    )
     if is_crowded(shoulder, LEFT_OUT * sample.weights.sum()):
         limit = gap_limits(Empirical.of(distances[None], sample.weights))[0, 1]
         root = root / max(limit, 1.0)
     mask = squared_lengths(sample.x, root) > 1
     # Rows that a sample rejects may yet come back, one after another, among all rows.
-    if sample.weights @ (mask & ~(fit.rejected & whole)) < _GROUP:
+    if sample.weights @ (mask & ~(fit.rejected & whole)) < _LEAST_GROUP:
         return None
     group, kept = take(sample, mask), take(sample, ~(mask | fit.rejected))
     iterate = converge(fit.iterate, Rows([kept]), kept, options)[0]
@@ -67,9 +70,9 @@ def without_high_leverage(
     leeway = limit * np.sqrt(squared_lengths(group.x, errors))
     # The error of this fit cannot excuse a row that has dragged the other one further.
     leeway *= abs(fit.iterate.predictor(group) - eta) <= leeway
-    odd = smaller_tail(link, group, eta, iterate.params, leeway) < _TAIL
-    wrong = group.weights @ (odd | fit.rejected[mask])
-    if wrong < _GROUP or 2 * wrong <= group.weights.sum():
+    in_tail = smaller_tail(link, group, eta, iterate.params, leeway) < _TAIL
+    wrong = group.weights @ (in_tail | fit.rejected[mask])
+    if wrong < _LEAST_GROUP or 2 * wrong <= group.weights.sum():
         return None
     return other._replace(outlier_test=other.outlier_test._replace(high_leverage=root))
 
@@ -80,4 +83,4 @@ def _high_leverage_map(problem: CurveProblem) -> Array:
     found = whiten(x[:, columns], problem.design.weights)
     whitener = np.zeros((len(columns), found.shape[1]))
     whitener[columns] = found
-    return whitener / np.sqrt(_BEYOND * squared_lengths(x, whitener).max())
+    return whitener / np.sqrt(_DISTANCE_FACTOR * squared_lengths(x, whitener).max())

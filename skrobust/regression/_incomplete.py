@@ -75,7 +75,7 @@ class ScoreTable(CenteringTable):
             return psi
 
         def mean(rows: Array, column: int) -> Array:
-            """Return that of the plain score, which no table could hold."""
+            """Return the mean of the unclipped score, which no table could hold."""
             some = take(block, rows)
             low, high = some.limits[:, column : column + 2].T
             return interval_scores(self.link, some, eta[rows], params, low, high)
@@ -115,7 +115,7 @@ class ScoreTable(CenteringTable):
         return np.where(block.y == 1, left, 1.0), left
 
     def _terms(self, block: Block, eta: Array, params: Array) -> Array:
-        """Return each row's ``psi`` above its score, ``(2 k, n)``."""
+        """Return each row's ``psi``, stacked on its plain score, ``(2 k, n)``."""
         terms = np.empty((2 * self.k, len(eta)))
         quick = ~block.truncated & self.link.pivotal
         for rows, method in (quick, self._by_table), (~quick, self._by_quadrature):
@@ -125,7 +125,7 @@ class ScoreTable(CenteringTable):
         return terms
 
     def _at_nodes(self, scores: Array, centres: Array, leverage: Array) -> Array:
-        """Return ``psi`` above the score, at nodes ``(n, k, m)``."""
+        """Return ``psi`` stacked on the plain score, at nodes ``(n, k, m)``."""
         u = scores - centres.T[..., None]
         size = norm(u, leverage[:, None], self.rest)
         psi = u / np.maximum(size, 1.0)[:, None]
@@ -257,5 +257,5 @@ class ScoreTable(CenteringTable):
 
 
 def _place(probits: Array) -> Array:
-    """Return that of probits in the table, in cells."""
+    """Return the position of probits in the table, counted in cells."""
     return (np.nan_to_num(probits / _DEEPEST).clip(-1, 1) + 1) * (_CELLS / 2)

@@ -38,8 +38,10 @@ from skrobust.families.wrappers._declarations import (
 _LEAST_PREDICTOR = -23.0
 # The exponential of more than this overflows.
 _LARGEST_EXPONENT = 700.0
-# The table of centres packs the trials into so many bits.
+# The table of centres packs the trials into 21 bits.
 MOST_TRIALS = 2**21 - 1
+# Added to a count, this keeps the working response of 0 finite.
+_CONTINUITY = 0.5
 
 
 class Link(ABC):
@@ -191,7 +193,7 @@ class RateLink(Link):
     def working(self, y: Array, multiplier: Array) -> Array:
         total = 1.0 if self.trials is None else multiplier + 1
         return self.axis.to_unbounded(
-            np.clip((y + 0.5) / total, 1e-10, self.axis.range[1])
+            np.clip((y + _CONTINUITY) / total, 1e-10, self.axis.range[1])
         )
 
     def params_at(self, eta: Array, params: Array, multiplier: Array) -> Array:

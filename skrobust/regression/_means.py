@@ -20,7 +20,7 @@ from skrobust.regression._solver import Iterate
 
 # The probits over which a mean is summed. Past them, a cdf has too few digits left.
 _PROBITS = np.linspace(-7.0, 7.0, 1401)
-# A tail has no mean if its part of it falls with a lower power of its probability.
+# The mean exists if x * P(X > x) falls at least as this power of P(X > x).
 _LEAST_DECAY = 0.02
 # A mean within this share of the scale from the location is there but for rounding.
 _SYMMETRIC = 1e-9
@@ -42,7 +42,7 @@ def overall_mean(iterate: Iterate, block: Block, shift: Array | float = 0.0) -> 
 
 
 def has_mean(link: Link, params: Array) -> bool:
-    """Tell whether the family has one. A far row's may overflow even so."""
+    """Tell whether the family has a mean. A far row's may overflow even so."""
     return bool(np.isfinite(mean_response(link, np.zeros(1), params, np.ones(1))[0]))
 
 
@@ -93,7 +93,7 @@ def _shifted(
 def _remembered(
     statistic: Callable[[Model, Array], Array], model: Model, packed: bytes
 ) -> Array:
-    """Share it among the blocks of a table, since SciPy takes a millisecond."""
+    """Cache a statistic for all blocks of a table: SciPy takes a millisecond."""
     return statistic(model, np.frombuffer(packed)[None])
 
 

@@ -1,4 +1,10 @@
-"""From what was written down to the interval in which each response lies."""
+"""From what was written down to the interval in which each response lies.
+
+1. Undo the wrappers, from the outside in. Censoring and rounding widen a value to an
+   interval, and truncation narrows the range in which it could be seen.
+2. Open each end that lies past the support, since it tells nothing.
+3. Choose a ``y`` within each interval, for the code that needs one value.
+"""
 
 import numpy as np
 
@@ -40,11 +46,13 @@ def with_limits(link: Link, block: Block, ends: Array, entry: Array | float) -> 
 
     # An end past the support tells nothing. But a negative time is a mistake.
     bottom, top = support_ends(link, block)
-    before = bottom - 1 if model.discrete else bottom
-    mistaken = (high == np.inf) & (-np.inf < low) & (low < just_below(before) - 1e-300)
+    below_support = bottom - 1 if model.discrete else bottom
+    mistaken = (
+        (high == np.inf) & (-np.inf < low) & (low < just_below(below_support) - 1e-300)
+    )
     value, exact = np.where(mistaken, low, value), exact | mistaken
     limits = np.floor(limits) if model.discrete else limits
-    limits[::2] = np.where(limits[::2] <= before, -np.inf, limits[::2])
+    limits[::2] = np.where(limits[::2] <= below_support, -np.inf, limits[::2])
     limits[1::2] = np.where(limits[1::2] >= top, np.inf, limits[1::2])
     # Nor can a response lie where it would not have been seen.
     seen = (limits[0] < limits[3]) & (limits[1] > limits[2])

@@ -1,11 +1,17 @@
 """The rule for evident errors (``diagnostics/_errors.py``), applied to residuals.
 
-How rare a response is, is told by its *studentized residual*: the least distance, in
+A response's *studentized residual* tells how rare it is. That is the least distance, in
 standard errors, by which the fit and the response must move to agree. For a normal
-response with a known scale, that is about ``residual / sqrt(scale^2 + var(fit))``.
+response with a known scale, it is about
 
-Whether it stands apart is told by its plain standardized residual, which unlike a tail
-probability keeps its digits however far out it lies.
+    residual / sqrt(scale**2 + var(fit)).
+
+1. Find the rows that stand apart. This goes by plain standardized residuals, which
+   unlike tail probabilities keep their digits however far out they lie.
+2. Set one limit for those as a group, and one for the others by the step-up test of
+   Simes (1986).
+3. On a side whose shoulder is crowded, drop the second limit: that tail is real.
+4. If half of the rows or more would go, reject none.
 """
 
 from collections.abc import Callable, Iterator
@@ -29,6 +35,7 @@ from skrobust.diagnostics._gaps import gap_limits
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._link import Link, RateLink
 from skrobust.regression._response import is_ordinary, off_support, tail_probabilities
+from skrobust.regression._sketch import DEEPEST_SCORE
 from skrobust.regression._solver import Iterate
 
 # The predictor is tried at these many standard errors towards the response. With more,
@@ -42,15 +49,13 @@ _SHAPE_SHIFTS = (-3.0, -1.5, 1.5, 3.0)
 _LARGEST_COUNT_ERROR = 2.0
 # The degrees of freedom of a robust spread, for each row that the coefficients leave.
 _FREEDOM = 0.6
-# A tail has no digits left past the normal score of the smallest float.
-_DEEPEST = 37.0
 # A row of high leverage that belongs to a wrong group stays if its tail probability is
 # over this, once the predictor has moved a standard error its way.
 _AGREEING = 0.15
 
 
 class OutlierTest(NamedTuple):
-    """Tells evident errors by a fit, and by some others that are plausible."""
+    """Tells evident errors by the estimate, and by a few plausible fits near it."""
 
     link: Link
     coefficients: Array  # (fits, 1 + p), of standardized rows. The estimate is first.
@@ -77,7 +82,7 @@ class OutlierTest(NamedTuple):
         return bool(len(self.distances) and np.isinf(self.limit).any())
 
     def studentized_residuals(self, block: Block) -> Array:
-        """Return them with their signs. That of a plainly ordinary row is 0."""
+        """Return the signed studentized residuals, with 0 for plainly ordinary rows."""
         link, (eta, params) = self.link, self._at(0, block)
         residuals = np.zeros(len(eta))
         rows = np.flatnonzero(~is_ordinary(link, block, eta, params))
@@ -176,7 +181,11 @@ def make_outlier_test(
 
 
 def _step_up(sizes: Array, weights: Array, limits: Callable[[Array], Array]) -> float:
-    """Return the nearest of the ``limits`` that as many rows exceed as it assumes."""
+    """Return the critical value of a step-up test.
+
+    That is the least ``limits(k)`` that the ``k`` largest sizes all exceed, or else
+    ``limits(1)``.
+    """
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 0)]
     each = limits(np.r_[1.0, weights[order].cumsum()])
     return float(each[np.r_[True, sizes[order] > each[1:]]].min())
@@ -206,7 +215,7 @@ def find_gaps(iterate: Iterate, sample: Block) -> tuple[Array, Array]:
 def smaller_tail(
     link: Link, block: Block, eta: Array, params: Array, leeway: Array
 ) -> Array:
-    """Return that of each response, once the predictor has moved so far its way."""
+    """Return each response's smaller tail probability, with the predictor's leeway."""
     below = tail_probabilities(link, block, eta - leeway, params)[0]
     above = tail_probabilities(link, block, eta + leeway, params)[1]
     return np.minimum(below, above)
@@ -229,7 +238,7 @@ def critical_value(iterate: Iterate, levels: Array, size: Array | float) -> Arra
     if count := len(iterate.link.nuisance):
         spare = np.maximum(size - len(iterate.coefficients), 1.0)
         values = -special.stdtrit(_FREEDOM * spare / count**2, levels)
-    return np.clip(values, 0.0, _DEEPEST)
+    return np.clip(values, 0.0, DEEPEST_SCORE)
 
 
 def _plausible_fits(

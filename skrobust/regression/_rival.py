@@ -1,4 +1,4 @@
-"""A gentler fit, for residuals that thin out by degrees.
+"""A second fit that clips far less, for residuals that thin out by degrees.
 
 If the model is only roughly right, as where the relation bends, the optimal curve takes
 the rows that it misses for errors. It then fits the others better still, and predicts
@@ -6,8 +6,8 @@ badly. Such rows are no cluster: they reach from the bulk to far beyond it. So:
 
 1. Find the rows that no gap parts from the bulk, in the residuals or in a feature. Stop
    unless the rare ones among them are spread out.
-2. Start from least squares on those rows, and fit with a curve that clips far less.
-   Only rows that stand apart are errors now.
+2. Start from least squares on those rows, and fit with a curve of nearly full
+   efficiency. Only rows that stand apart count as errors in it.
 3. That fit wins if its root mean squared residual on those rows is clearly the smaller.
 """
 
@@ -27,11 +27,11 @@ from skrobust.regression._start import classical_start
 _RARE = 0.05
 # The residuals of a cluster of errors lie within this ratio of each other, and a wider
 # spacing parts it from the other rows.
-_CLUSTER = 1.4
+_CLUSTER_RATIO = 1.4
 # The efficiency of the gentler curve. It still bounds the pull of each row.
 _EFFICIENCY = 0.997
 # The factor by which it must win. Least squares always wins by a little.
-_GAIN = 1.1
+_LEAST_GAIN = 1.1
 
 
 def gentler_fit(
@@ -41,7 +41,10 @@ def gentler_fit(
     rate: float,
     numeric: Array,
 ) -> tuple[TrimmedFit, CurveProblem] | None:
-    """Return it with its curve's problem, if it wins. ``numeric`` masks the columns."""
+    """Return that fit with its curve's problem if it wins, and else None.
+
+    ``numeric`` is the mask of the columns in which a value can be far out.
+    """
     iterate, sample, tuning = fit.iterate, fit.sample, problem.tuning
     # Whoever gives an efficiency or a least share of errors has chosen the curve.
     chosen = tuning.classical or tuning.eps[0] > 0 or tuning.efficiency is not None
@@ -69,11 +72,11 @@ def gentler_fit(
         weights[joined] @ each[joined] ** 2
         for each in (sizes, _residual_sizes(rival.iterate, sample))
     )
-    return (rival, problem) if rival.converged and old > _GAIN**2 * new else None
+    return (rival, problem) if rival.converged and old > _LEAST_GAIN**2 * new else None
 
 
 def _residual_sizes(iterate: Iterate, block: Block) -> Array:
-    """Return them on the scale of the predictor."""
+    """Return the absolute residuals, on the scale of the predictor."""
     working = iterate.link.working(block.y, block.multiplier)
     return abs(working - iterate.predictor(block))
 
@@ -82,7 +85,7 @@ def _joined(sizes: Array, rejected: Array) -> Array:
     """Return the mask of the kept rows, and of those that follow them without a gap."""
     edge = sizes.max(where=~rejected & np.isfinite(sizes), initial=0.0)
     beyond = np.r_[edge, np.sort(sizes[sizes > edge]), np.inf]
-    return sizes <= beyond[np.argmax(beyond[1:] > _CLUSTER * beyond[:-1])]
+    return sizes <= beyond[np.argmax(beyond[1:] > _CLUSTER_RATIO * beyond[:-1])]
 
 
 def _rare(iterate: Iterate, sample: Block) -> Array:
@@ -95,4 +98,4 @@ def _rare(iterate: Iterate, sample: Block) -> Array:
 
 
 def _is_spread_out(sizes: Array) -> bool:
-    return bool(len(sizes) and sizes.max() > _CLUSTER * sizes.min())
+    return bool(len(sizes) and sizes.max() > _CLUSTER_RATIO * sizes.min())

@@ -39,7 +39,7 @@ _START_TOLERANCE = 0.5
 _SUSPECT_RATE = 0.05
 # Rows that still change sides after so many rounds lie on the limit, and matter little.
 _MAX_ROUNDS = 6
-# So many rows, times the root of their number, move a fit by a few hundredths of a
+# This times sqrt(n) rows that change sides move a fit by a few hundredths of a
 # standard error. They are not worth another round over all rows.
 _NEGLIGIBLE = 0.01
 
@@ -156,7 +156,8 @@ def reject_and_refit(
     # With a pivotal residual and no shape, the curve is the same at every estimate.
     constant = (link.pivotal and not link.model.shapes) or not fit.clipping.radius
     for number in range(_MAX_ROUNDS):
-        iterate, clipping, sample, outlier_test = fit[:4]
+        iterate, clipping, sample = fit.iterate, fit.clipping, fit.sample
+        outlier_test = fit.outlier_test
         rejected = np.zeros(len(sample.y), dtype=bool)
         if rate:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
@@ -188,7 +189,7 @@ def reject_and_refit(
         iterate, count, converged = converge(iterate, own, kept, options)
         del own  # Or the next round would hold two sets of weights.
         moments, count = iterate.moments(kept), fit.steps + count
-        hopeless = number and not (converged or fit.converged)
+        failed_twice = number and not (converged or fit.converged)
         fit = TrimmedFit(
             iterate,
             clipping,
@@ -200,7 +201,7 @@ def reject_and_refit(
             converged,
             fit.real_tails,
         )
-        if hopeless or (stop and stop(fit)):
+        if failed_twice or (stop and stop(fit)):
             break
     return fit
 

@@ -64,8 +64,8 @@ def _taken(block: Block, taken: Array, probability: Array) -> Block:
 def _draw(rate: float, block: Block, start: int) -> Block:
     """Take rows by their place among all rows that have a weight."""
     present, probability = block.weights > 0, rate * _importance(block)
-    lots = (start + present.cumsum()) * GOLDEN % 1
-    return _taken(block, present & (lots < probability), probability)
+    uniforms = (start + present.cumsum()) * GOLDEN % 1
+    return _taken(block, present & (uniforms < probability), probability)
 
 
 def _distinct(block: Block) -> Block:

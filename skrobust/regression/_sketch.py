@@ -21,7 +21,7 @@ _SKETCH_SIZE = 41
 _ROWS_BEYOND = 2
 # Heavy weights are split into about so many rows, as many as a fit's sample has.
 _MOST_COPIES = 2500
-# The tail probability of a count has no digits left past this probit.
+# A tail probability has no digits left past this probit, that of the smallest float.
 DEEPEST_SCORE = 37.0
 
 

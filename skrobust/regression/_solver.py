@@ -30,12 +30,11 @@ from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._response import row_scores, tail_probabilities
 
-# A sum is one pass over the rows. Fits that converge need far fewer than these limits:
-# in one run of step 1,
+# The passes over the rows in one run of step 1. A fit that converges needs far fewer.
 _MAX_SUMS = 200
-# in all runs together,
+# The same in all runs together.
 _MAX_SUMS_IN_ALL = 600
-# and of the rounds of both steps.
+# The most times that steps 1 and 2 alternate.
 _MAX_JOINT_STEPS = 60
 # A search that runs out of steps has converged if no more than this was left to go, in
 # standard errors.
@@ -53,16 +52,16 @@ _PATIENCE = 30
 _STALLED = 20.0
 # In a step, the nuisance parameters move by at most this on their unbounded axes.
 _LONGEST_MOVE = 1.0
-# The secant may shrink the factor on their step to this share at a time,
+# Their step is scaled by a factor. The secant shrinks that to no less than this share.
 _SHRINK = 0.25
-# or multiply it by this,
+# It enlarges the factor by at most this at a time.
 _GROW = 2.0
-# up to this. The expected slope is seldom further off.
+# The factor is at most this. The expected slope is seldom further off.
 _LARGEST_FACTOR = 4.0
 # A row that is fitted exactly lies on one side of a jump, by this share of a scale.
 _ASIDE = 1e-6
 # A row with a smaller tail probability lies well off the fit.
-_OFF = 1e-3
+_OFF_FIT_TAIL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ class Iterate:
     table: ScoreTable
 
     def predictor(self, block: Block) -> Array:
-        """Return that of each row."""
+        """Return the linear predictor of each row."""
         return block.x @ (self.transform @ self.coefficients) + block.offset
 
     def centered(self, block: Block) -> tuple[Array, Array]:
@@ -132,7 +131,7 @@ class Iterate:
         if len(rows):
             far = take(block, rows)
             tails = tail_probabilities(self.link, far, eta[rows], self.params)
-            rows = rows[tails.min(axis=0) < _OFF]
+            rows = rows[tails.min(axis=0) < _OFF_FIT_TAIL]
         result = np.ones(len(excess))
         result[rows] = 1 / excess[rows]
         return result
@@ -266,11 +265,11 @@ def _descend(
             length = _WIDEN * length if high == np.inf else (low + high) / 2
             if not low and left < -1:
                 length = high * max(1 / (1 - left), _NARROW)
-        bend = step @ (change := (total - new)[:rank])
+        curvature = step @ (change := (total - new)[:rank])
         iterate, total, path = trial, new, path + step
-        if bend > 0:
-            turn = np.eye(rank) - np.outer(step, change) / bend
-            inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+        if curvature > 0:
+            turn = np.eye(rank) - np.outer(step, change) / curvature
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
         elif length * length * rise < least:
             return _Descent(iterate, total, inverse, count, True)
         if count >= checked + _PATIENCE:

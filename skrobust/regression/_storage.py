@@ -1,4 +1,4 @@
-"""What a fitted regression holds, and the same as plain values and arrays."""
+"""A fitted regression with its labels and findings, and its form in a pickle."""
 
 from typing import Any, NamedTuple
 
@@ -24,12 +24,12 @@ class Fitted(NamedTuple):
     labels: Labels
     intercept: bool
     sizes: list[str]  # which of exposure, trials and sigma it was given
-    influence: Array  # the largest of one row, on each value
+    influence: Array  # the bound of the influence curve, for each parameter
     misfit: Misfit
-    notes: list[str]
+    notes: list[str]  # the paragraphs of the fit's warning
     totals: Totals | None  # None for labels, and in old pickles
-    kinds: dict[str, float]  # the rows by how they were recorded, if not all plainly
-    late: bool  # whether it was given an entry
+    kinds: dict[str, float]  # counts of censored, truncated and zero rows, if any
+    late: bool  # whether its rows had late entry
 
 
 def store_fitted(fitted: Fitted) -> State:
@@ -76,9 +76,9 @@ def restore_fitted(state: State) -> Fitted:
     link = make_link(restore_family(state["family"]), state["fixed"])
     regression = Regression(*_restore_part(link, state))
     if zeros := state["zeros"]:
-        second = Regression(*_restore_part(make_link(TWO_LABELS, None), zeros))
+        of_zeros = Regression(*_restore_part(make_link(TWO_LABELS, None), zeros))
         regression = ZeroInflatedRegression.of(
-            regression, second, zeros["carried"], zeros["with_zeros"]
+            regression, of_zeros, zeros["carried"], zeros["with_zeros"]
         )
     labels, misfit = Labels(**from_plain(state["labels"])), Misfit(**state["misfit"])
     return Fitted(

@@ -38,7 +38,7 @@ def is_inner(with_zeros: bool, block: Block) -> Array:
 
 
 def inner_rows(link: Link, with_zeros: bool, block: Block) -> Block:
-    """Return those rows."""
+    """Return the rows of step 1."""
     block = take(block, is_inner(with_zeros, block))
     block = block._replace(atom=block.atom[:, :0])
     return above_zero(block) if link.model.discrete and not with_zeros else block
@@ -80,7 +80,7 @@ class ZeroInflatedRegression(Regression):
     """
 
     zeros: Regression
-    carried: Array  # the step of the zeros' estimate that a step of the other entails
+    carried: Array  # the derivative of the zeros' estimate in the inner family's
     with_zeros: bool  # whether step 1 took all rows
 
     @classmethod
