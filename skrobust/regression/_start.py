@@ -298,16 +298,26 @@ def _start_within_limits(
                 )
             tails = tail_probabilities(link, block, eta, start.params).min(axis=0)
             trusted = (tails > _TRUSTED_TAIL) & (block.weights > 0)
+            if link.pivotal and rows is bounded:
+                # Errors among few failures widen the family's tail, but not the scale.
+                exact = ~block.censored & bounded
+                copies = _copies(link, take(block, rows))
+                trusted[exact] &= start.trusted[copies.cumsum() - 1][exact[rows]]
             if 2 * (block.weights @ trusted) > block.weights.sum():
                 return start._replace(trusted=trusted)
     return classical_start(link, block, transform)
 
 
+def _copies(link: Link, block: Block) -> Array:
+    """Return the number of values that stand in for each row."""
+    widths = np.diff(block.limits[:, :2])[:, 0]
+    return np.where((widths > 0) & (widths < np.inf) & link.pivotal, len(_STAND_INS), 1)
+
+
 def _stand_ins(link: Link, block: Block) -> Block:
     """Return plain rows, with each finite interval spread over a few values."""
-    widths = np.diff(block.limits[:, :2])[:, 0]
-    wide = (widths > 0) & (widths < np.inf) & link.pivotal
-    copies = np.where(wide, len(_STAND_INS), 1)
+    widths, copies = np.diff(block.limits[:, :2])[:, 0], _copies(link, block)
+    wide = copies > 1
     rows = np.repeat(np.arange(len(copies)), copies)
     some = take(block._replace(weights=block.weights / copies).plain(), rows)
     spread = block.limits[wide, :1] + widths[wide, None] * _STAND_INS
