@@ -1,16 +1,20 @@
-"""A sample that lives in Dask. Only summaries and sums leave the workers."""
+"""Samples and rows that live in Dask. Only summaries and sums leave the workers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from skrobust._batches import Runner, slices
 from skrobust._numerics import quiet
 from skrobust._typing import Array
+from skrobust.data._rows import Block, Rows
 from skrobust.data._sample import MOST_ROWS, Reduction, Sample
+from skrobust.data._tasks import compute, task
 from skrobust.data._thinning import MOST_VALUES
+
+R = TypeVar("R")
 
 # Partial results are merged in a tree, so many at a time, to bound a task's memory.
 _FAN_IN = 8
@@ -96,3 +100,16 @@ class _Job:
     @quiet
     def finish(self, total: Any) -> Any:
         return self.reduction.finish(total) if self.reduction.finish else total
+
+
+@dataclass(frozen=True)
+class DaskRows(Rows):
+    """Delayed blocks. Only sums and a sample leave the workers."""
+
+    def map(self, function: Callable[[Block], Block]) -> Self:
+        """Return the rows with each block changed."""
+        return type(self)(list(map(task(function), self.blocks)))
+
+    def collect(self, function: Callable[..., R], *more: Sequence[Any]) -> list[R]:
+        """Return a result for each block, with its own entry of any more arguments."""
+        return compute(map(task(function), self.blocks, *more))

@@ -1,18 +1,17 @@
 """The rows of a regression: features, a response, and what goes with each row."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from skrobust._batches import slices, take
 from skrobust._typing import Array
+from skrobust.data._dask import DaskRows
 from skrobust.data._labels import Labels
 from skrobust.data._rows import Block, Rows
-from skrobust.data._tasks import compute, task
 from skrobust.inputs._dask import aligned_partitions, in_memory, is_dask, read_labels
 from skrobust.inputs._intervals import (
     Intervals,
@@ -34,7 +33,6 @@ from skrobust.inputs._tables import (
 from skrobust.regression._link import MOST_TRIALS, Link
 from skrobust.regression._recording import with_limits
 
-R = TypeVar("R")
 # Turns responses into numbers.
 Encoder: TypeAlias = Callable[[Any], Any]
 
@@ -69,19 +67,6 @@ class Responses(NamedTuple):
     def by_name(self) -> dict[str, Any]:
         """The values of :attr:`sizes`, as keyword arguments."""
         return {name: getattr(self, name) for name in self.sizes}
-
-
-@dataclass(frozen=True)
-class DaskRows(Rows):
-    """Delayed blocks. Only sums and a sample leave the workers."""
-
-    def map(self, function: Callable[[Block], Block]) -> Self:
-        """Return the rows with each block changed."""
-        return type(self)(list(map(task(function), self.blocks)))
-
-    def collect(self, function: Callable[..., R], *more: Sequence[Any]) -> list[R]:
-        """Return a result for each block, with its own entry of any more arguments."""
-        return compute(map(task(function), self.blocks, *more))
 
 
 def open_rows(

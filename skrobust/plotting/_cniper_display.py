@@ -13,7 +13,7 @@ from skrobust.influence._cniper import classical_size
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _ranges as ranges
-from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._column import Column, FittedEstimator
 from skrobust.plotting._drawing import Panels
 
 # A risk above this, or below its reciprocal, would overflow as it is drawn.
@@ -68,7 +68,7 @@ class CniperDisplay(Stored):
     @quiet
     def from_estimator(
         cls,
-        estimator: Fitted,
+        estimator: FittedEstimator,
         X: TableLike | None = None,
         *,
         column: Hashable = None,

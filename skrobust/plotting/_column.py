@@ -32,7 +32,7 @@ from skrobust.univariate._late_entry import truncated_at
 from skrobust.univariate._rejection import evident_limits
 from skrobust.univariate._result import Result
 
-Fitted: TypeAlias = RMXEstimator | Step
+FittedEstimator: TypeAlias = RMXEstimator | Step
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Column:
     start: float = -np.inf
 
     @classmethod
-    def select(cls, estimator: Fitted, column: Hashable) -> "Column":
+    def select(cls, estimator: FittedEstimator, column: Hashable) -> "Column":
         """Check the arguments that all displays share."""
         if not isinstance(estimator, RMXEstimator | Step):
             raise TypeError(

@@ -37,7 +37,7 @@ _MOST_HIDDEN = 0.05
 
 
 @dataclass(frozen=True)
-class Comparison:
+class DataAndFits:
     """Data and their fits. The first fit sets the axes and the bands."""
 
     fits: list[Column]

@@ -25,8 +25,8 @@ from skrobust.inputs._tables import (
 )
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _fit_panels as paint
-from skrobust.plotting._column import Column, Fitted
-from skrobust.plotting._comparison import Comparison
+from skrobust.plotting._column import Column, FittedEstimator
+from skrobust.plotting._comparison import DataAndFits
 from skrobust.plotting._drawing import Panels
 from skrobust.plotting._observed import reliable_start
 from skrobust.univariate._intervals import check_level
@@ -166,7 +166,7 @@ class FitDisplay(Stored):
     @quiet
     def from_estimator(
         cls,
-        estimator: Fitted | Sequence[Fitted],
+        estimator: FittedEstimator | Sequence[FittedEstimator],
         X: TableLike,
         *,
         column: Hashable = None,
@@ -220,7 +220,7 @@ class FitDisplay(Stored):
         rows = _read_rows(fits[0], X, sample_weight, entry)
         if rows.entry is not None:
             fits = [replace(fit, start=reliable_start(rows)) for fit in fits]
-        return cls(**Comparison(fits, rows, level, bool(log)).fields()).plot(
+        return cls(**DataAndFits(fits, rows, level, bool(log)).fields()).plot(
             ax, kind=kind
         )
 

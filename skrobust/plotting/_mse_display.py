@@ -12,7 +12,7 @@ from skrobust._typing import Array
 from skrobust.estimators._arguments import read_tuning
 from skrobust.inputs._tables import TableLike
 from skrobust.plotting import _drawing as draw
-from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._column import Column, FittedEstimator
 from skrobust.plotting._drawing import Panels
 
 
@@ -55,7 +55,7 @@ class RelativeMSEDisplay(Stored):
     @quiet
     def from_estimator(
         cls,
-        estimator: Fitted,
+        estimator: FittedEstimator,
         X: TableLike | None = None,
         *,
         column: Hashable = None,

@@ -19,7 +19,7 @@ from skrobust.outliers._detector import RMXOutlierDetector
 from skrobust.outliers._pipeline_step import check_alpha
 from skrobust.plotting import _drawing as draw
 from skrobust.plotting import _ranges as ranges
-from skrobust.plotting._column import Column, Fitted
+from skrobust.plotting._column import Column, FittedEstimator
 from skrobust.plotting._drawing import Axes, Panels
 
 # The logarithmic axis reaches this factor past the typical outlyingness, and past 1.
@@ -96,7 +96,7 @@ class OutlyingnessDisplay(Stored):
     @quiet
     def from_estimator(
         cls,
-        estimator: Fitted,
+        estimator: FittedEstimator,
         X: TableLike,
         *,
         column: Hashable = None,
@@ -290,7 +290,7 @@ class OutlyingnessDisplay(Stored):
 
 
 def _rate_and_bounds(
-    estimator: Fitted, j: int, alpha: float | None
+    estimator: FittedEstimator, j: int, alpha: float | None
 ) -> tuple[float, Array | None]:
     """Return the rate for one cell and, if it is a step's own, that step's bounds."""
     if alpha is not None:
