@@ -82,15 +82,29 @@ def _read_values(values: Any) -> tuple[Array, Array]:
     if data.dtype.kind in "OUT":
         data = data.astype(object)
         for i, value in enumerate(data):
-            if isinstance(value, str) and (limit := _LIMIT.match(value)):
-                signs[i], data[i] = _PLAIN_SIGNS.get(limit[1], limit[1]), limit[2]
-            elif isinstance(value, str) and not value.strip():
-                data[i] = np.nan
+            if isinstance(value, str):
+                signs[i], data[i] = _read_text(value)
     labels = Labels(1, True, ["values"])
     numbers = read_table(data, labels).values[:, 0].astype(float)
     if np.isinf(numbers).any():
         raise infinity_error(labels, np.ones(1, dtype=bool))
     return numbers, signs
+
+
+def _read_text(text: str) -> tuple[str, float]:
+    """Return the sign and the number of one cell."""
+    if not text.strip():
+        return "", np.nan
+    sign, number = limit.groups() if (limit := _LIMIT.match(text)) else ("", text)
+    try:
+        return _PLAIN_SIGNS.get(sign, sign), float(number)
+    except ValueError:
+        raise ValueError(
+            f"Found {shown(text)} in values, which is not a number or a limit. Write "
+            "numbers without commas or units. If it means 'not detected', write the "
+            "limit, as in '<0.5': leaving such rows out biases a fit. If it marks a "
+            "missing value, replace it by NaN."
+        ) from None
 
 
 def _check_same_order(values: object, observed: object) -> None:

@@ -269,10 +269,10 @@ def advice(text: str) -> str:
     """Return the likeliest remedy for a cell that is not a number."""
     if re.search(r"[;|\t]|\d +-?\d+(\.\d*)?( |$)", text):
         return "If that separates columns, pass it to pandas.read_csv as sep."
-    if text.lstrip().startswith(("<", ">")):
+    if text.lstrip().startswith(("<", ">", "≤", "≥")):
         return (
-            "Leaving out censored values biases a fit. Replace them by their limit and "
-            "use Censored(...), or pass pandas intervals."
+            "Leaving out censored values biases a fit. Pass the column through "
+            "as_intervals, or replace them by their limit and use Censored(...)."
         )
     if "," in text and any(character.isdigit() for character in text):
         return "For such numbers, pass decimal=',' or thousands=',' to pandas.read_csv."
