@@ -1,4 +1,4 @@
-"""Small real data sets: three from the paper, and five for the manual."""
+"""Small real data sets, from the paper and for the manual."""
 
 from importlib import resources
 
@@ -8,8 +8,10 @@ import pandas as pd
 from skrobust._typing import Array
 
 __all__ = [
+    "load_capacitors",
     "load_copper",
     "load_fans",
+    "load_groundwater",
     "load_hill_races",
     "load_length_of_stay",
     "load_polonium",
@@ -185,3 +187,46 @@ def load_ships() -> pd.DataFrame:
     356
     """
     return _read("ships")
+
+
+def load_capacitors() -> pd.DataFrame:
+    """Load a life test of 64 glass capacitors, at two temperatures and four voltages.
+
+    Each group of eight was stopped at its fourth failure. The data come from Zelen
+    (1959), as ``capacitor`` in R's survival (LGPL 2 or later).
+
+    Returns
+    -------
+    DataFrame of shape (64, 4)
+        The ``celsius`` and ``volts`` of the test, the ``hours``, and whether the
+        capacitor ``failed`` then or was still working.
+
+    Examples
+    --------
+    >>> from skrobust.datasets import load_capacitors
+    >>> int(load_capacitors()["failed"].sum())
+    32
+    """
+    return _read("capacitors")
+
+
+def load_groundwater() -> pd.DataFrame:
+    """Load copper and zinc in 118 wells of California's San Joaquin Valley.
+
+    The U.S. Geological Survey took the measurements, and Millard and Deverel (1988)
+    printed them. They are ``Millard.Deverel.88.df`` in R's EnvStats (GPL 3 or later).
+
+    Returns
+    -------
+    DataFrame of shape (118, 3)
+        The geological ``zone``, and ``copper`` and ``zinc`` in micrograms per liter.
+        These are text, in which ``"<10"`` means below a detection limit of 10. Five
+        readings are missing.
+
+    Examples
+    --------
+    >>> from skrobust.datasets import load_groundwater
+    >>> load_groundwater()["zinc"].head(2).tolist()
+    ['<10', '9']
+    """
+    return _read("groundwater")

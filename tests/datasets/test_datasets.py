@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skrobust import datasets
+from skrobust import RMXRegressor, as_intervals, datasets
 from skrobust.datasets import load_copper, load_length_of_stay, load_polonium
 
 
@@ -55,6 +55,24 @@ def test_fans_give_the_weibull_fit_of_survreg():
     hours = stats.CensoredData.right_censored(table["hours"], ~table["failed"])
     shape, _, scale = stats.weibull_min.fit(hours, 1, floc=0, scale=2e4)
     assert_allclose([np.log(scale), 1 / shape], [10.1772, 0.9448], atol=1e-3)
+
+
+def test_capacitors_give_the_weibull_fit_of_lifelines():
+    table = datasets.load_capacitors()
+    hours = as_intervals(table["hours"], table["failed"])
+    fit = RMXRegressor("weibull", eps=0, reject=False)
+    fit.fit(table[["celsius", "volts"]], hours)
+    values = [13.407119, -0.028905, -0.005911, np.exp(1.01113)]
+    assert_allclose(fit.params_, values, rtol=1e-3)
+
+
+def test_groundwater_gives_the_left_censored_fit_of_lifelines():
+    table = datasets.load_groundwater()
+    assert table.isna().sum().tolist() == [0, 4, 1]
+    table = table.dropna(subset="zinc")
+    fit = RMXRegressor("lognormal", eps=0, reject=False)
+    fit.fit(table[["zone"]] == "basin trough", as_intervals(table["zinc"]))
+    assert_allclose(fit.params_, [2.466268, 0.25747, np.exp(-0.170889)], rtol=1e-3)
 
 
 def test_ships():
