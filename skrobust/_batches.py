@@ -23,7 +23,15 @@ def apply(function: Callable[..., Array], *records: Record) -> Record:
 
 def take(record: Record, rows: Indexer) -> Record:
     """Select rows of every field."""
-    return apply(lambda field: field[rows], record)
+    if not isinstance(rows, np.ndarray):
+        return apply(lambda field: field[rows], record)
+    places = np.flatnonzero(rows) if rows.dtype == bool else rows
+
+    def select(field: Array) -> Array:
+        # The method is several times faster, but would copy a strided field first.
+        return field.take(places, axis=0) if field.flags.c_contiguous else field[places]
+
+    return apply(select, record)
 
 
 def concatenate(records: Sequence[Record]) -> Record:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from skrobust._numerics import TINIEST, just_below, pack_rows, row_search
+from skrobust._numerics import TINIEST, just_below, pack_rows, row_search, take_by_row
 from skrobust._typing import Array, Indexer
 
 # The relative error of a few floating-point operations.
@@ -48,8 +48,8 @@ class Empirical:
             values = np.where(weights > 0, x, np.nan).astype(float, copy=False)
             # Merged summaries come in sorted runs, which this sort exploits.
             order = np.argsort(values, axis=1, kind="stable")
-            values = np.take_along_axis(values, order, axis=1)
-            weights = np.take_along_axis(np.broadcast_to(weights, x.shape), order, 1)
+            values = take_by_row(values, order)
+            weights = take_by_row(np.atleast_2d(weights), order)
         if not np.isnan(values[:, -1]).any():
             return cls(values, weights)
         present = ~np.isnan(values)
@@ -103,9 +103,7 @@ class Empirical:
         count = row_search(self.values)(x)
         if self.weights is None:
             return count / self.values.shape[1]
-        cumulative = np.take_along_axis(
-            self.cumulative, np.maximum(count - 1, 0), axis=1
-        )
+        cumulative = take_by_row(self.cumulative, np.maximum(count - 1, 0))
         return np.where(count > 0, cumulative, 0.0) / self.total
 
     def quantile(self, levels: Array) -> Array:
@@ -220,7 +218,7 @@ class Empirical:
         index = np.minimum(np.maximum(index, 0), self.values.shape[1] - 1)
         if index.ndim == 1:
             return self.values[:, index]
-        return np.take_along_axis(self.values, index, axis=1)
+        return take_by_row(self.values, index)
 
     @cached_property
     def _about_median(self) -> tuple[Array, Array]:

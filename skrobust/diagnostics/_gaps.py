@@ -18,7 +18,7 @@ Journal of Statistics 13, 1872-1925.
 
 import numpy as np
 
-from skrobust._numerics import just_below
+from skrobust._numerics import OUTWARDS, just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 
@@ -40,49 +40,57 @@ def gap_limits(data: Empirical, positive: Array | bool = False) -> Array:
 
     In columns that are ``positive``, low values are also judged by their logarithms.
     """
-    limits = np.c_[-_upper_limit(data, -1), _upper_limit(data, 1)]
+    limits = _limits(data, OUTWARDS)
     if len(rows := np.flatnonzero(positive & (data.median[:, 0] > 0))):
         logs = data[rows].map(lambda x: np.log(np.maximum(x, np.finfo(float).tiny)))
-        limits[rows, 0] = np.maximum(limits[rows, 0], np.exp(-_upper_limit(logs, -1)))
+        lowest = np.exp(_limits(logs, OUTWARDS[:1])[:, 0])
+        limits[rows, 0] = np.maximum(limits[rows, 0], lowest)
     return limits
 
 
-def _upper_limit(data: Empirical, sign: int) -> Array:
-    """Return the value of ``sign * x`` from which on it stands apart, ``(p,)``."""
-    # A spread is added to each distance, so that ratios near the median stay finite.
-    origin = sign * data.median - data.spread
-    distances = sign * data.values[:, ::-sign] - origin
-    wide = (distances[:, :-1] > _LEAST_RATIO * distances[:, 1:]) & (
-        distances[:, 1:] > data.spread
-    )
-    # The spacing before the outermost value tells how far out a further one may lie.
-    columns, places = np.nonzero(np.c_[np.ones(len(data), dtype=bool), wide])
-    inner = distances[columns, places]
-    outer = np.where(places > 0, distances[columns, places - 1], np.inf)
+def _limits(data: Empirical, signs: Array) -> Array:
+    """Return where values begin to stand apart, on the side of each sign, ``(p, s)``.
 
-    own, total = data[columns], data.total[columns]
-    value = data.values[:, ::-sign][columns, places, None]
+    A *tail* is one side of one column, with its values from the outermost inwards.
+    """
+    # A spread is added to each distance, so that ratios near the median stay finite.
+    origins = signs * data.median - data.spread
+    distances = np.stack([data.values[:, :: -int(sign)] for sign in signs], axis=1)
+    distances *= signs[:, None]
+    distances -= origins[..., None]
+    # The spacing before the outermost value tells how far out a further one may lie.
+    wide = np.ones(distances.shape, dtype=bool)
+    wide[..., 1:] = distances[..., :-1] > _LEAST_RATIO * distances[..., 1:]
+    wide[..., 1:] &= distances[..., 1:] > data.spread[..., None]
+    tails, places = np.divmod(found := np.flatnonzero(wide), wide.shape[-1])
+    inner = distances.take(found)
+    outer = np.where(places > 0, distances.take(found - 1), np.inf)
+
+    columns, sides = np.divmod(tails, len(signs))
+    sign, origin = signs[sides, None], origins.take(tails)[:, None]
+    own, total = data if len(data) == 1 else data[columns], data.total[columns]
+    value = data.values[columns, np.where(signs[sides] < 0, places, -1 - places), None]
     up_to = own.cdf(value)
     tied = (up_to - own.cdf(just_below(value))) * total
-    beyond = total * up_to - tied if sign < 0 else total * (1 - up_to)
+    beyond = np.where(sign < 0, total * up_to - tied, total * (1 - up_to))
     depth = np.minimum(3 * beyond + tied + _NEIGHBORS, (beyond + tied + total) / 2)
-    reference = sign * own.at_rank(depth if sign < 0 else total - depth)
-    reference = np.maximum(reference - origin[columns], data.spread[columns] / 2)
+    reference = sign * own.at_rank(np.where(sign < 0, depth, total - depth))
+    reference = np.maximum(reference - origin, data.spread[columns] / 2)
     growth = inner[:, None] / reference
     ratio = _widest_ratio(growth, beyond, tied, depth, total)[:, 0]
     gap = outer > inner * ratio
     # Errors further out would make a usual spacing look wide.
-    base = (columns * data.total.max())[:, None]
+    base = (tails * data.total.max())[:, None]
     passed = np.maximum.accumulate(base + gap[:, None] * beyond)
-    removed = np.maximum(np.r_[[[0.0]], passed[:-1]] - base, 0.0)
+    removed = np.maximum(np.concatenate([[[0.0]], passed[:-1]]) - base, 0.0)
     if len(again := np.flatnonzero(gap & (removed[:, 0] > 0))):
         fields = growth, beyond - removed, tied, depth - removed, total
         ratio[again] = _widest_ratio(*(field[again] for field in fields))[:, 0]
         gap &= outer > inner * ratio
 
-    limits = np.full(len(data), np.inf)
-    np.minimum.at(limits, columns[gap], (inner * ratio)[gap])
-    return limits + origin[:, 0]
+    limits = np.full(origins.size, np.inf)
+    np.minimum.at(limits, tails[gap], (inner * ratio)[gap])
+    return signs * (limits.reshape(origins.shape) + origins)
 
 
 def _widest_ratio(
