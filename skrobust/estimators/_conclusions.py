@@ -101,7 +101,7 @@ class Conclusions(FittedAttributes):
         # Fractions can refute a family of counts, and still round to its answer.
         own = np.where(own[:, :1] == values[:, :1], np.nan, own)
         names = [f"the {one:g} quantile" for one in levels]
-        warn_of_refuted(result, names, values[:, 0], own[:, 0], excused)
+        warn_of_refuted(result, names, values[:, 0], own[:, 0])
         values[:, 1], values[:, 2] = (
             np.fmin(values, own)[:, 1],
             np.fmax(values, own)[:, 2],
@@ -159,7 +159,6 @@ class Conclusions(FittedAttributes):
         values = result.gather(
             lambda part: found[part.columns[0]].swapaxes(0, 1), 3, count
         )
-        warn_of_infinite(result, values[:, 0])
         excused = self._excused(eps)
         own = result.gather(
             lambda part: refuted_estimates(
@@ -170,7 +169,9 @@ class Conclusions(FittedAttributes):
         names = (
             [f"quantity {i}" for i in range(count)] if count > 1 else ["this quantity"]
         )
-        warn_of_refuted(result, names, values[:, 0], own, excused)
+        warn_of_infinite(result, values[:, 0], own)
+        own[np.isinf(values[:, 0])] = np.nan
+        warn_of_refuted(result, names, values[:, 0], own)
         return result.labels.intervals(values, pd.RangeIndex(count, name="quantity"))
 
     @quiet

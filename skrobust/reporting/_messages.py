@@ -20,7 +20,7 @@ from skrobust.inputs._tables import (
 from skrobust.reporting._misfit_messages import explain_misfit, explain_unsuited
 from skrobust.univariate._fit import Fit
 from skrobust.univariate._result import Part, Result
-from skrobust.univariate.starts._spliced import FEWEST_IN_TAIL, tail_sizes
+from skrobust.univariate.starts._spliced import FEWEST_IN_TAIL, part_sizes
 from skrobust.univariate.starts._start import FirstPass
 
 # These tell nothing to one who asks about cells, and left the family to be chosen.
@@ -30,15 +30,15 @@ _OTHER_SUPPORT = (
     "are zeros, or shift or rescale them."
 )
 _NO_MAXIMUM = (
-    "The likelihood has no maximum for {}, so there is no estimate: all values are "
-    "censored on one side, or one point could explain them all, as when the only "
-    "failure is the largest time, rounded values fill two steps, or all but the extra "
-    "zeros are equal. Collect more exact values, or fix a parameter."
+    "The likelihood has no maximum for {}, so there is no estimate. The data say too "
+    "little: all values are censored on one side, the only failure is the largest "
+    "time, rounded values fill just two steps, or all but the zeros are equal. Collect "
+    "more exact values, or fix a parameter."
 )
 _SHORT_TAIL = (
-    f"A spliced tail needs at least {FEWEST_IN_TAIL} values beyond its threshold, and "
-    "there are fewer in {}, so there is no estimate. Move the threshold towards the "
-    "median, or fit without Spliced."
+    f"Spliced needs at least {FEWEST_IN_TAIL} values on each side of a threshold, and "
+    "there are fewer in {}, so there is no estimate. Move the threshold until about a "
+    "tenth of the values lie in the tail, or fit without Spliced."
 )
 
 
@@ -87,7 +87,7 @@ def refuse(
     if (mask := flags & FitFlag.NO_MAXIMUM > 0).all():
         raise ValueError(_NO_MAXIMUM.format(labels.listing(mask)))
     if (mask := flags & FitFlag.SHORT_TAIL > 0).all():
-        sizes = np.vstack([tail_sizes(model, s.data) for s in first_pass.sketches])
+        sizes = np.vstack([part_sizes(model, s.data) for s in first_pass.sketches])
         where = labels.listing(mask, lambda j: f"{sizes[j].min():.0f} values")
         raise ValueError(_SHORT_TAIL.format(where))
     if (mask := flags & FitFlag.TOO_FEW > 0).all():
@@ -122,7 +122,7 @@ def report(result: Result, *, for_cells: bool = False) -> None:
     elif result.labels.single and not result.parts:
         warn(
             f"The few values of {result.labels.name(0)} look like codes, so no family "
-            "was fitted. Name a family, or a list of them, to have one all the same."
+            "was fitted. To fit one anyway, name it in family."
         )
     doubtful = [part for part in result.parts if part.fit.flags.any()]
     if result.one_family and doubtful and result.code_limits is None:
@@ -173,12 +173,11 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         at = [i for i in model.shapes if fit.params[j, i] in model.axes[i].range]
         return ", ".join(f"{model.names[i]}={fit.params[j, i]:.12g}" for i in at)
 
+    def past_ends(j: int) -> str:
+        low, high = model.support(fit.params[[j]])[0]
+        return f"{share(fit.outside)(j)}, outside {low:.4g} to {high:.4g}"
+
     support = describe_support(model)
-    if model.moving_support:
-        bounded = np.isfinite(model.outer_support).any()
-        support = (
-            f"{support} or its part at the estimate" if bounded else "at the estimate"
-        )
     for_zeros = ", such as ZeroInflated(...) for zeros" * support.startswith("(0,")
     shifted = ""
     if labels.names and fit.size[-1] == 0:
@@ -199,9 +198,9 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         FitFlag.CONSTANT: (
             constant,
-            "The data are constant in {}. The estimate is the point mass if the "
-            f"{name} family has one there, and else NaN. Drop such columns, or record "
-            "more digits.",
+            "The data are constant in {}. The fit puts all probability on that value, "
+            f"or is NaN if the {name} family cannot. Drop such columns, or record more "
+            "digits.",
         ),
         FitFlag.NO_MAXIMUM: (None, _NO_MAXIMUM),
         FitFlag.SHORT_TAIL: (None, _SHORT_TAIL),
@@ -235,9 +234,9 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         FitFlag.TIED: (
             lambda j: f"{_count(fit.size[j])} values",
-            "More than half of the values in {} are tied, so the median absolute "
-            "deviation is 0 and the spread rests on the few others. Record more "
-            "digits, or use a family of counts, ZeroInflated(...) or family='auto'.",
+            "More than half of the values in {} are tied, so the estimate of their "
+            "spread rests on the few others. Record more digits, or use a family of "
+            "counts, ZeroInflated(...) or family='auto'.",
         ),
         FitFlag.AT_LIMIT: (
             limits,
@@ -246,18 +245,26 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         ),
         FitFlag.FAR_START: (
             None,
-            "The last step for {} was too long to be reliable: the start is far from "
-            "the data, or they barely determine the parameters. If some values may be "
-            "absurd, pass reject=True. Else use more steps or another start, fix a "
-            "parameter, or try another family.",
+            "The last step of the fit for {} was too long to be reliable, so the "
+            "estimates are doubtful. If some values may be absurd, pass reject=True. "
+            "Otherwise use more steps, fix a parameter, or try another family.",
         ),
         FitFlag.START_UNCONVERGED: (
             None,
-            "The start did not converge for {}. The family may not suit the data: try "
-            "another. Or use start='quantile' or given values, or fix a parameter.",
+            "The start did not converge for {}, so the estimates are doubtful. Try "
+            "another family, pass start='quantile' or your own start values, or fix a "
+            "parameter.",
         ),
         FitFlag.CURVE_UNCONVERGED: (None, f"For {{}}, {UNCONVERGED}"),
     }
+    if model.moving_support:
+        texts[FitFlag.OUTSIDE] = (
+            past_ends,
+            f"Values in {{}} lie off the support of the fitted {name} distribution, "
+            "which calls them impossible. If they are codes for missing values, "
+            "replace them by NaN. If they are real, quantiles near that end fall "
+            "short: choose another family, or fix its xi at 0 if it has one.",
+        )
     # A constant column is passed over, wherever it lies.
     flags = fit.flags & ~((fit.flags & FitFlag.CONSTANT > 0) * FitFlag.MOSTLY_OUTSIDE)
     flags *= flags & FitFlag.UNSUITED == 0  # That says it all.

@@ -12,9 +12,11 @@ import pandas as pd
 
 from skrobust._typing import Array
 from skrobust.diagnostics._flags import FitFlag
+from skrobust.diagnostics._quantiles import LEVELS, sample_quantiles
 from skrobust.influence._cniper import probability_between
 from skrobust.influence._influence_curve import wrap
 from skrobust.reporting._messages import explain_all
+from skrobust.reporting._misfit_messages import both_answers, tail_remedy
 from skrobust.univariate._answers import refutations
 from skrobust.univariate._fit import SHOWN_COLUMNS, Fit
 from skrobust.univariate._intervals import parameter_intervals, standard_errors
@@ -49,7 +51,7 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
         for j, name in enumerate(labels.columns[:count])
         if (part := result.column(j))
     ]
-    title, tables = "a family for each column", []
+    title, tables, last = "a family for each column", [], []
     if result.one_family:
         problem = result.parts[0].curves.problem
         title = f"the {problem.model.name} family"
@@ -63,16 +65,19 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
             [_estimates(part, level, eps) for part in parts], keys=names
         )
         counted = np.any([part.fit.incomplete[0] > 0 for part in parts], axis=0)
-        checks = pd.concat(
-            [_diagnostics(part, not result.one_family, counted) for part in parts],
-            axis=1,
+        checks, theory = (
+            pd.concat(columns, axis=1).set_axis(
+                [""] if labels.single else names, axis=1
+            )
+            for columns in (
+                [_checks(part, not result.one_family, counted) for part in parts],
+                [_theory(part, late=counted[-1]) for part in parts],
+            )
         )
-        tables = [
-            estimates.droplevel(0) if labels.single else estimates,
-            checks.set_axis([""] if labels.single else names, axis=1),
-        ]
-    notes = _notes(result, eps)
-    return render([f"Radius-minimax fit of {title}{where}", method], tables, notes)
+        tables = [estimates.droplevel(0) if labels.single else estimates, checks]
+        last = [render(["The radius and the cniper points", method], [theory], [])]
+    heading = [f"Radius-minimax fit of {title}{where}"]
+    return _joined([render(heading, tables, _notes(result, eps)), *last])
 
 
 def _notes(result: Result, eps: float) -> list[str]:
@@ -94,9 +99,39 @@ def _notes(result: Result, eps: float) -> list[str]:
             f"The evident errors in {labels.listing(swayed)} still pull the estimates. "
             "Set them aside with reject=True."
         )
+    shown = {j: result.column(j) for j in range(min(labels.width, SHOWN_COLUMNS))}
+    rough = {j: _worst_quantile(p) for j, p in shown.items() if p and _is_rough(p)}
+    if rough:
+        mask = np.isin(np.arange(labels.width), list(rough))
+        notes.append(
+            f"The family only roughly fits {labels.listing(mask, rough.__getitem__)}. "
+            + tail_remedy(result, np.flatnonzero(mask))
+        )
     if (codes := np.isnan(result.gather(lambda part: part.fit.size))).any():
         notes.append(f"No family was fitted to the codes in {labels.listing(codes)}.")
     return notes + explain_all(result)
+
+
+def _refuted_levels(part: Part) -> Array:
+    """Tell which quantiles the kept values of one column refute."""
+    fit = part.fit
+    # Errors that were not set aside pull the fit, which is no fault of the family.
+    return refutations(part, (fit.evident.sum() - fit.rejected[0]) / fit.size[0])[0]
+
+
+def _is_rough(part: Part) -> bool:
+    """Tell whether one column's fit passes as a whole, but not at some quantile."""
+    return not part.fit.flags[0] & FitFlag.MISFIT and _refuted_levels(part).any()
+
+
+def _worst_quantile(part: Part) -> str:
+    """Describe the refuted quantile of one column that is furthest off."""
+    fit, model, params = part.fit, part.curves.model, part.curves.params
+    own = sample_quantiles(fit.kept_frame[0], fit.kept_quantiles[0], LEVELS)
+    fitted = model.restore(model.ppf(LEVELS, params), params)[0]
+    within_data = np.minimum(LEVELS, 1 - LEVELS) * fit.size[0] >= 1
+    i = np.lexsort([abs(fitted - own), within_data, _refuted_levels(part)])[-1]
+    return f"at the {LEVELS[i]:g} quantile {both_answers(fitted[i], own[i])}"
 
 
 def _pull(part: Part) -> Array:
@@ -107,17 +142,24 @@ def _pull(part: Part) -> Array:
 
 
 def render(heading: list[str], tables: list[pd.DataFrame], notes: list[str]) -> Summary:
-    """Lay out two lines of heading, tables of text, and paragraphs."""
+    """Lay out a title with any lines below it, tables of text, and paragraphs."""
     texts = [table.to_string(header=list(table) != [""]) for table in tables]
-    wrapped = [textwrap.fill(note, 80) for note in notes]
-    summary = Summary("\n\n".join(["\n".join(heading), *texts, "\n".join(wrapped)]))
+    wrapped = "\n".join(textwrap.fill(note, 80) for note in notes)
+    summary = Summary("\n\n".join(["\n".join(heading), *texts, wrapped]).rstrip())
+    title, *lines = map(html.escape, heading)
     summary._html = "\n".join(
         [
-            "<p><strong>{}</strong><br>{}</p>".format(*map(html.escape, heading)),
+            f"<p>{'<br>'.join([f'<strong>{title}</strong>', *lines])}</p>",
             *(table.to_html(border=0, header=list(table) != [""]) for table in tables),
             *(f"<p>{html.escape(note)}</p>" for note in notes),
         ]
     )
+    return summary
+
+
+def _joined(sections: list[Summary]) -> Summary:
+    summary = Summary("\n\n".join(sections))
+    summary._html = "\n".join(section._html for section in sections)
     return summary
 
 
@@ -173,10 +215,8 @@ def _verdict(part: Part) -> str:
     if not part.curves.solution.regular[0] or np.isnan(fit.evident).any():
         return "-"
     if fit.flags[0] & FitFlag.MISFIT:
-        return f"no, by {fit.distance[0]:.2f}"
-    # Errors that were not set aside pull the fit, which is no fault of the family.
-    errors = (fit.evident.sum() - fit.rejected[0]) / fit.size[0]
-    return "not in the tails" if refutations(part, errors).any() else "yes"
+        return f"no, by {fit.distance[0]:.2g}"
+    return "roughly" if _is_rough(part) else "yes"
 
 
 def _incomplete(fit: Fit, counted: Array) -> dict[str, list[str]]:
@@ -193,7 +233,23 @@ def _incomplete(fit: Fit, counted: Array) -> dict[str, list[str]]:
     return {f"  {name}": _format("{:.12g}", np.round(n, 6)) for name, n in rows.items()}
 
 
-def _diagnostics(part: Part, named: bool, counted: Array) -> pd.DataFrame:
+def _checks(part: Part, named: bool, counted: Array) -> pd.DataFrame:
+    fit = part.fit
+    rows = {"family": [_short(part.curves.model.name)]} if named else {}
+    rows |= {
+        "the family fits": [_verdict(part)],
+        "evident errors": _format("{:.12g}", fit.evident.sum(axis=1)),
+        "  set aside": _format("{:.12g}", fit.rejected),
+        "values used": _format("{:.12g}", fit.size),
+        **_incomplete(fit, counted),
+        "missing": _format("{:.12g}", fit.missing),
+        "off the support": _format("{:.12g}", fit.outside),
+    }
+    return pd.DataFrame(rows).T
+
+
+def _theory(part: Part, *, late: bool) -> pd.DataFrame:
+    """Describe the influence curve. ``late`` tells whether any rows entered late."""
     fit, curves = part.fit, part.curves
     curve, root = wrap(curves, single=False), np.sqrt(fit.size)
     expected, known = np.full(len(curves), np.nan), curves.solution.regular
@@ -205,18 +261,10 @@ def _diagnostics(part: Part, named: bool, counted: Array) -> pd.DataFrame:
     observed = np.where(known, fit.beyond.sum(axis=1) / fit.size, np.nan)
     points = curve.cniper_points
     spec = _enough_digits(points, np.diff(points))
-    rows = {"family": [_short(curves.model.name)]} if named else {}
-    rows |= {
-        "the family fits": [_verdict(part)],
-        "evident errors": _format("{:.12g}", fit.evident.sum(axis=1)),
-        "  set aside": _format("{:.12g}", fit.rejected),
-        "values used": _format("{:.12g}", fit.size),
-        **_incomplete(fit, counted),
-        "missing": _format("{:.12g}", fit.missing),
-        "off the support": _format("{:.12g}", fit.outside),
+    rows = {
         "radius": _format("{:.4g}", curve.radius),
         "  as a share of gross errors": _format("{:.2%}", curve.radius / root),
-        "efficiency at the ideal model": _format("{:.1%}", curve.efficiency),
+        "efficiency on clean data": _format("{:.1%}", curve.efficiency),
         "maximum bias": _format("{:.3g}", curve.bias / root),
         "maximum MSE": _format("{:.3g}", curve.mse() / fit.size),
         "maximum inefficiency": _format("{:.3f}", curve.max_inefficiency),
@@ -225,7 +273,7 @@ def _diagnostics(part: Part, named: bool, counted: Array) -> pd.DataFrame:
         "  share of the data beyond": _format("{:.1%}", observed),
         "  share of the model beyond": _format("{:.1%}", expected),
     }
-    if counted[-1]:
+    if late:
         # The rest would hold for rows of one entry only.
         rows = dict(takewhile(lambda row: "efficiency" not in row[0], rows.items()))
     return pd.DataFrame(rows).T

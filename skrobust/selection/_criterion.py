@@ -26,6 +26,7 @@ from skrobust.data._empirical import Empirical
 from skrobust.families._model import Model
 from skrobust.selection._column import ColumnSummary
 from skrobust.univariate.starts._initial import initial_values
+from skrobust.univariate.starts._spliced import with_rough_tails
 
 # The background is Cauchy in the logarithm of the distance, with this scale.
 _BACKGROUND_WIDTH = 4.0
@@ -160,7 +161,7 @@ def _first_guess(model: Model, cells: Histograms) -> Array:
         params[:, : len(base.names)] = initial_values(base, data)[0]
     if model.free_zeros:
         params[:, -1] = np.clip(cells.zeros, 1e-3, 1 - 1e-3)
-    return params
+    return with_rough_tails(model, data, params)
 
 
 def stack(columns: Sequence[ColumnSummary]) -> Histograms:

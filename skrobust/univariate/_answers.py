@@ -62,13 +62,16 @@ def refuted_estimates(
 ) -> Array:
     """Return the function of the kept values where it refutes the fit's, else NaN.
 
-    ``intervals`` are the fit's values with their bounds, ``(3, p, m)``.
+    ``intervals`` are the fit's values with their bounds, ``(3, p, m)``. An infinite
+    value counts as refuted.
     """
     _, fit, curves = part
     model, own = curves.model, np.full(intervals.shape[1:], np.nan)
     if model.truncated or np.isinf(model.stands_for(np.array([-1e308, 1e308]))).any():
         return own  # The sample does not show all of the distribution.
-    for j in np.flatnonzero(refutations(part, eps).any(axis=1)):
+    infinite = np.isinf(intervals[0]) & ~np.isnan(fit.kept_frame[:, :1])
+    refuted = refutations(part, eps).any(axis=1, keepdims=True)
+    for j in np.flatnonzero((refuted | infinite).any(axis=1)):
         kept = fit.kept_frame[j], fit.kept_quantiles[j], _kept_size(part)[j]
         # A function may ask for what a sample lacks, such as a density.
         with suppress(Exception):
@@ -77,7 +80,8 @@ def refuted_estimates(
     low, high = (
         np.nan_to_num(value + _WIDER * (end - value), nan=0.0) for end in (low, high)
     )
-    return np.where(np.isfinite(value) & ((own < low) | (own > high)), own, np.nan)
+    outside = refuted & np.isfinite(value) & ((own < low) | (own > high))
+    return np.where(outside | infinite, own, np.nan)
 
 
 def _kept_size(part: Part) -> Array:

@@ -1,6 +1,7 @@
 """Intervals for a user's function of the fitted distribution."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -12,10 +13,10 @@ from skrobust.influence._curves import Curves
 from skrobust.univariate._fit import Fit
 from skrobust.univariate._intervals import bounds
 
-# A NaN is taken for a moment that does not exist, if this moment does not either.
-_HIGHEST_MOMENT = 4
-
 Function = Callable[[Frozen], ArrayLike]
+
+# The methods of a distribution that give a moment.
+_MOMENTS = ("mean", "var", "std", "moment", "stats")
 
 
 def function_intervals(
@@ -29,7 +30,7 @@ def function_intervals(
     evaluate = _evaluator(model, function, curves.params)
     values = evaluate(curves.params)
     result = np.full((3, len(known), values.shape[1]), np.nan)
-    result[0, known] = _with_infinite_moments(model, curves.params, values)
+    result[0, known] = values
     for i in range(values.shape[1]):
         quantity = partial(_component, evaluate, i)
         result[1:, known, i] = bounds(
@@ -38,13 +39,16 @@ def function_intervals(
     return np.where(np.isnan(result[0]), np.nan, result)
 
 
-def _with_infinite_moments(model: Model, params: Array, values: Array) -> Array:
-    """SciPy gives NaN for some moments that do not exist, and infinity for others."""
-    values = values.copy()
-    for j in np.flatnonzero(np.isnan(values).any(axis=1)):
-        if not np.isfinite(model.distribution(*params[j]).moment(_HIGHEST_MOMENT)):
-            values[j, np.isnan(values[j])] = np.inf
-    return values
+def _with_infinite_moments(distribution: Frozen) -> Frozen:
+    """SciPy gives NaN for some moments that do not exist. Make those infinite."""
+
+    def moment(method: Callable[..., Array], *args: int, **named: int) -> Array:
+        return np.fmin(method(*args, **named), np.inf)
+
+    distribution = copy(distribution)
+    for name in _MOMENTS:
+        setattr(distribution, name, partial(moment, getattr(distribution, name)))
+    return distribution
 
 
 def _component(evaluate: Callable[[Array], Array], i: int, params: Array) -> Array:
@@ -56,8 +60,12 @@ def _evaluator(
 ) -> Callable[[Array], Array]:
     """Call the function on each column, or on all at once if that gives the same."""
 
+    def call(values: Array) -> Array:
+        distribution = _with_infinite_moments(model.distribution(*values))
+        return np.asarray(function(distribution))
+
     def one_by_one(rows: Array) -> Array:
-        results = [np.asarray(function(model.distribution(*row))) for row in rows]
+        results = [call(row) for row in rows]
         if (
             results[0].dtype.kind not in "biuf"
             or results[0].ndim > 1
@@ -70,7 +78,7 @@ def _evaluator(
         return np.array(results, dtype=float).reshape(len(rows), -1)
 
     def at_once(rows: Array) -> Array:
-        return np.asarray(function(model.distribution(*rows.T)), dtype=float)[:, None]
+        return call(rows.T).astype(float)[:, None]
 
     if len(params) > 2:
         expected = one_by_one(params[[0, -1]])

@@ -25,7 +25,7 @@ from skrobust.influence._curves import Curves, combine
 from skrobust.influence._dispatch import optimal_curves
 from skrobust.influence._scan import peak
 from skrobust.univariate._fit import Fit, atoms
-from skrobust.univariate._ridge import follow_ridge, weakly_identified
+from skrobust.univariate._ridge import follow_ridge_of_body, weakly_identified
 
 # From parameters (p, K) to a number for each row.
 Quantity = Callable[[Array], Array]
@@ -209,8 +209,10 @@ class _Ellipsoid:
     def params_at(self, point: Array) -> Array:
         """Return the parameters at a point."""
         step = (self.root @ point[..., None])[..., 0] * self.rates
-        params = self.centre.model.displace(self.centre.params, step)
-        return follow_ridge(self.centre, step, params, self.size)
+        model, old = self.centre.model, self.centre.params
+        return follow_ridge_of_body(
+            model, old, step, model.displace(old, step), self.size
+        )
 
     def critical_value(self, level: float, eps: float) -> Array:
         """Return the half-axis that allows for sampling error and for gross errors."""
@@ -231,6 +233,8 @@ class _Ellipsoid:
         """Return the greatest value on the surface, or for a sign of -1 the least."""
         best, direction = sign * self.value, sign * self.gradient
         distance = np.where(critical < np.inf, critical, 0.0)[:, None]
+        if (infinite := np.isinf(self.value)[:, None]).any():
+            direction = np.where(infinite, self._best_axis(sign, distance), direction)
         costly = weakly_identified(self.centre.model)
         steps = _COSTLY_ASCENT_STEPS if costly else _ASCENT_STEPS
         for number in range(steps if direction.shape[1] > 1 else 1):
@@ -242,6 +246,17 @@ class _Ellipsoid:
             # A moment grows without bound before it ceases to exist.
             best = np.fmax(best, np.where(np.isnan(value), np.inf, value))
         return sign * np.where(critical < np.inf, best, critical)
+
+    def _best_axis(self, sign: float, distance: Array) -> Array:
+        """Return the direction of the parameter whose limit gives the best value.
+
+        An infinite value has no gradient, yet may be finite within the ellipsoid.
+        """
+        axes = np.array(
+            [s * _unit(row) for row in self.root.swapaxes(0, 1) for s in (-1, 1)]
+        )
+        values = [sign * self.quantity(self.params_at(distance * a)) for a in axes]
+        return axes[np.fmax(values, -np.inf).argmax(axis=0), np.arange(len(distance))]
 
     def _gradient(self, point: Array, step: float) -> Array:
         """Return the quantity's gradient at a point, scaled to length 1."""

@@ -9,6 +9,8 @@ that ridge, and land far from the data. So for a step ``h`` from ``theta``:
    ``F(x) * (1 + h . E[score | X <= x])``.
 2. If the cdf at ``theta + h`` is near that target, keep the step.
 3. Otherwise take the parameters nearest the target in the Cramér-von Mises distance.
+
+The body of a spliced family is truncated too, and has such a ridge of its own.
 """
 
 import numpy as np
@@ -16,7 +18,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust.families._model import Model
 from skrobust.families.wrappers._observation import INFINITY
-from skrobust.influence._curves import Curves
+from skrobust.families.wrappers._spliced_model import SplicedModel
 from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import cramer_von_mises
 
@@ -32,9 +34,22 @@ def weakly_identified(model: Model) -> bool:
     return (model.truncated or model.shared_zeros) and len(model.free) > 1
 
 
-def follow_ridge(curves: Curves, step: Array, new: Array, size: Array) -> Array:
+def follow_ridge_of_body(
+    model: Model, old: Array, step: Array, new: Array, size: Array
+) -> Array:
+    """Do as :func:`follow_ridge`, or for a spliced family do so with its body alone."""
+    if weakly_identified(model) or not isinstance(model.latent, SplicedModel):
+        return follow_ridge(model, old, step, new, size)
+    body = model.latent.body
+    own, free = slice(len(body.names)), slice(len(body.free))
+    moved = follow_ridge(body, old[:, own], step[:, free], new[:, own], size)
+    return np.c_[moved, new[:, own.stop :]]
+
+
+def follow_ridge(
+    model: Model, old: Array, step: Array, new: Array, size: Array
+) -> Array:
     """Correct the rows of ``new`` whose cdf misses the target of ``step``."""
-    model, old = curves.model, curves.params
     if not weakly_identified(model):
         return new
     if not len(rows := np.flatnonzero(np.isfinite(step).all(axis=1))):

@@ -67,13 +67,14 @@ def take_step(
     model, (mean, step) = curves.model, mean_step(sample, curves, size, name)
     far = _is_far(curves, mean, step, size, before)
     if not model.shapes:
-        return follow_ridge(curves, step, _add(model, curves.params, step), size), far
+        params = _add(model, curves.params, step)
+        return follow_ridge(model, curves.params, step, params, size), far
     step, pinned = stop_at_limits(curves, step, size)
     params = _add(model, curves.params, step)
     params[:, model.free] = np.where(np.isnan(pinned), params[:, model.free], pinned)
     if len(model.free) == 1:
         return params, far
-    params = follow_ridge(curves, step, params, size)
+    params = follow_ridge(model, curves.params, step, params, size)
     params, shortened = _backtrack(curves, step, params, size)
     return params, far | shortened
 

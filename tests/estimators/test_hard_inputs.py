@@ -111,7 +111,7 @@ def test_zero_in_a_gamma_sample():
 def test_a_few_values_off_the_support_are_gross_errors(case):
     x, fits = case.draw(200), []
     for error in (-1, -1e300):
-        with one_warning(r"the sample \(3 of 203\) lie off the support"):
+        with one_warning(r"the sample \(3 of 203.*\) lie off the support"):
             fits.append(fit(case, np.r_[x, [error] * 3]))
     assert_allclose(fits[0].params_, fits[1].params_, rtol=1e-3)
     clean = fit(case, x)

@@ -14,6 +14,7 @@ from skrobust import (
     RMXWarning,
     Spliced,
     ZeroInflated,
+    compare_families,
 )
 
 BOTH = Spliced("normal", lower=-1, upper=1.5)
@@ -122,6 +123,40 @@ def test_a_threshold_needs_values_beyond_it():
     with pytest.warns(RMXWarning, match="at least 10 values.*column 0"):
         est = RMXEstimator(Spliced("gamma", upper=5)).fit(table)
     assert est.params_.isna().all(axis=1).tolist() == [True, False]
+
+
+def test_a_threshold_needs_values_before_it_too():
+    with pytest.raises(ValueError, match=r"at least 10 values.*\(2 values\)"):
+        RMXEstimator(Spliced("gamma", upper=2.5)).fit(np.arange(1.0, 101))
+
+
+@pytest.mark.parametrize("share", [0.1, 0.006])
+def test_it_competes_in_a_list_of_candidates(share):
+    levels = (np.arange(5000) + 0.5) / 5000
+    cut, excess = stats.norm.isf(share), stats.genpareto(0.5, 0, 2)
+    x = np.where(
+        levels < 1 - share,
+        stats.norm.ppf(levels),
+        cut + excess.isf((1 - levels) / share),
+    )
+    spliced = Spliced("normal", upper=cut)
+    table = compare_families(x, ["normal", spliced])
+    assert table.index[0] == spliced
+    assert table["upper_xi"].iloc[0] == pytest.approx(0.5, abs=0.1)
+    assert RMXEstimator(["normal", spliced]).fit(x).family_ == spliced
+    plain = compare_families(stats.norm.ppf(levels), ["normal", spliced])
+    assert plain.index[0] == "normal"
+
+
+def test_a_body_that_is_barely_determined_leaves_the_median_precise():
+    # Between the thresholds, very different normal laws are all nearly exponential.
+    x = stats.gamma(1.3).ppf((np.arange(1000) + 0.5) / 1000)
+    est = RMXEstimator(
+        Spliced("normal", lower=0.3, upper=2.5), fixed={"lower_xi": -0.4}
+    ).fit(x)
+    _, lower, upper = est.quantile(0.5).iloc[0]
+    error = 0.5 / np.sqrt(len(x)) / stats.gamma(1.3).pdf(np.median(x))
+    assert upper - lower == pytest.approx(2 * 1.96 * error, rel=0.3)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_counts_are_weighted():
 
 def test_values_beyond_a_moving_end_are_counted():
     x = np.r_[np.random.default_rng(0).pareto(2, 200), -50, -60]
-    with one_warning(r"\(2 of 202\) lie off the support .* at the estimate"):
+    with one_warning(r"\(2 of 202, outside -0.\d+ to inf\) lie off the support"):
         est = RMXEstimator("gev").fit(x)
     assert np.count_nonzero(x < est.distribution_.support()[0]) == 2
 

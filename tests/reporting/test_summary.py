@@ -47,7 +47,7 @@ def test_diagnostics_of_the_copper_fit():
         "off the support": 0,
         "radius": 0.52643,
         "as a share of gross errors": 0.52643 / np.sqrt(24),
-        "efficiency at the ideal model": 1.5 * model.var() / 24 / variance,
+        "efficiency on clean data": 1.5 * model.var() / 24 / variance,
         "maximum bias": bias,
         "maximum MSE": variance + bias**2,
         "maximum inefficiency": est.max_inefficiency_,
@@ -104,7 +104,7 @@ def test_column_names_stay_text_in_html():
     with one_warning("constant"):
         summary = RMXEstimator().fit(frame).summary()
     page = summary._repr_html_()
-    assert page.count("<table") == 2
+    assert page.count("<table") == 3
     assert "&lt;b&gt;a&amp;b&lt;/b&gt;" in page
     assert "<b>" not in page
     assert "<script" not in page
@@ -152,6 +152,16 @@ def test_it_leads_with_the_estimates_the_verdict_and_the_errors():
     assert re.search(order.format(40), rejecting)
     assert "reject=True" in plain
     assert "reject=True" not in rejecting
+
+
+def test_the_theory_comes_last_under_its_own_heading():
+    with one_warning("off the support"):
+        summary = RMXEstimator("gamma").fit(np.r_[load_copper(), -1]).summary()
+    for text in summary, summary._repr_html_():
+        plain, theory = text.split("The radius and the cniper points")
+        assert "lie off the support" in plain
+        assert not re.search("cniper|radius|MSE|neighborhood", plain)
+        assert "upper cniper point" in theory
 
 
 def test_one_error_among_many_values_is_counted_but_does_not_matter():

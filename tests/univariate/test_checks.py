@@ -51,6 +51,16 @@ MISFITS = {
         30 + default_rng(1).exponential(8, 300),
         "fixed={'loc': 30}",
     ),
+    "threshold in another unit": (
+        "gpd",
+        1.18 + ideal(stats.expon(0, 0.3), 300),
+        "fixed={'loc': 1.18}",
+    ),
+    "unknown start": (
+        "lognormal",
+        1000 + ideal(stats.lognorm(1.2, 0, 20), 300),
+        "Shifted('lognormal')",
+    ),
     "detection limit": (
         "lognormal",
         np.maximum(default_rng(0).lognormal(0, 1, 1000), 0.88),
@@ -159,7 +169,13 @@ def test_a_heavy_tail_shows_in_its_quantiles_though_the_bulk_fits():
     x = ideal(stats.t(2), 5000)
     est = RMXEstimator().fit(x)
     est.quantile([0.25, 0.75])
-    assert re.search("the family fits +not in the tails", est.summary())
+    summary = " ".join(est.summary().split())
+    assert "the family fits roughly" in summary
+    q, fitted, own = re.search(
+        r"at the (\S+) q.*gives (\S+),.*about (\S+)\)", summary
+    ).groups()
+    assert float(fitted) == pytest.approx(est.distribution_.ppf(float(q)), rel=1e-3)
+    assert float(own) == pytest.approx(stats.t(2).ppf(float(q)), rel=0.25)
     with one_warning("at the 0.001 quantile") as caught:
         est.quantile(0.001)
     assert own_answer(caught) == pytest.approx(stats.t(2).ppf(0.001), rel=0.03)
@@ -171,6 +187,27 @@ def test_a_quantile_below_all_values_is_refuted():
     with one_warning("at the 0.01 quantile") as caught:
         assert est.quantile(0.01)["estimate"].item() < x.min()
     assert own_answer(caught) == pytest.approx(np.quantile(x, 0.01), abs=2)
+
+
+def test_a_refuted_answer_names_only_remedies_that_are_left():
+    x = np.r_[ideal(stats.t(2), 3000), np.full(300, 1e6)]
+    for reject, remedy in (False, "reject=True"), (True, "share here as eps"):
+        with one_warning(f"{remedy}.$"):
+            RMXEstimator(reject=reject).fit(x).quantile(0.999)
+
+
+def test_many_refuted_answers_make_one_short_warning():
+    est = RMXEstimator().fit(np.tile(ideal(stats.t(2), 3000), (50, 1)).T)
+    with one_warning("nor column 1 at the 0.001 quantile.*46 more") as caught:
+        est.quantile(0.001)
+    assert len(str(caught[0].message)) < 700
+
+
+def test_values_past_a_fitted_end_are_reported_with_that_end():
+    x = np.r_[ideal(stats.genpareto(-0.3), 300), 4.0]
+    with one_warning("1 of 301, outside 0 to") as caught:
+        end = RMXEstimator("gpd").fit(x).distribution_.support()[1]
+    assert f"{end:.4g})" in str(caught[0].message)
 
 
 def test_a_mean_is_held_against_the_kept_values():
@@ -200,7 +237,10 @@ def test_only_the_share_of_errors_that_is_given_is_excused():
 )
 def test_errors_are_a_share_of_the_failures(law, failures, running, time, reject):
     data = stats.CensoredData(ideal(law, failures), right=np.full(running, time))
-    with one_warning("weibull family does not fit"):
+    share = failures / (failures + running)
+    with one_warning(
+        rf"does not fit.*distance 0.0*[1-9].*only {share:.1%} of the rows"
+    ):
         est = RMXEstimator("weibull", reject=reject).fit(data)
     assert est.n_rejected_ == 0
     assert np.isfinite(est.params_).all()

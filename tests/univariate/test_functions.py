@@ -1,12 +1,14 @@
 """`estimate` gives any function of the fit with its interval."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skrobust import RMXEstimator
+from skrobust import RMXEstimator, Spliced
 from tests.univariate.support import cases, fit, one_warning
 
 NORMAL, GAMMA, POISSON = cases("normal", "gamma", "poisson")
@@ -72,6 +74,31 @@ def test_a_moment_that_may_not_exist_has_no_upper_bound(family, truth, function)
     est = RMXEstimator(family).fit(ideal(truth, 50))
     value, lower, upper = est.estimate(function).iloc[0]
     assert 0 < lower < value / 2 < upper == np.inf
+
+
+@pytest.mark.parametrize(
+    ("family", "truth"),
+    [
+        ("gev", stats.genextreme(-1.1)),
+        ("gpd", stats.genpareto(1.1)),
+        (Spliced("gamma", upper=4), stats.genpareto(1.1)),
+    ],
+    ids=["gev", "gpd", "spliced"],
+)
+def test_an_infinite_mean_has_a_sign_and_may_have_a_finite_bound(family, truth):
+    est = RMXEstimator(family).fit(x := ideal(truth, 200))
+    with one_warning("is infinite") as caught:
+        mean, negated = est.estimate(lambda d: [d.mean(), -d.mean()]).to_numpy()
+    # The data allow a xi below 1, and so a mean.
+    assert truth.median() < mean[1] < mean[0] == mean[2] == np.inf
+    assert_allclose(negated, -mean[[0, 2, 1]])
+    own = re.search(r"give about (\S+)\)", str(caught[0].message))[1]
+    assert float(own) == pytest.approx(x.mean(), rel=0.15)
+
+
+def test_a_function_that_is_undefined_is_not_taken_for_an_infinite_moment():
+    est = RMXEstimator("student_t").fit(ideal(stats.t(3), 300))
+    assert est.estimate(lambda d: np.log(d.ppf(0.1))).isna().all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,9 @@ class Spliced(_Limited):
     family : str, Family or scipy.stats distribution
         The model of the values between the thresholds.
     lower, upper : float, optional
-        The thresholds. Each needs at least 10 values beyond it, and a tenth of the
-        sample is a good choice.
+        The thresholds. Each needs at least 10 values on both sides, and a tenth of the
+        sample beyond it is a good choice. A tail does not know the family's support, so
+        a lower one can reach below 0.
 
     Examples
     --------

@@ -12,20 +12,38 @@ from scipy import special
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.families._model import Model
-from skrobust.families.wrappers._spliced_model import EXCESS, tails_of
+from skrobust.families.wrappers._spliced_model import EXCESS, SIDES, tails_of
 from skrobust.univariate.starts._comparison import AtValues
 from skrobust.univariate.starts._distances import cramer_von_mises
 
-# Fewer values beyond a threshold say next to nothing of a scale and a shape.
+# Fewer values on one side of a threshold say next to nothing of a scale and a shape.
 FEWEST_IN_TAIL = 10
 # Pickands's estimate is noisy, so it is held to the shapes that real tails have.
 _USUAL_XI = (-0.2, 1.5)
 
 
-def tail_sizes(model: Model, data: Empirical) -> Array:
-    """Return the weight beyond each threshold, ``(p, tails)``."""
-    beyond = [data.mass * (tail.excess(data.values) > 0) for tail in tails_of(model)]
-    return np.reshape(beyond, (-1, *data.values.shape)).sum(axis=2).T
+def part_sizes(model: Model, data: Empirical) -> Array:
+    """Return the weight in each tail and in the body, or nothing without tails."""
+    tails = [
+        (data.mass * (tail.excess(data.values) > 0)).sum(axis=1)
+        for tail in tails_of(model)
+    ]
+    body = [data.total[:, 0] - sum(tails)] if tails else []
+    return np.reshape([*tails, *body], (-1, len(data))).T
+
+
+def with_rough_tails(model: Model, data: Empirical, params: Array) -> Array:
+    """Return ``params`` with exponential tails, where a few quantiles are all the data.
+
+    None of them may lie beyond a threshold, so one more is imagined there.
+    """
+    params = params.copy()
+    for tail in tails_of(model):
+        beyond = (tail.excess(data.values) > 0).sum(axis=1, keepdims=True)
+        share = (beyond + 1) / (data.values.shape[1] + len(SIDES) + 1)
+        scale = np.fmax(data.spread, abs(tail.excess(data.median)))
+        params[:, tail.first : tail.first + 3] = np.c_[share, scale, 0 * share]
+    return params
 
 
 def with_tails(model: Model, data: Empirical, params: Array) -> Array:

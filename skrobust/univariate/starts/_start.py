@@ -42,7 +42,7 @@ from skrobust.univariate.starts._incomplete import (
     lacks_maximum,
 )
 from skrobust.univariate.starts._initial import initial_values, initial_values_by_size
-from skrobust.univariate.starts._spliced import FEWEST_IN_TAIL, tail_sizes
+from skrobust.univariate.starts._spliced import FEWEST_IN_TAIL, part_sizes
 
 METHODS = ("cvm", "kolmogorov", "quantile")
 
@@ -195,7 +195,7 @@ def _refusal_flags(model: Model, tallies: Counts, data: Empirical) -> Array:
     flags: Array = few * FitFlag.TOO_FEW
     flags |= (tallies.infinite > 0) * FitFlag.INFINITE
     flags |= (~few & (2 * tallies.outside >= tallies.size)) * FitFlag.MOSTLY_OUTSIDE
-    short = (tail_sizes(model, data) < FEWEST_IN_TAIL - _WEIGHT_SLACK).any(axis=1)
+    short = (part_sizes(model, data) < FEWEST_IN_TAIL - _WEIGHT_SLACK).any(axis=1)
     flags |= (short & ~few) * FitFlag.SHORT_TAIL
     if model.discrete:
         flags |= (abs(data.median[:, 0]) > LARGEST_COUNT) * FitFlag.HUGE_COUNTS
