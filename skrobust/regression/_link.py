@@ -12,7 +12,7 @@ first, in its :meth:`Link.unit`, and then theirs on the unbounded axes of
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -33,6 +33,8 @@ from skrobust.families.wrappers._declarations import (
     Truncated,
     ZeroInflated,
 )
+from skrobust.families.wrappers._observation import ObservationModel
+from skrobust.families.wrappers._zero_inflated import ZeroInflatedModel
 
 # Below this predictor, a count other than 0 is as good as impossible.
 _LEAST_PREDICTOR = -23.0
@@ -234,6 +236,7 @@ def make_link(family: FamilyLike, fixed: Fixed) -> Link:
     model = declared = make_model(core, dict.fromkeys(trials, 1) | given)
     if layers:
         declared = make_model(family, given | dict.fromkeys(trials, MOST_TRIALS))
+        _check_own_zeros(family, declared, model)
     kind: type[Link] = ScaleLink
     linked = model.scale
     if model.traits.rate:
@@ -276,3 +279,23 @@ def _check_wrappers(family: FamilyLike, kinds: list[type], fixed: Any) -> None:
         )
     if ZeroInflated in kinds and "zero_share" in fixed:
         raise ValueError("'zero_share' follows the features, so it cannot be fixed.")
+
+
+def _check_own_zeros(family: FamilyLike, declared: Model, core: Model) -> None:
+    """Refuse a wrapper within ``ZeroInflated`` that merges 0 with other values.
+
+    The fit in two parts needs to know which rows the inner family has made 0.
+    """
+    if not declared.inflated:
+        return
+    while not isinstance(declared, ZeroInflatedModel):
+        declared = cast(ObservationModel, declared).inner
+    recorded = declared.inner.record(np.zeros(1))
+    low, high = np.clip(declared.inner.stands_for(recorded), *core.outer_support)
+    merged = high >= 1 if core.discrete else (recorded == 0) & (low < high)
+    if merged.any():
+        raise ValueError(
+            f"In family={family!r}, the inner wrapper records 0 and other small values "
+            "alike, so a regression cannot tell the extra zeros from them. Leave out "
+            "that wrapper, or ZeroInflated if the wrapper explains all the zeros."
+        )

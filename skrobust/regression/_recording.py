@@ -11,6 +11,7 @@ import numpy as np
 from skrobust._numerics import EVERYTHING, just_below
 from skrobust._typing import Array
 from skrobust.data._rows import Block
+from skrobust.families._model import Model
 from skrobust.families.wrappers._coarsened import Coarsened
 from skrobust.families.wrappers._observation import ObservationModel
 from skrobust.families.wrappers._truncated import TruncatedModel
@@ -24,19 +25,7 @@ def with_limits(link: Link, block: Block, ends: Array, entry: Array | float) -> 
 
     ``ends`` are the recorded intervals ``(2, n)``, and equal for a plain value.
     """
-    model, (low, high) = link.declared, ends
-    high = np.where(low == high, model.record(high), np.fmax(high, model.record(low)))
-    low = np.where(ends[0] == ends[1], np.inf, low)
-    low = np.fmin(low, just_below(model.record(high)))
-    limits = np.array(np.broadcast_arrays(low, high, entry, np.inf))
-    while isinstance(model, ObservationModel):
-        if isinstance(model, ZeroInflatedModel):
-            _check_zeros(*limits[:2])
-        if isinstance(model, Coarsened):
-            limits = np.where(np.isinf(limits), limits, model.latent_bound(limits))
-        if isinstance(model, TruncatedModel):
-            limits[2:] = limits[2:].clip(just_below(model.limits[0]), model.limits[1])
-        model = model.inner
+    model, limits = link.model, _latent_limits(link.declared, ends, entry)
     low, high = limits[:2]
     exact = np.nextafter(low, np.inf) >= high
     value = high.copy()
@@ -58,6 +47,7 @@ def with_limits(link: Link, block: Block, ends: Array, entry: Array | float) -> 
     seen = (limits[0] < limits[3]) & (limits[1] > limits[2])
     low, high = np.where(seen, limits[:2].clip(*limits[2:]), limits[:2])
 
+    # A censored row's y is a value within its interval, from which the start sets out.
     if model.discrete:
         first, last = np.maximum(low + 1, bottom), np.minimum(high, top)
         value = np.where(exact | (first > last), value, last)
@@ -70,6 +60,28 @@ def with_limits(link: Link, block: Block, ends: Array, entry: Array | float) -> 
     value = np.where(exact & ~np.isfinite(value), ends[0], value)
     limits[:2] = np.where(exact, value, [low, high])
     return block._replace(y=np.where(exact, value, inner), limits=limits.T)
+
+
+def _latent_limits(model: Model, ends: Array, entry: Array | float) -> Array:
+    """Undo the wrappers, from the outermost in.
+
+    Return ``(4, n)``: the interval that holds each true value, and the one in which it
+    could be seen. Both are open below, so an exact value's is one float wide.
+    """
+    low, high = ends
+    high = np.where(low == high, model.record(high), np.fmax(high, model.record(low)))
+    low = np.where(ends[0] == ends[1], np.inf, low)
+    low = np.fmin(low, just_below(model.record(high)))
+    limits = np.array(np.broadcast_arrays(low, high, entry, np.inf))
+    while isinstance(model, ObservationModel):
+        if isinstance(model, ZeroInflatedModel):
+            _check_zeros(*limits[:2])
+        if isinstance(model, Coarsened):
+            limits = np.where(np.isinf(limits), limits, model.latent_bound(limits))
+        if isinstance(model, TruncatedModel):
+            limits[2:] = limits[2:].clip(just_below(model.limits[0]), model.limits[1])
+        model = model.inner
+    return limits
 
 
 def _check_zeros(low: Array, high: Array) -> None:

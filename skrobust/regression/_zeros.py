@@ -132,18 +132,14 @@ class ZeroInflatedRegression(Regression):
         return self.link.declared.distribution(*params)
 
     def rejected(self, block: Block) -> Array:
-        rejected, (taken, own) = (
-            self.zeros.rejected(self._labels(block)),
-            self._inner(block),
-        )
+        rejected = self.zeros.rejected(self._labels(block))
+        taken, own = self._inner(block)
         rejected[taken] |= super().rejected(own)
         return rejected
 
     def outlyingness(self, block: Block) -> Array:
-        sizes, (taken, own) = (
-            self.zeros.outlyingness(self._labels(block)),
-            self._inner(block),
-        )
+        sizes = self.zeros.outlyingness(self._labels(block))
+        taken, own = self._inner(block)
         sizes[taken] = np.maximum(sizes[taken], super().outlyingness(own))
         return sizes
 
@@ -156,9 +152,8 @@ class ZeroInflatedRegression(Regression):
 
     def _inner(self, block: Block) -> tuple[Array, Block]:
         """Return the mask of the rows of step 1, and those."""
-        return is_inner(self.with_zeros, block), inner_rows(
-            self.link, self.with_zeros, block
-        )
+        taken = is_inner(self.with_zeros, block)
+        return taken, inner_rows(self.link, self.with_zeros, block)
 
     def _labels(self, block: Block) -> Block:
         """Return the prepared rows of the zeros' regression, from this one's."""
@@ -178,10 +173,8 @@ def _cross_slope(
 ) -> Array:
     """Return the derivative of the equations of step 2 in the estimate of step 1."""
     link, params, own = inner.link, inner.estimate.params, inner.prepare(block)
-    labels, eta = (
-        zeros.prepare(label_rows(inner, with_zeros, block)),
-        inner.iterate.predictor(own),
-    )
+    labels = zeros.prepare(label_rows(inner, with_zeros, block))
+    eta = inner.iterate.predictor(own)
     weights = labels.weights * ~zeros.rejected(labels)
 
     def psi(step: Array) -> Array:

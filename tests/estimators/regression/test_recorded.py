@@ -176,6 +176,17 @@ def test_far_errors_under_heavy_censoring(family, in_y, in_x):
     assert fit.outliers_[:25].all() or in_y == 1
 
 
+def test_far_errors_in_a_fifth_of_the_few_failures():
+    for seed in range(6):
+        X, y, observed = lifetimes("weibull", 500, 0.8, seed)
+        wrong = np.flatnonzero(observed)[:20]
+        y[wrong] /= 2000
+        fit = RMXRegressor("weibull").fit(X, as_intervals(y, observed))
+        assert fit.outliers_[wrong].all()
+        # The earliest real failure may be as early as the latest error.
+        assert fit.outliers_.sum() <= len(wrong) + 1
+
+
 @pytest.mark.parametrize(("name", "lower"), [("lognormal", 7), ("poisson", 7)])
 def test_a_far_tail_is_not_clipped_away(name, lower):
     X, y = CASES[name].draw(6000)
@@ -253,6 +264,17 @@ def test_extra_zeros_with_far_errors(family):
     lower, upper = fit.predict_interval(new, level=0.8).to_numpy().T
     assert np.mean(y > upper) < 0.115 < np.mean(y >= upper) + 0.03
     assert np.mean(y < lower) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "limits"),
+    [("gamma", (1, None)), ("gamma", (0, 6)), ("poisson", (None, 5))],
+    ids=str,
+)
+def test_extra_zeros_beside_a_limit(name, limits):
+    X, y = with_zeros(name, 2000)
+    fit = RMXRegressor(ZeroInflated(Censored(name, *limits))).fit(X, y)
+    assert gap(fit, np.r_[CASES[name].params, ZERO_TRUTH]) < 3
 
 
 def test_extra_zeros_with_exposure_and_a_balanced_total():
@@ -389,6 +411,9 @@ TIMES = as_intervals(Y, OBSERVED)
         (ZeroInflated("gamma"), Y, {"entry": 0}, "zeros are never seen"),
         (Censored(ZeroInflated("gamma"), lower=1), Y, {}, "interval that holds 0"),
         (ZeroInflated(Truncated("poisson", 1)), Y, {}, "hurdle"),
+        (ZeroInflated(Rounded("gamma", 0.5)), Y, {}, "small values alike"),
+        (ZeroInflated(Censored("normal", lower=0)), Y, {}, "small values alike"),
+        (ZeroInflated(Censored("poisson", lower=1)), Y, {}, "small values alike"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
