@@ -42,10 +42,12 @@ def summarize_block(model: Model, x: Array, weights: Array | None) -> BlockSumma
     x = np.asarray(x, dtype=float)
 
     def count(mask: Array) -> Array:
-        return mask.sum(axis=1, dtype=float) if weights is None else mask @ weights
+        if weights is None:
+            return mask.sum(axis=1, dtype=float)
+        return mask @ weights if weights.ndim == 1 else (mask * weights).sum(axis=1)
 
     missing = infinite = outside = fractional = np.zeros(len(x))
-    size = np.full(len(x), float(x.shape[1]) if weights is None else weights.sum())
+    size = np.full(len(x), float(x.shape[1]) if weights is None else weights.sum(-1))
     # The extremes tell whether there is anything to count.
     smallest, largest = x.min(initial=np.inf), x.max(initial=-np.inf)
     if not -np.inf < smallest <= largest < np.inf:

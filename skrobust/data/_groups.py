@@ -49,14 +49,12 @@ class GroupedSample(Sample):
         def task(columns: slice) -> Any:
             places, present = padded_places(self.starts[columns], self.sizes[columns])
             x = np.where(present, self.values[places], np.nan)
-            weights = None if self.weights is None else self.weights[places[0]]
+            weights = None if self.weights is None else self.weights[places] * present
             reduction = plan(columns)
             result = reduction.over(x, weights, MOST_ROWS)
             return reduction.finish(result) if reduction.finish else result
 
-        # The columns of a block share their weights, so weighted ones are read alone.
-        blocks = padded_blocks(self.sizes, cells if self.weights is None else 0)
-        return self.runner.map(task, list(blocks), name)
+        return self.runner.map(task, list(padded_blocks(self.sizes, cells)), name)
 
 
 def sort_into(columns: Array, width: int) -> tuple[Array, Array]:

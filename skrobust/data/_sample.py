@@ -30,7 +30,7 @@ Read = Callable[[Array, Array | None], Any]
 class Reduction(NamedTuple):
     """A statistic of some columns, computed piece by piece and then merged."""
 
-    read: Read  # from data (p, n) and weights (n,)
+    read: Read  # from data (p, n), and weights (n,) or (p, n)
     merge: Callable[[Sequence[Any]], Any]  # joins such results, in any grouping
     finish: Callable[[Any], Any] | None = None
 
@@ -41,7 +41,7 @@ class Reduction(NamedTuple):
             if len(parts) == _MOST_PARTS:
                 parts = [self.merge(parts)]
             parts.append(
-                self.read(x[:, piece], None if weights is None else weights[piece])
+                self.read(x[:, piece], None if weights is None else weights[..., piece])
             )
         return parts[0] if len(parts) == 1 else self.merge(parts)
 
@@ -180,7 +180,7 @@ def _read_within(read: Read, window: Array, x: Array, weights: Array | None) -> 
     if len(x) > 1:
         return read(np.where(outside, np.nan, x), weights)
     kept = ~outside[0]
-    return read(x[0][kept][None], None if weights is None else weights[kept])
+    return read(x[0][kept][None], None if weights is None else weights[..., kept])
 
 
 def beyond(window: Array, x: Array) -> list[Array]:

@@ -38,9 +38,11 @@ def summarize(x: Array, weights: Array | None) -> Empirical:
     """Return the distribution of data ``(p, n)``."""
     if x.shape[1] <= MOST_VALUES:
         return Empirical.of(x, weights)
+    each = [None] * len(x) if weights is None else np.broadcast_to(weights, x.shape)
+    columns = zip(x, each, strict=True)
     if x.shape[1] <= 2 * _BINS:
-        return _thinned([Empirical.of(column[None], weights) for column in x])
-    return _thinned([_binned(column, weights) for column in x])
+        return _thinned([Empirical.of(column[None], own) for column, own in columns])
+    return _thinned([_binned(column, own) for column, own in columns])
 
 
 def merge(parts: Sequence[Empirical]) -> Empirical:

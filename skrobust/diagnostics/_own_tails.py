@@ -30,6 +30,9 @@ _XI_ERROR = 1.5
 _LEAST_XI = (0.2, 0.2, 0.05)
 # A heavier tail than this would let absurd values pass.
 _MOST_XI = 0.6
+# The median excess is at least this share of the threshold's distance from the median.
+# A normal tail has 0.28. Ties just past the threshold would leave a tail no width.
+_LEAST_EXCESS = 0.25
 # So few distinct negative values among positive ones mark missing data, as -999 does.
 _MOST_CODES = 3
 
@@ -124,7 +127,8 @@ def _fit_tail(data: Empirical, least_xi: float) -> tuple[float, ...]:
     if not (count := excess.total[0, 0]):  # Most values equal the largest.
         return median, median, 1 / total, data.spread[0, 0], least_xi
     middle, far = excess.quantile(np.array([1 / 2, 7 / 8]))[0]
-    xi = np.log2(max((np.sqrt(4 * far / middle - 3) - 1) / 2, 1e-3))
+    middle = max(middle, _LEAST_EXCESS * (threshold - median))
+    xi = np.log2(max((np.sqrt(4 * max(far / middle, 1.0) - 3) - 1) / 2, 1e-3))
     xi = np.clip(xi + _XI_ERROR / np.sqrt(count), least_xi, _MOST_XI)
     # Beside many zeros, being other than zero is not yet a reason for suspicion.
     share = max(count / total, _TAIL_SHARE)
