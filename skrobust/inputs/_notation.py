@@ -9,6 +9,7 @@
 """
 
 import re
+import sys
 import unicodedata
 from decimal import Decimal
 from numbers import Real
@@ -19,10 +20,11 @@ import pandas as pd
 
 from skrobust._typing import Array
 
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
+# Dashes and apostrophes become plain ones, and characters of no width are dropped.
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\u200b\u200e\ufeff")
 _SWAPPED_MARKS = str.maketrans(".,", ",.")
 # Only a currency may come first, since "A12" and "Week 3" are labels.
-_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
+_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|Rs\.?|kr\.?"
 _QUANTITY = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<currency>{_CURRENCY})? ?(?P<inner_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d))*(?:[eE][-+]?\d+)?)(?P<last_sign>-?) ?"
@@ -31,6 +33,12 @@ _QUANTITY = re.compile(
 # Digits in groups of three, or of two and three as in India, with a decimal point.
 _DIGITS = re.compile(
     r"(\d*|[1-9]\d{0,2}([, ']\d{2,3})*[, ']\d{3})(\.\d*)?([eE][-+]?\d+)?"
+)
+# A number in other text, with no word before it. More digits right after it would make
+# it a date, a time or a version.
+_IN_TEXT = re.compile(
+    r"(?P<before>\W*)\d[\d,_]*[.,]\d+(?![.:/-]?\d).*"
+    r"|-?\d[\d,]* (?P<after>[^\W\d].*)"
 )
 _NO_VALUE = re.compile(
     r"[\W_]*|#.*|[<>≤≥]=? ?-?[\d.,]+.*|n[./]? ?[ad]\.?|nan|null|none|missing|unknown",
@@ -115,6 +123,16 @@ class Cells(NamedTuple):
             return None
         return next(iter(self.texts[abs(self.with_point) > abs(self.with_comma)]), None)
 
+    def in_same_text(self) -> Array:
+        """Tell which hold a number in the commonest text, as "2.5 ± 0.1" may."""
+        matches = [_IN_TEXT.fullmatch(str(text)) for text in self.texts]
+        texts = pd.Series(
+            [m and (m["before"], m["after"]) for m in matches], dtype=object
+        )
+        kinds, _ = pd.factorize(texts)
+        rows = np.bincount(kinds[kinds >= 0], self.counts[kinds >= 0], minlength=1)
+        return kinds == rows.argmax()
+
     def are_padded_codes(self) -> bool:
         """Tell whether all are digits of one length, some with a leading 0."""
         texts = [str(text) for text in self.texts[self.readable]]
@@ -131,11 +149,14 @@ def marks_no_value(cell: object) -> bool:
 def _read_cell(cell: object) -> tuple[float, float, str]:
     """Return the value with a decimal point, that with a comma, and the unit."""
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
+        if isinstance(cell, int) and abs(cell) > sys.float_info.max:
+            cell = np.inf if cell > 0 else -np.inf
         return float(cell), float(cell), ""
     if not isinstance(cell, str):
         return np.nan, np.nan, ""
     # Spreadsheets keep a number as text by writing '12 or ="12".
-    text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip(" \t'\"=")
+    text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    text = text.strip(" \t\r\n'\"=")
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
         text = "-" + text[1:-1]
     if text.lower().lstrip("+-") in ("inf", "infinity"):

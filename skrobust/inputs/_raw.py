@@ -127,14 +127,7 @@ def _find_notation(cells: Cells, name: str) -> Notation | None:
     if cells.are_padded_codes():
         return None
     if not cells.are_mostly(cells.readable):
-        share = cells.counts[cells.readable].sum() / max(cells.counts.sum(), 1)
-        if share > _MANY_NUMBERS and cells.readable.sum() > _FEW_LABELS:
-            word = cells.texts[cells.words(cells.readable)][0]
-            warn(
-                f"Only {share:.0%} of the cells of {name} are numbers, beside text "
-                f"such as {shown(word)}, so it was passed over. To judge them, use "
-                "pandas.to_numeric(column, errors='coerce')."
-            )
+        _warn_of_hidden_numbers(cells, name)
         return None
     notation = cells.likeliest_notation()
     read = ~np.isnan(cells.read(notation))
@@ -157,6 +150,29 @@ def _find_notation(cells: Cells, name: str) -> Notation | None:
     return notation
 
 
+def _warn_of_hidden_numbers(cells: Cells, name: str) -> None:
+    """Say so if a column that is taken for text has many numbers."""
+
+    def are_many(numbers: Array) -> bool:
+        by_row = cells.counts[numbers].sum() > _MANY_NUMBERS * cells.counts.sum()
+        return bool(by_row and numbers.sum() > _FEW_LABELS)
+
+    if are_many(cells.readable):
+        share = cells.counts[cells.readable].sum() / cells.counts.sum()
+        word = cells.texts[cells.words(cells.readable)][0]
+        warn(
+            f"Only {share:.0%} of the cells of {name} are numbers, beside text such as "
+            f"{shown(word)}, so it was passed over. To judge them, use "
+            "pandas.to_numeric(column, errors='coerce')."
+        )
+    elif are_many(in_text := cells.in_same_text()):
+        warn(
+            f"The cells of {name} hold numbers within text, such as "
+            f"{shown(cells.texts[in_text][0])}, so it was passed over. To judge them, "
+            "remove the text. If they are labels, make the column categorical."
+        )
+
+
 def _key_positions(by: Any, labels: Labels) -> list[int]:
     """Return the positions of the columns that ``by`` names."""
     names = list(labels.names or range(labels.width))
@@ -169,9 +185,9 @@ def _key_positions(by: Any, labels: Labels) -> list[int]:
     for name in wanted:
         if not (isinstance(name, Hashable) and names.count(name) == 1):
             hint = "" if labels.names else " Its columns have no names: give positions."
+            got = shown(name) if isinstance(name, Hashable) else "the labels themselves"
             raise ValueError(
-                f"by must name one column of X, or list several; got {shown(name)}."
-                + hint
+                f"by must name one column of X, or list several; got {got}.{hint}"
             )
     return [names.index(name) for name in dict.fromkeys(wanted)]
 
@@ -197,10 +213,14 @@ def read_batch(schema: Schema, X: TableLike) -> Batch:
 
 
 def check_columns(schema: Schema, X: Any) -> Any:
-    """Return the schema's columns, by name where both sides have text for names."""
+    """Return the schema's columns, by name where both sides have names."""
     X, labels = (X, read_labels(X)) if is_dask(X) else as_frame(X)
     ours, theirs = schema.labels.names, labels.names
-    if ours and theirs and ours != theirs and all(isinstance(n, str) for n in ours):
+    # pandas numbers the columns that have no names.
+    unnamed = ours == list(range(schema.labels.width)) and set(ours) != set(
+        theirs or ()
+    )
+    if ours and theirs and ours != theirs and not unnamed:
         head = without_rows(X) if is_dask(X) else X.iloc[:HEAD_ROWS]
         head, _ = as_frame(head)
         check_header(head, labels, [])

@@ -11,7 +11,6 @@ from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.data._labels import Labels, shown
 from skrobust.inputs._notation import Cells, Notation
-from skrobust.inputs._tables import advice
 
 # A warning quotes so many kinds of stray cells in a column, and counts the rest.
 _QUOTED_STRAYS = 3
@@ -66,9 +65,9 @@ def report_strays(labels: Labels, strays: Iterable[Strays]) -> None:
             "the notation that it had then."
         )
     if counts.any():
-        remedies = dict.fromkeys(advice(next(iter(some))) for some in examples.values())
         warn(
             f"Some cells of {labels.listing(counts > 0, details)} are not numbers like "
-            "the rest. They were taken as missing, and the rest were judged. "
-            + " ".join(remedies)
+            "the rest. They were taken as missing, and the rest were judged. Mend "
+            "them, or pass pandas.read_csv na_values for marks of missing values, and "
+            "skiprows for a title or a row of units."
         )

@@ -46,6 +46,9 @@ _FITTED_ROWS_PER_COLUMN = 10
 _BLOCK_CELLS = 2**17
 # A column with no more distinct values may be codes. It predicts, and is not judged.
 _FEW_VALUES = 10
+# Nor is one in which a single value holds a larger share. The quantiles that calibrate
+# its residuals would tell nothing of the other values, and all would be flagged.
+_MOST_TIED = 0.9
 # The start pulls this share of a column in at each end.
 _WINSORIZED = 0.02
 # The variance added to each standardized cell, so that exact relations can be inverted.
@@ -147,10 +150,14 @@ def rows_to_fit(width: int) -> int:
 
 def fit_relations(x: Array) -> Relations | None:
     """Fit rows ``(n, p)`` with NaN for missing cells, if there is anything to judge."""
-    distinct = np.array([len(np.unique(column[~np.isnan(column)])) for column in x.T])
+    counts = [np.unique(one[~np.isnan(one)], return_counts=True)[1] for one in x.T]
+    distinct, sizes, tied = np.transpose(
+        [(len(one), one.sum(), one.max(initial=0)) for one in counts]
+    )
     least = max(LEAST_ROWS, LEAST_ROWS_PER_COLUMN * np.count_nonzero(distinct > 1))
-    columns = np.flatnonzero((distinct > 1) & ((~np.isnan(x)).sum(axis=0) >= least))
-    x, judged = x[:, columns], distinct[columns] > _FEW_VALUES
+    columns = np.flatnonzero((distinct > 1) & (sizes >= least))
+    quantities = (distinct > _FEW_VALUES) & (tied <= _MOST_TIED * sizes)
+    x, judged = x[:, columns], quantities[columns]
     if len(columns) < 2 or not judged.any():
         return None
     raw = _fit_view(x, np.full(len(columns), np.inf), judged)

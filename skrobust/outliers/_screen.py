@@ -16,6 +16,7 @@ import pandas as pd
 from skrobust._batches import slices
 from skrobust._numerics import quiet
 from skrobust._typing import Array
+from skrobust._warn import warn
 from skrobust.data._groups import padded_blocks, padded_places, sort_into
 from skrobust.inputs._cells import reduce_cells
 from skrobust.inputs._dask import is_dask, map_blocks
@@ -43,6 +44,11 @@ class ColumnFits(NamedTuple):
     result: Result
     bounds: Array
     to_fitted: ToFitted | None = None  # only for a pickle of version 2
+
+    @property
+    def judges(self) -> Array:
+        """Which columns have a fit."""
+        return np.isfinite(self.bounds).any(axis=1)
 
     def log_pvalues(self, columns: Array, x: Array) -> Array:
         """Return the log p-values of cells, each under the fit of its own column."""
@@ -75,6 +81,15 @@ class Band(NamedTuple):
     def ordinary(self) -> Array:
         """The cells, with NaN for those that their own column flags."""
         return np.where(self.outside, np.nan, self.x)
+
+
+class _Findings(NamedTuple):
+    """Those in one block of rows."""
+
+    lines: pd.DataFrame  # with log p-values
+    length: int
+    strays: list[Strays]
+    unjudged: Array  # which columns have numbers, and no fit to hold them against
 
 
 @dataclass(frozen=True)
@@ -121,13 +136,19 @@ class Screen:
         """List the suspect cells of a table in memory or in Dask."""
         X = check_columns(self.schema, X)
         blocks = map_blocks(self._search, X) if is_dask(X) else [self._search(X)]
-        report_strays(self.schema.labels, (s for *_, some in blocks for s in some))
+        report_strays(self.schema.labels, (s for one in blocks for s in one.strays))
+        if (unjudged := np.any([one.unjudged for one in blocks], axis=0)).any():
+            warn(
+                f"The numbers in {self.schema.number_labels.listing(unjudged)} were "
+                "passed over, since there is no fit to hold them against. Fit again, "
+                "with more values there or with another family."
+            )
         if is_dask(X) and not is_frame(X):  # Each block has counted its rows from 0.
             first = 0
-            for lines, length, _ in blocks:
-                lines["row"] += first
-                first += length
-        tables = [lines for lines, *_ in blocks if len(lines)] or [blocks[0][0]]
+            for block in blocks:
+                block.lines["row"] += first
+                first += block.length
+        tables = [one.lines for one in blocks if len(one.lines)] or [blocks[0].lines]
         lines = pd.concat(tables).sort_values(["pvalue", "column"], ignore_index=True)
         names = self.schema.number_labels.columns.to_flat_index()
         return lines.assign(
@@ -135,8 +156,7 @@ class Screen:
         )
 
     @quiet
-    def _search(self, block: Any) -> tuple[pd.DataFrame, int, list[Strays]]:
-        """Return a block's lines, with log p-values, its length and its stray cells."""
+    def _search(self, block: Any) -> _Findings:
         batch = read_batch(self.schema, block)
         bands = self._bands(batch.table, batch.keys)
         found = [self._suspects(band, laws, rows.start) for rows, band, laws in bands]
@@ -144,7 +164,10 @@ class Screen:
             name: np.concatenate([one[name] for one in found]) for name in found[0]
         }
         labels = batch.keys.index[lines["row"]].to_flat_index()
-        return pd.DataFrame(lines | {"row": labels}), len(batch.keys), batch.strays
+        unjudged = ~self.whole.judges
+        unjudged[unjudged] = np.isfinite(batch.table.values[:, unjudged]).any(axis=0)
+        table = pd.DataFrame(lines | {"row": labels})
+        return _Findings(table, len(batch.keys), batch.strays, unjudged)
 
     def _suspects(
         self, band: Band, laws: CellLaws | None, first: int

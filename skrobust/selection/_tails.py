@@ -91,12 +91,13 @@ def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
         or _shoulder_pvalue(curves[j : j + 1], data) < _CELL_LEVEL
     ):
         return OwnTails.of(data)
-    if fit.size[j] < _FEWEST_FOR_TAILS:
-        # So few values may leave a family's tail free to let anything pass.
-        own, probits = OwnTails.of(data), special.ndtri(_RARE) * INWARDS[None]
-        upper = prediction_limits(curves[j : j + 1], fit.size[[j]], probits)[0, 1]
-        return own if upper > _FAR * own.limits(2 * _RARE)[0, 1] > 0 else None
-    return None
+    # The error of a fit may leave its tail free to let anything pass.
+    probits = special.ndtri(_RARE) * INWARDS[None]
+    upper = prediction_limits(curves[j : j + 1], fit.size[[j]], probits)[0, 1]
+    if not upper > _FAR * fitted_limits(curves[j : j + 1], _RARE)[0, 1]:
+        return None
+    own = OwnTails.of(data)
+    return own if upper > _FAR * own.limits(2 * _RARE)[0, 1] > 0 else None
 
 
 def _shoulder_pvalue(curves: Curves, data: Empirical) -> float:

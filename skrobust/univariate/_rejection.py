@@ -188,7 +188,10 @@ def evident_limits(fit: Fit, curves: Curves, total: Array, levels: Array) -> Arr
     """Return the values with these predictive tail probabilities, ``(p, 2)``."""
     # The values left after many were picked out look tighter than they are.
     size = np.maximum(2 * fit.size - total[:, 0], fit.size / 2)
-    return prediction_limits(curves, size, special.ndtri(levels) * INWARDS)
+    limits = prediction_limits(curves, size, special.ndtri(levels) * INWARDS)
+    # A last digit must not cut off the values that are piled at a censoring limit.
+    ends = curves.model.outer_support
+    return np.where(np.isclose(limits, ends, rtol=1e-12, atol=0.0), ends, limits)
 
 
 def fitted_limits(curves: Curves, tail: float) -> Array:

@@ -82,6 +82,25 @@ def test_a_small_group_is_named_and_spoils_no_other():
     assert fit.params_.isna().any(axis=1).tolist() == [False] * 5 + [True]
 
 
+def test_weighted_groups_are_read_together():
+    sizes, weights = np.array([3, 2]), np.arange(1.0, 6.0)
+    sample = GroupedSample(np.ones(5), weights, np.array([0, 3]), sizes, SERIAL)
+    total = Reduction(lambda x, weights: weights.sum(axis=1), sum)
+    assert_allclose(sample.reduce(lambda _: total, 100, "sums"), [[6.0, 9.0]])
+
+
+def test_long_weighted_groups_are_fitted_as_alone():
+    rng = np.random.default_rng(0)
+    by = np.repeat([0, 1], [17_000, 20_000])
+    x, weights = rng.normal(by, 1 + by), rng.uniform(0, 3, len(by))
+    found = RMXEstimator(reject=True).fit(x, None, weights, by=by).params_
+    for group in 0, 1:
+        alone = RMXEstimator(reject=True).fit(
+            x[by == group], None, weights[by == group]
+        )
+        assert_allclose(found.loc[group], alone.params_, atol=1e-6)
+
+
 def test_padding_at_most_doubles_the_values():
     sizes = RNG.permutation(np.ceil(5000 / np.arange(1, 2001)).astype(int))
     values = np.ones(sizes.sum())

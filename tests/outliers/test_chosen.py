@@ -131,6 +131,13 @@ def test_values_that_crowd_against_a_bound_pass_but_a_cluster_apart_does_not(sig
     assert flags(chosen, apart).all()
 
 
+def test_ties_at_the_threshold_leave_a_tail_its_width():
+    x = ideal(stats.norm(10), 2000)
+    # Values that differ in their last digits fill most of the upper tenth.
+    x = np.where((x > 11.2) & (x < 11.9), 11.5 + 1e-6 * x, x)
+    assert find_outliers(np.r_[x, 30.0])["value"].tolist() == [30.0]
+
+
 def test_a_crowd_on_a_fine_grid_has_no_gaps():
     delays = np.round(ideal(stats.genextreme(-0.9, 20, 6), 2000))
     early = np.repeat([13, 12, 11], 5)
@@ -162,6 +169,8 @@ def test_rare_amounts_are_not_suspect_but_an_error_among_them_is():
     x = np.r_[np.zeros(2917), np.linspace(100, 800, 13).round()]
     assert find_outliers(x).empty
     assert find_outliers(np.r_[x, 1e6])["value"].tolist() == [1e6]
+    table = np.c_[x, np.random.default_rng(0).normal(size=(len(x), 2))]
+    assert 0 not in find_outliers(table, related=True)["column"].tolist()
 
 
 def test_the_steps_share_one_pvalue_whatever_alpha_is():

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
 
-from skrobust import RMXOutlierDetector, RMXWarning, find_outliers
+from skrobust import Censored, RMXOutlierDetector, RMXWarning, find_outliers
 from tests.mixed import FAMILIES, ideal, mixed_table
 
 COLUMNS = ["row", "column", "value", "lower", "upper", "pvalue", "family"]
@@ -136,6 +136,20 @@ def test_dask_gives_the_same_lines(small):
     )
     values = small.to_numpy()
     assert_frame_equal(find_outliers(da.from_array(values, 40)), find_outliers(values))
+
+
+def test_values_past_a_censoring_limit_are_no_errors():
+    # In about 3 of 100 samples, the last digit of a limit falls short of 1.
+    x, family = (
+        np.random.default_rng(0).normal(size=(300, 100)),
+        Censored("normal", upper=1),
+    )
+    detector = RMXOutlierDetector(family, reject=True).fit(x)
+    assert detector.estimator_.n_rejected_.max() <= 1
+    x = np.random.default_rng(0).normal(size=1000)
+    flagged = RMXOutlierDetector(family).fit_predict(x[:, None]) < 0
+    assert set(find_outliers(x, family=family)["row"]) == set(np.flatnonzero(flagged))
+    assert x[flagged].max() < -2.5
 
 
 def test_a_clean_table_gives_no_line_and_no_warning():

@@ -87,6 +87,8 @@ SPELLINGS = {
     "narrow spaces": lambda x: f"{x:_}".replace("_", "\u202f").replace("-", "\u2212"),
     "apostrophes": lambda x: f"{x:_}".replace("_", "'"),
     "unit": "{} kg/m²".format,
+    "unseen characters": "\ufeff{}\r\n".format,
+    "rupees": "Rs. {}".format,
     "percent": "{}%".format,
     "accounts": lambda x: f"${x:,.2f}" if x > 0 else f"(${-x:,.2f})",
     "objects": lambda x: int(x) if x % 1 == 0 else Decimal(str(x)),
@@ -117,7 +119,48 @@ def test_an_ambiguous_column_is_named(spell, message, count):
 
 
 @pytest.mark.parametrize(
-    "form", ["A{}", "Week {}", "{:05}", "{}-01-02", "1.2.{}", "{}:30"]
+    "form", ["~{}", "{}*", "{} ± 0.2", "{} mg/100ml", "{:.0f} sq ft"]
+)
+def test_numbers_within_other_text_are_named(form):
+    with pytest.warns(RMXWarning, match="column 'price' hold numbers within text"):
+        assert cells(find_outliers(spelled(form.format))) == {(59, "mass", 700.5)}
+
+
+def test_an_integer_past_all_floats_is_listed():
+    table = TABLE.astype({"price": object})
+    table.loc[7, "price"] = 10**400
+    assert cells(find_outliers(table)) == CELLS | {(7, "price", np.inf)}
+
+
+@pytest.mark.parametrize("names", [[10, 20], [0, 1], [("a", 1), ("a", 2)]], ids=str)
+def test_names_need_not_be_text_to_be_matched(names):
+    table = TABLE[["price", "mass"]].set_axis(pd.Index(names), axis=1)
+    fitted = RMXOutlierDetector("auto", reject=True).fit(table)
+    swapped = fitted.find_outliers(table.iloc[:, ::-1])
+    assert_frame_equal(swapped, fitted.find_outliers(table))
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_numbers_in_a_column_that_was_empty_are_named(library):
+    with pytest.warns(RMXWarning, match="Too few values in column 'tip'"):
+        fitted = RMXOutlierDetector("auto", reject=True).fit(TABLE.assign(tip=np.nan))
+    assert cells(fitted.find_outliers(TABLE.assign(tip=np.nan))) == CELLS
+    with pytest.warns(RMXWarning, match="numbers in column 'tip' were passed over"):
+        fitted.find_outliers(LIBRARIES[library](TABLE.assign(tip=1e9)))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "A{}",
+        "Week {}",
+        "{:05}",
+        "{}-01-02",
+        "1.2.{}",
+        "{}:30",
+        "12:30:{}.5",
+        "{0} Elm {0}",
+    ],
 )
 def test_labels_with_digits_are_not_numbers(form):
     table = TABLE.assign(label=[form.format(i) for i in [*range(59), 9999]])
