@@ -14,6 +14,7 @@ from skrobust.influence._problem import check_choice
 from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import cell_logs, warn_if_blind
 from skrobust.outliers._pipeline_step import Transformer
+from skrobust.reporting._messages import report_estimates
 from skrobust.univariate._result import Part
 
 _OUTPUTS = ("outlyingness", "weight", "pvalue", "influence")
@@ -97,6 +98,8 @@ class OutlyingnessTransformer(OneToOneFeatureMixin, Transformer):
             )
 
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
+        if self.output != "pvalue":
+            report_estimates(self._result)
         if self.output != "influence":
             warn_if_blind(self._result)
 

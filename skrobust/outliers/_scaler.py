@@ -11,6 +11,7 @@ from skrobust.influence._curves import Curves
 from skrobust.inputs._dask import is_dask, lazily
 from skrobust.inputs._tables import Table, TableLike, Weights, read_table
 from skrobust.outliers._pipeline_step import Transformer
+from skrobust.reporting._messages import report_estimates
 from skrobust.univariate._result import Part
 
 _QUARTILES = np.array([0.25, 0.75])
@@ -115,6 +116,7 @@ class RMXScaler(OneToOneFeatureMixin, Transformer):
         )
 
     def _finish(self, X: TableLike, sample_weight: Weights) -> None:
+        report_estimates(self._result)
         center, scale = self._result.gather(_center_and_scale, 2).T
         self.center_, self.scale_ = np.nan_to_num(center), np.nan_to_num(scale, nan=1.0)
 

@@ -113,12 +113,10 @@ def refuse(
 def report(result: Result, *, for_cells: bool = False) -> None:
     """Give one warning for all doubts, or raise if the model is nowhere smooth."""
     if for_cells and result.chosen.any():
+        # A column's own tails judge its cells, however its family fares.
         ignored = result.chosen * _BESIDE_THE_POINT
-        parts = [
-            Part(columns, fit._replace(flags=fit.flags & ~ignored[columns]), curves)
-            for columns, fit, curves in result.parts
-        ]
-        result = replace(result, parts=parts)
+        ignored[result.own_tails.present] = ~FitFlag.NEGATIVE
+        result = _without_flags(result, ignored)
     elif result.labels.single and not result.parts:
         warn(
             f"The few values of {result.labels.name(0)} look like codes, so no family "
@@ -140,6 +138,25 @@ def report(result: Result, *, for_cells: bool = False) -> None:
         warn(
             "\n".join(paragraphs), RMXConvergenceWarning if unconverged else RMXWarning
         )
+
+
+def report_estimates(result: Result) -> None:
+    """Add the doubts about the estimates of columns that have their own tails.
+
+    They matter to a step that uses those estimates, and :func:`report` leaves them out.
+    """
+    said = _BESIDE_THE_POINT | FitFlag.NEGATIVE
+    ignored = np.where(result.own_tails.present, said, ~0)
+    for paragraph in explain_all(_without_flags(result, ignored)):
+        warn(paragraph)
+
+
+def _without_flags(result: Result, ignored: Array) -> Result:
+    parts = [
+        Part(columns, fit._replace(flags=fit.flags & ~ignored[columns]), curves)
+        for columns, fit, curves in result.parts
+    ]
+    return replace(result, parts=parts)
 
 
 def explain_all(result: Result) -> list[str]:

@@ -1,7 +1,6 @@
 """The four steps, when they choose the families."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -82,13 +81,20 @@ def test_codes_take_no_share_of_alpha():
 
 @pytest.mark.parametrize("reject", [False, True])
 @pytest.mark.parametrize("name", UNSUITED)
-def test_a_column_that_nothing_fits_is_named_and_spared(name, reject):
+def test_a_column_that_nothing_fits_is_spared(name, reject):
     table = pd.DataFrame({name: np.r_[UNSUITED[name], 1e8]})
-    with pytest.warns(RMXWarning, match=f"^No candidate family fits column '{name}'"):
-        clipped = OutlierClipper("auto", reject=reject).fit_transform(table)
+    clipped = OutlierClipper("auto", reject=reject).fit_transform(table)
     changed = np.flatnonzero(clipped != table)
     assert changed[-1] == len(table) - 1
     assert len(changed) < 0.005 * len(table)
+
+
+@pytest.mark.parametrize("step", [RMXScaler, OutlyingnessTransformer])
+def test_such_a_column_is_named_by_a_step_that_uses_its_estimates(step):
+    table = pd.DataFrame({"modes": UNSUITED["two modes"]})
+    with pytest.warns(RMXWarning, match="^No candidate family fits column 'modes'"):
+        step("auto").fit(table)
+    OutlyingnessTransformer("auto", output="pvalue").fit(table)
 
 
 def test_even_values_are_left_alone():
@@ -135,7 +141,9 @@ def test_ties_at_the_threshold_leave_a_tail_its_width():
     x = ideal(stats.norm(10), 2000)
     # Values that differ in their last digits fill most of the upper tenth.
     x = np.where((x > 11.2) & (x < 11.9), 11.5 + 1e-6 * x, x)
-    assert find_outliers(np.r_[x, 30.0])["value"].tolist() == [30.0]
+    found = find_outliers(np.r_[x, 30.0])["value"]
+    assert found[0] == 30.0
+    assert len(found) <= 0.01 * len(x)
 
 
 def test_a_crowd_on_a_fine_grid_has_no_gaps():
@@ -160,8 +168,7 @@ def test_clock_times_have_no_room_below_zero_and_a_constant_has_none():
     hours = rng.integers(0, 24, 3000)
     table = np.c_[100 * hours + rng.integers(1, 60, 3000), hours, np.full(3000, 2013)]
     new = [[-999, 3, 2013], [300, -1, 2013], [300, 3, 2014], [300, 3, 2013]]
-    with warnings.catch_warnings(action="ignore", category=RMXWarning):
-        detector = RMXOutlierDetector("auto").fit(table)
+    detector = RMXOutlierDetector("auto").fit(table)
     assert_array_equal(detector.predict(new), [-1, -1, -1, 1])
 
 

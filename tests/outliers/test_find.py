@@ -160,11 +160,15 @@ def test_a_clean_table_gives_no_line_and_no_warning():
         assert found.columns.tolist() == COLUMNS
 
 
-def test_a_column_that_nothing_fits_is_named_once():
+def test_a_column_that_nothing_fits_is_judged_by_its_own_tails():
     x = ideal(stats.norm(), 500)
-    with pytest.warns(RMXWarning, match="fits column 'modes'") as caught:
-        found = cells(pd.DataFrame({"modes": np.r_[1e4, x, x + 12]}))
-    assert found == [(0, "modes")]
+    assert cells(pd.DataFrame({"modes": np.r_[1e4, x, x + 12]})) == [(0, "modes")]
+
+
+def test_all_doubts_come_as_one_warning_at_the_caller_s_line():
+    x = ideal(stats.norm(), 50)
+    with pytest.warns(RMXWarning, match="(?s)'[?]' in row 0.*Too few") as caught:
+        cells(pd.DataFrame({"stray": ["?", *x], "empty": np.nan}))
     assert [warning.filename for warning in caught] == [__file__]
 
 
