@@ -39,7 +39,7 @@ ENTRIES = {
     "scheme": "lows highs shares exact",
     "solution": "coefficients basis upper lower classical covariance variance ideal "
     "radius inefficiency cniper converged regular",
-    "basis": "centre spread transform identified typical_sigma",
+    "basis": "centre spread transform identified typical_sigma null",
     "clipping": "leverage_root rest radius",
     "estimate": "coefficients params inverse covariance outliers size rejected steps "
     "plane freedom sketch shift",
@@ -183,8 +183,9 @@ def _from_version_2(state: State) -> State:
         del regression["misfit"]["adjoining"]
         regression["misfit"]["real_tail"] = False
         regression["clipping"]["leverage_root"] = regression["clipping"].pop("reach")
-        regression["basis"]["typical_sigma"], regression["totals"] = 1.0, None
-        regression |= {"kinds": {}, "late": False, "zeros": None}
+        basis = regression["basis"]
+        basis |= {"typical_sigma": 1.0, "null": basis["transform"][:, :0]}
+        regression |= {"totals": None, "kinds": {}, "late": False, "zeros": None}
         regression["estimate"] |= _estimate_from_version_2(regression["estimate"])
     if "fit_intercept" in state and "family" in state:  # A regressor, fitted or not.
         state["balance"] = False

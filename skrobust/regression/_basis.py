@@ -34,6 +34,8 @@ _ROUNDING = 1e-14
 _EMPTY = 1e-12
 # A column takes part in a collinearity if its share of that direction is over this.
 _INVOLVED = 1e-6
+# A new row leaves the span of the fitted ones if this share of its length lies outside.
+_OUTSIDE = 1e-5
 # A row whose standardized values have a larger root mean square is pulled in to this.
 _FAR = 3.0
 
@@ -49,6 +51,7 @@ class Basis(NamedTuple):
     transform: Array  # (1 + p, rank): from that row to one of about unit covariance
     identified: Array  # (1 + p,): whether the data determine each coefficient
     typical_sigma: float
+    null: Array  # (1 + p, k): unit directions that collinear features leave open
 
     def standardize(self, link: Link, block: Block) -> Block:
         """Return standardized rows."""
@@ -63,6 +66,11 @@ class Basis(NamedTuple):
         """Invert :meth:`standardize`."""
         x = block.x[:, 1:] / block.x[:, :1]
         return block._replace(x=self.centre + self.spread * x)
+
+    def is_outside_span(self, block: Block) -> Array:
+        """Tell for each standardized row if the fit leaves its predictor open."""
+        lengths = np.einsum("ij,ij->i", block.x, block.x)
+        return squared_lengths(block.x, self.null) > _OUTSIDE**2 * lengths
 
     @property
     def to_raw(self) -> Array:
@@ -96,7 +104,7 @@ def find_basis(
     del drawn
     if not intercept:
         centre, spread = 0 * centre, np.hypot(centre, spread * numeric + ~numeric)
-    basis = Basis(centre, spread, np.empty(0), np.empty(0), sigma)
+    basis = Basis(centre, spread, np.empty(0), np.empty(0), sigma, np.empty(0))
     rows = rows.map(partial(basis.standardize, link))
 
     used = slice(1 - intercept, None)
@@ -110,14 +118,15 @@ def find_basis(
     directions = np.zeros((1 + width, len(lengths)))
     directions[used] = vectors.T / lengths[:, None]
     transform = directions[:, :rank] / values[:rank]
-    identified = _identified(directions[:, rank:], centre / spread)
+    null = directions[:, rank:] / np.linalg.norm(directions[:, rank:], axis=0)
+    identified = _identified(null, centre / spread)
 
     _, values, vectors = np.linalg.svd(plain @ transform[used])
     whitener = transform @ vectors.T / np.maximum(values, 1.0) / np.sqrt(max(rank, 1))
     # A copy of earlier columns must not count twice in a distance.
     numeric &= (abs(np.diag(pulled)) > _COLLINEAR * lengths)[int(intercept) :]
     return (
-        basis._replace(transform=transform, identified=identified),
+        basis._replace(transform=transform, identified=identified, null=null),
         ColumnTypes(np.r_[False, numeric], np.r_[False, numeric & untied], whitener),
         rows,
     )
@@ -164,7 +173,7 @@ def _unseen_values(columns: Array, ends: Array, block: Block) -> list[Array]:
 
 def _identified(null: Array, origin: Array) -> Array:
     """Tell which coefficients stay as they are along the directions that data lack."""
-    null = null / np.linalg.norm(null, axis=0)
+    null = null.copy()
     null[0] -= origin @ np.where(abs(null[1:]) > _INVOLVED, null[1:], 0.0)
     return abs(null).max(axis=1, initial=0) < _INVOLVED
 

@@ -28,8 +28,10 @@ _LEVERAGE_SPACING = 0.1
 # That in the predictor of a count.
 _PREDICTOR_SPACING = 0.05
 # Its places for each doubling of the trials, along which the centre is nearly straight.
-# Up to twice as many trials, that is every number.
-_TRIAL_PLACES = 16
+# More places move an estimate by under 0.01 standard errors, and take far longer.
+_TRIAL_PLACES = 4
+# Fewer trials than it takes for this spacing all have a place: few counts have kinks.
+_LEAST_TRIAL_SPACING = 8
 # The quadrature nodes at each corner.
 _NODES = 200
 # Those errors are a few hundredths of a standard error for so many rows.
@@ -227,8 +229,8 @@ class CenteringTable:
 
     def _trial_steps(self, trials: Array) -> Array:
         """Return the grid's spacing at so many trials: a power of 2, from 1 up."""
-        doublings = np.floor(np.log2(trials)) - self.trial_bits
-        return 2.0 ** np.maximum(doublings, 0)
+        steps = 2.0 ** (np.floor(np.log2(trials)) - self.trial_bits)
+        return np.where(steps < _LEAST_TRIAL_SPACING, 1.0, steps)
 
     def _look_up(self, keys: Array) -> Array:
         known, values = self._known

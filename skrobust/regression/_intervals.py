@@ -39,6 +39,8 @@ def t_quantile(regression: Regression, level: float) -> float:
 
 def p_values(regression: Regression) -> Array:
     """Return those of the two-sided tests of 0, and NaN for nuisance parameters."""
+    if regression.exact:  # Without any spread, a rounding error would be significant.
+        return np.full(len(regression.values), np.nan)
     freedom = regression.estimate.freedom
     lower = -abs(regression.values / regression.errors)
     tails = special.stdtr(freedom, lower) if freedom < np.inf else special.ndtr(lower)

@@ -35,15 +35,15 @@ def prediction_intervals(regression: Regression, block: Block, level: float) -> 
     link, iterate, estimate = regression.link, regression.iterate, regression.estimate
     eta, params, multiplier = iterate.predictor(block), iterate.params, block.multiplier
     if regression.exact:
-        bounds = np.tile(link.inverse(eta, params, multiplier), (2, 1)).T
+        # The plane is as thick as a rounding error, or it would miss its own rows.
+        faces = eta - estimate.plane, eta + estimate.plane
+        bounds = np.transpose([link.inverse(one, params, multiplier) for one in faces])
         if block.atom.size:
             shares = np.c_[block.atom[:, 1], 1 - block.atom[:, 1]]
             bounds *= np.where(shares > (1 - level) / 2, [0, 1], [1, 0])
         return np.sort(bounds)
-    rank, (probits, at_zero) = (
-        len(iterate.coefficients),
-        _probits(regression, block, level),
-    )
+    rank = len(iterate.coefficients)
+    probits, at_zero = _probits(regression, block, level)
     root = iterate.transform @ matrix_root(estimate.covariance[:rank, :rank])
     t = _student(probits, estimate.freedom)
     margins = abs(t) * link.unit(params) * np.sqrt(squared_lengths(block.x, root))

@@ -11,6 +11,9 @@ reported if it exceeds a tenth of ``sum(|y|)`` and is rare under the fitted mode
 3. The signed root of the likelihood ratio, ``sqrt(2 max(s D - K(s)))``, is about
    standard normal even if the terms are skewed.
 
+The first order fails where a log link predicts many times the largest response: the
+fit's error there would excuse any miss. So such a miss is never put down to chance.
+
 Balancing adds ``D = 0`` to the estimating equations, with the intercept's shift as its
 unknown.
 
@@ -46,6 +49,9 @@ from skrobust.regression._solver import Iterate
 _TOLERATED = 0.1
 # A larger one is put down to chance at this level: 1 right model in 1,000 is reported.
 _LEVEL = 0.999
+# Predictions have run away if their excess over the largest response sums to so many
+# times that response. A right model seldom gets there, even with a steep trend.
+_RUNAWAY = 3.0
 # The quadrature runs over so many rows, which stand for the others.
 _ROWS = 400
 # Its nodes, as probits of each row's response.
@@ -81,10 +87,11 @@ def check_total(
     sums = np.sum(rows.collect(partial(_sums, iterate, largest), masks), axis=0)
     observed, predicted, beyond, size, _, other = sums.tolist()
     miss = observed - predicted
-    missed = abs(miss) > _TOLERATED * size and not regression.exact
+    missed = abs(miss) > _TOLERATED * size > 0 and not regression.exact
     if not has_mean(iterate.link, iterate.params):
         predicted, missed = np.nan, False
-    missed = missed and not _is_chance(regression, kept, miss)
+    runaway = _has_run_away(beyond, largest)
+    missed = missed and (runaway or not _is_chance(regression, kept, miss))
     extrapolated = missed and miss < 0 and 2 * beyond >= -miss
     if balance and not regression.exact:
         regression, predicted = _balanced(regression, rows, masks, kept, predicted)
@@ -106,9 +113,9 @@ def check_inflated_total(
     sums = np.sum(rows.collect(partial(_sums, iterate, max(tops)), masks), axis=0)
     observed, predicted, beyond, size, squares, other = sums.tolist()
     miss, chance = observed - predicted, t_quantile(regression, _LEVEL) * squares**0.5
-    missed = abs(miss) > _TOLERATED * size and (
-        inner.missed if inner else abs(miss) > chance
-    )
+    rare = inner.missed if inner else abs(miss) > chance
+    runaway = _has_run_away(beyond, max(tops))
+    missed = abs(miss) > _TOLERATED * size and (rare or runaway)
     extrapolated = bool(inner and inner.extrapolated) or 2 * beyond > _TOLERATED * size
     if balance:
         shift, predicted = _balancing_shift(iterate, rows, masks, predicted)
@@ -117,6 +124,10 @@ def check_inflated_total(
     share = other / (size + other) if other else 0.0
     totals = Totals(observed, predicted, share, missed, extrapolated, balance)
     return replace(regression, estimate=estimate), totals
+
+
+def _has_run_away(beyond: float, largest: float) -> bool:
+    return bool(beyond > _RUNAWAY * abs(largest))
 
 
 def _extent(block: Block) -> tuple[int, float]:
@@ -129,6 +140,11 @@ def _means(iterate: Iterate, block: Block, shift: float = 0.0) -> Array:
 
 
 def _sums(iterate: Iterate, largest: float, block: Block, errors: Array) -> Array:
+    """Return five sums over the kept rows, and that of ``|y|`` over the errors.
+
+    The five are of ``y``, the means, their excess over the ``largest`` response,
+    ``|y|``, and the squared residuals.
+    """
     kept = np.flatnonzero((block.weights > 0) & ~errors)
     y, means, weights = block.y[kept], _means(iterate, block)[kept], block.weights[kept]
     terms = y, means, np.maximum(means - largest, 0.0), abs(y), (y - means) ** 2

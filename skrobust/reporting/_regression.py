@@ -1,21 +1,16 @@
-"""The errors, warnings and summary of a regression."""
-
-import numpy as np
-import pandas as pd
+"""The errors and warnings of a regression."""
 
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.data._rows import Rows, weighted_quantile
 from skrobust.diagnostics._uniformity import TOLERATED
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
-from skrobust.families._traits import FamilyTraits
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
 from skrobust.regression._checks import Misfit
 from skrobust.regression._counts import RowCounts, huge_means_error
 from skrobust.regression._fit import RegressionOutcome, RegressionSettings
-from skrobust.regression._link import Link, RateLink, ScaleLink
+from skrobust.regression._link import Link
 from skrobust.regression._mistakes import has_excess_zeros, has_precision_weights
-from skrobust.regression._storage import Fitted
 from skrobust.regression._totals import Totals
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._recorded_regression import (
@@ -23,13 +18,16 @@ from skrobust.reporting._recorded_regression import (
     explain_lost_failures,
     explain_open,
 )
-from skrobust.reporting._summary import Summary, estimates_table, render
 
 _ALL_AT_END = (
     "Every value of y {}, so no finite estimate is best. A weak penalty keeps the "
     "predictions just short of that, but the coefficients and their standard errors "
     "mean little. Collect more rows."
 )
+_USE_ZERO_INFLATED = " For amounts that are often 0, use ZeroInflated."
+_USE_SIGMA = " For weights of 1 / variance, pass sigma instead."
+# A support that leaves out 0 begins at the next float, which is below this.
+_TINY = 1e-300
 
 
 def _support(link: Link) -> str:
@@ -40,15 +38,10 @@ def _support(link: Link) -> str:
     return f"{link.model.name} family, {describe_support(link.model)}"
 
 
-def _predictor(link: Link) -> str:
-    name = link.model.names[link.linked]
-    if isinstance(link, RateLink):
-        return f"the {'logarithm' if link.trials is None else 'logit'} of {name}"
-    if isinstance(link, ScaleLink):
-        own_mean = type(link.model.formulas).mean_per_scale
-        of_mean = own_mean is not FamilyTraits.mean_per_scale
-        return f"the logarithm of {'the mean' if of_mean else name}"
-    return name
+def _for_zeros(link: Link) -> str:
+    """Return the remedy for amounts of 0, if the family would need it."""
+    positive = not link.model.discrete and 0 <= link.model.outer_support[0] < _TINY
+    return _USE_ZERO_INFLATED * bool(positive and not link.inflated)
 
 
 def _rows_outside(counts: RowCounts) -> str:
@@ -65,7 +58,7 @@ def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> 
         raise ValueError(
             f"A regression with {count} coefficients needs at least {needed} rows, but "
             f"sample_weight sums to {counts.size:g}. {WEIGHTS_ARE_COUNTS}"
-            + " For weights of 1 / variance, pass sigma instead."
+            + _USE_SIGMA
             * link.takes_sigma
         )
     if counts.size < needed:
@@ -78,12 +71,13 @@ def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> 
         raise ValueError(
             f"Half or more of y ({_rows_outside(counts)}) lies off the "
             f"support of the {_support(link)}. Choose a family whose support holds it."
+            + _for_zeros(link)
         )
     if 2 * (counts.outside + counts.at_origin) >= counts.size:
         raise ValueError(
             f"Half or more of y is {link.model.origin:g} or less, where the logarithm "
-            f"in the link of the {link.model.name} family does not exist. For amounts "
-            "that are often 0, use ZeroInflated."
+            f"in the link of the {link.model.name} family does not exist."
+            + _USE_ZERO_INFLATED
         )
     if 2 * counts.too_large >= counts.size:
         raise huge_means_error(link)
@@ -104,6 +98,8 @@ def _explain_ties(
     share = sample.weights @ tied / sample.weights.sum()
     # Ties do no harm if the features explain every response.
     explained = regression.exact and not misfit.evident
+    # One heavy row looks like a tie.
+    weighted = _USE_SIGMA * (regression.link.takes_sigma and counts.rows != counts.size)
     if regression.link.pivotal and share > 0.5 and not explained:
         effect = "No continuous family has such ties"
         if regression.exact:
@@ -111,12 +107,14 @@ def _explain_ties(
         return [
             f"More than half of y is tied: {share:.0%} equals {median:g}. {effect}. "
             "Use a family of counts, or fit the tied rows and the others apart."
+            + weighted
         ]
     if regression.exact and misfit.evident > TOLERATED * counts.size + 1:
         return [
             "Most rows lie exactly on one plane, and the other "
             f"{misfit.evident / counts.size:.0%} were taken for errors. If they are "
-            "real, collect more rows or record more digits."
+            "real, drop any feature from which y was computed, or collect more rows "
+            f"or digits.{weighted}"
         ]
     return []
 
@@ -127,18 +125,26 @@ def _explain_misfit(
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
     share = estimate.rejected / counts.size
     remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
-    doubtful = share > MANY and not outcome.regression.exact
+    # Rows off the support have a message of their own.
+    unexplained = share - counts.outside / counts.size
+    doubtful = unexplained > MANY and not outcome.regression.exact
     if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
     elif model.discrete and misfit.too_wide:
         remedy = "The counts vary too much: add features that tell the rows apart."
-    elif model.discrete and not outcome.sample.incomplete:
+    elif (
+        model.discrete
+        and (outcome.sample.y == 0).any()
+        and not outcome.sample.incomplete
+    ):
         remedy = "Add features, or use ZeroInflated if there are too many zeros."
+    elif model.discrete:
+        remedy = "Add features, or try a continuous family."
     if misfit.misfit:
         return [
-            f"The {model.name} family does not fit the residuals: the fitted and the "
-            f"observed cdf differ by {misfit.distance:.2f}, and {misfit.outside:.0%} "
-            f"of y lies outside the central 95%. {remedy}"
+            f"The {model.name} family does not fit the residuals. The range that "
+            f"should hold 95% of y holds {1 - misfit.outside:.0%}, and predicted "
+            f"probabilities are off by up to {misfit.distance:.2f}. {remedy}"
         ]
     if doubtful:
         return [
@@ -150,21 +156,25 @@ def _explain_misfit(
 
 
 def _explain_total(link: Link, totals: Totals | None) -> list[str]:
-    if totals and totals.extrapolated:
-        effect = "They make the predicted total too large"
-        if totals.balanced:
-            effect = "To balance them, all other predictions were made too small"
+    if not totals:
+        return []
+    sums = (
+        f"The predictions of the kept rows add up to {totals.predicted:.6g}, but their "
+        f"responses to {totals.observed:.6g}."
+    )
+    if totals.extrapolated:
+        effect = "To balance the total, all other predictions were made too small."
         return [
-            "Some predictions lie far above every response, as where a log link meets "
-            f"rows that are far out in a feature. {effect}. Transform that feature, as "
-            "with a logarithm or SplineTransformer."
+            "Some predictions lie far above every response, since a trend on the log "
+            "scale runs away at rows that are far out in a feature. "
+            f"{effect if totals.balanced else sums} Transform that feature, as with a "
+            "logarithm or SplineTransformer."
         ]
-    if totals and totals.missed and not totals.balanced:
+    if totals.missed and not totals.balanced:
         return [
-            f"The predictions of the kept rows add up to {totals.predicted:.4g}, but "
-            f"their responses to {totals.observed:.4g}. The fit follows the bulk, and "
-            f"the {link.model.name} family misjudges the rest. If means or totals "
-            "matter, pass balance=True, or choose another family."
+            f"{sums} The fit follows the typical rows, and the {link.model.name} "
+            "family misjudges the others. If means or totals matter, pass "
+            "balance=True, or choose another family."
         ]
     return []
 
@@ -182,10 +192,10 @@ def _explain_mistake(outcome: RegressionOutcome, rows: Rows, counts: RowCounts) 
         return _ALL_AT_END.format("equals its trials")
     if has_precision_weights(outcome, rows, counts):
         return (
-            "sample_weight looks like 1 / variance, but it counts how often each row "
-            f"was seen: these {counts.rows} rows count as {counts.size:.4g}, so the "
-            "scale and the intervals are wrong. If it is, pass sigma=sample_weight ** "
-            "-0.5 instead. Scale survey weights to a mean of 1."
+            "sample_weight looks like 1 / variance, but it is read as how often each "
+            f"row was seen ({counts.size:.4g} times in all, for {counts.rows} rows). "
+            "So the scale and the intervals are wrong. For such weights, pass "
+            "sigma=sample_weight ** -0.5 instead. Scale survey weights to a mean of 1."
         )
     return ""
 
@@ -202,6 +212,59 @@ def _explain_zeros(outcome: RegressionOutcome) -> list[str]:
     ]
 
 
+def _explain_values(link: Link, counts: RowCounts) -> list[str]:
+    """Tell of responses that the family cannot have."""
+    notes = []
+    if counts.outside:
+        notes.append(
+            f"{counts.rows_outside} values of y lie off the support of the "
+            f"{_support(link)}, and were treated as gross errors. If they are real, "
+            f"choose another family.{_for_zeros(link)}"
+        )
+    if counts.fractional:
+        notes.append(
+            f"{counts.fractional} values of y are not whole numbers, but "
+            f"{link.model.name} is a family of counts. Pass the counts, with exposure "
+            "or trials for rates: sample_weight only repeats a row."
+        )
+    return notes
+
+
+def _explain_lost_end(outcome: RegressionOutcome, misfit: Misfit) -> list[str]:
+    if not misfit.lost_end:
+        return []
+    return [
+        "Most rows at one end, those with the highest or the lowest predictions, were "
+        f"set aside ({outcome.regression.estimate.rejected:.12g} rows in all). If they "
+        "are real, the relation bends there, and predictions for such rows are wrong. "
+        "Transform the features, as with a logarithm or SplineTransformer."
+    ]
+
+
+def _explain_separation(outcome: RegressionOutcome) -> list[str]:
+    if not outcome.separated:
+        return []
+    if outcome.sample.incomplete:
+        return [explain_open(outcome)]
+    return [
+        "The responses are separated, or nearly so: the features predict some of them "
+        "perfectly, as in a group whose responses are all 0. A weak penalty keeps the "
+        "coefficients of those features finite, but their sizes, intervals and "
+        "p-values mean little. Drop features or merge rare levels."
+    ]
+
+
+def _explain_limit(outcome: RegressionOutcome) -> list[str]:
+    link, params = outcome.regression.link, outcome.regression.estimate.params[0]
+    model = link.model
+    return [
+        f"{model.names[j]}={params[j]:g} is at a limit of the {model.name} family, "
+        f"where its standard error does not hold. {model.traits.limit_advice}"
+        for j in link.nuisance
+        if params[j] in model.axes[j].range
+    ][:1]
+
+
 def report_fit(
     outcome: RegressionOutcome,
     rows: Rows,
@@ -210,53 +273,25 @@ def report_fit(
     totals: Totals | None,
     doubts: list[str],
 ) -> list[str]:
-    """Give one warning for all doubts, with those given, and return its paragraphs."""
+    """Give one warning for all doubts, with those given, and return its paragraphs.
+
+    Causes come before their symptoms.
+    """
     if mistake := _explain_mistake(outcome, rows, counts):
         warn("\n".join([mistake, *doubts]))
         return [mistake, *doubts]
-    link, params = outcome.regression.link, outcome.regression.estimate.params
-    model, zeros = link.model, _explain_zeros(outcome)
-    notes = zeros + _explain_ties(outcome, counts, misfit)
+    link, zeros = outcome.regression.link, _explain_zeros(outcome)
+    notes = _explain_values(link, counts) + zeros
+    notes += _explain_ties(outcome, counts, misfit)
     notes += _explain_misfit(outcome, counts, misfit) + _explain_total(link, totals)
-    if misfit.lost_end:
-        notes.append(
-            "Most rows at one end of the predictions were set aside. "
-            "If they are real, the relation bends there, and predictions for "
-            "such rows are wrong. Transform the features, as with a logarithm or "
-            "SplineTransformer."
-        )
-    notes += explain_lost_failures(outcome) + doubts
-    if outcome.separated and outcome.sample.incomplete:
-        notes.append(explain_open(outcome))
-    elif outcome.separated and not zeros:
-        notes.append(
-            "The responses are separated, or nearly so once doubtful rows lose their "
-            "weight: the features predict some of them perfectly, so no finite "
-            "estimate is best. A weak penalty keeps the coefficients of those "
-            "features finite, but their sizes and standard errors mean little. Drop "
-            "features or merge rare levels."
-        )
-    if counts.outside:
-        notes.append(
-            f"{counts.rows_outside} values of y lie off the support of the "
-            f"{_support(link)}, and were treated as gross errors. If they are real, "
-            "choose another family."
-        )
-    if counts.fractional:
-        notes.append(
-            f"{counts.fractional} values of y are not whole numbers, but "
-            f"{model.name} is a family of counts. Pass the counts, with exposure or "
-            "trials for rates: sample_weight only repeats a row."
-        )
-    if at := [j for j in link.nuisance if params[0, j] in model.axes[j].range]:
-        notes.append(
-            f"{model.names[at[0]]}={params[0, at[0]]:g} is at a limit of the "
-            f"{model.name} family, where its standard error does not hold. "
-            f"{model.traits.limit_advice}"
-        )
+    notes += (
+        _explain_lost_end(outcome, misfit) + explain_lost_failures(outcome) + doubts
+    )
+    if not zeros:  # They drive a fit to these extremes, whose remedies would mislead.
+        notes += _explain_separation(outcome) + _explain_limit(outcome)
     if not outcome.converged:
         notes.append(
-            "The steps did not converge. The family may not suit y, or there are too "
+            "The fit did not converge. The family may not suit y, or there are too "
             "few rows for so many features: try another family, or fix a parameter."
         )
     if notes:
@@ -272,65 +307,18 @@ def warn_of_sizes(missing: list[str]) -> None:
         warn(
             f"The model was fitted with {name}, but none is given for these rows, "
             f"so it is taken as 1. Pass {name}, or {name}=1 if that is meant. "
-            "In a search or a cross-validation, "
-            "that takes sklearn.set_config(enable_metadata_routing=True)."
+            "In a search or a cross-validation, only the model's own score and "
+            "divergence_score can get it, with "
+            "sklearn.set_config(enable_metadata_routing=True)."
         )
 
 
-def summarize_fit(
-    fitted: Fitted,
-    intervals: pd.DataFrame,
-    errors: Array,
-    p_values: Array,
-    level: float,
-    eps: float,
-) -> Summary:
-    """Lay out the estimates, the checks and the doubts."""
-    regression, misfit, totals = fitted.regression, fitted.misfit, fitted.totals
-    model = regression.link.declared
-    # The last part has seen all rows, but for those that the first has set aside.
-    used = regression.parts[-1].estimate.size
-    aside = sum(part.estimate.rejected for part in regression.parts)
-    table = estimates_table(intervals.to_numpy().T, errors, level, intervals.index)
-    table["p-value"] = ["-" if np.isnan(p) else f"{p:.2g}" for p in p_values]
-    verdict = "not in the tails" if misfit.real_tail else "yes"
-    verdict = "not the total" if totals and totals.missed else verdict
-    verdict = "not at one end" if misfit.lost_end else verdict
-    verdict = f"no, by {misfit.distance:.2f}" if misfit.misfit else verdict
-    checks = {
-        **{name: f"{round(count, 6):.12g}" for name, count in fitted.kinds.items()},
-        "the family fits": "-" if regression.exact else verdict,
-        "evident errors": f"{max(round(misfit.evident), aside):.12g}",
-        "  set aside": f"{aside:.12g}",
-        "rows used": f"{used:.12g}",
-        "radius": "-" if regression.exact else f"{regression.clipping.radius:.4g}",
-    }
-    if totals:
-        predicted = "-" if np.isnan(totals.predicted) else f"{totals.predicted:.6g}"
-        checks |= {
-            "total of the kept responses": f"{totals.observed:.6g}",
-            "total of their predictions": predicted,
-            "share of y's sum set aside": f"{totals.set_aside:.1%}",
-        }
-    allowance = (
-        f"allow for {eps:.3g} of the rows being" if eps else "assume that there are no"
-    )
-    notes = [f"The intervals {allowance} gross errors.", *fitted.notes]
-    if totals and totals.balanced:
-        notes.append("The intercept was moved to balance the totals.")
-    if regression.exact:
-        notes.append("The fit is exact, so the responses tell of no spread or shape.")
-    if not regression.basis.identified.all():
-        notes.append(
-            "Some features are collinear. Predictions hold, but the coefficients "
-            "without a standard error are one choice among many."
+def warn_of_unseen(outside: Array) -> None:
+    """Warn of new rows whose predictor the fitted rows do not determine."""
+    if outside.any():
+        warn(
+            f"{outside.sum()} of {len(outside)} rows have a combination of features "
+            "that the fit never saw, such as a new level of a category. Their "
+            "predictions are a guess, and their intervals are too short. Fit again "
+            "with such rows, or merge rare levels."
         )
-    heading = [
-        f"Radius-minimax regression of the {model.name} family",
-        f"The linear predictor is {_predictor(regression.link)}.",
-    ]
-    if regression.link.inflated:
-        heading.append(
-            "The rows with zero_ give the logit of the share of extra zeros."
-        )
-    return render(heading, [table, pd.DataFrame({"": checks})], notes)

@@ -41,11 +41,9 @@ from skrobust.regression._link import Link
 from skrobust.regression._result import Regression
 from skrobust.regression._storage import Fitted, restore_fitted, store_fitted
 from skrobust.reporting._recorded_regression import warn_of_entry
-from skrobust.reporting._regression import (
-    summarize_fit,
-    warn_of_sizes,
-)
+from skrobust.reporting._regression import warn_of_sizes
 from skrobust.reporting._regression_labels import free_places, label_parameters
+from skrobust.reporting._regression_summary import summarize_fit
 
 INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
 

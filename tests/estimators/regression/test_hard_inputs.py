@@ -190,7 +190,7 @@ def test_a_heavy_tail_is_kept_and_named():
     X, y = CASES["normal"]._replace(law=lambda eta: stats.t(2, eta)).draw(1000)
     fit = RMXRegressor().fit(X, y)
     assert fit.outliers_.sum() <= 1
-    assert "not in the tails" in fit.summary()
+    assert "They were kept as real" in " ".join(fit.summary().split())
 
 
 @pytest.mark.parametrize("place", [4.5, 6, 100])
@@ -328,7 +328,7 @@ def test_a_relation_that_bends_is_not_cut_off_in_silence():
     y = rng.poisson(np.exp(1 + np.minimum(x, 2)))
     with pytest.warns(RMXWarning, match="at one end.*SplineTransformer"):
         fit = RMXRegressor("poisson").fit(x[:, None], y)
-    assert "not at one end" in fit.summary()
+    assert "the family fits no, see below" in " ".join(fit.summary().split())
     RMXRegressor("poisson").fit(np.minimum(x, 2)[:, None], y)
 
 
