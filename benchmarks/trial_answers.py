@@ -51,7 +51,7 @@ def held_out(family, X, y):
     covered = [np.mean((low <= y[cut:]) & (y[cut:] <= high)) for low, high in bounds]
     means, kept = model.predict(X[:cut]), ~model.outliers_
     totals = [means[rows].sum() / y[:cut][rows].sum() for rows in (kept, kept | True)]
-    return *covered, *totals, warned
+    return *covered, *totals, classical.predict(X[:cut]).sum() / y[:cut].sum(), warned
 
 
 def answers(problems, seed):
@@ -60,11 +60,12 @@ def answers(problems, seed):
         found = [
             held_out(family, X, y) for _, X, y in problems if family in suitable(y)
         ]
-        *covered, kept, everything, warned = np.array(found).T
+        *covered, kept, everything, classical, warned = np.array(found).T
         short = [f"{np.mean(share < LEAST_COVERAGE):.0%}" for share in covered]
         intervals.append([f"`{family}`", len(found), *short])
         off = [abs(ratio - 1) > TOLERATED for ratio in (kept, everything)]
         counts = [f"{one.sum()} / {np.sum(one & (warned == 0))}" for one in off]
+        counts.append(np.sum(abs(classical - 1) > TOLERATED))
         totals += [[f"`{family}`", len(found), *counts]] * (family != "normal")
     print_table(
         f"Seed {seed}: tables whose 95% interval covers under 90% of held-out rows",
@@ -73,7 +74,7 @@ def answers(problems, seed):
     )
     print_table(
         "Tables whose total is off by over 15% / and that drew no warning",
-        ["Family", "Tables", "The kept rows", "All rows"],
+        ["Family", "Tables", "The kept rows", "All rows", "Maximum likelihood"],
         totals,
     )
 
@@ -105,6 +106,8 @@ def attempt(model, X, y):
         values = [model.intercept_, model.coef_]
         if isinstance(model, RMXRegressor):
             values += [model.predict(X), model.predict_interval(X).to_numpy()]
+            if not np.isnan(model.radius_):  # An exact fit has no distributions.
+                values.append(model.estimate(lambda d: d.median(), X[:1]).to_numpy())
     except Exception as error:
         return f"{type(error).__name__}: {re.sub('[0-9]+', 'N', str(error))[:50]}"
     return "NaN" if any(np.isnan(one).any() for one in values) else "fitted"

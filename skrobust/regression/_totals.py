@@ -51,7 +51,7 @@ _TOLERATED = 0.1
 _LEVEL = 0.999
 # Predictions have run away if their excess over the largest response sums to so many
 # times that response. A right model seldom gets there, even with a steep trend.
-_RUNAWAY = 3.0
+_RUNAWAY = 10.0
 # The quadrature runs over so many rows, which stand for the others.
 _ROWS = 400
 # Its nodes, as probits of each row's response.

@@ -34,7 +34,7 @@ from skrobust.regression._means import (
     overall_median,
 )
 from skrobust.regression._prediction import prediction_intervals
-from skrobust.reporting._regression import warn_of_sizes
+from skrobust.reporting._regression import warn_of_sizes, warn_of_unseen
 from skrobust.univariate._intervals import check_level
 
 
@@ -178,10 +178,8 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         self
         """
         given = Responses(self._flat(y), sample_weight, exposure, trials, sigma, entry)
-        link, balance = (
-            make_link(self.family, self.fixed),
-            read_flag("balance", self.balance),
-        )
+        link = make_link(self.family, self.fixed)
+        balance = read_flag("balance", self.balance)
         self._fit(link, X, given, self._encoder(), balance)
         return self
 
@@ -224,10 +222,8 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
         ``exposure``, ``trials`` and ``sigma`` are as for :meth:`fit`.
         """
-        regression, given = (
-            self._fitted.regression,
-            Responses(None, None, exposure, trials, sigma),
-        )
+        regression = self._fitted.regression
+        given = Responses(None, None, exposure, trials, sigma)
         link, params = regression.link, regression.estimate.params
         self._warn_of_missing_sizes(
             given,
@@ -372,7 +368,9 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         block = self._rows_for_distributions(
             X, Responses(None, None, exposure, trials, sigma)
         )
-        values = function_intervals(self._fitted.regression, block, function, level)
+        regression = self._fitted.regression
+        warn_of_unseen(regression.basis.is_outside_span(block))
+        values = function_intervals(regression, block, function, level)
         return pd.DataFrame(values.T, columns=INTERVAL_COLUMNS).rename_axis("quantity")
 
     def _rows_for_distributions(self, X: TableLike, given: Responses) -> Block:
@@ -411,10 +409,8 @@ class RMXRegressor(RegressorMixin, BaseRegression):
 
         Censored or truncated responses have no R², and get that score instead.
         """
-        given, fitted = (
-            Responses(y, sample_weight, exposure, trials, sigma, entry),
-            self._fitted,
-        )
+        given = Responses(y, sample_weight, exposure, trials, sigma, entry)
+        fitted = self._fitted
         limited = fitted.late or fitted.regression.link.limited
         if limited or has_intervals(y) or entry is not None:
             return divergence_score(self, X, **given._asdict())
@@ -438,4 +434,5 @@ def _predict(
 @quiet
 def _bounds(estimator: RMXRegressor, X: TableLike, level: float, **sizes: Any) -> Array:
     fitted, block = rows_of(estimator, X, Responses(**sizes))
+    warn_of_unseen(fitted.regression.basis.is_outside_span(block))
     return prediction_intervals(fitted.regression, block, level)

@@ -15,7 +15,13 @@ from sklearn.model_selection import cross_val_predict, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skrobust import RMXClassifier, RMXRegressor, RMXWarning, divergence_score
+from skrobust import (
+    RMXClassifier,
+    RMXRegressor,
+    RMXWarning,
+    ZeroInflated,
+    divergence_score,
+)
 from tests.regression.support import CASES
 
 CLASSICAL = {"eps": 0, "reject": False}
@@ -81,6 +87,8 @@ def test_weights_of_one_over_the_variance_are_told_from_counts():
     y, sigma = 2 * x + np.random.default_rng(0).normal(0, 0.05 * x), 0.05 * x
     with pytest.warns(RMXWarning, match="pass sigma="):
         RMXRegressor().fit(x[:, None], y, sigma**-2)
+    with pytest.warns(RMXWarning, match="pass sigma"):
+        RMXRegressor().fit(x[:, None], y, np.ceil(25 * sigma**-2))
     robust, classical = (
         RMXRegressor(**arguments).fit(x[:, None], y, sigma=sigma)
         for arguments in ({}, CLASSICAL)
@@ -121,6 +129,61 @@ def test_a_missed_total_is_reported_and_balanced():
     assert fit.predict(X[kept]).sum() == pytest.approx(y[kept].sum())
     assert f"{y[kept].sum():.6g}" in fit.summary()
     assert_allclose(pickle.loads(pickle.dumps(fit)).predict(X), fit.predict(X))
+
+
+@pytest.mark.parametrize(
+    "family",
+    ["gamma", "negative_binomial", ZeroInflated("negative_binomial")],
+    ids=str,
+)
+def test_predictions_that_run_away_are_not_put_down_to_chance(family):
+    rng = np.random.default_rng(4)
+    x = rng.lognormal(0, 1.3, 120)
+    y = np.ceil(rng.gamma(1.5, 30 * x**0.7))
+    if isinstance(family, ZeroInflated):
+        y[::5] = 0
+    with pytest.warns(RMXWarning, match="far above every response.*add up to"):
+        fit = RMXRegressor(family).fit(x[:, None], y)
+    assert fit.predict(x[~fit.outliers_, None]).sum() > 2 * y.sum()
+
+
+def test_the_summary_has_the_share_of_the_sum_that_the_errors_hold():
+    X, y = CASES["gamma"].draw(200)
+    y[:2] = 1.5 * y[2:].sum()
+    for reject, fate in (True, "set aside"), (False, "in evident errors"):
+        summary = RMXRegressor("gamma", reject=reject).fit(X, y).summary()
+        assert f"share of y's sum {fate} 75.0%" in " ".join(summary.split())
+
+
+def test_an_exact_fit_covers_its_own_rows_and_tests_nothing():
+    X = CASES["normal"].draw(50)[0]
+    y = 0.1 + X[:, 0] / 3
+    fit = RMXRegressor().fit(X, y)
+    lower, upper = fit.predict_interval(X).to_numpy().T
+    assert ((lower <= y) & (y <= upper) & (upper - lower < 1e-8)).all()
+    assert fit.pvalues_.isna().all()
+
+
+def test_a_level_that_the_fit_never_saw_gets_no_interval_in_silence():
+    rng, rows = np.random.default_rng(0), np.eye(4)
+    X = rows[rng.integers(0, 3, 100)]
+    fit = pickle.loads(pickle.dumps(RMXRegressor().fit(X, rng.normal(size=100))))
+    assert np.isfinite(fit.predict_interval(rows[:3])).all(axis=None)
+    with pytest.warns(RMXWarning, match="1 of 4 rows .* never saw"):
+        fit.estimate(lambda d: d.mean()[3] - d.mean()[0], rows)
+    with pytest.warns(RMXWarning, match="1 of 1 rows .* never saw"):
+        fit.predict_interval(np.zeros((1, 4)))  # As from handle_unknown="ignore".
+
+
+def test_amounts_of_zero_get_their_remedy():
+    X, y = CASES["gamma"].draw(100)
+    y[:30] = 0
+    with pytest.warns(RMXWarning, match="ZeroInflated") as caught:
+        RMXRegressor("gamma").fit(X, y)
+    assert "does not fit" not in str(caught[0].message)
+    y[:80] = 0
+    with pytest.raises(ValueError, match="ZeroInflated"):
+        RMXRegressor("gamma").fit(X, y)
 
 
 @pytest.mark.parametrize(
@@ -237,6 +300,9 @@ def test_dask_rows_of_unknown_length():
     frame = dd.from_pandas(pd.DataFrame(np.c_[X, y]), npartitions=2)
     lazy = frame[[0, 1]].to_dask_array(), frame[2].to_dask_array()
     assert fit.score(*lazy) == pytest.approx(fit.score(X, y))
+    means = fit.predict(frame[[0, 1]], exposure=frame[2] + 1)
+    assert means.divisions == frame.divisions
+    assert_allclose(means.compute(), fit.predict(X, exposure=y + 1))
     bounds = fit.predict_interval(da.from_array(X, (100, 2)))
     assert_allclose(bounds.compute(), fit.predict_interval(X))
 
