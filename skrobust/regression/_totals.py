@@ -90,7 +90,7 @@ def check_total(
     missed = abs(miss) > _TOLERATED * size > 0 and not regression.exact
     if not has_mean(iterate.link, iterate.params):
         predicted, missed = np.nan, False
-    runaway = _has_run_away(beyond, largest)
+    runaway = _has_run_away(iterate, beyond, largest)
     missed = missed and (runaway or not _is_chance(regression, kept, miss))
     extrapolated = missed and miss < 0 and 2 * beyond >= -miss
     if balance and not regression.exact:
@@ -114,7 +114,7 @@ def check_inflated_total(
     observed, predicted, beyond, size, squares, other = sums.tolist()
     miss, chance = observed - predicted, t_quantile(regression, _LEVEL) * squares**0.5
     rare = inner.missed if inner else abs(miss) > chance
-    runaway = _has_run_away(beyond, max(tops))
+    runaway = _has_run_away(iterate, beyond, max(tops))
     missed = abs(miss) > _TOLERATED * size and (rare or runaway)
     extrapolated = bool(inner and inner.extrapolated) or 2 * beyond > _TOLERATED * size
     if balance:
@@ -126,8 +126,10 @@ def check_inflated_total(
     return replace(regression, estimate=estimate), totals
 
 
-def _has_run_away(beyond: float, largest: float) -> bool:
-    return bool(beyond > _RUNAWAY * abs(largest))
+def _has_run_away(iterate: Iterate, beyond: float, largest: float) -> bool:
+    # On the whole line the mean is linear in the predictor, and the first order holds.
+    bounded = np.isfinite(iterate.link.model.outer_support[0])
+    return bool(bounded and beyond > _RUNAWAY * abs(largest))
 
 
 def _extent(block: Block) -> tuple[int, float]:

@@ -165,8 +165,8 @@ def _explain_total(link: Link, totals: Totals | None) -> list[str]:
     if totals.extrapolated:
         effect = "To balance the total, all other predictions were made too small."
         return [
-            "Some predictions lie far above every response, since a trend on the log "
-            "scale runs away at rows that are far out in a feature. "
+            "Some predictions lie far above every response, since the trend runs away "
+            "at rows that are far out in a feature. "
             f"{effect if totals.balanced else sums} Transform that feature, as with a "
             "logarithm or SplineTransformer."
         ]
