@@ -36,11 +36,13 @@ from skrobust.outliers._conditional import conditionals, em_step
 
 # A row with missing cells costs up to the cube of this: about a millisecond.
 MOST_COLUMNS = 250
-# A column takes part if it has so many values, and so many for each column.
+# A column takes part if it has so many values.
 LEAST_ROWS = 30
+# In a wide table it needs more: so many for each column.
 LEAST_ROWS_PER_COLUMN = 2
-# The fit reads about so many cells, or so many rows for each column if that is more.
+# The fit reads about so many cells.
 _FITTED_CELLS = 100_000
+# But at least so many rows for each column.
 _FITTED_ROWS_PER_COLUMN = 10
 # Rows are judged in blocks of 1 MB.
 _BLOCK_CELLS = 2**17
@@ -60,14 +62,17 @@ _LARGE_RESIDUAL = 4.0
 _SPREAD_LEVEL = 0.75
 # A row with more errors than this is beyond repair, and its cells are judged as it is.
 _MOST_BLAMED = 5
-# More of either changed no result on real tables.
+# The rounds of steps 3 and 4. More changed no result on real tables.
 _REFITS = 3
+# The steps of EM in each round. Nor did more of these.
 _EM_STEPS = 2
 # A standardized cell is cut off here, so that its square does not overflow.
 _FARTHEST = 1e6
-# Logarithms give way to a straight line near 0: below a tenth of a positive column's
-# least value, the first decile of one with zeros, and the median size of a signed one.
+# Logarithms give way to a straight line below a knee. For a positive column, that is
+# this share of its least value.
 _KNEE_FACTOR = 0.1
+# The quantiles of the nonzero sizes that set the knee: for a positive column, for one
+# with zeros, and for one with both signs.
 _KNEE_LEVELS = np.array([0.0, 0.1, 0.5])
 # Only an infinite cell has the p-value 0.
 _TINY = np.finfo(float).tiny
@@ -109,7 +114,7 @@ class View(NamedTuple):
     degrees: Array
 
     def laws(self, x: Array) -> CellLaws:
-        """Return those of the cells ``(n, p)``."""
+        """Return the law of each cell ``(n, p)``, given the rest of its row."""
         z = _standardize(x, self.knee, self.center, self.spread)
         _, mean, deviation = _blame(z, self.precision, self.threshold)
         center, unit = self.center + self.spread * mean, self.spread * deviation
@@ -127,7 +132,7 @@ class Relations(NamedTuple):
     logarithmic: View
 
     def laws(self, x: Array) -> CellLaws:
-        """Return those of rows ``(n, p)``, whose flagged cells have been blanked."""
+        """Return the law of each cell ``(n, p)``. Flagged cells must be blank."""
 
         def choose(raw: Array, logarithmic: Array) -> Array:
             field = np.full((len(raw), x.shape[1]), np.nan)
@@ -215,7 +220,7 @@ def _blame(z: Array, precision: Array, threshold: Array) -> tuple[Array, Array, 
 
 
 def _robust_scale(z: Array, precision: Array) -> Array:
-    """Return that of each column's residuals, in conditional standard deviations."""
+    """Return each column's residual scale, in conditional standard deviations."""
     mean, variance, _ = conditionals(z, precision)
     sizes = Empirical.of((abs(z - mean) / np.sqrt(variance)).T)
     scale = sizes.quantile(np.array([_SPREAD_LEVEL]))[:, 0]

@@ -34,17 +34,18 @@ _TRIAL_PLACES = 4
 _LEAST_TRIAL_SPACING = 8
 # The quadrature nodes at each corner.
 _NODES = 200
-# Those errors are a few hundredths of a standard error for so many rows.
+# The grid's errors are a few hundredths of a standard error for so many rows.
 _USUAL_ROWS = 1e5
-# For other numbers of rows the grid's fineness changes to keep it so, within this
-# range.
-_FINENESS = (1 / 3, 4.0)
+# For fewer rows the grid is coarser, down to this fineness.
+_LEAST_FINENESS = 1 / 3
+# For more it is finer, up to this.
+_MOST_FINENESS = 4.0
 # Newton's steps are nearly undamped at first.
 _DAMPING = 1e-3
 # A step that gains divides the damping by this.
-_EASE = 10.0
+_DAMPING_DOWN = 10.0
 # One that loses multiplies it by this, which is more, so that the two cannot cycle.
-_BRAKE = 20.0
+_DAMPING_UP = 20.0
 # A smaller leverage clips nothing that has any mass.
 _LEAST_LEVERAGE = 1e-20
 # The nodes of counts end at this tail probability, which no moment would notice.
@@ -139,7 +140,9 @@ def find_centres(nodes: Nodes, leverage: Array, rest: Array) -> Array:
         loss = (kept * size * size + mass * (over - 1)).sum(axis=1)
         better = loss <= least[rows] * (1 + 1e-14)
         damping[rows] = np.where(
-            better, damping[rows] / _EASE, np.maximum(damping[rows], _DAMPING) * _BRAKE
+            better,
+            damping[rows] / _DAMPING_DOWN,
+            np.maximum(damping[rows], _DAMPING) * _DAMPING_UP,
         )
         own, u, kept, over = rows[better], u[better], kept[better], over[better]
         centres[own], least[own] = trial[better], loss[better]
@@ -165,8 +168,8 @@ def distinct_keys(keys: Array) -> tuple[Array, Array]:
 
 
 def fineness_for(size: float) -> float:
-    """Return that of a table for a fit. Its errors fall with the square of this."""
-    return float(np.clip((size / _USUAL_ROWS) ** 0.25, *_FINENESS))
+    """Return the fineness of the grid for so many rows. Errors fall as its square."""
+    return float(np.clip((size / _USUAL_ROWS) ** 0.25, _LEAST_FINENESS, _MOST_FINENESS))
 
 
 class CenteringTable:

@@ -38,7 +38,7 @@ def t_quantile(regression: Regression, level: float) -> float:
 
 
 def p_values(regression: Regression) -> Array:
-    """Return those of the two-sided tests of 0, and NaN for nuisance parameters."""
+    """Return the two-sided p-values for 0, and NaN for nuisance parameters."""
     if regression.exact:  # Without any spread, a rounding error would be significant.
         return np.full(len(regression.values), np.nan)
     freedom = regression.estimate.freedom

@@ -1,4 +1,8 @@
-"""Two mistakes in setting up a regression that have a remedy of their own."""
+"""Two mistakes in setting up a regression, each of which has a remedy of its own.
+
+One is a plain family for counts with many extra zeros. The other is to pass weights of
+1 / variance as ``sample_weight``, which counts rows.
+"""
 
 from functools import partial
 

@@ -62,7 +62,7 @@ def prediction_intervals(regression: Regression, block: Block, level: float) -> 
 
 
 def _probits(regression: Regression, block: Block, level: float) -> tuple[Array, Array]:
-    """Return those of the bounds under the family, ``(2, 1 or n)``, and which are 0."""
+    """Return the bounds' probits under the family, ``(2, 1 or n)``, and which are 0."""
     sides, tail = np.array([[-1.0], [1.0]]), (1 - level) / 2
     if not block.atom.size:
         return -sides * special.ndtri(tail), np.zeros((2, 1), dtype=bool)

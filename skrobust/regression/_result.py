@@ -58,7 +58,7 @@ class Regression:
     @cached_property
     def iterate(self) -> Iterate:
         """The estimate as the steps hold it."""
-        coefficients, params = self.estimate[:2]
+        coefficients, params = self.estimate.coefficients, self.estimate.params
         table = ScoreTable(self.link, params, self.clipping.rest, _FINENESS)
         return Iterate(self.link, self.basis.transform, coefficients, params, table)
 
@@ -76,12 +76,12 @@ class Regression:
 
     @property
     def step_covariance(self) -> Array:
-        """That of all parts, in the coordinates of the steps."""
+        """The covariance of all parts' estimates, in the coordinates of the steps."""
         return self.estimate.covariance
 
     @cached_property
     def predictive(self) -> Iterate:
-        """The same after any balancing: for predictions, and not for the curve."""
+        """The estimate after any balancing: for predictions, and not for the curve."""
         coefficients = self.estimate.coefficients + self.estimate.shift
         return replace(self.iterate, coefficients=coefficients)
 
@@ -102,7 +102,7 @@ class Regression:
 
     @property
     def covariance(self) -> Array:
-        """That of all parts' values, with NaN for what the data do not identify."""
+        """The covariance of all parts' values, with NaN for unidentified ones."""
         known = np.concatenate([part.identified_or_nan for part in self.parts])
         rates = self._all_to_raw * known[:, None]
         return rates @ self.step_covariance @ rates.T
@@ -113,7 +113,7 @@ class Regression:
 
     @property
     def errors(self) -> Array:
-        """Their standard errors, in any unit that floats can hold."""
+        """The standard errors of :attr:`values`, computed without overflow."""
         sizes = np.maximum(abs(self.to_raw).max(axis=1, initial=0.0), 1e-300)
         rates = self.to_raw / sizes[:, None]
         variances = ((rates @ self.estimate.covariance) * rates).sum(axis=1)
@@ -132,7 +132,7 @@ class Regression:
         return block._replace(leverage=leverage)
 
     def predictor(self, block: Block, step: Array | None = None) -> Array:
-        """Return that of each prepared row, after one step for all or one for each."""
+        """Return each prepared row's predictor, after a step for all or for each."""
         eta, rank = self.predictive.predictor(block), len(self.estimate.shift)
         if step is None:
             return eta
@@ -141,14 +141,14 @@ class Regression:
         return eta + unit * np.einsum("...j,...j->...", block.x, change)
 
     def row_params(self, block: Block, step: Array | None = None) -> Array:
-        """Return the family's parameters in each row, likewise."""
+        """Return the family's parameters in each row, after any step."""
         link, params = self.link, self.estimate.params
         if step is not None:
             params = link.move(params, step[..., len(self.estimate.shift) :])
         return link.params_at(self.predictor(block, step), params, block.multiplier)
 
     def distribution(self, block: Block, step: Array | None = None) -> Frozen:
-        """Return the distribution of each row, likewise."""
+        """Return the distribution of each row, after any step."""
         return self.link.model.distribution(*self.row_params(block, step).T)
 
     def rejected(self, block: Block) -> Array:
@@ -163,17 +163,17 @@ class Regression:
             block = block.plain(fitted.clip(*block.limits[:, :2].T))
         if not self.exact:
             return self.iterate.centered(block)[1]
-        gaps = self.link.working(block.y, block.multiplier) - self.iterate.predictor(
-            block
-        )
-        return np.where(abs(gaps) <= self.estimate.plane, 0.0, np.inf)
+        residuals = self.link.working(
+            block.y, block.multiplier
+        ) - self.iterate.predictor(block)
+        return np.where(abs(residuals) <= self.estimate.plane, 0.0, np.inf)
 
     def influence(self, block: Block) -> Array:
         """Return the curve at prepared rows, with a column for each part's values."""
         return self.pulls(block) @ self._all_to_raw.T
 
     def pulls(self, block: Block) -> Array:
-        """Return the same in the coordinates of the steps."""
+        """Return :meth:`influence` in the coordinates of the steps."""
         if self.exact:
             return np.zeros((len(block.y), len(self.estimate.inverse)))
         u = self.iterate.clipped(block)

@@ -155,7 +155,7 @@ def _sums(iterate: Iterate, largest: float, block: Block, errors: Array) -> Arra
 
 
 def _gradient(iterate: Iterate, block: Block) -> Array:
-    """Return that of the predicted total, in the coordinates of the steps."""
+    """Return the gradient of the predicted total, in the coordinates of the steps."""
     link, params, eta = iterate.link, iterate.params, iterate.predictor(block)
 
     def means(eta: Array, params: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Turn the doubts about each column into one error or one warning."""
+"""Turn the flags of each column's fit into one error or one warning."""
 
 from collections.abc import Callable
 from dataclasses import replace
