@@ -166,10 +166,8 @@ def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
         fitted = model.restore(model.ppf(q, params), params)[0, 0]
         if model.recorded and fitted >= model.outer_support[1]:
             latent = model.latent
-            fitted, observed = (
-                latent.restore(latent.ppf(q, params), params)[0, 0],
-                np.nan,
-            )
+            fitted = latent.restore(latent.ppf(q, params), params)[0, 0]
+            observed = np.nan
         if not isinstance(kept, IntervalSample):
             distance = pit_of_values(model, data.map(model.record), params).distance[0]
     share = fit.rejected[0] / (fit.size[0] + fit.rejected[0])

@@ -14,11 +14,9 @@ class Axis:
 
     def __init__(self, parameter: Parameter) -> None:
         self.parameter, self.range = parameter, allowed_range(parameter)
-        self.name, self.lower, self.upper = (
-            parameter.name,
-            parameter.lower,
-            parameter.upper,
-        )
+        self.name = parameter.name
+        self.lower = parameter.lower
+        self.upper = parameter.upper
 
     def check(self, value: Array, source: str) -> None:
         """Refuse values outside the range, naming the argument that gave them."""

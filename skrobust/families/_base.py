@@ -118,10 +118,8 @@ class Family(ABC):
         while (above - below > 1).any():
             middle = np.where(above - below > 1, above - (above - below) // 2, above)
             short = (self.cdf(middle, *params) < q) & (middle < above)
-            below, above = (
-                np.where(short, middle, below),
-                np.where(short, above, middle),
-            )
+            below = np.where(short, middle, below)
+            above = np.where(short, above, middle)
         return above
 
     def isf(self, q: Array, *params: Value, **_: Value) -> Array:

@@ -72,11 +72,9 @@ def interval_mass(
         start = np.maximum(a, model.ends(params)[:, :1] - 1) if scores else a
         narrow, middle, width = b - start == 1, b, 1.0
     else:
-        narrow, middle, width = (
-            (probability < _NARROW * tail) & (a < b),
-            (a + b) / 2,
-            b - a,
-        )
+        narrow = (probability < _NARROW * tail) & (a < b)
+        middle = (a + b) / 2
+        width = b - a
     if narrow.any():
         density = model.density(np.where(narrow, middle, 1.0), params)
         probability = np.where(

@@ -86,10 +86,8 @@ class VectorSolver:
         else:
             # By the paper's Theorem 1, the multipliers grow as the MSE does.
             growth = warm.mse(radius) / warm.mse(warm.radius)
-            coefficients, bound = (
-                growth[..., None, None] * warm.coefficients,
-                warm.upper,
-            )
+            coefficients = growth[..., None, None] * warm.coefficients
+            bound = warm.upper
         point = self._evaluate(coefficients, bound, square)
         damping = np.zeros(radius.shape)
         for _ in range(_MAX_ITERATIONS):

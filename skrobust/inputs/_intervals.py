@@ -187,10 +187,8 @@ def _pandas_ends(column: pd.Series) -> Array:
             else (v, v, True, True)
             for v in column
         ]
-        sides, closed = (
-            pd.DataFrame([row[:2] for row in rows]),
-            np.array([row[2:] for row in rows]).T,
-        )
+        sides = pd.DataFrame([row[:2] for row in rows])
+        closed = np.array([row[2:] for row in rows]).T
     ends = read_table(
         sides, Labels(2, False, ["left end", "right end"])
     ).values.T.astype(float)

@@ -64,7 +64,7 @@ _SPREAD_LEVEL = 0.75
 _MOST_BLAMED = 5
 # The rounds of steps 3 and 4. More changed no result on real tables.
 _REFITS = 3
-# The steps of EM in each round. Nor did more of these.
+# The steps of EM in each round. More changed no result either.
 _EM_STEPS = 2
 # A standardized cell is cut off here, so that its square does not overflow.
 _FARTHEST = 1e6

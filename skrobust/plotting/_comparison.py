@@ -156,10 +156,8 @@ class DataAndFits:
 
     def _rejected(self) -> Array:
         """Return the distinct values, or nearest ends, with their weights."""
-        low, beyond = (
-            self.accepted[0, 0],
-            np.logical_or(*self.rows.beyond(self.accepted)),
-        )
+        low = self.accepted[0, 0]
+        beyond = np.logical_or(*self.rows.beyond(self.accepted))
         nearest = np.where(self.rows.highs < low, self.rows.highs, self.rows.lows)
         return np.column_stack(tally(nearest[beyond], self.rows.weights[beyond]))
 

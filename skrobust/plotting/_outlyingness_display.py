@@ -132,10 +132,8 @@ class OutlyingnessDisplay(Stored):
         j = fit.position
         rate, own = _rate_and_bounds(estimator, j, alpha)
         low, high = ends = fit.read(X)
-        values, censored = (
-            np.clip(fit.distribution.quantiles([0.5]), low, high),
-            low < high,
-        )
+        values = np.clip(fit.distribution.quantiles([0.5]), low, high)
+        censored = low < high
         bounds = cell_bounds(fit.result, rate)[0][j] if own is None else own
         logs = cell_logs(fit.result, slice(j, j + 1), values[None])
         flagged = logs[0] < np.log(rate)

@@ -177,10 +177,8 @@ class ScoreTable(CenteringTable):
     def _count_nodes(
         self, block: Block, eta: Array, params: Array, low: Array, high: Array
     ) -> Iterator[tuple[Array, Array, Array]]:
-        model, each = (
-            self.link.model,
-            self.link.params_at(eta, params, block.multiplier),
-        )
+        model = self.link.model
+        each = self.link.params_at(eta, params, block.multiplier)
         least, most = self._spans(eta, each)
         seen = np.minimum(block.limits[:, 2] + _SEEN_COUNTS, model.ends(each)[:, 1])
         ends = np.clip([np.floor(low) + 1, np.floor(high)], least, np.fmax(most, seen))

@@ -163,9 +163,8 @@ class Regression:
             block = block.plain(fitted.clip(*block.limits[:, :2].T))
         if not self.exact:
             return self.iterate.centered(block)[1]
-        residuals = self.link.working(
-            block.y, block.multiplier
-        ) - self.iterate.predictor(block)
+        working = self.link.working(block.y, block.multiplier)
+        residuals = working - self.iterate.predictor(block)
         return np.where(abs(residuals) <= self.estimate.plane, 0.0, np.inf)
 
     def influence(self, block: Block) -> Array:

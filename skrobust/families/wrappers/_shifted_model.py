@@ -80,10 +80,8 @@ class ShiftedModel(Model):
     ) -> IntervalMass:
         if not (scores and self.free_shift):
             return super().interval(low, high, params, scores=scores)
-        whole, limit = (
-            super().interval(low, high, params, scores=False),
-            self.jumps(params),
-        )
+        whole = super().interval(low, high, params, scores=False)
+        limit = self.jumps(params)
         censored = self._censoring(params)[1]
         rest = super().interval(np.maximum(low, limit), np.maximum(high, limit), params)
         share = np.where(low < limit, rest.probability / whole.probability, 1.0)

@@ -40,10 +40,8 @@ class TruncatedModel(ObservationModel):
 
     def score(self, z: Array, params: Array) -> list[Array]:
         # A value past a limit is a gross error. Its own score says so if it is far out.
-        own, seen = (
-            self.inner.score_of(z, params),
-            self.inner.interval(*self._range, params),
-        )
+        own = self.inner.score_of(z, params)
+        seen = self.inner.interval(*self._range, params)
         return [a - b for a, b in zip(own, seen.scores, strict=True)]
 
     def interval(

@@ -98,10 +98,8 @@ class ZeroInflatedModel(ObservationModel):
 
     def quantile(self, below: Array, above: Array, params: Array) -> Array:
         share = params[:, -1:]
-        negative, positive = (
-            below < self.below(_ZERO, params),
-            above < self.sf(_ZERO, params),
-        )
+        negative = below < self.below(_ZERO, params)
+        positive = above < self.sf(_ZERO, params)
         below, above = below - share * positive, above - share * negative
         x = self.inner_quantile(
             below / (1 - share), above / (1 - share), params[:, :-1]
