@@ -33,6 +33,8 @@ _GROWTH = 30.0
 _SURE_RATIO = 1000.0
 # Gamma is estimated from so many values, and from two more for each beyond the spacing.
 _NEIGHBORS = 20
+# A whole rank lies between two values. This takes the inner one, on either side.
+_HAIR = 1e-6
 
 
 def gap_limits(data: Empirical, positive: Array | bool = False) -> Array:
@@ -73,20 +75,29 @@ def _limits(data: Empirical, signs: Array) -> Array:
     up_to = own.cdf(value)
     tied = (up_to - own.cdf(just_below(value))) * total
     beyond = np.where(sign < 0, total * up_to - tied, total * (1 - up_to))
-    depth = np.minimum(3 * beyond + tied + _NEIGHBORS, (beyond + tied + total) / 2)
-    reference = sign * own.at_rank(np.where(sign < 0, depth, total - depth))
-    reference = np.maximum(reference - origin, data.spread[columns] / 2)
-    growth = inner[:, None] / reference
-    ratio = _widest_ratio(growth, beyond, tied, depth, total)[:, 0]
+
+    def widest(removed: Array | float) -> Array:
+        """Return the widest usual ratios, without the ``removed`` outermost values."""
+        k, size = beyond - removed, total - removed
+        depth = np.minimum(3 * k + tied + _NEIGHBORS, (k + tied + size) / 2)
+        rank = removed + depth + _HAIR
+        reference = sign * own.at_rank(np.where(sign < 0, rank, total - rank))
+        reference = np.maximum(reference - origin, data.spread[columns] / 2)
+        return _widest_ratio(inner[:, None] / reference, k, tied, depth, size)[:, 0]
+
+    ratio = widest(0.0)
     gap = outer > inner * ratio
-    # Errors further out would make a usual spacing look wide.
-    base = (tails * data.total.max())[:, None]
-    passed = np.maximum.accumulate(base + gap[:, None] * beyond)
-    removed = np.maximum(np.concatenate([[[0.0]], passed[:-1]]) - base, 0.0)
-    if len(again := np.flatnonzero(gap & (removed[:, 0] > 0))):
-        fields = growth, beyond - removed, tied, depth - removed, total
-        ratio[again] = _widest_ratio(*(field[again] for field in fields))[:, 0]
+    if gap[places > 0].any():
+        # Errors further out would make a usual spacing look wide. The offset keeps the
+        # running maximum from passing from one tail to the next.
+        offset = (tails * data.total.max())[:, None]
+        passed = np.maximum.accumulate(offset + gap[:, None] * beyond)
+        further_out = np.concatenate([[[0.0]], passed[:-1]]) - offset
+        ratio = widest(np.maximum(further_out, 0.0))
         gap &= outer > inner * ratio
+        # A thinned sample hides the last real values in a gap. So the limit lies where
+        # it would without the errors, but no further than half way across.
+        ratio = np.maximum(ratio, np.minimum(widest(beyond), np.sqrt(outer / inner)))
 
     limits = np.full(origins.size, np.inf)
     np.minimum.at(limits, tails[gap], (inner * ratio)[gap])
