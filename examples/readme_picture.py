@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from PIL import Image  # matplotlib depends on it
 from scipy import stats
 
-from skrobust import RMXEstimator, RMXRegressor, ZeroInflated, plotting
+from skrobust import RMXEstimator, RMXRegressor, plotting
 from skrobust.datasets import load_copper, load_hill_races, load_weather
 
 
@@ -53,7 +53,7 @@ def readme_picture():
 def page_images():
     """Yield what the code in docs/tutorial.md and docs/plots.md draws."""
     wind = load_weather()["wind"]
-    est = RMXEstimator(ZeroInflated("weibull"), reject=True).fit(wind)
+    est = RMXEstimator("auto", reject=True).fit(wind)
     display = plotting.FitDisplay.from_estimator(est, wind, kind=("density", "qq"))
     yield "wind", display.figure_
 

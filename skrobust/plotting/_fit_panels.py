@@ -37,6 +37,8 @@ _NARROW_PANEL = 4.5
 _MOST_PARAMETERS = 4
 # The digits of a threshold or a limit in a family's name.
 _DECIMAL = re.compile(r"-?\d+\.\d{5,}(e[-+]\d+)?")
+# An argument of a wrapper, such as a threshold.
+_SETTING = re.compile(r", \w+=[^,)]+")
 
 
 def density(shown: FitDisplay, ax: Axes) -> None:
@@ -230,9 +232,9 @@ def _descriptions(shown: FitDisplay, brief: bool) -> dict[str, str]:
     def describe(title: str, params: dict[str, float]) -> str:
         values = ", ".join(f"{name}={number(v)}" for name, v in params.items())
         title = _DECIMAL.sub(lambda digits: number(float(digits[0])), title)
-        return (
-            title if brief or len(params) > _MOST_PARAMETERS else f"{title}: {values}"
-        )
+        if brief:
+            return _SETTING.sub("", title)
+        return title if len(params) > _MOST_PARAMETERS else f"{title}: {values}"
 
     labels = _labels(shown)
     texts = {

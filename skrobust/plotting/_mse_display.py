@@ -99,6 +99,7 @@ class RelativeMSEDisplay(Stored):
 
     def plot(self, ax: Panels = None) -> Self:
         """Draw again, with ``ax`` as for :meth:`from_estimator`."""
+        below = ax is None
         self.figure_, (self.ax_,) = draw.panels(ax, 1)
         ax, (low, high), last = self.ax_, self.interval, self.radii[-1]
         if last > 10 * self.radius:
@@ -120,5 +121,5 @@ class RelativeMSEDisplay(Stored):
             ax.axvspan(low, high, label="range of eps", **draw.SHADE)
         label = f"radius of the fit, {self.radius:.3g}"
         ax.plot([self.radius], [1.0], "o", color="C0", label=label)
-        draw.legend(ax)
+        draw.legend(ax, below=below)
         return self

@@ -128,10 +128,11 @@ def _worst_quantile(part: Part) -> str:
     """Describe the refuted quantile of one column that is furthest off."""
     fit, model, params = part.fit, part.curves.model, part.curves.params
     own = sample_quantiles(fit.kept_frame[0], fit.kept_quantiles[0], LEVELS)
-    fitted = model.restore(model.ppf(LEVELS, params), params)[0]
-    within_data = np.minimum(LEVELS, 1 - LEVELS) * fit.size[0] >= 1
-    i = np.lexsort([abs(fitted - own), within_data, _refuted_levels(part)])[-1]
-    return f"at the {LEVELS[i]:g} quantile {both_answers(fitted[i], own[i])}"
+    # Past these levels, the sample has only its least and its greatest value.
+    levels = LEVELS.clip(0.5 / fit.size[0], 1 - 0.5 / fit.size[0])
+    fitted = model.restore(model.ppf(levels, params), params)[0]
+    i = np.lexsort([abs(fitted - own), _refuted_levels(part)])[-1]
+    return f"at the {round(levels[i], 5):g} quantile {both_answers(fitted[i], own[i])}"
 
 
 def _pull(part: Part) -> Array:

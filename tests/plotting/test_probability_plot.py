@@ -127,6 +127,12 @@ def spliced():
     return RMXEstimator(Spliced("gumbel", upper=np.e)).fit(x), x
 
 
+def test_a_spliced_fit_in_a_narrow_panel_is_named_without_its_thresholds(spliced):
+    _, axes = pyplot.subplots(1, 2)
+    shown = FitDisplay.from_estimator(*spliced, kind="qq", ax=axes[0])
+    assert legend(shown)[0] == "rmx Spliced(gumbel)"
+
+
 def test_a_spliced_fit_has_a_short_legend_and_logarithmic_paper_on_request(spliced):
     shown = FitDisplay.from_estimator(*spliced, kind="probability", log=True)
     assert legend(shown)[0] == "rmx Spliced(gumbel, upper=2.72)"
