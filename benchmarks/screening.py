@@ -55,16 +55,18 @@ def groups(seed):
         by = rng.choice(count, 100 * count, p=shares / shares.sum())
         x = rng.normal(by % 7, 1 + by % 3)
         took = seconds(RMXEstimator().fit, x, by=by)
+        weights = rng.integers(1, 4, len(x))
+        weighted = seconds(RMXEstimator().fit, x, None, weights, by=by, repeats=1)
         equal = seconds(RMXEstimator().fit, rng.normal(size=(100, count)))
         tracemalloc.start()
         RMXEstimator().fit(x, by=by)
         peak = tracemalloc.get_traced_memory()[1] / x.nbytes
         tracemalloc.stop()
         screen = seconds(find_outliers, np.c_[by, x], family="normal", by=0, repeats=1)
-        figures = took, took / equal, peak, screen
+        figures = took, weighted, took / equal, peak, screen
         rows.append([f"{len(x):,}", *(f"{one:.2f}" for one in figures)])
-    header = ["Rows", "Seconds", "Times equal groups", "Memory over the values'"]
-    header.append("Seconds of find_outliers, normal")
+    header = ["Rows", "Seconds", "With weights", "Times equal groups"]
+    header += ["Memory over the values'", "Seconds of find_outliers, normal"]
     print_table("RMXEstimator.fit(x, by=...)", header, rows)
 
 

@@ -1,12 +1,14 @@
 """Find the spoiled cells of real tables, each judged by its column.
 
 One cell is spoiled in 2% of the rows. Recall and precision are of cells, and are means
-over the tables. Real outliers count as false alarms.
+over the tables. Real outliers count as false alarms. IsolationForest names no cell, so
+its figures are of rows.
 """
 
 import numpy as np
 from _simulation import print_table
 from _trials import FEW_VALUES, numeric_tables, read_arguments
+from sklearn.ensemble import IsolationForest
 
 from skrobust import find_outliers
 
@@ -19,8 +21,9 @@ ERRORS = {
 }
 
 
-def by_find_outliers(values):
-    found, flagged = find_outliers(values), np.zeros(values.shape, dtype=bool)
+def by_find_outliers(values, family="auto"):
+    found = find_outliers(values, family=family)
+    flagged = np.zeros(values.shape, dtype=bool)
     flagged[found["row"].to_numpy(int), found["column"].to_numpy(int)] = True
     return flagged
 
@@ -30,7 +33,17 @@ def by_fences(values):
     return (values < low - 3 * (high - low)) | (values > high + 3 * (high - low))
 
 
-METHODS = {"find_outliers": by_find_outliers, "fences at 3 IQR": by_fences}
+def by_forest(values):
+    """Return a mask of one column."""
+    return IsolationForest(random_state=0).fit_predict(values)[:, None] == -1
+
+
+METHODS = {
+    "find_outliers": by_find_outliers,
+    "The same, all normal": lambda values: by_find_outliers(values, "normal"),
+    "Fences at 3 IQR": by_fences,
+    "IsolationForest": by_forest,
+}
 
 
 def spoil(table, error):
@@ -45,7 +58,10 @@ def spoil(table, error):
 
 
 def recall_and_precision(method, values, bad):
-    hits = ((flagged := method(values)) & bad).sum()
+    flagged = method(values)
+    if flagged.shape != bad.shape:
+        bad = bad.any(axis=1, keepdims=True)
+    hits = (flagged & bad).sum()
     return hits / bad.sum(), hits / flagged.sum() if flagged.any() else np.nan
 
 
