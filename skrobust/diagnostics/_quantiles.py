@@ -103,7 +103,8 @@ def refuted_levels(
 
 def bears_on(level: Array, size: Array) -> Array:
     """Tell which ``LEVELS`` test each column's quantile at a level, ``(p, levels)``."""
-    probits, asked = special.ndtri(LEVELS), special.ndtri(level)[:, None]
+    # Rounding makes those of the two tails exact opposites.
+    probits, asked = special.ndtri(LEVELS).round(9), special.ndtri(level)[:, None]
     nearest = probits[abs(probits - asked).argmin(axis=1), None]
     seen = abs(special.ndtri(np.minimum(_FEWEST_BEYOND / size, 0.5)))[:, None]
     innermost = np.where(abs(probits) <= seen, abs(probits), 0.0).max(1, keepdims=True)
