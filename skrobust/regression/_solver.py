@@ -200,8 +200,10 @@ def _total_if_exact(iterate: Iterate, sample: Block) -> Array:
         return np.zeros(0)
     eta = iterate.predictor(sample) + _ASIDE * link.unit(iterate.params)
     exact = link.inverse(eta, iterate.params, sample.multiplier)
-    # Truncated rows may tell so little of the spread that this would outweigh them.
-    weights = sample.weights * ~sample.truncated
+    # Rows that are truncated, or open on one side, may tell so little of the spread
+    # that this would outweigh them.
+    bounded = np.isfinite(sample.limits[:, :2]).all(axis=1)
+    weights = sample.weights * (bounded & ~sample.truncated)
     return iterate.total(sample.plain(exact)._replace(weights=weights))
 
 

@@ -176,6 +176,30 @@ def test_far_errors_under_heavy_censoring(family, in_y, in_x):
     assert fit.outliers_[:25].all() or in_y == 1
 
 
+def field_returns(units, seed):
+    """Return about 30 failures, and the running units of two groups as weights."""
+    group = np.arange(units) % 2
+    life = np.exp(1 + group / 2) * np.random.default_rng([7, seed]).weibull(1.5, units)
+    end = np.exp(1.2) * (30 / units) ** (1 / 1.5)
+    failed = life < end
+    ones = np.ones(failed.sum())
+    X = np.r_[0, 1, group[failed]][:, None]
+    y = as_intervals(np.r_[end, end, life[failed]], np.r_[0, 0, ones])
+    return X, y, np.r_[np.bincount(group[~failed]), ones]
+
+
+@pytest.mark.parametrize(("units", "seeds"), [(1000, range(6))])
+def test_few_clean_failures_among_many_units(units, seeds):
+    distances = []
+    for seed in seeds:
+        data = field_returns(units, seed)
+        fit = RMXRegressor("weibull").fit(*data)
+        classical = RMXRegressor("weibull", **CLASSICAL).fit(*data)
+        assert not fit.outliers_.any()
+        distances.append((fit.params_ - classical.params_) / classical.standard_errors_)
+    assert (abs(np.mean(distances, axis=0)) < 0.5).all()
+
+
 def test_far_errors_in_a_fifth_of_the_few_failures():
     for seed in range(6):
         X, y, observed = lifetimes("weibull", 500, 0.8, seed)
