@@ -159,6 +159,11 @@ def solve_each(matrices: Array, vectors: Array) -> Array:
         return np.where(singular, np.nan, solved)
 
 
+def finite(x: Array) -> Array:
+    """Return ``np.nan_to_num(x)``, which is slow even if it has nothing to replace."""
+    return x if np.isfinite(x).all() else np.nan_to_num(x)
+
+
 def just_below(x: Array | float) -> Array:
     """Return the float before ``x``, which turns a closed end into an open one."""
     return np.nextafter(x, -np.inf)

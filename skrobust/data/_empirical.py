@@ -14,6 +14,8 @@ from skrobust._typing import Array, Indexer
 
 # The relative error of a few floating-point operations.
 _ROUNDING = 4 * np.finfo(float).eps
+# On shorter runs than this, NumPy's default sort is faster than its stable one.
+_LONG_RUN = 16
 _OCTILES = np.arange(1, 8) / 8
 # Where ties collapse the MAD, this quantile of the untied values' distances replaces
 # it. It is low, so that most of those values may be errors.
@@ -46,8 +48,11 @@ class Empirical:
             values.sort(axis=1)
         else:
             values = np.where(weights > 0, x, np.nan).astype(float, copy=False)
-            # Merged summaries come in sorted runs, which this sort exploits.
-            order = np.argsort(values, axis=1, kind="stable")
+            # Merged summaries come in sorted runs, which the stable sort exploits.
+            falls = values[:, 1:] < values[:, :-1]
+            turns = np.count_nonzero(falls[:, 1:] != falls[:, :-1])
+            in_runs = _LONG_RUN * turns < values.size
+            order = np.argsort(values, axis=1, kind="stable" if in_runs else None)
             values = take_by_row(values, order)
             weights = take_by_row(np.atleast_2d(weights), order)
         if not np.isnan(values[:, -1]).any():

@@ -110,7 +110,7 @@ class IntervalSample(Sample):
         censored, right = self.lows < self.highs, highs == np.inf
         left = ~right & ((lows == -np.inf) | censored & (lows < model.outer_support[0]))
         kinds = [left, right, censored & ~left & ~right, self.late(model)]
-        return (np.array(kinds) @ self.weights)[None]
+        return np.array([[self.weights @ kind for kind in kinds]])
 
     def as_recorded(self, model: Model) -> "IntervalSample":
         """Return the sample in which an interval with only one value is exact."""
@@ -129,7 +129,7 @@ class IntervalSample(Sample):
         self, plan: Callable[[slice], Reduction], cells: int, name: str
     ) -> list[Any]:
         """Run a reduction over the exact values."""
-        exact = self.lows == self.highs
+        exact = np.flatnonzero(self.lows == self.highs)
         values = ArraySample(self.lows[exact, None], self.weights[exact], SERIAL)
         return values.reduce(plan, cells, name)
 
@@ -137,8 +137,8 @@ class IntervalSample(Sample):
         self, terms: Callable[[Array, Array], list[Array]]
     ) -> Array | float:
         """Sum the components of ``terms(low, high)`` over the other rows."""
-        censored = self.lows < self.highs
-        if not censored.any():
+        censored = np.flatnonzero(self.lows < self.highs)
+        if not len(censored):
             return 0.0
         lows, highs = self.lows[None, censored], self.highs[None, censored]
         weights = self.weights[censored]

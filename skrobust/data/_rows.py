@@ -74,8 +74,8 @@ class Rows:
 
 def weighted_quantile(x: Array, weights: Array, level: float = 0.5) -> Array:
     """Return a quantile of each row of ``x``. Between two values, take the middle."""
-    order, row = np.argsort(x, axis=1), np.arange(len(x))
-    reached = weights[order].cumsum(axis=1)[:, :-1] / (level * weights.sum())
+    order, row = np.argsort(np.ascontiguousarray(x), axis=1), np.arange(len(x))
+    reached = weights.take(order).cumsum(axis=1)[:, :-1] / (level * weights.sum())
     low, high = (
         order[row, (reached < 1 + e).sum(axis=1)] for e in (-_ROUNDING, _ROUNDING)
     )

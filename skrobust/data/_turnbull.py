@@ -18,9 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._batches import slices
 from skrobust._numerics import just_below
 from skrobust._typing import Array
 from skrobust.data._censoring import CensoringScheme
+from skrobust.data._sample import CACHED_CELLS
 from skrobust.data._thinning import summarize
 
 # Moving an interval's end to the nearest of so many costs far less than a standard
@@ -53,8 +55,8 @@ class Turnbull(NamedTuple):
     ) -> "Turnbull":
         """Estimate from intervals ``(low, high]``, of which equal ends are exact."""
         is_exact, row_weights = lows == highs, weights
-        values, value_weights = lows[is_exact], weights[is_exact]
-        lows, highs, weights = lows[~is_exact], highs[~is_exact], weights[~is_exact]
+        values, value_weights = (a.compress(is_exact) for a in (lows, weights))
+        lows, highs, weights = (a.compress(~is_exact) for a in (lows, highs, weights))
         finite = np.isfinite(all_ends := np.r_[lows, highs])
         end_weights = np.r_[weights, weights][finite]
         ends = _at_most(all_ends[finite], end_weights, _MOST_ENDS)
@@ -64,19 +66,19 @@ class Turnbull(NamedTuple):
 
         # Each end moves to the nearest knot. Infinite ones lie beyond all knots.
         index = np.where(all_ends < 0, -1, len(knots))
-        nearest = (ends[:-1] / 2 + ends[1:] / 2).searchsorted(all_ends[finite])
+        nearest = _search(ends[:-1] / 2 + ends[1:] / 2, all_ends[finite])
         index[finite] = knots.searchsorted(ends)[nearest]
         first, last = index[: len(lows)] + 1, index[len(lows) :]
         # An interval that is narrower than the bins counts as its middle.
         thin = first > last
         points: Array = np.r_[values, lows[thin] / 2 + highs[thin] / 2]
-        bins = knots.searchsorted(points)
+        bins = _search(knots, points)
         exact = np.bincount(bins, np.r_[value_weights, weights[thin]], size)
         exact = exact.astype(float)
         knot_weights = np.bincount(index[finite], end_weights, len(knots)) / 2
         knot_weights = knot_weights + (exact[:-1] + exact[1:]) / 2
         table = np.bincount(first[~thin] * size + last[~thin], weights[~thin], 1)
-        first, last = np.divmod(used := np.flatnonzero(table), size)
+        first, last = np.divmod(used := np.flatnonzero(table > 0), size)
         counted = cls(knots, knot_weights, exact, first, last, table[used], exact)
         if entry is None:
             return counted.solved()
@@ -209,6 +211,15 @@ def _product_limit(
         np.where(exact > 0, exact / np.maximum(at_risk, 1e-300), 0.0)[:-1], 1.0
     ]
     return hazard * np.r_[1.0, np.cumprod(1 - hazard[:-1])]
+
+
+def _search(knots: Array, x: Array) -> Array:
+    """Return ``knots.searchsorted(x)``, which is much faster for sorted values."""
+    places = np.empty(len(x), dtype=np.intp)
+    for some in slices(len(x), CACHED_CELLS):
+        order = np.argsort(x[some])
+        places[some][order] = knots.searchsorted(x[some][order])
+    return places
 
 
 def _at_most(x: Array, weights: Array, most: int) -> Array:

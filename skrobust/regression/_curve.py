@@ -22,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrobust._numerics import finite
 from skrobust._typing import Array
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Nodes, norm
@@ -98,7 +99,7 @@ def optimal_clipping(
 def invert(matrix: Array) -> Array:
     """Invert a symmetric matrix. A direction that it lacks gets a huge value."""
     root = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
-    scaled = np.nan_to_num(matrix / root / root[:, None])
+    scaled = finite(matrix / root / root[:, None])
     return np.linalg.inv(scaled + JITTER * np.eye(len(root))) / root / root[:, None]
 
 

@@ -83,9 +83,12 @@ def _shifted(
     reshaped = type(link.model.formulas).transform is not FamilyTraits.transform
     if link.takes_sigma and reshaped and (multiplier != 1).any():
         return statistic(link.model, link.params_at(eta, params, multiplier))
-    value = _remembered(
-        statistic, link.model, link.params_at(zero, params, one).tobytes()
-    )
+    model, own = link.model, link.params_at(zero, params, one)
+    if reshaped:
+        value = _remembered(statistic, model, own.tobytes())
+    else:
+        standard = _remembered(statistic, model, model.standard_params(own).tobytes())
+        value = model.restore(standard[None], own)[0]
     return link.inverse(eta + link.working(value, one), params, multiplier)
 
 
@@ -93,7 +96,7 @@ def _shifted(
 def _remembered(
     statistic: Callable[[Model, Array], Array], model: Model, packed: bytes
 ) -> Array:
-    """Cache a statistic for all blocks of a table: SciPy takes a millisecond."""
+    """Cache a statistic for other blocks and fits: SciPy takes a millisecond."""
     return statistic(model, np.frombuffer(packed)[None])
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from scipy import special
 
 from skrobust._batches import take
-from skrobust._numerics import EVERYTHING, OUTWARDS
+from skrobust._numerics import EVERYTHING, OUTWARDS, finite
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block
@@ -186,7 +186,8 @@ def _step_up(sizes: Array, weights: Array, limits: Callable[[Array], Array]) -> 
     That is the least ``limits(k)`` that the ``k`` largest sizes all exceed, or else
     ``limits(1)``.
     """
-    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 0)]
+    rows = np.flatnonzero(sizes > 0)
+    order = rows[np.argsort(-sizes[rows], kind="stable")]
     each = limits(np.r_[1.0, weights[order].cumsum()])
     return float(each[np.r_[True, sizes[order] > each[1:]]].min())
 
@@ -205,9 +206,7 @@ def find_gaps(iterate: Iterate, sample: Block) -> tuple[Array, Array]:
     """Return the range of the residuals within the gaps, and masks of the others."""
     link, eta = iterate.link, iterate.predictor(sample)
     residuals = standardized_residuals(link, sample, eta, iterate.params)
-    data = Empirical.of(
-        np.nan_to_num(residuals)[None].clip(-1e300, 1e300), sample.weights
-    )
+    data = Empirical.of(finite(residuals)[None].clip(-1e300, 1e300), sample.weights)
     gaps = gap_limits(data, link.pivotal and link.model.outer_support[0] > 0)[0]
     return gaps, np.array([residuals < gaps[0], residuals > gaps[1]])
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._batches import take
-from skrobust._numerics import solve_each
+from skrobust._numerics import finite, solve_each
 from skrobust._typing import Array, Rng
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block, weighted_quantile
@@ -124,7 +124,8 @@ class _Search:
     """Reweighted least squares, for many candidates ``(m, rank)`` at once."""
 
     def __init__(self, link: Link, block: Block, transform: Array) -> None:
-        self.link, self.block, self.z = link, block, block.x @ transform
+        self.link, self.block = link, block
+        self.z = np.asfortranarray(block.x @ transform)  # Sums run along the rows.
         working = link.working(block.y, block.multiplier) - block.offset
         self.target = np.clip(working, -_LARGEST, _LARGEST)
         self.shares = block.weights / block.weights.sum()
@@ -144,17 +145,17 @@ class _Search:
         self.spare = max(1 - df_share, _LEAST_SPARE)
         self.level = self.spare / 2
         self.lengths = np.einsum("ij,ij->i", self.z, self.z)
+        self.damped_shares = self.shares / np.maximum(self.lengths / _LONGEST_ROW, 1.0)
 
     @cached_property
     def products(self) -> Array:
         """The outer product of each row with itself, flattened."""
         count, rank = self.z.shape
-        return (self.z[:, None] * self.z[..., None]).reshape(count, rank * rank)
+        return (self.z.T[:, None] * self.z.T).reshape(rank * rank, count).T
 
     def solve(self, weights: Array, scores: Array) -> Array:
         """Return least squares steps. What the weights leave open stays as it is."""
-        shares = self.shares / np.maximum(self.lengths / _LONGEST_ROW, 1.0)
-        weights, scores = weights * shares, scores * shares
+        weights, scores = weights * self.damped_shares, scores * self.damped_shares
         rank = self.z.shape[1]
         if len(weights) > rank:  # One large product is faster than many small ones.
             gram = (weights @ self.products).reshape(len(weights), rank, rank)
@@ -162,7 +163,7 @@ class _Search:
             gram = (weights[:, None] * self.z.T) @ self.z
         ridge = _RIDGE * weights.sum(axis=1) + _TINY
         gram += ridge[:, None, None] * np.eye(rank)
-        return np.nan_to_num(solve_each(gram, scores @ self.z))
+        return finite(solve_each(gram, scores @ self.z))
 
     def fit_linear(self, coefficients: Array, weights: Array) -> Array:
         """Fit the working response."""

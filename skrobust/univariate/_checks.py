@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from skrobust._batches import replaced, slices, take
+from skrobust._batches import slices, take
 from skrobust._numerics import EVERYTHING, INWARDS
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
@@ -98,7 +98,7 @@ def assess(
             frame[rows], quantiles[rows] = remember(kept)
 
     if not settings.rate and (fit.flags & FitFlag.MISFIT).any():
-        return _excuse_errors(sample, settings, outcome)
+        _excuse_errors(sample, settings, outcome)
     return outcome
 
 
@@ -193,7 +193,7 @@ def _cdf_at_ends(
     return [(end - unseen) / (1 - unseen) for end in (low, high)]
 
 
-def _excuse_errors(sample: Sample, settings: Settings, outcome: Outcome) -> Outcome:
+def _excuse_errors(sample: Sample, settings: Settings, outcome: Outcome) -> None:
     """Clear the misfits that go away once the errors are set aside.
 
     Many far errors pull the plain fit away from data that suit the family.
@@ -205,16 +205,9 @@ def _excuse_errors(sample: Sample, settings: Settings, outcome: Outcome) -> Outc
     again = fit_sample(part, other, diagnose=True, first_pass=first_pass.select(rows))
     second = assess(part, other, again, diagnose=True)
     excused = (second.fit.flags & FitFlag.MISFIT == 0) & (second.fit.rejected > 0)
-    rows, found = rows[excused], take(second.fit, excused)
-    mended = take(fit, rows)._replace(
-        flags=fit.flags[rows] & ~FitFlag.MISFIT,
-        evident=found.evident,
-        window=found.window,
-        distance=found.distance,
-        kept_frame=found.kept_frame,
-        kept_quantiles=found.kept_quantiles,
-    )
-    return outcome._replace(fit=replaced(fit, rows, mended))
+    fit.flags[rows[excused]] &= ~FitFlag.MISFIT
+    for name in ("evident", "window", "distance", "kept_frame", "kept_quantiles"):
+        getattr(fit, name)[rows[excused]] = getattr(second.fit, name)[excused]
 
 
 def _screen(block: Sketch, params: Array, size: Array, tails: bool) -> Array:

@@ -63,7 +63,9 @@ def fit_regression(
     refuse_rows(settings, counts, count)
 
     # A repeated fit draws the same subsets, and so equals that of the inner family.
-    unused = settings._replace(rng=deepcopy(settings.rng))
+    unused = (
+        settings._replace(rng=deepcopy(settings.rng)) if link.inflated else settings
+    )
     kinds, (outcome, rows) = count_kinds(counts, zeros), fit(settings, rows, counts)
     if with_zeros := link.inflated and lacks_zeros(outcome.regression, given):
         outcome, rows = fit(unused, given, counts := all_counts)
