@@ -13,7 +13,9 @@ __all__ = [
     "load_fans",
     "load_groundwater",
     "load_hill_races",
+    "load_hospital_claims",
     "load_length_of_stay",
+    "load_ozone_monitor",
     "load_polonium",
     "load_river_nidd",
     "load_ships",
@@ -230,3 +232,47 @@ def load_groundwater() -> pd.DataFrame:
     ['<10', '9']
     """
     return _read("groundwater")
+
+
+def load_hospital_claims() -> pd.DataFrame:
+    """Load a year of hospital claims by 3,286 insured adults.
+
+    They come from the first year of the RAND Health Insurance Experiment, by way of
+    Cameron and Trivedi (2005), as ``RandHIE`` in R's sampleSelection. Adults with
+    incomplete hospital records are left out. The data are in the public domain.
+
+    Returns
+    -------
+    DataFrame of shape (3286, 6)
+        The ``age``, 1 if ``female``, the percentage of a bill that the insured pays as
+        ``coinsurance``, the ``years`` of cover, the number of ``claims`` for a stay in
+        hospital, and their total ``cost`` in dollars.
+
+    Examples
+    --------
+    >>> from skrobust.datasets import load_hospital_claims
+    >>> int(load_hospital_claims()["claims"].sum())
+    453
+    """
+    return _read("hospital_claims")
+
+
+def load_ozone_monitor() -> pd.DataFrame:
+    """Load 36 pairs of measurements from the calibration of an ozone monitor.
+
+    They come from J. Norris of the National Institute of Standards and Technology, as
+    ``Norris`` in its Statistical Reference Datasets, and are in the public domain.
+
+    Returns
+    -------
+    DataFrame of shape (36, 2)
+        The concentration by the institute's ``reference``, and the ``reading`` of the
+        monitor.
+
+    Examples
+    --------
+    >>> from skrobust.datasets import load_ozone_monitor
+    >>> load_ozone_monitor().iloc[1].tolist()
+    [337.4, 338.8]
+    """
+    return _read("ozone_monitor")

@@ -124,7 +124,10 @@ def _explain_misfit(
 ) -> list[str]:
     model, estimate = outcome.regression.link.model, outcome.regression.estimate
     share = estimate.rejected / counts.size
-    remedy = "Try a skewed or heavy-tailed family, transform y, or add features."
+    remedy = (
+        "Try a skewed or heavy-tailed family, or add or transform features. "
+        "ResidualDisplay shows whether the relation bends."
+    )
     # Rows off the support have a message of their own.
     unexplained = share - counts.outside / counts.size
     doubtful = unexplained > MANY and not outcome.regression.exact

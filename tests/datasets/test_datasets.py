@@ -75,6 +75,21 @@ def test_groundwater_gives_the_left_censored_fit_of_lifelines():
     assert_allclose(fit.params_, [2.466268, 0.25747, np.exp(-0.170889)], rtol=1e-3)
 
 
+def test_hospital_claims():
+    table = datasets.load_hospital_claims()
+    assert table.shape == (3286, 6)
+    assert_array_equal(table["claims"] > 0, table["cost"] > 0)
+    assert (table["age"].min(), table["cost"].sum()) == (18, 365_408)
+
+
+def test_the_ozone_monitor_gives_the_certified_fit_of_nist():
+    table = datasets.load_ozone_monitor()
+    fit = RMXRegressor(eps=0, reject=False).fit(table[["reference"]], table["reading"])
+    assert_allclose(fit.params_[:2], [-0.262323073774029, 1.00211681802045], rtol=1e-6)
+    errors = [0.232818234301152, 0.429796848199937e-3]
+    assert_allclose(fit.standard_errors_[:2], errors, rtol=1e-6)
+
+
 def test_ships():
     table = datasets.load_ships()
     assert table.shape == (34, 5)
