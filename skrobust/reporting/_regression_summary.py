@@ -7,7 +7,12 @@ from skrobust._typing import Array
 from skrobust.families._traits import FamilyTraits
 from skrobust.regression._link import Link, RateLink, ScaleLink
 from skrobust.regression._storage import Fitted
-from skrobust.reporting._summary import Summary, estimates_table, render
+from skrobust.reporting._summary import Summary, estimates_table, join_sections, render
+
+_RADIUS_HEADING = [
+    "The radius",
+    "The larger it is, the more the pull of each row is limited.",
+]
 
 
 def summarize_fit(
@@ -28,10 +33,12 @@ def summarize_fit(
     ]
     if regression.link.inflated:
         heading[1] += " The rows with zero_ give the log odds of an extra zero."
-    radius = "-" if regression.exact else f"{regression.clipping.radius:.4g}"
     tables = [table, pd.DataFrame({"": _checks(fitted)})]
-    tables.append(pd.DataFrame({"": {"radius": radius}}))
-    return render(heading, tables, _summary_notes(fitted, eps))
+    sections = [render(heading, tables, _notes(fitted, eps))]
+    if not regression.exact:
+        radius = pd.DataFrame({"": {"radius": f"{regression.clipping.radius:.4g}"}})
+        sections.append(render(_RADIUS_HEADING, [radius], []))
+    return join_sections(sections)
 
 
 def _predictor(link: Link) -> str:
@@ -54,7 +61,7 @@ def _verdict(fitted: Fitted) -> str:
         return "no, see below"
     if fitted.notes:
         return "unsure, see below"
-    return "mostly, see below" if misfit.real_tail or missed else "yes"
+    return "roughly, see below" if misfit.real_tail or missed else "yes"
 
 
 def _checks(fitted: Fitted) -> dict[str, str]:
@@ -80,7 +87,7 @@ def _checks(fitted: Fitted) -> dict[str, str]:
     return checks
 
 
-def _summary_notes(fitted: Fitted, eps: float) -> list[str]:
+def _notes(fitted: Fitted, eps: float) -> list[str]:
     regression, totals = fitted.regression, fitted.totals
     allowance = (
         f"allow for {eps:.3g} of the rows being" if eps else "assume that there are no"

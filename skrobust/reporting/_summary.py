@@ -77,7 +77,7 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
         tables = [estimates.droplevel(0) if labels.single else estimates, checks]
         last = [render(["The radius and the cniper points", method], [theory], [])]
     heading = [f"Radius-minimax fit of {title}{where}"]
-    return _joined([render(heading, tables, _notes(result, eps)), *last])
+    return join_sections([render(heading, tables, _notes(result, eps)), *last])
 
 
 def _notes(result: Result, eps: float) -> list[str]:
@@ -158,7 +158,8 @@ def render(heading: list[str], tables: list[pd.DataFrame], notes: list[str]) -> 
     return summary
 
 
-def _joined(sections: list[Summary]) -> Summary:
+def join_sections(sections: list[Summary]) -> Summary:
+    """Put rendered sections one below the other."""
     summary = Summary("\n\n".join(sections))
     summary._html = "\n".join(section._html for section in sections)
     return summary
