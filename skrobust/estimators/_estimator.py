@@ -78,6 +78,8 @@ class RMXEstimator(DensityMixin, Conclusions):
     efficiency : float, optional
         Overrides ``eps``, and gives the curve of least bias that has this efficiency on
         clean data. With 0.95, the variance is that of maximum likelihood over 0.95.
+        If no curve has it, the error states the range that can be reached. In a table,
+        a column that cannot reach it gets the nearest curve, if any other column can.
     finite_sample : bool, default=False
         Whether to clip harder in a small sample, where the share of errors can by
         chance be well above ``eps``. It has no effect with an ``efficiency``.

@@ -75,7 +75,9 @@ def read_efficiency(value: object) -> float | None:
 
 def check_efficiency(wanted: float, nearest: float, name: str) -> None:
     """Refuse an efficiency, if the nearest that a curve could reach is another."""
-    if nearest > wanted + LEVEL_TOLERANCE:
+    if nearest > max(wanted + LEVEL_TOLERANCE, 1 - LEVEL_TOLERANCE):
+        reachable = "holds only 1, since its classical curve has the least bias too"
+    elif nearest > wanted + LEVEL_TOLERANCE:
         reachable = f"is from {nearest:.4g}, which the curve of least bias has, to 1"
     elif nearest < wanted - LEVEL_TOLERANCE:
         reachable = f"ends at {nearest:.4g}, but for the classical curve's 1"

@@ -97,6 +97,7 @@ def fit_sample(
             start = replaced(start, changed, again.start)
         inputs = take(tallies, rows), take(start, rows)
         part, solved = estimate(kept.select(rows), settings, *inputs, diagnose=True)
+        part = part._replace(window=window[rows])
         if len(rows) == len(window):
             fit, curves = part, solved
         else:
@@ -143,7 +144,9 @@ def error_window(
     """
     total = first_pass.tallies.size[:, None]
     apart = _sketched_outside(first_pass, gaps)
-    others = total - fit.size[:, None] - apart.sum(axis=1, keepdims=True)
+    # Both counts come from the sketch, so that its error cancels in a long column.
+    left_out = _sketched_outside(first_pass, fit.window)
+    others = (left_out - apart).sum(axis=1, keepdims=True)
     window = evident_limits(
         fit, curves, total, simes_level(others, total, rate) + 0 * apart
     )

@@ -41,6 +41,12 @@ def test_an_efficiency_out_of_reach_is_refused_with_the_range():
         RMXEstimator(efficiency=0.5, fixed={"scale": 1}).fit(X)
 
 
+def test_the_cauchy_has_no_efficiency_to_trade():
+    x = np.random.default_rng(0).standard_cauchy(50)
+    with pytest.raises(ValueError, match="reachable range holds only 1"):
+        RMXEstimator("cauchy", efficiency=0.95).fit(x)
+
+
 def test_outlyingness_needs_a_bound_whichever_argument_gives_it():
     with pytest.raises(ValueError, match="no bound"):
         OutlyingnessTransformer(efficiency=1).fit(X)

@@ -49,6 +49,12 @@ def test_clean_data_give_the_plain_fit(case):
     assert_allclose(est.params_, plain.params_, rtol=1e-3)
 
 
+def test_many_far_errors_in_a_long_column_cost_no_good_value():
+    x = np.random.default_rng(3).normal(10, 2, 10**6)
+    x[:50_000] += 100
+    assert RMXEstimator(reject=True).fit(x).n_rejected_ == 50_000
+
+
 def test_nothing_is_rejected_by_default():
     x = np.r_[GAMMA.draw(160), np.full(40, 1e6)]
     est = fit(GAMMA, x)
