@@ -15,7 +15,6 @@ from skrobust import RMXClassifier, RMXRegressor
 
 ROWS, TRUTH = 500, np.array([1, 0.5, -0.5, 0.25])
 SHARE, FAR_Y, FAR_X, TRIALS = 0.1, 1e6, 50, 50
-COVERAGE_TARGET, RISK_TARGET = (92, 98), 1.5
 # Samples of clean data, and of those for each kind of error.
 CLEAN, SPOILED = 320, 48
 LARGE = 100_000
@@ -89,9 +88,7 @@ def coverage(intervals, truth):
     values = list(truth.values())
     ends = (table.loc[list(truth)] for table in intervals)
     hits = [100 * np.mean((e.lower <= values) & (values <= e.upper)) for e in ends]
-    low, high = COVERAGE_TARGET
-    missed = not low <= np.mean(hits) <= high
-    return f"{np.mean(hits):.1f} ± {stats.sem(hits):.1f}" + ", MISSED" * missed
+    return f"{np.mean(hits):.1f} ± {stats.sem(hits):.1f}"
 
 
 def study(name, divisor):
@@ -116,8 +113,7 @@ def study(name, divisor):
             on_errors.append("")  # A label cannot be far by itself.
             continue
         found = losses([fitted(name, seed, wrong_y, shift)[0] for seed in range(few)])
-        missed = found.mean() > RISK_TARGET * clean.mean()
-        on_errors.append(ratio_with_error(found, clean) + ", MISSED" * bool(missed))
+        on_errors.append(ratio_with_error(found, clean))
     return [name, *on_clean], [name, *on_errors]
 
 

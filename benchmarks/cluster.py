@@ -5,6 +5,7 @@ The peer is one pass over the same data: Dask's own mean. An argument sets the r
 
 import sys
 import tempfile
+from time import perf_counter
 
 import dask.array as da
 import dask.dataframe as dd
@@ -32,7 +33,8 @@ def peak_memory():
 
 def report(client, source, rows, data):
     estimator = RMXEstimator("gamma")
-    ours, peer = timed(estimator.fit, data), timed(lambda x: x.mean().compute(), data)
+    ours = timed(estimator.fit, data, perf_counter)
+    peer = timed(lambda x: x.mean().compute(), data, perf_counter)
     errors = (estimator.params_ - TRUTH) / estimator.standard_errors_
     row(
         source,

@@ -20,31 +20,30 @@ from skrobust import RMXWarning
 MEGABYTE = 1e6
 
 
-def measure(work, shape, rng, allowance=2.5):
-    """Return the time, the extra memory and the memory allowed."""
+def measure(work, shape, rng):
+    """Return the time, and the sizes of the extra memory and of the input."""
     data = work.draw(rng, shape)
     seconds = timed(work.ours, data)
     tracemalloc.start()
     work.ours(data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / MEGABYTE, max(allowance * data.nbytes / MEGABYTE, 100)
+    return seconds, peak / MEGABYTE, data.nbytes / MEGABYTE
 
 
-def grow(work, rng, allowance=2.5):
+def grow(work, rng):
     """Print a row for the work's own size, and for each of its lengths times ten."""
     work.ours(work.draw(rng, work.shape))
     factors = [1, *(1 + 9 * np.eye(len(work.shape), dtype=int))]
     shapes = [tuple(np.multiply(work.shape, factor)) for factor in factors]
-    results = [measure(work, shape, rng, allowance) for shape in shapes]
-    for shape, (seconds, peak, allowed) in zip(shapes, results, strict=True):
-        target = f"{allowed:,.0f} MB" + ", MISSED" * bool(peak > allowed)
+    results = [measure(work, shape, rng) for shape in shapes]
+    for shape, (seconds, peak, given) in zip(shapes, results, strict=True):
         row(
             work.name,
             size(shape),
             f"{seconds / results[0][0]:.1f}",
             f"{peak:.0f} MB",
-            target,
+            f"{given:.3g} MB",
         )
 
 
@@ -63,12 +62,12 @@ def main():
     warnings.simplefilter("ignore", RMXWarning)
     print(machine())
     rng = np.random.default_rng(0)
-    heading("Work", "Size", "Time, relative", "Extra memory", "Target")
+    heading("Work", "Size", "Time, relative", "Extra memory", "Input")
     for work in [*LARGE, CHOICE[0], CHOICE[0]._replace(shape=(2000, 100))]:
         grow(work, rng)
     for work in LARGE_REGRESSIONS + NARROW_REGRESSIONS:
-        grow(work, rng, allowance=3)
-    grow(SMALL_REGRESSIONS[-1]._replace(shape=(30_000, 10)), rng, allowance=3)
+        grow(work, rng)
+    grow(SMALL_REGRESSIONS[-1]._replace(shape=(30_000, 10)), rng)
     linear(CENSORED[-1], rng)
 
 

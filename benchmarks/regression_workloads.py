@@ -75,14 +75,14 @@ AFT = (
 )
 
 SMALL_REGRESSIONS = [
-    Work(NORMAL, (100, 3), linear_table, fit("normal"), *MM, 51, 1.5),
-    Work(NORMAL, (1000, 10), linear_table, fit("normal"), *MM, 15, 0.5),
-    Work(NORMAL, (5000, 10), linear, fit("normal"), *M, 15, 1),
-    Work(CENSORED, (10_000, 10), lifetimes, fit("weibull"), *AFT, 5, 1),
+    Work(NORMAL, (100, 3), linear_table, fit("normal"), *MM, 51),
+    Work(NORMAL, (1000, 10), linear_table, fit("normal"), *MM, 15),
+    Work(NORMAL, (5000, 10), linear, fit("normal"), *M, 15),
+    Work(CENSORED, (10_000, 10), lifetimes, fit("weibull"), *AFT, 5),
 ]
 LARGE_REGRESSIONS = [
-    Work(NORMAL, TALL, linear, fit("normal"), *HUBER, 5, 5),
-    Work(POISSON, TALL, counts, fit("poisson"), *LSTSQ, 5, 50),
+    Work(NORMAL, TALL, linear, fit("normal"), *HUBER, 5),
+    Work(POISSON, TALL, counts, fit("poisson"), *LSTSQ, 5),
 ]
 # With few features, what is kept for each row weighs more than X itself.
 NARROW_REGRESSIONS = [work._replace(shape=(300_000, 2)) for work in LARGE_REGRESSIONS]

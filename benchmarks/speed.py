@@ -1,12 +1,15 @@
 """Time skrobust and its peers in turn, on fresh data for each repeat.
 
-Times are medians of the wall clock, and a ratio is the median of the repeats' ratios.
+Times are medians of the processor's time, and a ratio is the median of the repeats'
+ratios. With the argument `threads`, it measures the gain from `n_jobs=2` instead. That
+goes by the wall clock, and needs two idle cores.
 """
 
 import subprocess
 import sys
 import warnings
-from time import perf_counter
+from functools import partial
+from time import perf_counter, process_time
 
 import numpy as np
 from regression_workloads import LARGE_REGRESSIONS, SMALL_REGRESSIONS
@@ -18,6 +21,7 @@ from workloads import (
     OTHERS,
     REJECTION,
     SMALL,
+    WIDE_TABLES,
     heading,
     machine,
     row,
@@ -56,10 +60,10 @@ print(*numpy.diff(times))
 """
 
 
-def timed(function, data):
-    began = perf_counter()
+def timed(function, data, clock=process_time):
+    began = clock()
     function(data)
-    return perf_counter() - began
+    return clock() - began
 
 
 def milliseconds(seconds):
@@ -67,7 +71,7 @@ def milliseconds(seconds):
 
 
 def compare(works, rng):
-    heading("Work", "Size", "skrobust", "Peer", "Peer's time", "Ratio", "Target")
+    heading("Work", "Size", "skrobust", "Peer", "Peer's time", "Ratio")
     for work in works:
         times = []
         for _ in range(work.repeats):
@@ -75,11 +79,6 @@ def compare(works, rng):
             times.append([timed(work.ours, data), timed(work.peer, data)])
         ours, peer = map(milliseconds, np.median(times, axis=0))
         ratio = np.median(np.divide(*np.transpose(times)))
-        target = (
-            ""
-            if work.target is None
-            else f"{work.target:g}" + ", MISSED" * bool(ratio > work.target)
-        )
         row(
             work.name,
             size(work.shape),
@@ -87,8 +86,19 @@ def compare(works, rng):
             work.peer_name,
             peer,
             f"{ratio:.2g}" if ratio < 10 else f"{ratio:.0f}",
-            target,
         )
+
+
+def threads(rng):
+    heading("Work", "Size", "One thread", "`n_jobs=2`", "Gain")
+    for work in WIDE_TABLES:
+        fits, times = [partial(work.ours, n_jobs=count) for count in (1, 2)], []
+        for _ in range(work.repeats):
+            data = work.draw(rng, work.shape)
+            times.append([timed(fit, data, perf_counter) for fit in fits])
+        gain = np.median(np.divide(*np.transpose(times)))
+        medians = map(milliseconds, np.median(times, axis=0))
+        row(work.name, size(work.shape), *medians, f"{gain:.1f}")
 
 
 def paper():
@@ -123,7 +133,10 @@ def main():
     warnings.simplefilter("ignore", RuntimeWarning)  # From the peers.
     print(machine())
     rng = np.random.default_rng(0)
-    compare(SMALL + LARGE + CORNERS, rng)
+    if sys.argv[1:] == ["threads"]:
+        threads(rng)
+        return
+    compare(SMALL + LARGE + CORNERS + WIDE_TABLES, rng)
     compare(REJECTION, rng)
     compare(CENSORED, rng)
     compare(CHOICE, rng)

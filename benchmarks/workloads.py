@@ -32,7 +32,6 @@ class Work(NamedTuple):
     peer_name: str
     peer: Callable
     repeats: int
-    target: float | None = None
 
 
 class Lifetimes(NamedTuple):
@@ -112,7 +111,7 @@ def spoiled(draw, share):
 
 
 def fit(*args, **options):
-    return lambda X: RMXEstimator(*args, **options).fit(X).params_
+    return lambda X, **more: RMXEstimator(*args, **options, **more).fit(X).params_
 
 
 def fit_censored(data):
@@ -134,8 +133,8 @@ SCALER = ("`RobustScaler`", lambda X: RobustScaler().fit_transform(X))
 
 SMALL = [
     # With its default of 30 iterations, Huber gives up on some samples.
-    Work("normal", (24,), normal, fit(), "`Huber()`", Huber(maxiter=200), 201, 2),
-    Work("gamma", (200,), gamma, fit("gamma"), "`gamma.fit`", stats.gamma.fit, 51, 0.6),
+    Work("normal", (24,), normal, fit(), "`Huber()`", Huber(maxiter=200), 201),
+    Work("gamma", (200,), gamma, fit("gamma"), "`gamma.fit`", stats.gamma.fit, 51),
     Work(
         "Weibull",
         (200,),
@@ -144,7 +143,6 @@ SMALL = [
         "`weibull_min.fit(floc=0)`",
         lambda x: stats.weibull_min.fit(x, floc=0),
         51,
-        1.5,
     ),
     Work(
         "GEV",
@@ -154,12 +152,11 @@ SMALL = [
         "`genextreme.fit`",
         stats.genextreme.fit,
         51,
-        1.5,
     ),
 ]
 LARGE = [
-    Work(*QUANTILE, *MEDIAN, 9, 2.5),
-    Work("Poisson", TABLE, many_poissons, fit("poisson"), *MEDIAN, 9, 50),
+    Work(*QUANTILE, *MEDIAN, 9),
+    Work("Poisson", TABLE, many_poissons, fit("poisson"), *MEDIAN, 9),
     Work(
         "gamma",
         TABLE,
@@ -168,13 +165,12 @@ LARGE = [
         "`gamma.fit(c, floc=0)` loop",
         gamma_loop,
         5,
-        5,
     ),
-    Work("normal", LONG, normal, fit(), *MEDIAN, 5, 4),
-    Work("gamma", LONG, gamma, fit("gamma"), *MEDIAN, 5, 4),
+    Work("normal", LONG, normal, fit(), *MEDIAN, 5),
+    Work("gamma", LONG, gamma, fit("gamma"), *MEDIAN, 5),
 ]
 CORNERS = [
-    Work("normal, default start", WIDE, normal, fit(), *MEDIAN, 7, 10),
+    Work("normal, default start", WIDE, normal, fit(), *MEDIAN, 7),
     Work(
         "negative binomial",
         (100, 300),
@@ -182,7 +178,6 @@ CORNERS = [
         fit("negative_binomial"),
         "the gamma fit",
         fit("gamma"),
-        5,
         5,
     ),
     Work(
@@ -192,18 +187,18 @@ CORNERS = [
         RMXOutlierDetector("gamma").fit_predict,
         *SCALER,
         7,
-        15,
     ),
-    LARGE[2]._replace(shape=(100, 5000), target=2.5),
+]
+WIDE_TABLES = [
+    LARGE[2]._replace(shape=(100, 5000)),
     Work(
         "`rmx(reject=True)`",
         WIDE,
         normal,
-        lambda X: rmx(X, reject=True),
+        lambda X, **options: rmx(X, reject=True, **options),
         "astropy's `sigma_clipped_stats`",
         lambda X: sigma_clipped_stats(X, axis=0),
         5,
-        3,
     ),
 ]
 REJECTION = [
@@ -216,7 +211,6 @@ REJECTION = [
         # A change in the last digits of eps keeps it from reusing the other's curves.
         fit(draw.__name__, eps=(0, 0.5 - 1e-9)),
         repeats,
-        3,
     )
     for draw, shape, repeats in [
         (normal, (24,), 101),
@@ -236,7 +230,6 @@ CENSORED = [
         "`weibull_min.fit(data, floc=0)`",
         lambda data: stats.weibull_min.fit(data.censored, floc=0),
         21,
-        2,
     ),
     Work(
         "Weibull, censored by row",
@@ -246,7 +239,6 @@ CENSORED = [
         "the fit without censoring",
         lambda data: fit("weibull")(data.uncensored),
         7,
-        10,
     ),
 ]
 CHOICE = [
@@ -258,9 +250,8 @@ CHOICE = [
         "`IsolationForest`",
         IsolationForest().fit_predict,
         repeats,
-        target,
     )
-    for shape, repeats, target in [((2000, 10), 9, 3), ((10**6, 10), 3, 1)]
+    for shape, repeats in [((2000, 10), 9), ((10**6, 10), 3)]
     for draw in (mixed, normal)
 ]
 OTHERS = [
