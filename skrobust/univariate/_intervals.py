@@ -41,7 +41,7 @@ _DIFFERENCE_STEP = 0.05
 _WIDE_DIFFERENCE_STEP = 2.0
 # The points on the ellipsoid's surface that the ascent visits.
 _ASCENT_STEPS = 4
-# In a weakly identified model each point costs a search, so they are fewer.
+# In a weakly identified or a spliced model each may cost a search, so they are fewer.
 _COSTLY_ASCENT_STEPS = 2
 # A function that is not monotone has extremes inside the ellipsoid too. It is tried at
 # these shares of the critical value, along its gradient.
@@ -235,7 +235,8 @@ class _Ellipsoid:
         distance = np.where(critical < np.inf, critical, 0.0)[:, None]
         if (infinite := np.isinf(self.value)[:, None]).any():
             direction = np.where(infinite, self._best_axis(sign, distance), direction)
-        costly = weakly_identified(self.centre.model)
+        model = self.centre.model
+        costly = weakly_identified(model) or np.isfinite(model.thresholds).any()
         steps = _COSTLY_ASCENT_STEPS if costly else _ASCENT_STEPS
         for number in range(steps if direction.shape[1] > 1 else 1):
             if number:

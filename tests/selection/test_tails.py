@@ -51,6 +51,15 @@ def test_a_tail_without_a_mean_has_its_far_quantile():
     assert estimate > truth.ppf(0.999) / 2
 
 
+@pytest.mark.parametrize(
+    "truth", [stats.genpareto(0.2, 30, 7), stats.pareto(1.4)], ids=["rain", "losses"]
+)
+def test_values_above_a_threshold_have_their_far_quantile(truth):
+    x = truth.ppf((np.arange(1500) + 0.5) / 1500)
+    found = RMXEstimator("auto").fit(x).quantile(0.998)["estimate"].item()
+    assert found == pytest.approx(truth.ppf(0.998), rel=0.05)
+
+
 def test_the_comparison_shows_the_splice():
     x, _ = two_regimes(1000)
     assert is_spliced(compare_families(x).index[0])
