@@ -42,6 +42,11 @@ class Block(NamedTuple):
         return np.logical_or.reduce(self.limits[:, :1] < self.limits[:, 1:2], axis=1)
 
     @property
+    def bounded(self) -> Array:
+        """The mask of the responses that are exact, or have two finite ends."""
+        return np.isfinite(self.limits[:, :2]).all(axis=1)
+
+    @property
     def truncated(self) -> Array:
         """The mask of the rows that would not have been seen with every response."""
         return np.logical_or.reduce(np.isfinite(self.limits[:, 2:]), axis=1)

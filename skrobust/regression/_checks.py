@@ -63,8 +63,7 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
     size = min(weights.sum(), len(weights))
     # A robust fit can pass through as many rows as it has coefficients.
     overfit = len(iterate.coefficients) / size / 2
-    bounded = np.isfinite(sample.limits[:, :2]).all(axis=1)
-    share = np.average(bounded, weights=weights) or 1.0
+    share = np.average(sample.bounded, weights=weights) or 1.0
     misfit = pit.departure[0] > allowed_departure(size, share) + overfit
     lower, upper = pit.at(np.array([_TAIL, 1 - _TAIL]))
     too_wide = misfit and min(lower, 1 - upper) > _TAIL

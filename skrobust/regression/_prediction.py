@@ -58,7 +58,12 @@ def prediction_intervals(regression: Regression, block: Block, level: float) -> 
             )
             for sign, median, distance, margin in sides
         ]
-    return np.where(at_zero, 0.0, ends).T
+    bounds = np.where(at_zero, 0.0, ends).T
+    if block.atom.size:
+        # Zeros that outweigh a tail lie within, whatever the residuals say.
+        held = block.atom[:, 1] > (1 - level) / 2
+        bounds[held] = bounds[held].clip([-np.inf, 0.0], [0.0, np.inf])
+    return bounds
 
 
 def _probits(regression: Regression, block: Block, level: float) -> tuple[Array, Array]:

@@ -53,6 +53,10 @@ _FREEDOM = 0.6
 # over this, once the predictor has moved a standard error its way.
 _AGREEING = 0.15
 
+# If a smaller share of the rows has two ends, gaps are sought among those alone. Beside
+# the limit that the others share, every failure would stand apart.
+_FEW_BOUNDED = 0.05
+
 
 class OutlierTest(NamedTuple):
     """Tells evident errors by the estimate, and by a few plausible fits near it."""
@@ -206,7 +210,10 @@ def find_gaps(iterate: Iterate, sample: Block) -> tuple[Array, Array]:
     """Return the range of the residuals within the gaps, and masks of the others."""
     link, eta = iterate.link, iterate.predictor(sample)
     residuals = standardized_residuals(link, sample, eta, iterate.params)
-    data = Empirical.of(finite(residuals)[None].clip(-1e300, 1e300), sample.weights)
+    weights, bounded = sample.weights, sample.weights * sample.bounded
+    if 0 < bounded.sum() < _FEW_BOUNDED * weights.sum():
+        weights = bounded
+    data = Empirical.of(finite(residuals)[None].clip(-1e300, 1e300), weights)
     gaps = gap_limits(data, link.pivotal and link.model.outer_support[0] > 0)[0]
     return gaps, np.array([residuals < gaps[0], residuals > gaps[1]])
 

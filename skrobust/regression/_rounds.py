@@ -134,9 +134,20 @@ class TrimmedFit(NamedTuple):
 
 
 def within_limits(first: TrimmedFit) -> TrimmedFit:
-    """Rid a start of the bias that it has from ignoring censoring and truncation."""
-    kept, options = first.kept, SolverOptions(_START_TOLERANCE, 0.0, 0.0)
-    iterate = converge(first.iterate, Rows([kept]), kept, options)[0]
+    """Rid a start of the bias that it has from ignoring censoring and truncation.
+
+    This is maximum likelihood on the rows that the start trusts. Under heavy censoring,
+    a bounded curve would clip all failures alike, and leave the shape where it is.
+    """
+    start, kept = first.iterate, first.kept
+    link, fineness = start.link, start.table.fineness
+    plain = unclipped(kept.x.shape[1], len(link.order))
+    rows = _with_leverage(plain, kept)
+    iterate = replace(start, table=ScoreTable(link, start.params, plain.rest, fineness))
+    options = SolverOptions(_START_TOLERANCE, 0.0, 0.0)
+    iterate = converge(iterate, Rows([rows]), rows, options)[0]
+    table = ScoreTable(link, iterate.params, start.table.rest, fineness)
+    iterate = replace(iterate, table=table)
     return first._replace(iterate=iterate, moments=iterate.moments(kept))
 
 

@@ -202,8 +202,7 @@ def _total_if_exact(iterate: Iterate, sample: Block) -> Array:
     exact = link.inverse(eta, iterate.params, sample.multiplier)
     # Rows that are truncated, or open on one side, may tell so little of the spread
     # that this would outweigh them.
-    bounded = np.isfinite(sample.limits[:, :2]).all(axis=1)
-    weights = sample.weights * (bounded & ~sample.truncated)
+    weights = sample.weights * (sample.bounded & ~sample.truncated)
     return iterate.total(sample.plain(exact)._replace(weights=weights))
 
 

@@ -284,7 +284,7 @@ def _start_within_limits(
     link: Link, block: Block, transform: Array, central: Array, rng: Rng
 ) -> RegressionStart:
     """Start from the bounded responses, or failing that from the limits too."""
-    bounded = np.isfinite(block.limits[:, :2]).all(axis=1) & (block.weights > 0)
+    bounded = block.bounded & (block.weights > 0)
     needed = _BOUNDED_ROWS_PER_COLUMN * transform.shape[1]
     for rows in (bounded, block.weights > 0):
         some = _stand_ins(link, take(block._replace(leverage=central), rows))

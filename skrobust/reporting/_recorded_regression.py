@@ -43,7 +43,7 @@ def explain_open(outcome: RegressionOutcome) -> str:
     """Say why censored or truncated rows leave a predictor undetermined."""
     cause = "lie so near the limit of what can be seen"
     if outcome.sample.censored.any():
-        cause = "are all censored on one side, as in a group without failures,"
+        cause = "are (nearly) all censored on one side, as in a group without failures,"
     elif outcome.regression.link.inflated:
         cause = "are all 0 or 1"
     return (

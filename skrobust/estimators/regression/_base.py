@@ -89,9 +89,18 @@ class BaseRegression(Base):
                 "matched to those of X. Pass as_intervals(values, observed), or "
                 "pandas.arrays.IntervalArray.from_arrays(lower, upper)."
             )
-        if is_dask(y) or has_intervals(y):
+        if is_dask(y):
             return y
-        if np.ma.is_masked(values := as_array(y)):
+        if has_intervals(y):
+            return y.squeeze(axis=1) if isinstance(y, pd.DataFrame) else y
+        values = as_array(y)
+        records = isinstance(values, np.ndarray) and values.dtype.names
+        if not is_classifier(self) and (records or values.shape[1:] == (2,)):
+            raise ValueError(
+                "y should be a 1d array, but it has several columns. If they are times "
+                "and flags of events, pass as_intervals(time, observed=event)."
+            )
+        if np.ma.is_masked(values):
             raise ValueError("Found NaN in y, as masked values. Drop those rows.")
         if len(values.shape) != 2:
             return y

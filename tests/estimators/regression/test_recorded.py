@@ -188,7 +188,9 @@ def field_returns(units, seed):
     return X, y, np.r_[np.bincount(group[~failed]), ones]
 
 
-@pytest.mark.parametrize(("units", "seeds"), [(1000, range(6))])
+@pytest.mark.parametrize(
+    ("units", "seeds"), [(1000, range(6)), (5000, [3, 9, 14]), (50_000, [8, 10, 21])]
+)
 def test_few_clean_failures_among_many_units(units, seeds):
     distances = []
     for seed in seeds:
@@ -253,7 +255,7 @@ def test_weights_are_repeats_and_exact_intervals_are_numbers():
         for given in [(X, y, weights), (X.iloc[rows], y.iloc[rows])]
     )
     assert_allclose(fit.conf_int(), same.conf_int(), rtol=1e-6)
-    fit.fit(X, as_intervals(LUNG.time), entry=0)
+    fit.fit(X, as_intervals(LUNG.time).to_frame(), entry=0)
     assert_array_equal(fit.conf_int(), same.fit(X, LUNG.time).conf_int())
 
 
@@ -299,6 +301,15 @@ def test_extra_zeros_beside_a_limit(name, limits):
     X, y = with_zeros(name, 2000)
     fit = RMXRegressor(ZeroInflated(Censored(name, *limits))).fit(X, y)
     assert gap(fit, np.r_[CASES[name].params, ZERO_TRUTH]) < 3
+
+
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_a_prediction_interval_holds_the_zeros_if_the_family_has_negative_values():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(400, 1)), rng.lognormal(size=400) * (rng.random(400) > 0.4)
+    fit = RMXRegressor(ZeroInflated("normal"))
+    lower, upper = fit.fit(X, y).predict_interval(X).to_numpy().T
+    assert np.mean((lower <= y) & (y <= upper)) > 0.93
 
 
 def test_extra_zeros_with_exposure_and_a_balanced_total():
@@ -416,6 +427,9 @@ TIMES = as_intervals(Y, OBSERVED)
         ("weibull", TIMES, {"entry": Y + 1}, "lie below their entry"),
         ("weibull", TIMES, {"entry": Y[1:]}, "entry"),
         ("weibull", TIMES[1:], {}, "39"),
+        ("weibull", pd.DataFrame(np.c_[Y, OBSERVED]), {}, "as_intervals"),
+        ("weibull", np.rec.fromarrays([OBSERVED, Y]), {}, "as_intervals"),
+        ("weibull", np.where(OBSERVED, Y.astype(str), ">9"), {}, "as_intervals"),
         ("weibull", TIMES.where(Y > 1), {}, "NaN or infinity in y"),
         (
             "weibull",
