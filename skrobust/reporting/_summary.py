@@ -89,8 +89,9 @@ def _notes(result: Result, eps: float) -> list[str]:
     if labels.width > SHOWN_COLUMNS:
         missing = sum(part.fit.missing.sum() for part in result.parts)
         outside = sum(part.fit.outside.sum() for part in result.parts)
+        hidden = labels.width - SHOWN_COLUMNS
         notes.append(
-            f"{labels.width - SHOWN_COLUMNS} more columns are not shown. In all "
+            f"Not shown: {hidden} more column{'s' * (hidden > 1)}. In all "
             f"columns, {missing:.12g} values are missing and {outside:.12g} are off "
             "the support."
         )
@@ -121,7 +122,7 @@ def _refuted_levels(part: Part) -> Array:
 
 def _is_rough(part: Part) -> bool:
     """Tell whether one column's fit passes as a whole, but not at some quantile."""
-    return not part.fit.flags[0] & FitFlag.MISFIT and _refuted_levels(part).any()
+    return not part.fit.flags[0] & FitFlag.MISFIT and bool(_refuted_levels(part).any())
 
 
 def _worst_quantile(part: Part) -> str:
