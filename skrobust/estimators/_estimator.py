@@ -69,9 +69,9 @@ class RMXEstimator(DensityMixin, Conclusions):
         "gev", "gpd", "pareto", "poisson", "binomial" or "negative_binomial", your own
         :class:`Family`, or a distribution such as ``scipy.stats.fisk``. "auto"
         chooses for each column, with zeros and rounding where the values call for them,
-        and passes over a column of codes, such as ratings from 1 to 5, as "codes" does.
-        A list gives the candidates. A mapping gives any of these by column, and "auto"
-        to the others.
+        and :class:`Spliced` tails where they contradict the best family. It passes over
+        a column of codes, such as ratings from 1 to 5, as "codes" does. A list gives
+        the candidates. A mapping gives any of these by column, and "auto" to the rest.
     eps : float or pair of float, default=(0.0, 0.5)
         The share of gross errors, up to 0.5. A pair gives the curve that loses least
         over that range, and a number the best curve for it. 0 is the classical curve.

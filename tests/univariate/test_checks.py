@@ -198,8 +198,8 @@ def test_a_refuted_answer_names_only_remedies_that_are_left():
 
 def test_many_refuted_answers_make_one_short_warning():
     est = RMXEstimator().fit(np.tile(ideal(stats.t(2), 3000), (50, 1)).T)
-    with one_warning("nor column 1 at the 0.001 quantile.*46 more") as caught:
-        est.quantile(0.001)
+    with one_warning("nor column 1 at the 0.001 quantile.*96 more") as caught:
+        est.quantile([0.001, 0.999])
     assert len(str(caught[0].message)) < 700
 
 
