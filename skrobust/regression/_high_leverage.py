@@ -61,7 +61,10 @@ def without_high_leverage(
     group, kept = take(sample, mask), take(sample, ~(mask | fit.rejected))
     iterate = converge(fit.iterate, Rows([kept]), kept, options)[0]
     other = fit._replace(
-        iterate=iterate, rejected=mask | fit.rejected, moments=iterate.moments(kept)
+        iterate=iterate,
+        rejected=mask | fit.rejected,
+        moments=iterate.moments(kept),
+        tested=False,
     )
 
     link, eta = iterate.link, iterate.predictor(group)

@@ -174,11 +174,13 @@ def make_outlier_test(
     groups = [_step_up(sizes, weights, of_group) for sizes in outwards * apart]
     test = test._replace(limit=limit, group_limits=np.array(groups))
 
-    kept = weights * ~test.rejected(sample, studentized)
+    rejected = test.rejected(sample, studentized)
+    kept = weights * ~rejected
     beyond = outwards[:, None] > critical_value(iterate, SHOULDERS, left)[:, None]
     real = is_crowded(beyond @ kept, SHOULDERS * kept.sum()).any(axis=1)
     test = test._replace(limit=np.where(real | real_tails, np.inf, limit))
-    rejected = test.rejected(sample, studentized)
+    if test.has_real_tail:
+        rejected = test.rejected(sample, studentized)
     if 2 * (weights @ rejected) >= size:
         return OutlierTest.lenient(link), np.zeros(len(rejected), dtype=bool)
     return test, rejected

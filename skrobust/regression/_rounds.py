@@ -101,6 +101,7 @@ class TrimmedFit(NamedTuple):
     steps: int
     converged: bool
     real_tails: bool = False  # whether only rows that stand apart can be errors
+    tested: bool = False  # whether testing the rows again would give the same test
 
     @classmethod
     def first(
@@ -168,9 +169,8 @@ def reject_and_refit(
     constant = (link.pivotal and not link.model.shapes) or not fit.clipping.radius
     for number in range(_MAX_ROUNDS):
         iterate, clipping, sample = fit.iterate, fit.clipping, fit.sample
-        outlier_test = fit.outlier_test
-        rejected = np.zeros(len(sample.y), dtype=bool)
-        if rate:
+        outlier_test, rejected = fit.outlier_test, fit.rejected & bool(rate)
+        if rate and not fit.tested:
             level = rate if fit.steps else max(rate, _SUSPECT_RATE)
             outlier_test, rejected = make_outlier_test(
                 iterate,
@@ -187,7 +187,7 @@ def reject_and_refit(
             if changed <= _NEGLIGIBLE * np.sqrt(sample.weights.sum()):
                 break
         elif number and not solve_again and (rejected == fit.rejected).all():
-            return fit._replace(outlier_test=outlier_test)
+            return fit._replace(outlier_test=outlier_test, tested=True)
         if solve_again:
             iterate, clipping = problem.solve(iterate)
             sample = _with_leverage(clipping, sample)
@@ -201,6 +201,7 @@ def reject_and_refit(
         del own  # Or the next round would hold two sets of weights.
         moments, count = iterate.moments(kept), fit.steps + count
         failed_twice = number and not (converged or fit.converged)
+        unmoved = iterate is fit.iterate and (rejected == fit.rejected).all()
         fit = TrimmedFit(
             iterate,
             clipping,
@@ -211,6 +212,7 @@ def reject_and_refit(
             count,
             converged,
             fit.real_tails,
+            tested=bool(unmoved and fit.steps),
         )
         if failed_twice or (stop and stop(fit)):
             break

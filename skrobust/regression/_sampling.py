@@ -75,6 +75,9 @@ def _distinct(block: Block) -> Block:
     keys = [mark, block.multiplier, block.offset, block.y, block.hat_value]
     keys[0], keys[-1] = keys[0].astype(np.float32), keys[-1].astype(np.float32)
     keys = [*block.limits.T, *block.atom.T, *keys]
+    order = np.argsort(keys[-1])
+    if (np.diff(keys[-1][order]) > 0).all():  # The other keys only break ties.
+        return take(block, order)
     order = np.lexsort(keys)
     block = take(block, order)
     new = np.ones(len(order), dtype=bool)
