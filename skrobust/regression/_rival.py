@@ -4,11 +4,14 @@ If the model is only roughly right, as where the relation bends, the optimal cur
 the rows that it misses for errors. It then fits the others better still, and predicts
 badly. Such rows are no cluster: they reach from the bulk to far beyond it. So:
 
-1. Find the rows that no gap parts from the bulk, in the residuals or in a feature. Stop
+1. Stop unless the residuals have a real tail, by the rule for errors, or the fit has
+   given up too many rows. Errors in a feature are spread out too, but leave the
+   shoulder of the residuals as it was.
+2. Find the rows that no gap parts from the bulk, in the residuals or in a feature. Stop
    unless the rare ones among them are spread out.
-2. Start from least squares on those rows, and fit with a curve of nearly full
+3. Start from least squares on those rows, and fit with a curve of nearly full
    efficiency. Only rows that stand apart count as errors in it.
-3. That fit wins if its root mean squared residual on those rows is clearly the smaller.
+4. That fit wins if its root mean squared residual on those rows is clearly the smaller.
 """
 
 import numpy as np
@@ -23,6 +26,8 @@ from skrobust.regression._rounds import CurveProblem, TrimmedFit, reject_and_ref
 from skrobust.regression._solver import Iterate, SolverOptions
 from skrobust.regression._start import classical_start
 
+# A fit that rejects a larger share of the rows is likelier wrong than they are.
+_MOST_ERRORS = 0.25
 # A residual is rare if a clean sample has one like it with this probability.
 _RARE = 0.05
 # The residuals of a cluster of errors lie within this ratio of each other, and a wider
@@ -49,6 +54,9 @@ def gentler_fit(
     # Whoever gives an efficiency or a least share of errors has chosen the curve.
     chosen = tuning.classical or tuning.eps[0] > 0 or tuning.efficiency is not None
     if chosen or sample.incomplete or not iterate.link.pivotal:
+        return None
+    rejected = np.average(fit.rejected, weights=sample.weights)
+    if not fit.outlier_test.has_real_tail and rejected <= _MOST_ERRORS:
         return None
     sizes = _residual_sizes(iterate, sample)
     joined, rare = _joined(sizes, fit.rejected), _rare(iterate, sample)

@@ -38,3 +38,15 @@ def test_a_cluster_of_errors_gets_no_gentler_fit(place, residual):
     X, y = rng.normal(size=(200, 4)), rng.normal(size=200)
     X[:20], y[:20] = 0.1 * X[:20] + [place, 0, 0, 0], residual + 0.1 * y[:20]
     assert abs(RMXRegressor().fit(X, y).coef_[0]) < 0.25
+
+
+def test_errors_in_a_feature_seldom_get_one_though_they_are_spread_out():
+    slopes = []
+    for seed in range(10):
+        rng = np.random.default_rng([seed, 500])
+        X = rng.normal(size=(500, 3))
+        y = X @ [1, 0.5, 0] + rng.normal(size=500)
+        X[:25, 0] *= 10
+        slopes.append(RMXRegressor().fit(X, y).coef_[0])
+    # The gentler fit would give about 0.7, and least squares under 0.3.
+    assert np.sum(np.array(slopes) < 0.8) <= 1
