@@ -42,8 +42,8 @@ SHARE, LEVEL, ALPHA = 0.1, 0.05, 0.01
 RESAMPLES = 19
 
 
-def draw(truth, n, count, errors="Clean"):
-    x = truth.rvs((n, count), random_state=np.random.default_rng(0)).astype(float)
+def draw(truth, n, count, errors="Clean", seed=0):
+    x = truth.rvs((n, count), random_state=np.random.default_rng(seed)).astype(float)
     bad = round(SHARE * n)
     x[:bad] = ERRORS[errors](x[:bad], truth.ppf(0.999))
     return x
@@ -65,8 +65,10 @@ def winners(count):
 
 def needless_splices(count):
     rows, sizes = [], (200, 2000)
-    for family, name, truth in TRUTHS + OTHERS:
-        fits = [RMXEstimator("auto").fit(draw(truth, n, count)) for n in sizes]
+    for seed, (family, name, truth) in enumerate(TRUTHS + OTHERS):
+        fits = [
+            RMXEstimator("auto").fit(draw(truth, n, count, seed=seed)) for n in sizes
+        ]
         shares = [percent(["Spliced" in repr(f) for f in fit.family_]) for fit in fits]
         rows.append([f"{family}, {name}", *shares])
     header = ["Truth", *(f"n = {n}" for n in sizes)]
@@ -109,7 +111,7 @@ def main():
     divisor = 10 if is_quick(__doc__) else 1
     warnings.simplefilter("ignore", RMXWarning)
     winners(60 // divisor)
-    needless_splices(100 // divisor)
+    needless_splices(200 // divisor)
     size_and_power(200 // divisor)
     false_alarms(60 // divisor)
 
