@@ -16,7 +16,8 @@ from skrobust.diagnostics._errors import USUAL_RATE
 from skrobust.families._candidates import USUAL
 from skrobust.families._model import Model
 from skrobust.families._registry import make_model, read_params
-from skrobust.influence._problem import Problem, read_efficiency, read_interval
+from skrobust.influence._arguments import read_efficiency, read_interval
+from skrobust.influence._problem import Problem
 from skrobust.influence._tuning import Tuning
 from skrobust.univariate._fit import Settings
 from skrobust.univariate._intervals import check_level

@@ -8,6 +8,13 @@ import numpy as np
 from skrobust._numerics import quiet
 from skrobust._typing import Fixed
 from skrobust.families._registry import FamilyLike, make_model, read_params
+from skrobust.influence._arguments import (
+    LEVEL_TOLERANCE,
+    check_choice,
+    check_efficiency,
+    read_efficiency,
+    read_interval,
+)
 from skrobust.influence._criteria import RISKS
 from skrobust.influence._dispatch import Range, optimal_curves
 from skrobust.influence._influence_curve import (
@@ -15,15 +22,7 @@ from skrobust.influence._influence_curve import (
     warn_if_unconverged,
     wrap,
 )
-from skrobust.influence._problem import (
-    IRREGULAR,
-    LEVEL_TOLERANCE,
-    Problem,
-    check_choice,
-    check_efficiency,
-    read_efficiency,
-    read_interval,
-)
+from skrobust.influence._problem import IRREGULAR, Problem
 
 Radius = float | Sequence[float | None] | None
 

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrobust._typing import Array
+from skrobust.influence._arguments import check_efficiency
 from skrobust.influence._curves import Curves
 from skrobust.influence._dispatch import Range, optimal_curves
-from skrobust.influence._problem import Problem, check_efficiency
+from skrobust.influence._problem import Problem
 
 # For the normal, the worst MSE is then within 1% of the best, for n from 10 to 200 and
 # eps from 0.01 to 0.1. It is found by benchmarks/finite_sample.py.

@@ -6,7 +6,7 @@ from sklearn.base import OneToOneFeatureMixin
 from skrobust._numerics import quiet
 from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.estimators._families import FamilyArgument
-from skrobust.influence._problem import check_choice
+from skrobust.influence._arguments import check_choice
 from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import fit_bounds
 from skrobust.outliers._pipeline_step import Transformer, check_alpha

@@ -9,8 +9,8 @@ from sklearn.base import OneToOneFeatureMixin
 from skrobust._typing import Array, Eps, Fixed, StartLike
 from skrobust.estimators._arguments import read_tuning
 from skrobust.estimators._families import FamilyArgument
+from skrobust.influence._arguments import check_choice
 from skrobust.influence._curves import Curves
-from skrobust.influence._problem import check_choice
 from skrobust.inputs._tables import Table, TableLike, Weights
 from skrobust.outliers._bounds import cell_logs, warn_if_blind
 from skrobust.outliers._pipeline_step import Transformer

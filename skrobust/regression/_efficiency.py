@@ -12,7 +12,7 @@ import numpy as np
 
 from skrobust._numerics import find_root
 from skrobust._typing import Array
-from skrobust.influence._problem import check_efficiency
+from skrobust.influence._arguments import check_efficiency
 from skrobust.regression._basis import squared_lengths
 from skrobust.regression._centering import Nodes, find_centres, norm
 from skrobust.regression._curve import Clipping, assemble, invert, optimal_clipping

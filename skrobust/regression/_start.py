@@ -36,9 +36,9 @@ from skrobust.regression._sampling import thin
 from skrobust.univariate.starts._initial import initial_values
 
 # The cutoff of Tukey's biweight, in scales, for a breakdown point of one half.
-_TIGHT = 1.548
+_S_CUTOFF = 1.548
 # That of the MM step, for an efficiency of 85%.
-_WIDE = 3.44
+_MM_CUTOFF = 3.44
 # For counts, the scale is at least that of the family: a deviance residual counts up to
 # this size. Otherwise the rarer of two labels would be taken for errors.
 _LEAST_COUNT_CUTOFF = 3.0
@@ -50,11 +50,13 @@ _EXACT = 1e-10
 # So do those within this share of y's size, which are rounding errors.
 _ROUNDING = 1e-14
 # The number of random subsets is set for this share of good rows.
-_CLEAN = 0.75
+_CLEAN_SHARE = 0.75
 # So many of them are then expected to be clean, and none is in under 1% of cases.
 _CLEAN_SUBSETS = 5.0
-# The range of their number, which bounds the cost.
-_SUBSETS = (20, 150)
+# At least so many are drawn, which costs little.
+_FEWEST_SUBSETS = 20
+# At most so many are, which bounds the cost.
+_MOST_SUBSETS = 150
 # Past this many columns, hardly any subset is clean.
 _MOST_COLUMNS_FOR_SUBSETS = 30
 # So many rows serve to rank the candidates in step 2.
@@ -77,7 +79,7 @@ _LONGEST_STEP = 3.0
 # room for a heavy tail.
 _RESIDUAL_RANGE = 25.0
 # The median size of a standard normal value.
-_MEDIAN_SIZE = 0.6745
+_NORMAL_MAD = 0.6745
 # However few degrees of freedom the coefficients leave, this share counts as left.
 _LEAST_SPARE = 0.02
 # Ordinary responses lie within so many spreads of their median.
@@ -86,9 +88,9 @@ _ORDINARY = 3.0
 _DEVIATION_STEPS = 6
 # They treat alike the residuals below this share of the median one, lest 1 / |r| blow
 # up.
-_SMALL = 0.1
+_SMALL_RESIDUAL = 0.1
 # They give far rows this weight, which settles only what no other row tells.
-_FAINT = 1e-3
+_FAR_ROW_WEIGHT = 1e-3
 # A row with a larger squared length would leave the others no digits.
 _LONGEST_ROW = 1e8
 # Beside the weights, this holds in place what they leave open.
@@ -108,6 +110,8 @@ _BOUNDED_ROWS_PER_COLUMN = 3
 _STAND_INS = np.array([1, 3, 5]) / 6
 # Such a start trusts the rows that have a larger tail probability under it.
 _TRUSTED_TAIL = 1e-4
+# In least absolute deviations, a residual counts as at least this share of y's spread.
+_LEAST_RESIDUAL = 1e-3
 
 
 class RegressionStart(NamedTuple):
@@ -139,7 +143,7 @@ class _Search:
             size = weighted_quantile(self.distances[None], others)[0]
         self.floor = _EXACT * size + _ROUNDING * abs(self.median) + _TINY
         if isinstance(link, RateLink):
-            self.floor = _LEAST_COUNT_CUTOFF / _TIGHT
+            self.floor = _LEAST_COUNT_CUTOFF / _S_CUTOFF
         # As many rows as there are coefficients can be fitted exactly by any model.
         df_share = transform.shape[1] / np.count_nonzero(block.weights)
         self.spare = max(1 - df_share, _LEAST_SPARE)
@@ -173,7 +177,7 @@ class _Search:
     def residuals(
         self, coefficients: Array, margin: float = 0.0
     ) -> tuple[Array, Array, Array | float]:
-        """Return their sizes, the scores, and the scores' slopes."""
+        """Return the absolute residuals, the scores, and the scores' slopes."""
         eta, block = coefficients @ self.z.T, self.block
         if isinstance(self.link, RateLink):
             return deviance_residuals(self.link, block, eta + block.offset, margin)
@@ -183,14 +187,14 @@ class _Search:
         """Approach the M-estimate of scale, ``(m, 1)``."""
         if scale is None:
             typical = weighted_quantile(sizes, self.shares, 1 - self.level)
-            scale = typical[:, None] / _MEDIAN_SIZE
+            scale = typical[:, None] / _NORMAL_MAD
         for _ in range(rounds):
             scale = scale * np.sqrt(self.loss(sizes, scale))
         return np.maximum(scale, self.floor)
 
     def loss(self, sizes: Array, scale: Array) -> Array:
         """Return the mean loss over its level, which is 1 at the scale's estimate."""
-        left = _left(sizes, _TIGHT * np.maximum(scale, self.floor))
+        left = _biweight_base(sizes, _S_CUTOFF * np.maximum(scale, self.floor))
         return ((1 - left * left * left) @ self.shares)[:, None] / self.level
 
     def descend(
@@ -198,11 +202,11 @@ class _Search:
     ) -> tuple[Array, Array]:
         """Return better candidates and their scales, the best first."""
         scale = held
-        cutoff, margin = (_TIGHT, _MARGIN) if held is None else (_WIDE, 0.0)
+        cutoff, margin = (_S_CUTOFF, _MARGIN) if held is None else (_MM_CUTOFF, 0.0)
         for _ in range(steps):
             sizes, scores, slopes = self.residuals(coefficients, margin)
             scale = self.scale(sizes, scale, 1) if held is None else held
-            weights = _left(sizes, cutoff * scale) ** 2
+            weights = _biweight_base(sizes, cutoff * scale) ** 2
             step = self.solve(weights * slopes, weights * scores)
             if not self.link.pivotal:
                 change = (abs(step @ self.z.T) * weights).max(axis=1, keepdims=True)
@@ -228,14 +232,23 @@ class _Search:
         level = self.solve(nearly, nearly * self.median)
         fits = self.fit_linear(level, masks * 1.0)
         # Least absolute deviations reach the levels that the first mask left out.
-        base, prior = fits[:1], np.where(central, 1.0, _FAINT / (1 + self.lengths))
+        base, prior = (
+            fits[:1],
+            np.where(central, 1.0, _FAR_ROW_WEIGHT / (1 + self.lengths)),
+        )
         for _ in range(_DEVIATION_STEPS):
             sizes = abs(self.target - base @ self.z.T)
-            least = _SMALL * np.median(sizes) + _FAINT * self.spread + _TINY
+            least = (
+                _SMALL_RESIDUAL * np.median(sizes)
+                + _LEAST_RESIDUAL * self.spread
+                + _TINY
+            )
             base = self.fit_linear(base, prior * least / np.maximum(sizes, least))
         if rank > _MOST_COLUMNS_FOR_SUBSETS:
             return np.vstack([base, fits])
-        number = int(np.clip(_CLEAN_SUBSETS / _CLEAN**rank, *_SUBSETS))
+        number = int(
+            np.clip(_CLEAN_SUBSETS / _CLEAN_SHARE**rank, _FEWEST_SUBSETS, _MOST_SUBSETS)
+        )
         drawn = self.shares.cumsum()[:-1].searchsorted(rng.uniform(size=(number, rank)))
         subsets = np.zeros((number, count))
         subsets[np.arange(number)[:, None], drawn] = 1.0
@@ -326,7 +339,7 @@ def _stand_ins(link: Link, block: Block) -> Block:
     return some
 
 
-def _left(sizes: Array, cutoff: Array) -> Array:
+def _biweight_base(sizes: Array, cutoff: Array) -> Array:
     """Return ``1 - (r / c)**2``: the weight is its square, and ``1 - rho`` its cube."""
     ratio = np.minimum(sizes / cutoff, 1.0)
     return 1 - ratio * ratio
@@ -338,15 +351,15 @@ def _complete(
     """Add the nuisance parameters, from the residuals."""
     link, model, block = search.link, search.link.model, search.block
     sizes, coefficients = search.residuals(found)[0][0], found[0]
-    trusted = (sizes <= _WIDE * scale) & (block.weights > 0)
+    trusted = (sizes <= _MM_CUTOFF * scale) & (block.weights > 0)
     params = model.nan_params()
     if link.pivotal and scale <= search.floor and link.nuisance:
         if model.scale in link.nuisance:
             params[:, model.scale] = 0.0
-        return RegressionStart(coefficients, params, trusted, _WIDE * search.floor)
+        return RegressionStart(coefficients, params, trusted, _MM_CUTOFF * search.floor)
     eta = search.z @ coefficients + block.offset
     if not link.pivotal:
-        kept = sizes <= 2 * _WIDE * scale
+        kept = sizes <= 2 * _MM_CUTOFF * scale
         params = _likeliest(link, take(block, kept), eta[kept], 0.0)
         return RegressionStart(coefficients, params, trusted)
 
@@ -365,7 +378,10 @@ def _complete(
 
 
 def _likeliest(link: Link, block: Block, eta: Array, least: float) -> Array:
-    """Return any dispersion of counts from a grid, with a floor on each likelihood."""
+    """Return the likeliest dispersion of counts on a grid, as parameters.
+
+    No row's likelihood counts as less than ``least``.
+    """
     block = block._replace(y=np.round(np.maximum(block.y, 0)))
     model = link.model
     params = model.assemble({model.names[link.linked]: 0.5}, 1)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skrobust._typing import Array
+from skrobust.data._counts import ENTERED_LATE
 from skrobust.diagnostics._flags import FitFlag
 from skrobust.diagnostics._quantiles import LEVELS, sample_quantiles
 from skrobust.influence._cniper import probability_between
@@ -22,8 +23,9 @@ from skrobust.univariate._fit import SHOWN_COLUMNS, Fit
 from skrobust.univariate._intervals import parameter_intervals, standard_errors
 from skrobust.univariate._result import Part, Result
 
+# A longer name is shortened in the middle.
 _NAME_LENGTH = 24
-# In standard errors. A shift this large begins to cost an interval its coverage.
+# A shift of so many standard errors begins to cost an interval its coverage.
 _NOTABLE_PULL = 0.25
 
 
@@ -71,7 +73,7 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
             )
             for columns in (
                 [_checks(part, not result.one_family, counted) for part in parts],
-                [_theory(part, late=counted[-1]) for part in parts],
+                [_theory(part, late=counted[ENTERED_LATE]) for part in parts],
             )
         )
         tables = [estimates.droplevel(0) if labels.single else estimates, checks]
@@ -225,7 +227,7 @@ def _verdict(part: Part) -> str:
 def _incomplete(fit: Fit, counted: Array) -> dict[str, list[str]]:
     """Count the kinds of rows that are ``counted``, and beside them the exact ones."""
     left, right, interval, _ = counted
-    exact = fit.size - fit.incomplete[:, :3].sum(axis=1)
+    exact = fit.size - fit.incomplete[:, :ENTERED_LATE].sum(axis=1)
     names = ["left-censored", "right-censored", "interval-censored", "entered late"]
     rows = (
         {"exact (failures)" if right else "exact": exact}
