@@ -84,7 +84,7 @@ class Band(NamedTuple):
 
 
 class _Findings(NamedTuple):
-    """Those in one block of rows."""
+    """The suspect cells in one block of rows."""
 
     lines: pd.DataFrame  # with log p-values
     length: int

@@ -232,10 +232,8 @@ class _Search:
         level = self.solve(nearly, nearly * self.median)
         fits = self.fit_linear(level, masks * 1.0)
         # Least absolute deviations reach the levels that the first mask left out.
-        base, prior = (
-            fits[:1],
-            np.where(central, 1.0, _FAR_ROW_WEIGHT / (1 + self.lengths)),
-        )
+        base = fits[:1]
+        prior = np.where(central, 1.0, _FAR_ROW_WEIGHT / (1 + self.lengths))
         for _ in range(_DEVIATION_STEPS):
             sizes = abs(self.target - base @ self.z.T)
             least = (
@@ -246,9 +244,8 @@ class _Search:
             base = self.fit_linear(base, prior * least / np.maximum(sizes, least))
         if rank > _MOST_COLUMNS_FOR_SUBSETS:
             return np.vstack([base, fits])
-        number = int(
-            np.clip(_CLEAN_SUBSETS / _CLEAN_SHARE**rank, _FEWEST_SUBSETS, _MOST_SUBSETS)
-        )
+        wanted = _CLEAN_SUBSETS / _CLEAN_SHARE**rank
+        number = int(np.clip(wanted, _FEWEST_SUBSETS, _MOST_SUBSETS))
         drawn = self.shares.cumsum()[:-1].searchsorted(rng.uniform(size=(number, rank)))
         subsets = np.zeros((number, count))
         subsets[np.arange(number)[:, None], drawn] = 1.0

@@ -127,6 +127,7 @@ def check_inflated_total(
 
 
 def _has_run_away(iterate: Iterate, beyond: float, largest: float) -> bool:
+    """Tell whether predictions exceed the largest response by far too much in all."""
     # On the whole line the mean is linear in the predictor, and the first order holds.
     bounded = np.isfinite(iterate.link.model.outer_support[0])
     return bool(bounded and beyond > _RUNAWAY * abs(largest))

@@ -6,6 +6,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust._warn import warn
+from skrobust.data._counts import LEFT_CENSORED, RIGHT_CENSORED
 from skrobust.data._labels import Labels
 from skrobust.diagnostics._flags import FitFlag
 from skrobust.diagnostics._quantiles import sample_quantiles
@@ -92,7 +93,7 @@ def _can_shift(model: Model) -> bool:
 
 
 def _size_of_misfit(fit: Fit, j: int) -> str:
-    exact = fit.size[j] - fit.incomplete[j, :2].sum()
+    exact = fit.size[j] - fit.incomplete[j, [LEFT_CENSORED, RIGHT_CENSORED]].sum()
     # Censored rows fit any family, so a small distance can be a gross misfit.
     censored = f", with only {exact / fit.size[j]:.1%} of the rows uncensored"
     return f"distance {fit.distance[j]:.2g}" + censored * bool(2 * exact < fit.size[j])
