@@ -66,6 +66,9 @@ _MOST_BLAMED = 5
 _REFITS = 3
 # The steps of EM in each round. More changed no result either.
 _EM_STEPS = 2
+# A cell's log likelihood ratio between the views is clipped here. Else errors would
+# vote for the view that hides them. This is Huber's robust likelihood ratio test.
+_MOST_EVIDENCE = 0.5
 # A standardized cell is cut off here, so that its square does not overflow.
 _FARTHEST = 1e6
 # Logarithms give way to a straight line below a knee. For a positive column, that is
@@ -167,7 +170,8 @@ def fit_relations(x: Array) -> Relations | None:
         return None
     raw = _fit_view(x, np.full(len(columns), np.inf), judged)
     logarithmic = _fit_view(x, _knees(x), judged)
-    likelier = _log_likelihoods(logarithmic, x) > _log_likelihoods(raw, x)
+    ratios = _log_densities(logarithmic, x) - _log_densities(raw, x)
+    likelier = np.nansum(ratios.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE), axis=0) > 0
     return Relations(columns, judged, likelier, raw, logarithmic)
 
 
@@ -228,12 +232,12 @@ def _robust_scale(z: Array, precision: Array) -> Array:
     return np.maximum(scale, LEAST_SCALE * np.sqrt(np.diag(precision)))
 
 
-def _log_likelihoods(view: View, x: Array) -> Array:
-    """Return the mean for each column, with the Jacobian of the transform."""
+def _log_densities(view: View, x: Array) -> Array:
+    """Return that of each cell, with the Jacobian of the transform."""
     laws = view.laws(x)
     residuals = _transform(x, view.knee) - laws.center
     densities = t_log_density(residuals, laws.scale, view.degrees)
-    return np.nanmean(densities - np.log(np.hypot(1.0, x / view.knee)), axis=0)
+    return densities - np.log(np.hypot(1.0, x / view.knee))
 
 
 def _inverse(covariance: Array) -> Array:

@@ -48,7 +48,7 @@ class ColumnFits(NamedTuple):
     @property
     def judges(self) -> Array:
         """Which columns have a fit."""
-        return np.isfinite(self.bounds).any(axis=1)
+        return np.isfinite(self.bounds).max(axis=1)
 
     def log_pvalues(self, columns: Array, x: Array) -> Array:
         """Return the log p-values of cells, each under the fit of its own column."""

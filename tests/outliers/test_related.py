@@ -43,6 +43,15 @@ def test_recall_holds_as_one_column_fills_with_errors(share):
     assert len(added - errors) <= 3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_many_errors_do_not_choose_the_scale_that_hides_them(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(2000, 5)) + 3 * rng.normal(size=(2000, 1))
+    x[:200, 0] += 8  # 7 standard deviations, given the row
+    found = cells(x, family="normal", related=True)
+    assert len(found & {(row, 0) for row in range(200)}) >= 190
+
+
 def test_missing_cells_are_allowed():
     x, errors = spoiled(correlated(2000, 8, 0.95), 0.03)
     x[:, 1:][np.random.default_rng(1).random((2000, 7)) < 0.3] = np.nan
