@@ -38,7 +38,7 @@ _CUTS = np.r_[_LOWER_CUTS, 1 - _LOWER_CUTS[::-1], 1.0]
 # A longer sample counts as this long, or a misfit of no consequence would show.
 _LARGEST_TEST_SIZE = 20_000
 # The level of the test before a splice.
-_SPLICE_LEVEL = 0.015
+_SPLICE_LEVEL = 0.01
 # Its level for cells. A needless own tail only costs some alarms, while a wrong family
 # raises false ones.
 _CELL_LEVEL = 0.2
