@@ -41,6 +41,8 @@ class FamilyTraits:
     power_shape: str | None = None
     # Whether `guess_shapes` is inconsistent: it errs even on perfect data.
     rough_guess = False
+    # Whether the density has a sharp peak, at which the score of the location jumps.
+    cusp = False
     # What to do about an estimate at a limit.
     limit_advice = "Try another family, or fix that parameter."
     # The family to suggest for counts that are more spread out than the family allows.

@@ -15,6 +15,9 @@ rests on few. So each row enters with a mix of the two, by its hat value ``h``:
 4. Where ``A`` is a share ``a < 1`` of the model's, the rows are widely spread, and the
    fit has settled where they happen to be dense. So ``a`` is still too high, and is
    raised to the power ``1 + 6 (1 - a)**2 sqrt(h)``, which tends to 1 as the rows grow.
+5. A density with a cusp, as the Laplace has, is that dense only at the true predictor.
+   So the coefficients reach their asymptotic variance slowly, as the median does,
+   and it is multiplied by ``1 + 3 / sqrt(n)``.
 
 Maximum likelihood keeps the model's covariance, as other programs report it. The
 constants were set by benchmarks/regression_intervals.py.
@@ -48,6 +51,8 @@ _WIDEST_FOR_COUNTS = 0.3
 _PROBITS = np.linspace(-4.0, 4.0, 129)
 # The factor in step 4, with which a group 2.5 times as wide as the rest is covered.
 _DENSITY_BIAS = 6.0
+# The factor in step 5, which matches the simulated variance from 30 rows on.
+_CUSP_EXCESS = 3.0
 # Where nearly all rows of a group are clipped, their slope may be 0 or less. In no
 # direction is it taken to be below this share of the model's.
 _LEAST_SLOPE = 0.05
@@ -173,6 +178,14 @@ def mixed_covariance(sums: Array) -> Array:
     )
     inverse = root / np.maximum(shares, _LEAST_SLOPE) @ root.T
     return inverse @ (spread + JITTER * np.diag(np.diag(model_slope))) @ inverse
+
+
+def allow_for_cusp(iterate: Iterate, covariance: Array, size: float) -> Array:
+    """Return the covariance after step 5."""
+    rank, factors = len(iterate.coefficients), np.ones(len(covariance))
+    if iterate.link.model.traits.cusp:
+        factors[:rank] = np.sqrt(1 + _CUSP_EXCESS / np.sqrt(size))
+    return covariance * factors * factors[:, None]
 
 
 def degrees_of_freedom(iterate: Iterate, size: float, classical: bool) -> float:

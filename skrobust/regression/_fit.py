@@ -33,6 +33,7 @@ from skrobust.regression._central import central_rows
 from skrobust.regression._counts import RowCounts, huge_means_error, largest_mean
 from skrobust.regression._covariance import (
     Sandwich,
+    allow_for_cusp,
     degrees_of_freedom,
     incomplete_sums,
     mixed_covariance,
@@ -224,7 +225,7 @@ def _conclude(
         if link.nuisance and link.pivotal and settings.classical:
             covariance *= kept / max(kept - rank, 1.0)  # As for least squares.
     else:
-        covariance = mixed_covariance(moments)
+        covariance = allow_for_cusp(iterate, mixed_covariance(moments), kept)
     kept = float(kept) if outliers.any() else size
     estimate = Estimate(
         coefficients=iterate.coefficients,

@@ -106,6 +106,7 @@ class Logistic(LocationScale):
 class Laplace(LocationScale):
     name = "laplace"
     _scipy = stats.laplace
+    cusp = True
 
     def _logpdf(self, z: Array) -> Array:
         return -abs(z) - np.log(2)

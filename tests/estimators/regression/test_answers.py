@@ -82,6 +82,16 @@ def test_intervals_for_twelve_rows_are_not_much_wider_than_least_squares():
     assert np.median(ratios) < 1.5
 
 
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_standard_errors_allow_for_the_cusp_of_the_laplace():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(40):
+        X, y = rng.normal(size=(30, 2)), rng.laplace(size=30)
+        fit = RMXRegressor("laplace").fit(X, y)
+        ratios += list((fit.params_ / fit.standard_errors_).iloc[:3])
+    assert np.std(ratios) == pytest.approx(stats.t(27).std(), abs=0.15)
+
+
 def test_weights_of_one_over_the_variance_are_told_from_counts():
     x = np.linspace(1, 100, 60)
     y, sigma = 2 * x + np.random.default_rng(0).normal(0, 0.05 * x), 0.05 * x
