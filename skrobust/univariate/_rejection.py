@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skrobust._batches import replaced, take
+from skrobust._batches import replaced, slices, take
 from skrobust._numerics import EVERYTHING, INWARDS, just_below
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._intervals import IntervalSample
-from skrobust.data._sample import Sample
+from skrobust.data._sample import CACHED_CELLS, Sample
 from skrobust.diagnostics._errors import (
     SHOULDERS,
     USUAL_RATE,
@@ -87,23 +87,25 @@ def fit_sample(
         window[rows], counts[rows] = if_most_stay(*own, gaps[rows])
 
     real = np.zeros(window.shape, dtype=bool)
-    rows, changed = np.arange(len(window)), np.flatnonzero(counts.any(axis=1))
+    rows = np.arange(len(window))
+    settings = replace(settings, cniper=settings.cniper and diagnose)
     for number in range(_MAX_ROUNDS):
-        kept = sample.within(window)
-        if len(changed):
-            method = for_columns(settings.start, changed)
-            again = find_start(kept.select(changed), model, method)
-            tallies = replaced(tallies, changed, again.tallies)
-            start = replaced(start, changed, again.start)
-        inputs = take(tallies, rows), take(start, rows)
-        part, solved = estimate(kept.select(rows), settings, *inputs, diagnose=True)
+        kept, passed = sample.within(window), first_pass.select(rows)
+        tallies, start = passed.tallies, passed.start
+        if len(trimmed := np.flatnonzero(counts[rows].any(axis=1))):
+            method = for_columns(settings.start, rows[trimmed])
+            again = find_start(kept.select(rows[trimmed]), model, method)
+            tallies = replaced(tallies, trimmed, again.tallies)
+            start = replaced(start, trimmed, again.start)
+        part, solved = estimate(
+            kept.select(rows), settings, tallies, start, diagnose=True
+        )
         part = part._replace(window=window[rows])
         if len(rows) == len(window):
             fit, curves = part, solved
         else:
             fit, curves = replaced(fit, rows, part), _merged(curves, rows, solved)
 
-        passed = first_pass.select(rows)
         limits, real[rows] = error_window(
             part, solved, passed, gaps[rows], settings.rate, real[rows]
         )
@@ -113,7 +115,7 @@ def fit_sample(
         moved = (found != counts[rows]).any(axis=1) & np.isnan(part.constant)
         final = ~moved if number == _MAX_ROUNDS - 1 else slice(None)
         window[rows[final]], counts[rows[final]] = limits[final], found[final]
-        if not len(rows := (changed := rows[moved])):
+        if not len(rows := rows[moved]):
             break
     fit = _with_rejected(fit, first_pass, counts)._replace(window=window)
     return Outcome(fit, curves, first_pass)
@@ -123,8 +125,9 @@ def find_gaps(first_pass: FirstPass) -> Array:
     """Return the range of the values that do not stand apart, ``(p, 2)``."""
     return np.concatenate(
         [
-            gap_limits(data, model.outer_support[0] > 0)
+            gap_limits(data[some], model.outer_support[0] > 0)
             for model, data, _ in first_pass.sketches
+            for some in slices(len(data), 2 * CACHED_CELLS // data.values.shape[1])
         ]
     )
 
