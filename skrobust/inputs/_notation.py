@@ -35,10 +35,10 @@ _DIGITS = re.compile(
     r"(\d*|[1-9]\d{0,2}([, ']\d{2,3})*[, ']\d{3})(\.\d*)?([eE][-+]?\d+)?"
 )
 # A number in other text, with no word before it. More digits right after it would make
-# it a date, a time or a version.
+# it a date, a time or a version, as would a year at the end.
 _IN_TEXT = re.compile(
     r"(?P<before>\W*)\d[\d,_]*[.,]\d+(?![.:/-]?\d).*"
-    r"|-?\d[\d,]* (?P<after>[^\W\d].*)"
+    r"|-?\d[\d,]* (?P<after>[^\W\d].*)(?<!\d\d)"
 )
 _NO_VALUE = re.compile(
     r"[\W_]*|#.*|[<>≤≥]=? ?-?[\d.,]+.*|n[./]? ?[ad]\.?|nan|null|none|missing|unknown",

@@ -159,7 +159,7 @@ def test_numbers_in_a_column_that_was_empty_are_named(library):
         "1.2.{}",
         "{}:30",
         "12:30:{}.5",
-        "{0} Elm {0}",
+        "{} Jan 2024",
     ],
 )
 def test_labels_with_digits_are_not_numbers(form):
