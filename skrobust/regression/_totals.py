@@ -47,7 +47,10 @@ from skrobust.regression._solver import Iterate
 
 # A smaller miss, as a share of the total, is not worth a warning.
 _TOLERATED = 0.1
-# A larger one is put down to chance at this level: 1 right model in 1,000 is reported.
+# Responses of both signs cancel if their sum is below this share of ``sum(|y|)``. That
+# sum is then no measure of anything, and only a miss of this share is reported.
+_CANCELLED = 0.5
+# A large miss is put down to chance at this level: 1 right model in 1,000 is reported.
 _LEVEL = 0.999
 # Predictions have run away if their excess over the largest response sums to so many
 # times that response. A right model seldom gets there, even with a steep trend.
@@ -87,7 +90,7 @@ def check_total(
     sums = np.sum(rows.collect(partial(_sums, iterate, largest), masks), axis=0)
     observed, predicted, beyond, size, _, other = sums.tolist()
     miss = observed - predicted
-    missed = abs(miss) > _TOLERATED * size > 0 and not regression.exact
+    missed = _is_large(miss, observed, size) and not regression.exact
     if not has_mean(iterate.link, iterate.params):
         predicted, missed = np.nan, False
     runaway = _has_run_away(iterate, beyond, largest)
@@ -115,7 +118,7 @@ def check_inflated_total(
     miss, chance = observed - predicted, t_quantile(regression, _LEVEL) * squares**0.5
     rare = inner.missed if inner else abs(miss) > chance
     runaway = _has_run_away(iterate, beyond, max(tops))
-    missed = abs(miss) > _TOLERATED * size and (rare or runaway)
+    missed = _is_large(miss, observed, size) and (rare or runaway)
     extrapolated = bool(inner and inner.extrapolated) or 2 * beyond > _TOLERATED * size
     if balance:
         shift, predicted = _balancing_shift(iterate, rows, masks, predicted)
@@ -124,6 +127,12 @@ def check_inflated_total(
     share = other / (size + other) if other else 0.0
     totals = Totals(observed, predicted, share, missed, extrapolated, balance)
     return replace(regression, estimate=estimate), totals
+
+
+def _is_large(miss: float, observed: float, size: float) -> bool:
+    """Tell whether a miss matters, given the sums of ``y`` and of ``|y|``."""
+    share = _TOLERATED if abs(observed) > _CANCELLED * size else _CANCELLED
+    return bool(abs(miss) > share * size > 0)
 
 
 def _has_run_away(iterate: Iterate, beyond: float, largest: float) -> bool:

@@ -157,6 +157,14 @@ def test_predictions_that_run_away_are_not_put_down_to_chance(family):
     assert fit.predict(x[~fit.outliers_, None]).sum() > 2 * y.sum()
 
 
+def test_a_sum_near_zero_is_no_total_to_be_missed():
+    y = np.r_[np.random.default_rng(0).normal(size=290), np.full(10, -4.2)]
+    fit = RMXRegressor().fit(np.zeros((300, 1)), y)
+    kept = y[~fit.outliers_]
+    assert abs(fit.intercept_ - kept.mean()) > 0.1 * abs(kept).mean()
+    assert "add up to" not in " ".join(fit.summary().split())
+
+
 def test_the_summary_has_the_share_of_the_sum_that_the_errors_hold():
     X, y = CASES["gamma"].draw(200)
     y[:2] = 1.5 * y[2:].sum()
