@@ -31,10 +31,12 @@ _LEAST_RATIO = 1.5
 _GROWTH = 30.0
 # A wider ratio is a gap, however heavy the tail may be: few values cannot tell that.
 _SURE_RATIO = 1000.0
-# Gamma is estimated from so many values, and from two more for each beyond the spacing.
+# Gamma is estimated from so many values.
 _NEIGHBORS = 20
-# A whole rank lies between two values. This takes the inner one, on either side.
-_HAIR = 1e-6
+# And from so many more for each value beyond the spacing.
+_NEIGHBORS_PER_RANK = 2
+# A whole rank lies between two values. Adding this picks the inner one, on either side.
+_RANK_NUDGE = 1e-6
 
 
 def gap_limits(data: Empirical, positive: Array | bool = False) -> Array:
@@ -79,8 +81,9 @@ def _limits(data: Empirical, signs: Array) -> Array:
     def widest(removed: Array | float) -> Array:
         """Return the widest usual ratios, without the ``removed`` outermost values."""
         k, size = beyond - removed, total - removed
-        depth = np.minimum(3 * k + tied + _NEIGHBORS, (k + tied + size) / 2)
-        rank = removed + depth + _HAIR
+        depth = (1 + _NEIGHBORS_PER_RANK) * k + tied + _NEIGHBORS
+        depth = np.minimum(depth, (k + tied + size) / 2)
+        rank = removed + depth + _RANK_NUDGE
         reference = sign * own.at_rank(np.where(sign < 0, rank, total - rank))
         reference = np.maximum(reference - origin, data.spread[columns] / 2)
         return _widest_ratio(inner[:, None] / reference, k, tied, depth, size)[:, 0]
