@@ -36,6 +36,7 @@ def fit(model, X, y):
     return bool(caught)
 
 
+@np.errstate(divide="ignore")  # The kept responses may all be 0.
 def held_out(family, X, y):
     """Return three coverages, the totals' ratios to the truth, and any warning."""
     cut = 2 * len(y) // 3
