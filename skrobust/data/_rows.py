@@ -39,7 +39,7 @@ class Block(NamedTuple):
     @property
     def censored(self) -> Array:
         """The mask of the responses that are only known to lie in an interval."""
-        return np.logical_or.reduce(self.limits[:, :1] < self.limits[:, 1:2], axis=1)
+        return np.asarray((self.limits[:, :1] < self.limits[:, 1:2]).any(axis=1))
 
     @property
     def bounded(self) -> Array:

@@ -66,7 +66,7 @@ def _limits(data: Empirical, signs: Array) -> Array:
     wide = np.ones(distances.shape, dtype=bool)
     wide[..., 1:] = distances[..., :-1] > _LEAST_RATIO * distances[..., 1:]
     wide[..., 1:] &= distances[..., 1:] > data.spread[..., None]
-    tails, places = np.divmod(found := np.flatnonzero(wide), wide.shape[-1])
+    tails, places = np.divmod(found := np.flatnonzero(wide), data.values.shape[1])
     inner = distances.take(found)
     outer = np.where(places > 0, distances.take(found - 1), np.inf)
 

@@ -20,7 +20,7 @@ from skrobust.families._model import Model
 _TAILS = [1e-5, 1e-4, 3e-4, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4]
 LEVELS = np.r_[_TAILS, 0.5, 1 - np.array(_TAILS[::-1])]
 # The probability that the values refute some answer of a true model.
-_LEVEL = 0.002
+REFUTATION_LEVEL = 0.002
 # A tail probability that is off by less than this share is right for any purpose.
 _TOLERANCE = 0.1
 # An answer that has fewer values beyond it cannot be refuted as too far out. It is then
@@ -78,14 +78,14 @@ def refuted_levels(
     coded: Array,
     size: Array,
     eps: float,
-    tests: int,
+    alpha: float,
 ) -> Array:
     """Tell at which ``LEVELS`` the kept values refute the model, ``(p, levels)``.
 
-    A share ``eps`` of them may be errors. The level is shared among so many ``tests``.
+    A share ``eps`` of them may be errors. Each is tested at the level ``alpha``.
     """
     sizes, place = np.unique(size, return_inverse=True)
-    band = rank_interval(LEVELS, sizes[:, None], _LEVEL / tests)
+    band = rank_interval(LEVELS, sizes[:, None], alpha)
     # The spread of the fit is uncertain too, which Student's t allows for.
     widened = special.ndtr(special.stdtrit(sizes[:, None] / 2, band))
     slack = eps + _TOLERANCE * np.minimum(LEVELS, 1 - LEVELS)

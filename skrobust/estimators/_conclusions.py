@@ -80,7 +80,8 @@ class Conclusions(FittedAttributes):
         RMXWarning
             If the kept values refute a quantile, even with a share ``eps`` of errors.
             The warning gives the sample's own quantile, and the interval is widened to
-            hold that one's.
+            hold that one's. A family that was chosen from the data has its interval
+            widened on weaker evidence too, without a warning.
         """
         result, levels = self._checked(level, eps), np.atleast_1d(q)
         numeric = levels.ndim == 1 and levels.size and levels.dtype.kind == "f"
@@ -95,17 +96,22 @@ class Conclusions(FittedAttributes):
 
         values = result.gather(intervals, 3, len(levels))
         excused = self._excused(eps)
-        own = result.gather(
-            lambda part: refuted_quantiles(part, levels, level, excused), 3, len(levels)
-        )
-        # Fractions can refute a family of counts, and still round to its answer.
-        own = np.where(own[:, :1] == values[:, :1], np.nan, own)
+
+        def refuting(alpha: float | None = None) -> Array:
+            each = partial(refuted_quantiles, levels=levels, level=level, eps=excused)
+            own = result.gather(partial(each, alpha=alpha), 3, len(levels))
+            # Fractions can refute a family of counts, and still round to its answer.
+            return np.where(own[:, :1] == values[:, :1], np.nan, own)
+
+        own = refuting()
         names = [f"the {one:g} quantile" for one in levels]
         warn_of_refuted(result, names, values[:, 0], own[:, 0])
-        values[:, 1], values[:, 2] = (
-            np.fmin(values, own)[:, 1],
-            np.fmax(values, own)[:, 2],
-        )
+        if result.code_limits is not None:
+            # The family was chosen, and is only the best of a few. Its interval gives
+            # way once the values contradict it at the interval's own level.
+            own = np.where(np.isnan(own), refuting(1 - level), own)
+        values[:, 1] = np.fmin(values[:, 1], own[:, 1])
+        values[:, 2] = np.fmax(values[:, 2], own[:, 2])
         return result.labels.intervals(values, pd.Index(levels, name="q"))
 
     @quiet

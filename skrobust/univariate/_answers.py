@@ -7,6 +7,7 @@ import numpy as np
 from skrobust._typing import Array
 from skrobust.diagnostics._quantiles import (
     LEVELS,
+    REFUTATION_LEVEL,
     bears_on,
     rank_interval,
     refuted_levels,
@@ -21,29 +22,34 @@ from skrobust.univariate._result import Part
 _WIDER = 2.0
 
 
-def refutations(part: Part, eps: float, asked: int = len(LEVELS)) -> Array:
-    """Tell at which of the remembered levels each column's values refute its fit.
+def shared_alpha(part: Part, asked: int = len(LEVELS)) -> float:
+    """Return the level of each test, if so many answers are asked of each column."""
+    return REFUTATION_LEVEL / (asked * len(part.curves))
 
-    The more answers are ``asked`` of each column, the clearer the evidence must be.
-    """
+
+def refutations(part: Part, eps: float, alpha: float | None = None) -> Array:
+    """Tell at which of the remembered levels each column's values refute its fit."""
     _, fit, curves = part
+    alpha = alpha or shared_alpha(part)
     refuted = np.zeros((len(curves), len(LEVELS)), dtype=bool)
     if len(rows := np.flatnonzero(~np.isnan(fit.kept_frame[:, 0]))):
         kept = fit.kept_frame[rows], fit.kept_quantiles[rows], _kept_size(part)[rows]
         refuted[rows] = refuted_levels(
-            curves.model, curves.params[rows], *kept, eps, asked * len(curves)
+            curves.model, curves.params[rows], *kept, eps, alpha
         )
     return refuted
 
 
-def refuted_quantiles(part: Part, levels: Array, level: float, eps: float) -> Array:
+def refuted_quantiles(
+    part: Part, levels: Array, level: float, eps: float, alpha: float | None = None
+) -> Array:
     """Return the sample's own quantiles where they refute the fit's, and else NaN.
 
     Each comes with its distribution-free bounds at a ``level``, ``(p, 3, levels)``.
     """
     _, fit, curves = part
     model, own = curves.model, np.full((len(curves), 3, len(levels)), np.nan)
-    refuted = refutations(part, eps, len(levels))
+    refuted = refutations(part, eps, alpha or shared_alpha(part, len(levels)))
     for j in np.flatnonzero(refuted.any(axis=1)):
         seen, params = levels, curves.params[j, None]
         if model.truncated:  # The sample has the quantile at another level.

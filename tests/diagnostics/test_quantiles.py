@@ -21,3 +21,15 @@ def test_both_tails_are_judged_alike():
         upper = RMXEstimator().fit(x).quantile(0.999)
         lower = RMXEstimator().fit(-x).quantile(0.001)
     assert np.allclose(upper["upper"], -lower["lower"], rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_the_interval_of_a_chosen_family_allows_for_a_wrong_choice():
+    truth = stats.lognorm(0.5)
+    X = truth.rvs((500, 100), random_state=0)
+    named, chosen = (
+        RMXEstimator(f).fit(X).quantile(0.99) for f in ("gamma", ["gamma"])
+    )
+    assert np.allclose(named["estimate"], chosen["estimate"])
+    covered = [(table["upper"] > truth.ppf(0.99)).mean() for table in (named, chosen)]
+    assert covered[1] > covered[0] + 0.2
