@@ -44,7 +44,7 @@ class Block(NamedTuple):
     @property
     def bounded(self) -> Array:
         """The mask of the responses that are exact, or have two finite ends."""
-        return np.isfinite(self.limits[:, :2]).all(axis=1)
+        return np.logical_and.reduce(np.isfinite(self.limits[:, :2]), axis=1)
 
     @property
     def truncated(self) -> Array:

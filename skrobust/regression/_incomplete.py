@@ -162,8 +162,8 @@ class ScoreTable(CenteringTable):
         signs = np.where(ends[0] > 0, -1.0, 1.0)
         first, last = special.ndtr(signs * ends)[..., None]
         wide, table = np.nextafter(low, np.inf) < high, self._cells[0][0]
-        for rows, probits in (wide, _PROBITS), (~wide, np.zeros(1)):
-            rows, mass = np.flatnonzero(rows), special.softmax(-(probits**2) / 2)
+        for mask, probits in (wide, _PROBITS), (~wide, np.zeros(1)):
+            rows, mass = np.flatnonzero(mask), special.softmax(-(probits**2) / 2)
             for some in np.array_split(
                 rows, 1 + len(rows) * len(mass) // _NODES_AT_ONCE
             ):
