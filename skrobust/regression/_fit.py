@@ -5,13 +5,14 @@ optimal influence curve of ``_curve.py`` and ``w`` is a row's weight.
 
 1. Draw a sample of the rows. A small table is its own sample.
 2. On the sample, find a start with a high breakdown point (``_start.py``). If most rows
-   lie exactly on its plane, that is the fit.
+   lie exactly on its plane, that is the fit, unless the others look real.
 3. Solve for the curve on the rows that are central in the features.
 4. On the sample, reject evident errors and solve the equations, in turn
    (``_rounds.py``). If the rows leave a predictor open, as separated counts or a group
    without failures do, do so again under a weak ridge penalty.
 5. Test whether the rows of high leverage are wrong as a group.
-6. If the residuals thin out by degrees, hold the fit against a gentler one.
+6. If the residuals thin out by degrees, hold the fit against a gentler one
+   (``_gentle.py``).
 7. Go on with all rows, which enter by sums alone, and take the sandwich covariance.
 """
 
@@ -39,12 +40,12 @@ from skrobust.regression._covariance import (
     mixed_covariance,
 )
 from skrobust.regression._curve import invert
+from skrobust.regression._gentle import gentle, gentler_fit, start_off_plane
 from skrobust.regression._high_leverage import without_high_leverage
 from skrobust.regression._incomplete import ScoreTable
 from skrobust.regression._link import Link
 from skrobust.regression._rejection import OutlierTest, make_outlier_test
 from skrobust.regression._result import Estimate, Regression
-from skrobust.regression._rival import gentler_fit
 from skrobust.regression._rounds import (
     CurveProblem,
     TrimmedFit,
@@ -126,17 +127,22 @@ def fit_rows(
         # Very far rows could pin the plane at no cost to themselves.
         some = sample._replace(weights=sample.weights * near)
         start = find_start(link, some, transform, central, settings.rng)
-    if not np.isnan(start.plane):
-        return _exact_fit(settings, basis, start, rows, sample, size)
+    tuning, numeric = settings.tuning, column_types.numeric
+    if exact := not np.isnan(start.plane):
+        inexact = start_off_plane(link, transform, start, sample, tuning, numeric)
+        if not (rate and inexact):
+            return _exact_fit(settings, basis, start, rows, sample, size)
+        start, tuning = inexact, gentle(tuning)
 
     # Indicators are left out of the leverage, or each rare level would be far out.
-    columns = column_types.numeric.copy()
+    columns = numeric.copy()
     columns[0] = transform[0].any() or not columns[1:].all()
     design = thin(
         take(sample, central), max(_DESIGN_ROWS, _DESIGN_ROWS_PER_COLUMN * rank)
     )
-    problem = CurveProblem(design, columns, settings.tuning, size, fineness_for(size))
+    problem = CurveProblem(design, columns, tuning, size, fineness_for(size))
     first = TrimmedFit.first(link, transform, start, problem, sample)
+    first = first._replace(real_tails=exact)
     if sample.limits.size and not settings.classical:
         first = within_limits(first)
     tolerance = _TOLERANCE if robust else _CLASSICAL_TOLERANCE
@@ -152,9 +158,8 @@ def fit_rows(
         fit = reject_and_refit(first, problem, None, options, rate)
     if rate and (other := without_high_leverage(fit, problem, options, rate, whole)):
         fit = reject_and_refit(other, problem, None, options, rate)
-    numeric = column_types.numeric
-    if rate and (rival := gentler_fit(fit, problem, options, rate, numeric)):
-        fit, problem = rival
+    if rate and (gentler := gentler_fit(fit, problem, options, rate, numeric)):
+        fit, problem = gentler
     if not whole:
         options = options._replace(tolerance=_LONG_TOLERANCE if robust else tolerance)
         fit = reject_and_refit(fit, problem, rows, options, rate)

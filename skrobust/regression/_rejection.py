@@ -56,6 +56,8 @@ _AGREEING = 0.15
 # If a smaller share of the rows has two ends, gaps are sought among those alone. Beside
 # the limit that the others share, every failure would stand apart.
 _FEW_BOUNDED = 0.05
+# A count stands for these places around it, so that the step to the next is no gap.
+_AROUND_COUNT = np.arange(-3, 4, 2) / 8
 
 
 class OutlierTest(NamedTuple):
@@ -215,7 +217,12 @@ def find_gaps(iterate: Iterate, sample: Block) -> tuple[Array, Array]:
     weights, bounded = sample.weights, sample.weights * sample.bounded
     if 0 < bounded.sum() < _FEW_BOUNDED * weights.sum():
         weights = bounded
-    data = Empirical.of(finite(residuals)[None].clip(-1e300, 1e300), weights)
+    values = residuals
+    if link.takes_exposure or (link.trials is not None and sample.multiplier.max() > 1):
+        around = sample._replace(y=sample.y + _AROUND_COUNT[:, None])
+        values = standardized_residuals(link, around, eta, iterate.params).ravel()
+        weights = np.tile(weights / len(_AROUND_COUNT), len(_AROUND_COUNT))
+    data = Empirical.of(finite(values)[None].clip(-1e300, 1e300), weights)
     gaps = gap_limits(data, link.pivotal and link.model.outer_support[0] > 0)[0]
     return gaps, np.array([residuals < gaps[0], residuals > gaps[1]])
 

@@ -78,3 +78,12 @@ def test_a_regression_keeps_the_tail_that_holds_its_total():
     model = RMXRegressor("gamma", balance=True).fit(X, y)
     assert y[model.outliers_].sum() < 0.03 * y.sum()
     assert model.predict(X).sum() == pytest.approx(y.sum(), rel=0.05)
+
+
+def test_the_step_from_one_count_to_the_next_is_no_gap():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 1))
+    y = rng.poisson(0.1 * np.exp(0.1 * X[:, 0]))
+    y[:100] = 6
+    fit = RMXRegressor("poisson").fit(X, y)
+    assert np.flatnonzero(fit.outliers_).tolist() == list(range(100))

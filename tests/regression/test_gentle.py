@@ -50,3 +50,23 @@ def test_errors_in_a_feature_seldom_get_one_though_they_are_spread_out():
         slopes.append(RMXRegressor().fit(X, y).coef_[0])
     # The gentler fit would give about 0.7, and least squares under 0.3.
     assert np.sum(np.array(slopes) < 0.8) <= 1
+
+
+def test_responses_that_are_mostly_zero_are_not_fitted_by_zero():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 1))
+    y = np.maximum(X[:, 0] + rng.normal(size=1000) - 1, 0)
+    spoiled = np.r_[np.full(20, 1e4), y[20:]]
+    fit, least_squares = RMXRegressor().fit(X, spoiled), LinearRegression().fit(X, y)
+    assert np.flatnonzero(fit.outliers_).tolist() == list(range(20))
+    misses = [np.linalg.norm(model.predict(X) - y) for model in (fit, least_squares)]
+    assert misses[0] < 1.05 * misses[1] < 0.9 * np.linalg.norm(y)
+    lower, upper = fit.predict_interval(X).to_numpy().T
+    assert np.mean((lower <= y) & (y <= upper)) > 0.9
+
+
+def test_an_exact_line_stands_against_many_far_errors():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 1))
+    y = 1 + 2 * X[:, 0] + np.r_[rng.uniform(3, 30, 35), np.zeros(65)]
+    assert RMXRegressor().fit(X, y).params_.tolist() == pytest.approx([1, 2, 0])

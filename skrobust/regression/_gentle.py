@@ -12,6 +12,9 @@ badly. Such rows are no cluster: they reach from the bulk to far beyond it. So:
 3. Start from least squares on those rows, and fit with a curve of nearly full
    efficiency. Only rows that stand apart count as errors in it.
 4. That fit wins if its root mean squared residual on those rows is clearly the smaller.
+
+A start that fits most rows exactly, as where y is often 0, is the extreme case. It
+gives way to step 3 if the rows off its plane are many, spread out and not far.
 """
 
 import numpy as np
@@ -21,10 +24,13 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block
 from skrobust.diagnostics._gaps import gap_limits
+from skrobust.diagnostics._uniformity import TOLERATED
+from skrobust.influence._tuning import Tuning
+from skrobust.regression._link import Link
 from skrobust.regression._response import is_ordinary, tail_probabilities
 from skrobust.regression._rounds import CurveProblem, TrimmedFit, reject_and_refit
 from skrobust.regression._solver import Iterate, SolverOptions
-from skrobust.regression._start import classical_start
+from skrobust.regression._start import RegressionStart, classical_start
 
 # A fit that rejects a larger share of the rows is likelier wrong than they are.
 _MOST_ERRORS = 0.25
@@ -51,36 +57,80 @@ def gentler_fit(
     ``numeric`` is the mask of the columns in which a value can be far out.
     """
     iterate, sample, tuning = fit.iterate, fit.sample, problem.tuning
-    # Whoever gives an efficiency or a least share of errors has chosen the curve.
-    chosen = tuning.classical or tuning.eps[0] > 0 or tuning.efficiency is not None
-    if chosen or sample.incomplete or not iterate.link.pivotal:
+    if not _may_be_gentle(tuning, iterate.link, sample):
         return None
     rejected = np.average(fit.rejected, weights=sample.weights)
     if not fit.outlier_test.has_real_tail and rejected <= _MOST_ERRORS:
         return None
     sizes = _residual_sizes(iterate, sample)
     joined, rare = _joined(sizes, fit.rejected), _rare(iterate, sample)
-    if numeric.any() and _is_spread_out(sizes[joined & rare]):
-        x = sample.x[:, numeric] / sample.x[:, :1]
-        low, high = gap_limits(Empirical.of(x.T, sample.weights)).T
-        joined &= ((low <= x) & (x <= high)).all(axis=1)
+    if _is_spread_out(sizes[joined & rare]):
+        joined &= _within_gaps(sample, numeric)
     if not _is_spread_out(sizes[joined & rare]):
         return None
 
     link, transform, weights = iterate.link, iterate.transform, sample.weights * joined
     start = classical_start(link, sample._replace(weights=weights), transform)
-    problem = problem._replace(tuning=tuning._replace(efficiency=_EFFICIENCY))
+    problem = problem._replace(tuning=gentle(tuning))
     first = TrimmedFit.first(
         link, transform, start._replace(trusted=joined), problem, sample
     )
-    rival = reject_and_refit(
+    other = reject_and_refit(
         first._replace(real_tails=True), problem, None, options, rate
     )
     old, new = (
         weights[joined] @ each[joined] ** 2
-        for each in (sizes, _residual_sizes(rival.iterate, sample))
+        for each in (sizes, _residual_sizes(other.iterate, sample))
     )
-    return (rival, problem) if rival.converged and old > _LEAST_GAIN**2 * new else None
+    return (other, problem) if other.converged and old > _LEAST_GAIN**2 * new else None
+
+
+def start_off_plane(
+    link: Link,
+    transform: Array,
+    exact: RegressionStart,
+    sample: Block,
+    tuning: Tuning,
+    numeric: Array,
+) -> RegressionStart | None:
+    """Return a start for the gentler curve, if the rows off an exact fit look real."""
+    if not _may_be_gentle(tuning, link, sample):
+        return None
+    working = link.working(sample.y, sample.multiplier) - sample.offset
+    sizes = abs(working - sample.x @ (transform @ exact.coefficients))
+    off = (sizes > exact.plane) & np.isfinite(sizes) & (sample.weights > 0)
+    if sample.weights @ off <= TOLERATED * sample.weights.sum() + 1:
+        return None
+    misses = Empirical.of(sizes[None, off], sample.weights[off])
+    joined = (sizes <= gap_limits(misses)[0, 1]) & _within_gaps(sample, numeric)
+    # Far is further than y spreads on the plane. If y is tied, nothing tells that.
+    spread = np.std(working[sizes <= exact.plane])
+    far = exact.plane < spread < misses.median[0, 0]
+    if far or not _is_spread_out(sizes[joined & off]):
+        return None
+    some = sample._replace(weights=sample.weights * joined)
+    start = classical_start(link, some, transform)
+    return start._replace(trusted=joined) if np.isnan(start.plane) else None
+
+
+def gentle(tuning: Tuning) -> Tuning:
+    """Return the tuning of the gentler curve."""
+    return tuning._replace(efficiency=_EFFICIENCY)
+
+
+def _may_be_gentle(tuning: Tuning, link: Link, sample: Block) -> bool:
+    # Whoever gives an efficiency or a least share of errors has chosen the curve.
+    chosen = tuning.classical or tuning.eps[0] > 0 or tuning.efficiency is not None
+    return link.pivotal and not (chosen or sample.incomplete)
+
+
+def _within_gaps(sample: Block, numeric: Array) -> Array:
+    """Return the mask of the rows in which no feature stands apart."""
+    if not numeric.any():
+        return np.ones(len(sample.y), dtype=bool)
+    x = sample.x[:, numeric] / sample.x[:, :1]
+    low, high = gap_limits(Empirical.of(x.T, sample.weights)).T
+    return np.logical_and.reduce((low <= x) & (x <= high), axis=1)
 
 
 def _residual_sizes(iterate: Iterate, block: Block) -> Array:
