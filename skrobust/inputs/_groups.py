@@ -75,6 +75,11 @@ def read_groups(X: TableLike, by: TableLike) -> Grouped:
         raise ValueError(
             f"by takes a label for each value, such as table[{by!r}], and not a name."
         )
+    if isinstance(by, list) and by and isinstance(by[0], pd.Series):
+        raise ValueError(
+            "To group by several columns, pass them as one table, such as "
+            "by=table[['site', 'year']], and not as a list."
+        )
     shape = as_array(X).shape
     if shape[1:] not in ((), (1,)):
         raise ValueError(

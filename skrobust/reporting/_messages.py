@@ -18,6 +18,7 @@ from skrobust.inputs._tables import (
     infinity_error,
 )
 from skrobust.reporting._misfit_messages import explain_misfit, explain_unsuited
+from skrobust.univariate._causes import threshold_names
 from skrobust.univariate._fit import Fit
 from skrobust.univariate._result import Part, Result
 from skrobust.univariate.starts._spliced import FEWEST_IN_TAIL, part_sizes
@@ -25,10 +26,6 @@ from skrobust.univariate.starts._start import FirstPass
 
 # These tell nothing to one who asks about cells, and left the family to be chosen.
 _BESIDE_THE_POINT = FitFlag.AT_LIMIT | FitFlag.OUTSIDE | FitFlag.FRACTIONAL
-_OTHER_SUPPORT = (
-    "Choose a family whose support holds the data, such as ZeroInflated(...) if they "
-    "are zeros, or shift or rescale them."
-)
 _NO_MAXIMUM = (
     "The likelihood has no maximum for {}, so there is no estimate. The data say too "
     "little: all values are censored on one side, the only failure is the largest "
@@ -57,6 +54,17 @@ def describe_support(model: Model) -> str:
     return f"{kind}{left}{ends[0]:.14g}, {ends[1]:.14g}{right}"
 
 
+def _for_other_support(model: Model) -> str:
+    """Return the remedy for data that lie mostly off the support."""
+    first = "Choose"
+    if threshold_names(model):
+        first = "For a tail, pass only the values above its threshold. Otherwise choose"
+    return (
+        f"{first} a family whose support holds the data, such as ZeroInflated(...) if "
+        "they are zeros, or shift or rescale them."
+    )
+
+
 def refuse(
     model: Model,
     labels: Labels,
@@ -82,7 +90,8 @@ def refuse(
         )
         raise ValueError(
             f"Half or more of the values in {where} lie off the support of the "
-            f"{model.name} family, {describe_support(model)}. {_OTHER_SUPPORT}"
+            f"{model.name} family, {describe_support(model)}. "
+            + _for_other_support(model)
         )
     if (mask := flags & FitFlag.NO_MAXIMUM > 0).all():
         raise ValueError(_NO_MAXIMUM.format(labels.listing(mask)))
@@ -191,8 +200,9 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         return ", ".join(f"{model.names[i]}={fit.params[j, i]:.12g}" for i in at)
 
     def past_ends(j: int) -> str:
-        low, high = model.support(fit.params[[j]])[0]
-        return f"{share(fit.outside)(j)}, outside {low:.4g} to {high:.4g}"
+        ends = zip(("below", "above"), model.support(fit.params[[j]])[0], strict=True)
+        past = [f"{side} {end:.4g}" for side, end in ends if np.isfinite(end)]
+        return f"{share(fit.outside)(j)}, {' or '.join(past)}"
 
     support = describe_support(model)
     for_zeros = ", such as ZeroInflated(...) for zeros" * support.startswith("(0,")
@@ -211,7 +221,8 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
         FitFlag.MOSTLY_OUTSIDE: (
             share(fit.outside),
             f"Half or more of the values in {{}} lie off the support of the {name} "
-            f"family, {support}, so the estimates are NaN. {_OTHER_SUPPORT}",
+            f"family, {support}, so the estimates are NaN. "
+            + _for_other_support(model),
         ),
         FitFlag.CONSTANT: (
             constant,
@@ -280,7 +291,8 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             f"Values in {{}} lie off the support of the fitted {name} distribution, "
             "which calls them impossible. If they are codes for missing values, "
             "replace them by NaN. If they are real, quantiles near that end fall "
-            "short: choose another family, or fix its xi at 0 if it has one.",
+            "short: pass efficiency=0.95 to give them more weight, fix xi at 0 if the "
+            "family has one, or choose another family.",
         )
     # A constant column is passed over, wherever it lies.
     flags = fit.flags & ~((fit.flags & FitFlag.CONSTANT > 0) * FitFlag.MOSTLY_OUTSIDE)

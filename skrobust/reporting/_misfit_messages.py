@@ -110,8 +110,9 @@ def explain_misfit(model: Model, labels: Labels, fit: Fit) -> list[str]:
             left &= ~mask
             where = labels.listing(mask, partial(_size_of_misfit, fit))
             paragraphs.append(
-                f"The {model.name} family does not fit {where}: the share of values "
-                "below some point is off by that much. " + f"{remedy} {CHOOSE}".strip()
+                f"The {model.name} family does not fit {where}. The distance is the "
+                "largest gap between the fitted cdf and that of the data. "
+                + f"{remedy} {CHOOSE}".strip()
             )
     return paragraphs
 

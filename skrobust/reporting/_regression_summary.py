@@ -29,10 +29,12 @@ def summarize_fit(
     table["p-value"] = ["-" if np.isnan(p) else f"{p:.2g}" for p in p_values]
     heading = [
         f"Radius-minimax regression of the {regression.link.declared.name} family",
-        f"The linear predictor is {_predictor(regression.link)}.",
+        f"One more unit of a feature with coefficient b {_effect(regression.link)}.",
     ]
     if regression.link.inflated:
-        heading[1] += " The rows with zero_ give the log odds of an extra zero."
+        heading.append(
+            "That leaves out the extra zeros. The rows with zero_ give their log odds."
+        )
     tables = [table, pd.DataFrame({"": _checks(fitted)})]
     sections = [render(heading, tables, _notes(fitted, eps))]
     if not regression.exact:
@@ -41,14 +43,15 @@ def summarize_fit(
     return join_sections(sections)
 
 
-def _predictor(link: Link) -> str:
+def _effect(link: Link) -> str:
+    """Say what a coefficient ``b`` does."""
     if isinstance(link, RateLink):
-        return "the logarithm of the mean" if link.trials is None else "the log odds"
+        return f"multiplies the {'mean' if link.trials is None else 'odds'} by exp(b)"
     if isinstance(link, ScaleLink):
         own_mean = type(link.model.formulas).mean_per_scale
         of_mean = own_mean is not FamilyTraits.mean_per_scale
-        return f"the logarithm of the {'mean' if of_mean else 'scale'}"
-    return f"the family's location, {link.model.names[link.linked]}"
+        return f"multiplies the {'mean' if of_mean else 'scale'} by exp(b)"
+    return f"adds b to the family's {link.model.names[link.linked]}"
 
 
 def _verdict(fitted: Fitted) -> str:

@@ -54,9 +54,13 @@ def summarize(result: Result, method: str, level: float, eps: float) -> Summary:
         if (part := result.column(j))
     ]
     title, tables, last = "a family for each column", [], []
+    # Censored columns are each a part of their own, though of the same family.
+    families = {part.curves.model.name for part in result.parts}
+    fitted = sum(len(part.columns) for part in result.parts)
+    if len(families) == 1 and fitted == labels.width:
+        title = f"the {families.pop()} family"
     if result.one_family:
         problem = result.parts[0].curves.problem
-        title = f"the {problem.model.name} family"
         method += f", {problem.neighborhood} neighborhood, {problem.norm} norm"
     where = (
         "" if labels.single else f" to {labels.width} column{'s' * (labels.width > 1)}"

@@ -74,6 +74,13 @@ def test_censoring_and_entry_go_with_their_rows():
     found = RMXEstimator("weibull").fit(rows, by=arm, entry=entry)
     alone = RMXEstimator("weibull").fit(rows[arm == 1], entry=0.1)
     assert_allclose(found.params_.loc[1], alone.params_)
+    assert found.summary().startswith("Radius-minimax fit of the weibull family")
+
+
+def test_a_list_of_columns_is_refused_with_the_remedy():
+    labels = pd.Series(LABELS)
+    with pytest.raises(ValueError, match="pass them as one table"):
+        RMXEstimator().fit(X, by=[labels, labels])
 
 
 def test_a_small_group_is_named_and_spoils_no_other():

@@ -61,9 +61,17 @@ def test_counts_are_weighted():
         rmx([-1, 1, 2, 3], "poisson", sample_weight=[7, 30, 40, 30])
 
 
+def test_a_whole_series_in_place_of_its_peaks():
+    series = np.random.default_rng(0).exponential(size=200)
+    with pytest.raises(ValueError, match="pass only the values above its threshold"):
+        RMXEstimator("gpd", fixed={"loc": 2}).fit(series)
+    with pytest.raises(ValueError, match=r"\(0, inf\). Choose a family"):
+        RMXEstimator("gamma").fit(series - 2)
+
+
 def test_values_beyond_a_moving_end_are_counted():
     x = np.r_[np.random.default_rng(0).pareto(2, 200), -50, -60]
-    with one_warning(r"\(2 of 202, outside -0.\d+ to inf\) lie off the support"):
+    with one_warning(r"\(2 of 202, below -0.\d+\) lie off the support"):
         est = RMXEstimator("gev").fit(x)
     assert np.count_nonzero(x < est.distribution_.support()[0]) == 2
 

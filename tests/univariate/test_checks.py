@@ -205,7 +205,7 @@ def test_many_refuted_answers_make_one_short_warning():
 
 def test_values_past_a_fitted_end_are_reported_with_that_end():
     x = np.r_[ideal(stats.genpareto(-0.3), 300), 4.0]
-    with one_warning("1 of 301, outside 0 to") as caught:
+    with one_warning("1 of 301, below 0 or above") as caught:
         end = RMXEstimator("gpd").fit(x).distribution_.support()[1]
     assert f"{end:.4g})" in str(caught[0].message)
 

@@ -124,6 +124,25 @@ def test_prediction_intervals_follow_the_rows_where_the_family_is_wrong():
     assert covered == pytest.approx(0.95, abs=0.015)
 
 
+@pytest.mark.parametrize(
+    ("family", "words", "effect"),
+    [
+        ("normal", "adds b to the family's loc", lambda low, high: high - low),
+        (
+            "gamma",
+            "multiplies the mean by exp(b)",
+            lambda low, high: np.log(high / low),
+        ),
+    ],
+)
+def test_the_summary_says_what_a_coefficient_does(family, words, effect):
+    X, y = CASES[family].draw(200)
+    fit = RMXRegressor(family).fit(X, y)
+    assert words in fit.summary()
+    step = np.outer([0, 1], np.eye(X.shape[1])[0])
+    assert effect(*fit.predict(step)) == pytest.approx(fit.coef_[0])
+
+
 def test_a_missed_total_is_reported_and_balanced():
     X, y = (
         CASES["lognormal"]
