@@ -291,8 +291,8 @@ def explain(model: Model, labels: Labels, fit: Fit) -> list[str]:
             f"Values in {{}} lie off the support of the fitted {name} distribution, "
             "which calls them impossible. If they are codes for missing values, "
             "replace them by NaN. If they are real, quantiles near that end fall "
-            "short: pass efficiency=0.95 to give them more weight, fix xi at 0 if the "
-            "family has one, or choose another family.",
+            "short: fix xi at 0 if the family has one, or choose another family. A "
+            "higher efficiency also gives them more weight.",
         )
     # A constant column is passed over, wherever it lies.
     flags = fit.flags & ~((fit.flags & FitFlag.CONSTANT > 0) * FitFlag.MOSTLY_OUTSIDE)

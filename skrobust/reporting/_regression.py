@@ -28,6 +28,10 @@ _USE_ZERO_INFLATED = " For amounts that are often 0, use ZeroInflated."
 _USE_SIGMA = " For weights of 1 / variance, pass sigma instead."
 # A support that leaves out 0 begins at the next float, which is below this.
 _TINY = 1e-300
+# A balanced total is reported if it leaves out more than this share of y's sum,
+_NOTABLE_SHARE = 0.1
+# unless those rows outweigh all the others, as wrong units and codes do.
+_ABSURD_SHARE = 0.5
 
 
 def _support(link: Link) -> str:
@@ -178,6 +182,12 @@ def _explain_total(link: Link, totals: Totals | None) -> list[str]:
             f"{sums} The fit follows the typical rows, and the {link.model.name} "
             "family misjudges the others. If means or totals matter, pass "
             "balance=True, or choose another family."
+        ]
+    if totals.balanced and _NOTABLE_SHARE < totals.set_aside < _ABSURD_SHARE:
+        return [
+            f"The rows that were set aside hold {totals.set_aside:.0%} of the sum of "
+            "y, and the balanced predictions leave that out. Look at those rows, in "
+            "outliers_. If they are real, pass reject=False. If not, drop them."
         ]
     return []
 

@@ -143,6 +143,19 @@ def test_the_summary_says_what_a_coefficient_does(family, words, effect):
     assert effect(*fit.predict(step)) == pytest.approx(fit.coef_[0])
 
 
+@pytest.mark.parametrize("family", ["gamma", ZeroInflated("gamma")], ids=str)
+def test_a_balanced_total_that_leaves_out_large_claims_is_reported(family):
+    X, y = CASES["gamma"].draw(2000)
+    y[1::2] *= family == "gamma"
+    y[0] = y[1:].sum() / 3
+    with pytest.warns(RMXWarning, match="hold 25% of the sum of y.*reject=False"):
+        RMXRegressor(family, balance=True).fit(X, y)
+    remedied = RMXRegressor(family, balance=True, reject=False).fit(X, y)
+    assert remedied.predict(X).sum() == pytest.approx(y.sum())
+    y[0] *= 1000  # An absurd value is set aside without a word.
+    assert RMXRegressor(family, balance=True).fit(X, y).outliers_[0]
+
+
 def test_a_missed_total_is_reported_and_balanced():
     X, y = (
         CASES["lognormal"]
