@@ -58,18 +58,22 @@ class Tuning(NamedTuple):
     def check_reached(self, parts: Sequence[Curves]) -> None:
         """Refuse an efficiency that no column reaches.
 
-        A column that misses it among others that do not has the nearest curve.
+        A column that misses it among others that do not has the nearest curve. So has
+        one that falls short with a free shape: the highest efficiency then depends on
+        the start, which the caller cannot foresee.
         """
         if self.efficiency is None:
             return
         reached = [
-            (abs(efficiency - self.efficiency), efficiency, curves.model.name)
-            for curves in parts
+            (abs(efficiency - self.efficiency), efficiency, j)
+            for j, curves in enumerate(parts)
             for efficiency in np.unique(
                 curves.solution.ideal / curves.solution.variance
             )
             if not np.isnan(efficiency)
         ]
         if reached:
-            _, nearest, name = min(reached)
-            check_efficiency(self.efficiency, nearest, name)
+            _, nearest, j = min(reached)
+            model = parts[j].model
+            if nearest > self.efficiency or not set(model.shapes) & set(model.free):
+                check_efficiency(self.efficiency, nearest, model.name)

@@ -67,3 +67,11 @@ def test_the_small_sample_correction_lowers_the_worst_error():
     assert plain > 1.05 * corrected
     est = RMXEstimator(finite_sample=True, **options).fit(x[:, 0])
     assert est.radius_ == pytest.approx(0.1 * (np.sqrt(24) + 5))
+
+
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+def test_a_start_with_a_short_tail_does_not_refuse_the_efficiency():
+    for seed in range(25):  # Three of these starts cannot reach 0.95.
+        peaks = stats.genpareto(0).rvs(35, random_state=seed)
+        fit = RMXEstimator("gpd", efficiency=0.95).fit(peaks)
+        assert 0.94 < fit.influence_curve_.efficiency < 0.951
