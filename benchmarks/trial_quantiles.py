@@ -51,7 +51,7 @@ def examine(name, column, rng):
 
 
 def main():
-    seed, count = read_arguments(__doc__, 200)
+    seed, count = read_arguments(__doc__, 200, seed=4)
     found = pd.DataFrame([examine(*column) for column in long_columns(seed, count)])
     share = found.mean(numeric_only=True).map("{:.1%}".format)
     print_table(

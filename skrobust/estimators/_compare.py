@@ -28,7 +28,7 @@ from skrobust.families._registry import (
 from skrobust.inputs._tables import TableLike, Weights, infinity_error
 from skrobust.reporting._misfit_messages import NOTHING_FITS
 from skrobust.selection._choose import Candidates, choose, is_unsuited
-from skrobust.selection._tails import first_usable, spliced_families
+from skrobust.selection._tails import Held, first_usable, spliced_families
 from skrobust.univariate._checks import pit_of_values
 from skrobust.univariate._rejection import Outcome
 
@@ -112,8 +112,9 @@ def compare_families(
             "distinct values, or many lie off their supports."
         )
 
-    def fit(family: FamilyLike, *, needed: bool) -> Outcome:
-        settings = read_settings(make_model_with(family, fixed), given, cniper=False)
+    def fit(family: FamilyLike, held: Held | None = None, *, needed: bool) -> Outcome:
+        model = make_model_with(family, fixed, held)
+        settings = read_settings(model, given, cniper=False)
         table = LabelledSample(sample, labels, weighted=False)
         return fit_part(table, columns, settings, needed=needed)
 
@@ -128,7 +129,7 @@ def compare_families(
     exact = not isinstance(sample, IntervalSample)
     if asked.codes and exact:
         options = spliced_families(first, 0, choice.families, reject=True)
-        if spliced := first_usable(fit(option, needed=False) for option in options):
+        if spliced := first_usable(fit(*option, needed=False) for option in options):
             family = as_argument(spliced.curves.model.family)
             fits, first = {family: (np.nan, spliced)} | fits, spliced
     if is_unsuited(first.fit)[0]:

@@ -25,7 +25,7 @@ from skrobust.estimators._part import LabelledSample, fit_part
 from skrobust.families._candidates import CODES
 from skrobust.families._registry import FamilyLike, make_model_with
 from skrobust.selection._choose import is_unsuited
-from skrobust.selection._tails import first_usable, own_tails, spliced_families
+from skrobust.selection._tails import Held, first_usable, own_tails, spliced_families
 from skrobust.univariate._rejection import Outcome
 from skrobust.univariate._result import Part, Result
 
@@ -40,9 +40,13 @@ def fit_mixed(
     )
 
     def fit(
-        family: FamilyLike, columns: Array, needed: bool = False, **changes: Any
+        family: FamilyLike,
+        columns: Array,
+        held: Held | None = None,
+        needed: bool = False,
+        **changes: Any,
     ) -> Outcome:
-        model = make_model_with(family, given["fixed"])
+        model = make_model_with(family, given["fixed"], held)
         settings = read_settings(model, {**given, **changes}, cniper=cniper)
         return fit_part(table, columns, settings, needed=needed)
 
@@ -90,14 +94,15 @@ def _with_own_tails(
 
 def _with_splices(
     part: Part,
-    options: dict[int, list[FamilyLike]],
-    fit: Callable[[FamilyLike, Array], Outcome],
+    options: dict[int, list[tuple[FamilyLike, Held]]],
+    fit: Callable[[FamilyLike, Array, Held], Outcome],
 ) -> list[Part]:
     """Split off each column that one of its spliced ``options`` can be fitted to."""
     parts, plain = [], np.ones(len(part.columns), dtype=bool)
     for i, families in options.items():
         column = part.columns[[i]]
-        if spliced := first_usable(fit(family, column) for family in families):
+        fits = (fit(family, column, held) for family, held in families)
+        if spliced := first_usable(fits):
             parts.append(Part(column, spliced.fit, spliced.curves))
             plain[i] = False
     return [*parts, part.select(plain)] if plain.any() else parts

@@ -160,9 +160,14 @@ def make_model(family: FamilyLike, fixed: Fixed = None) -> Model:
     return model
 
 
-def make_model_with(family: FamilyLike, fixed: Fixed) -> Model:
-    """Return a family's model, with those of the fixed values that are its own."""
-    given = read_values({} if fixed is None else fixed, "fixed")
+def make_model_with(
+    family: FamilyLike, fixed: Fixed, held: Mapping[str, float] | None = None
+) -> Model:
+    """Return a family's model, with those of the fixed values that are its own.
+
+    ``fixed`` is the user's argument, and ``held`` has further values.
+    """
+    given = {**(held or {}), **read_values({} if fixed is None else fixed, "fixed")}
     names = {parameter.name for parameter in find_family(family, {}).parameters}
     own: dict[str, Any] = {k: v for k, v in given.items() if k in names}
     return make_model(family, own)

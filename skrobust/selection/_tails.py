@@ -58,6 +58,8 @@ _FEWEST_DISTINCT = 4
 # kept only for a family that is within this Kolmogorov distance of the data.
 _CLOSE_DISTANCE = 0.05
 
+Held = dict[str, float]
+
 
 def fit_pvalue(outcome: Outcome, j: int) -> float:
     """Return the p-value of a column's fit, which is 0 if there is none."""
@@ -110,9 +112,10 @@ def _shoulder_pvalue(curves: Curves, data: Empirical) -> float:
 
 def spliced_families(
     outcome: Outcome, j: int, ranked: list[FamilyLike], reject: bool
-) -> list[FamilyLike]:
+) -> list[tuple[FamilyLike, Held]]:
     """Return the spliced families to try in turn for a column, if it calls for any.
 
+    Each comes with the values of any parameters that it holds fixed.
     ``ranked`` are the candidates, of which ``outcome`` has the first. ``reject`` tells
     whether the new fit will set the errors aside.
     """
@@ -139,9 +142,13 @@ def spliced_families(
         <= _CLOSE_DISTANCE
     )
     bodies = dict.fromkeys(ranked[: int(close)] + simple[:1])
-    # No member may fit a body that is cut off on both sides and has two modes.
-    one_sided = [Spliced(body, None, upper) for body in simple[: int(wanted.all())]]
-    return [*(Spliced(body, lower, upper) for body in bodies), *one_sided]
+    # Cut off from its tails, a flat body sends its scale to infinity. It then keeps
+    # the estimate that it has from all values.
+    held = dict(zip(model.base.names, outcome.curves.params[j].tolist(), strict=False))
+    return [
+        *((Spliced(body, lower, upper), {}) for body in bodies),
+        (Spliced(ranked[0], lower, upper), held),
+    ]
 
 
 def first_usable(fits: Iterable[Outcome]) -> Outcome | None:

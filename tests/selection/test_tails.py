@@ -1,5 +1,7 @@
 """When "auto" splices a tail onto the best family."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -79,3 +81,13 @@ def test_a_true_candidate_is_seldom_spliced():
     truths = stats.norm(10, 2), stats.gamma(2), stats.lognorm(0.9), stats.poisson(4)
     X = np.hstack([truth.rvs((300, 50), random_state=0) for truth in truths])
     assert np.mean([is_spliced(f) for f in RMXEstimator("auto").fit(X).family_]) <= 0.03
+
+
+def test_a_flat_body_keeps_its_estimate_and_still_gets_a_tail():
+    x = np.random.default_rng(0).beta(0.4, 0.6, 1000)
+    fit = RMXEstimator("auto", reject=True).fit(x)
+    assert is_spliced(fit.family_)
+    assert fit.quantile(0.99).iloc[0, 0] == pytest.approx(1, abs=0.05)
+    assert fit.standard_errors_["scale"] == 0
+    assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()
+    assert repr(compare_families(x).index[0]).count("Spliced") == 1
