@@ -29,7 +29,7 @@ from skrobust import (
     RMXWarning,
 )
 from tests.cases import ORDINARY
-from tests.data.pickles.generate import NEW, outputs
+from tests.data.pickles.generate import NEW, answers, outputs
 
 STORED = Path(__file__).parent / "data" / "pickles"
 CLASSES = [
@@ -254,6 +254,19 @@ def test_version_2_still_loads_and_computes_the_same(path):
     stored = pickle.loads(path.read_bytes())
     expected = json.loads(path.with_suffix(".json").read_text())
     actual = outputs(stored)
+    assert expected
+    assert not foreign_names(stored)
+    for name, values in expected.items():
+        assert_allclose(1.0 * actual[name], 1.0 * np.array(values), 1e-6, err_msg=name)
+
+
+# Some of these fits were made with sigma, or have a tail that their values refute.
+@pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
+@pytest.mark.parametrize("path", sorted(STORED.glob("v3/*.pkl")), ids=lambda p: p.stem)
+def test_version_3_still_loads_and_computes_the_same(path):
+    stored = pickle.loads(path.read_bytes())
+    expected = json.loads(path.with_suffix(".json").read_text())
+    actual = outputs(stored) | answers(stored)
     assert expected
     assert not foreign_names(stored)
     for name, values in expected.items():

@@ -51,6 +51,38 @@ def objects():
             dry.assign(b=np.arange(200) % 2)
         ),
         "linear": skrobust.RMXRegressor().fit(X, X["a"] % 100 + rng.normal(size=200)),
+        **further_objects(rng),
+    }
+
+
+def further_objects(rng):
+    """Return the kinds of fit that version 3 added."""
+    X = pd.DataFrame(rng.gamma([2, 5], [3, 2], (400, 2)), columns=["a", "b"])
+    mean = np.exp(X["a"] / 20)
+    heavy = X.assign(a=X["a"] * np.exp(rng.standard_t(3, 400).clip(0.5) - 0.5))
+    times, groups = mean * rng.weibull(2, 400), np.arange(400) % 2
+    lifetimes = skrobust.as_intervals(times.clip(upper=2), times < 2)
+    claims = rng.gamma(3, mean / 3) * (rng.random(400) < 0.6)
+    line = X["a"] + X["b"] * rng.normal(size=400)
+    related = X.assign(b=X["a"] + rng.normal(size=400))
+    spliced = skrobust.Spliced("gamma", upper=12)
+    Estimator, Regressor = skrobust.RMXEstimator, skrobust.RMXRegressor
+    Detector = skrobust.RMXOutlierDetector
+    return {
+        "spliced": Estimator(spliced, efficiency=0.9, reject=True).fit(heavy),
+        "shifted": Estimator(skrobust.Shifted("gamma")).fit(X + 0.4),
+        "late_entry": Estimator("weibull").fit(
+            lifetimes, entry=times.clip(upper=0.1) / 2
+        ),
+        "groups": Estimator("gamma", eps=0.05, finite_sample=True).fit(
+            X["a"], by=groups
+        ),
+        "own_tails": Detector("auto", reject=True).fit(heavy),
+        "screen_by": Detector("auto", by="b").fit(X.assign(b=1.0 + 6 * groups)),
+        "screen_related": Detector("auto", related=True).fit(related),
+        "censored": Regressor("weibull").fit(X, lifetimes),
+        "zeros": Regressor(skrobust.ZeroInflated("gamma"), balance=True).fit(X, claims),
+        "sigma": Regressor().fit(X, line, sigma=X["b"]),
     }
 
 
@@ -71,6 +103,8 @@ def outputs(stored):
         if hasattr(stored, name):
             results[name] = getattr(stored, name)
     methods = ["transform", "predict", "score_samples", "score", "__call__"]
+    if isinstance(stored, skrobust.RMXEstimator) and stored.n_features_in_ == 1:
+        methods = []
     if hasattr(stored, "coef_"):
         methods = ["predict", "predict_proba"]
         results["conf_int"] = stored.conf_int(eps=0.05)
@@ -81,6 +115,18 @@ def outputs(stored):
     return {name: np.asarray(value) for name, value in results.items()}
 
 
+def answers(stored):
+    """Return what rests on the parts that are stored from version 3 on."""
+    if isinstance(stored, skrobust.RMXEstimator):
+        return {"quantile": stored.quantile([0.5, 0.99]).to_numpy()}
+    if isinstance(stored, skrobust.RMXRegressor):
+        return {"predict_interval": stored.predict_interval(NEW).to_numpy()}
+    if isinstance(stored, skrobust.RMXOutlierDetector):
+        cells = stored.find_outliers(NEW)
+        return {"cells": cells[["row", "lower", "upper"]].to_numpy(float)}
+    return {}
+
+
 def main():
     folder = Path(__file__).parent / f"v{FORMAT_VERSION}"
     folder.mkdir()  # What was stored once is never written again.
@@ -89,7 +135,7 @@ def main():
         path.with_suffix(".pkl").write_bytes(pickle.dumps(stored, protocol=4))
         lines = [
             f'  "{key}": {json.dumps(value.tolist())}'
-            for key, value in outputs(stored).items()
+            for key, value in (outputs(stored) | answers(stored)).items()
         ]
         path.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
