@@ -260,7 +260,8 @@ def test_version_2_still_loads_and_computes_the_same(path):
         assert_allclose(1.0 * actual[name], 1.0 * np.array(values), 1e-6, err_msg=name)
 
 
-# Some of these fits were made with sigma, or have a tail that their values refute.
+# Some of these fits were made with sigma or by group, or have a refuted tail.
+@pytest.mark.filterwarnings("ignore:X has feature names")
 @pytest.mark.filterwarnings("ignore::skrobust.RMXWarning")
 @pytest.mark.parametrize("path", sorted(STORED.glob("v3/*.pkl")), ids=lambda p: p.stem)
 def test_version_3_still_loads_and_computes_the_same(path):

@@ -126,7 +126,7 @@ def test_undeclared_location_and_scale_are_found_in_any_unit(mean, sd, errors):
 
 def test_a_start_that_never_reaches_the_data_is_reported():
     x = np.random.default_rng(0).normal(0, 1e-9, 300)  # Past the variance's limit.
-    with pytest.warns(RMXWarning, match="start did not converge.*given values"):
+    with pytest.warns(RMXWarning, match="start did not converge.*start values"):
         RMXEstimator(MeanAndVariance()).fit(x)
 
 
