@@ -19,7 +19,7 @@ from skrobust.reporting._misfit_messages import warn_of_infinite, warn_of_refute
 from skrobust.reporting._summary import summarize
 from skrobust.univariate import _intervals
 from skrobust.univariate._answers import refuted_estimates, refuted_quantiles
-from skrobust.univariate._functions import Function, function_intervals
+from skrobust.univariate._functions import Function, check_function, function_intervals
 from skrobust.univariate._result import Part, Result
 
 
@@ -150,11 +150,7 @@ class Conclusions(FittedAttributes):
         0              0.1   0.02   0.24
         """
         result = self._checked(level, eps)
-        if not callable(function):
-            raise ValueError(
-                "function must take a frozen distribution, as lambda d: d.mean() "
-                f"does; got {function!r}."
-            )
+        check_function(function)
         found = {
             part.columns[0]: function_intervals(
                 part.fit, part.curves, function, level, eps

@@ -19,6 +19,15 @@ Function = Callable[[Frozen], ArrayLike]
 _MOMENTS = ("mean", "var", "std", "moment", "stats")
 
 
+def check_function(function: Function) -> None:
+    """Refuse what cannot be called with a distribution."""
+    if not callable(function):
+        raise ValueError(
+            "function must take a frozen distribution, as lambda d: d.mean() "
+            f"does; got {function!r}."
+        )
+
+
 def function_intervals(
     fit: Fit, curves: Curves, function: Function, level: float, eps: float
 ) -> Array:

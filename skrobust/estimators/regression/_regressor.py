@@ -35,6 +35,7 @@ from skrobust.regression._means import (
 )
 from skrobust.regression._prediction import prediction_intervals
 from skrobust.reporting._regression import warn_of_sizes, warn_of_unseen
+from skrobust.univariate._functions import check_function
 from skrobust.univariate._intervals import check_level
 
 
@@ -360,11 +361,7 @@ class RMXRegressor(RegressorMixin, BaseRegression):
         0              1.9    1.7    2.1
         """
         check_level(level)
-        if not callable(function):
-            raise ValueError(
-                "function must take a frozen distribution, as lambda d: d.mean() "
-                f"does; got {function!r}."
-            )
+        check_function(function)
         block = self._rows_for_distributions(
             X, Responses(None, None, exposure, trials, sigma)
         )
