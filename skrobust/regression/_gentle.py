@@ -64,22 +64,21 @@ def gentler_fit(
         return None
     sizes = _residual_sizes(iterate, sample)
     joined, rare = _joined(sizes, fit.rejected), _rare(iterate, sample)
-    if _is_spread_out(sizes[joined & rare]):
-        joined &= _within_gaps(sample, numeric)
+    if not _is_spread_out(sizes[joined & rare]):
+        return None  # This spares most fits the search for gaps in the features.
+    joined &= _within_gaps(sample, numeric)
     if not _is_spread_out(sizes[joined & rare]):
         return None
 
-    link, transform, weights = iterate.link, iterate.transform, sample.weights * joined
-    start = classical_start(link, sample._replace(weights=weights), transform)
+    link, transform = iterate.link, iterate.transform
+    start = _least_squares_on(joined, link, transform, sample)
     problem = problem._replace(tuning=gentle(tuning))
-    first = TrimmedFit.first(
-        link, transform, start._replace(trusted=joined), problem, sample
-    )
+    first = TrimmedFit.first(link, transform, start, problem, sample)
     other = reject_and_refit(
         first._replace(real_tails=True), problem, None, options, rate
     )
     old, new = (
-        weights[joined] @ each[joined] ** 2
+        sample.weights[joined] @ each[joined] ** 2
         for each in (sizes, _residual_sizes(other.iterate, sample))
     )
     return (other, problem) if other.converged and old > _LEAST_GAIN**2 * new else None
@@ -103,19 +102,27 @@ def start_off_plane(
         return None
     misses = Empirical.of(sizes[None, off], sample.weights[off])
     joined = (sizes <= gap_limits(misses)[0, 1]) & _within_gaps(sample, numeric)
-    # Far is further than y spreads on the plane. If y is tied, nothing tells that.
+    # The rows are far if their median residual exceeds the standard deviation of y on
+    # the plane. If y is constant there, it gives no scale, and none count as far.
     spread = np.std(working[sizes <= exact.plane])
     far = exact.plane < spread < misses.median[0, 0]
     if far or not _is_spread_out(sizes[joined & off]):
         return None
-    some = sample._replace(weights=sample.weights * joined)
-    start = classical_start(link, some, transform)
-    return start._replace(trusted=joined) if np.isnan(start.plane) else None
+    start = _least_squares_on(joined, link, transform, sample)
+    return start if np.isnan(start.plane) else None
 
 
 def gentle(tuning: Tuning) -> Tuning:
     """Return the tuning of the gentler curve."""
     return tuning._replace(efficiency=_EFFICIENCY)
+
+
+def _least_squares_on(
+    rows: Array, link: Link, transform: Array, sample: Block
+) -> RegressionStart:
+    """Return the start of step 3, which trusts the rows of a mask."""
+    some = sample._replace(weights=sample.weights * rows)
+    return classical_start(link, some, transform)._replace(trusted=rows)
 
 
 def _may_be_gentle(tuning: Tuning, link: Link, sample: Block) -> bool:
