@@ -40,30 +40,27 @@ class Stretch(NamedTuple):
     @classmethod
     def of(cls, curves: Curves, size: Array) -> "Stretch":
         """Compute it for fits of so many values."""
-        model, count = curves.model, len(curves)
-        knots = np.zeros((2, count, 2, len(_PROBITS)))
-        stretch = cls(np.full((count, 1), np.nan), *knots)
-        if len(
-            rows := np.flatnonzero((size < _NEGLIGIBLE_FROM) & curves.solution.regular)
-        ):
-            own, params = curves[rows], curves.params[rows]
-            stretch.median[rows] = median = model.restore(
-                model.ppf(0.5, params), params
+        rows = np.flatnonzero((size < _NEGLIGIBLE_FROM) & curves.solution.regular)
+        stretch = cls.none(len(curves))
+        if not len(rows):
+            return stretch
+        model, own, params = curves.model, curves[rows], curves.params[rows]
+        stretch.median[rows] = median = model.restore(model.ppf(0.5, params), params)
+        knots = np.array([stretch.fitted, stretch.predictive])
+        for i, probits in enumerate(_PROBITS[:, None] * OUTWARDS):
+            fitted = model.restore(model.probit_quantile(probits, params), params)
+            limits = prediction_limits(
+                own, size[rows], np.tile(probits, (len(rows), 1))
             )
-            for i, probits in enumerate(_PROBITS[:, None] * OUTWARDS):
-                fitted = model.restore(model.probit_quantile(probits, params), params)
-                limits = prediction_limits(
-                    own, size[rows], np.tile(probits, (len(rows), 1))
-                )
-                for knot, x in zip(knots, (fitted, limits), strict=True):
-                    knot[rows, :, i] = _to_axis(x, median, _ends(model))
-            # A quantile at the median or at an end of the support has nowhere to move.
-            stuck = ~(abs(knots) < _FARTHEST).all(axis=0)
-            knots[0] = np.nan_to_num(knots[0]).clip(-_FARTHEST, _FARTHEST)
-            knots[1] = np.where(stuck, knots[0], knots.max(axis=0))
-            # Counts can share a quantile, and the map must rise.
-            knots[:] = np.maximum.accumulate(knots, axis=-1) + 1e-9 * _PROBITS
-        return stretch
+            for knot, x in zip(knots, (fitted, limits), strict=True):
+                knot[rows, :, i] = _to_axis(x, median, _ends(model))
+        # A quantile at the median or at an end of the support has nowhere to move.
+        stuck = ~(abs(knots) < _FARTHEST).all(axis=0)
+        knots[0] = np.nan_to_num(knots[0]).clip(-_FARTHEST, _FARTHEST)
+        knots[1] = np.where(stuck, knots[0], knots.max(axis=0))
+        # Counts can share a quantile, and the map must rise.
+        knots = np.maximum.accumulate(knots, axis=-1) + 1e-9 * _PROBITS
+        return cls(stretch.median, *knots)
 
     def to_fitted(self, model: Model, x: Array) -> Array:
         """Return the values that are as rare under the fit as a new ``x`` is."""
