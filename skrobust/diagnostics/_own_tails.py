@@ -19,10 +19,12 @@ from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.diagnostics._gaps import gap_limits
 
-# A tail holds this share of the values.
-_TAIL_SHARE = 0.1
-# It holds at least so many, or all on its side of the median.
-_FEWEST = 20
+# A fitted tail, here or spliced to a family, holds this share of the values. The tenth
+# is the rule of DuMouchel (1983), Annals of Statistics 11, 1019-1031.
+TAIL_SHARE = 0.1
+# It holds at least so many, which tell xi to about 0.3, or else all on its side of the
+# median.
+FEWEST_TAIL_VALUES = 20
 # Xi is raised by this over the root of their number, which is about a standard error.
 _XI_ERROR = 1.5
 # The least xi, on the axes -x, x and -log(x). A lighter tail would
@@ -121,7 +123,9 @@ def _axes(x: Array) -> list[Array]:
 def _fit_tail(data: Empirical, least_xi: float) -> tuple[float, ...]:
     """Return the median, and the threshold, share, scale and xi of the upper tail."""
     x, total, median = data.values, data.total[0, 0], data.median[0, 0]
-    first = data.at_rank(np.array([[total - max(_TAIL_SHARE * total, _FEWEST)]]))
+    first = data.at_rank(
+        np.array([[total - max(TAIL_SHARE * total, FEWEST_TAIL_VALUES)]])
+    )
     threshold = x.max(where=(x < first) & (data.mass > 0), initial=median)
     excess = Empirical.of(x - threshold, data.mass * (x > threshold))
     if not (count := excess.total[0, 0]):  # Most values equal the largest.
@@ -131,5 +135,5 @@ def _fit_tail(data: Empirical, least_xi: float) -> tuple[float, ...]:
     xi = np.log2(max((np.sqrt(4 * max(far / middle, 1.0) - 3) - 1) / 2, 1e-3))
     xi = np.clip(xi + _XI_ERROR / np.sqrt(count), least_xi, _MOST_XI)
     # Beside many zeros, being other than zero is not yet a reason for suspicion.
-    share = max(count / total, _TAIL_SHARE)
+    share = max(count / total, TAIL_SHARE)
     return median, threshold, share, middle / special.boxcox(2.0, xi), xi

@@ -19,7 +19,12 @@ from skrobust._numerics import INWARDS
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.diagnostics._flags import FitFlag
-from skrobust.diagnostics._own_tails import OwnTails, has_negatives
+from skrobust.diagnostics._own_tails import (
+    FEWEST_TAIL_VALUES,
+    TAIL_SHARE,
+    OwnTails,
+    has_negatives,
+)
 from skrobust.diagnostics._prediction import prediction_limits
 from skrobust.diagnostics._uniformity import TOLERATED
 from skrobust.families._registry import FamilyLike, find_family, layers_of
@@ -46,10 +51,6 @@ _CELL_LEVEL = 0.2
 _RARE = 1e-3
 # A value or a limit is far if it lies so many times as far out as another.
 _FAR = 2.0
-# A spliced tail holds this share of the values.
-_TAIL_SHARE = 0.1
-# It holds at least so many, which tell its shape to about 0.3.
-_FEWEST_IN_TAIL = 20
 # A shorter sample gets no tails, which would hold over a fifth of it each.
 _FEWEST_FOR_TAILS = 100
 # It takes more distinct values than a tail has parameters to determine them.
@@ -57,14 +58,17 @@ _FEWEST_DISTINCT = 4
 # Once its tails are cut off, a third parameter of the body is barely determined. It is
 # kept only for a family that is within this Kolmogorov distance of the data.
 _CLOSE_DISTANCE = 0.05
+# Positive values get a lower tail only if its threshold is under this multiple of the
+# least one. A tail that comes nearer to 0 would give probability to negative values.
+_CLEAR_OF_ZERO = 2.0
 
+# Parameters of a spliced family's body that are held fixed, by name.
 Held = dict[str, float]
 
 
-def fit_pvalue(outcome: Outcome, j: int) -> float:
-    """Return the p-value of a column's fit, which is 0 if there is none."""
-    model, params = outcome.curves.model, outcome.curves.params[[j]]
-    x, weights = _distinct(_kept(outcome, j))
+def _fit_pvalue(curves: Curves, x: Array, weights: Array) -> float:
+    """Return the p-value of a fit for its distinct kept values, or 0 if it failed."""
+    model, params = curves.model, curves.params
     if np.isnan(params).any() or len(x) < 2:
         return 0.0
     cumulative = np.r_[0.0, weights.cumsum() / weights.sum()]
@@ -84,19 +88,20 @@ def own_tails(outcome: Outcome, j: int) -> OwnTails | None:
     fit, curves, first_pass = outcome
     if fit.flags[j] & (FitFlag.TOO_FEW | FitFlag.CONSTANT):
         return None
-    data = first_pass.select(np.array([j])).sketches[0].data
+    data, column = _values(outcome, j), curves[j : j + 1]
     if (
         (first_pass.tallies.outside[j] > 0 and has_negatives(data))
         or is_unsuited(fit)[j]
-        or curves.model.informative(curves.params[[j]]) < _TAIL_SHARE
-        or fit_pvalue(outcome, j) < _CELL_LEVEL
-        or _shoulder_pvalue(curves[j : j + 1], data) < _CELL_LEVEL
+        or curves.model.informative(column.params) < TAIL_SHARE
+        or _fit_pvalue(column, *_distinct(kept_values(data, fit.window[[j]])))
+        < _CELL_LEVEL
+        or _shoulder_pvalue(column, data) < _CELL_LEVEL
     ):
         return OwnTails.of(data)
     # The error of a fit may leave its tail free to let anything pass.
     probits = special.ndtri(_RARE) * INWARDS[None]
-    upper = prediction_limits(curves[j : j + 1], fit.size[[j]], probits)[0, 1]
-    if not upper > _FAR * fitted_limits(curves[j : j + 1], _RARE)[0, 1]:
+    upper = prediction_limits(column, fit.size[[j]], probits)[0, 1]
+    if not upper > _FAR * fitted_limits(column, _RARE)[0, 1]:
         return None
     own = OwnTails.of(data)
     return own if upper > _FAR * own.limits(2 * _RARE)[0, 1] > 0 else None
@@ -119,32 +124,32 @@ def spliced_families(
     ``ranked`` are the candidates, of which ``outcome`` has the first. ``reject`` tells
     whether the new fit will set the errors aside.
     """
-    model, kept = outcome.curves.model, _kept(outcome, j)
-    x, weights = _distinct(kept)
+    model, column = outcome.curves.model, outcome.curves[j : j + 1]
+    kept = kept_values(_values(outcome, j), outcome.fit.window[[j]])
+    x, weights = distinct = _distinct(kept)
     if model.inflated:
         x, weights = x[x != 0], weights[x != 0]
-    if weights.sum() < _FEWEST_FOR_TAILS or fit_pvalue(outcome, j) >= _SPLICE_LEVEL:
+    if (
+        weights.sum() < _FEWEST_FOR_TAILS
+        or _fit_pvalue(column, *distinct) >= _SPLICE_LEVEL
+    ):
         return []
-    count = max(_TAIL_SHARE * weights.sum(), _FEWEST_IN_TAIL)
+    count = max(TAIL_SHARE * weights.sum(), FEWEST_TAIL_VALUES)
     ends = -_threshold(-x[::-1], weights[::-1], count), _threshold(x, weights, count)
     # A tail cannot be told from errors that make up much of it.
     wanted = np.isfinite(ends) & (
         reject | (outcome.fit.evident[j] <= TOLERATED * count)
     )
-    # A lower tail that begins near 0 would carry amounts below it.
-    wanted[0] &= x[0] < 0 or ends[0] < 2 * x[0]
+    wanted[0] &= x[0] < 0 or ends[0] < _CLEAR_OF_ZERO * x[0]
     if not wanted.any():
         return []
     lower, upper = (float(e) if w else None for e, w in zip(ends, wanted, strict=True))
     simple = [f for f in ranked if len(find_family(layers_of(f)[0], {}).parameters) < 3]
-    close = (
-        pit_of_values(model, kept, outcome.curves.params[[j]]).distance[0]
-        <= _CLOSE_DISTANCE
-    )
+    close = pit_of_values(model, kept, column.params).distance[0] <= _CLOSE_DISTANCE
     bodies = dict.fromkeys(ranked[: int(close)] + simple[:1])
     # Cut off from its tails, a flat body sends its scale to infinity. It then keeps
     # the estimate that it has from all values.
-    held = dict(zip(model.base.names, outcome.curves.params[j].tolist(), strict=False))
+    held = dict(zip(model.base.names, column.params[0].tolist(), strict=False))
     return [
         *((Spliced(body, lower, upper), {}) for body in bodies),
         (Spliced(ranked[0], lower, upper), held),
@@ -163,9 +168,8 @@ def first_usable(fits: Iterable[Outcome]) -> Outcome | None:
     return None
 
 
-def _kept(outcome: Outcome, j: int) -> Empirical:
-    data = outcome.first_pass.select(np.array([j])).sketches[0].data
-    return kept_values(data, outcome.fit.window[[j]])
+def _values(outcome: Outcome, j: int) -> Empirical:
+    return outcome.first_pass.select(np.array([j])).sketches[0].data
 
 
 def _distinct(data: Empirical) -> tuple[Array, Array]:
@@ -177,7 +181,9 @@ def _distinct(data: Empirical) -> tuple[Array, Array]:
 def _threshold(x: Array, weights: Array, count: float) -> float:
     """Return the cut with about that weight above it, or infinity if ties forbid."""
     beyond = weights[::-1].cumsum()[:-1]
-    possible = (beyond >= _FEWEST_IN_TAIL * (1 - 1e-9)) & (beyond < weights.sum() / 2)
+    possible = (beyond >= FEWEST_TAIL_VALUES * (1 - 1e-9)) & (
+        beyond < weights.sum() / 2
+    )
     possible[: _FEWEST_DISTINCT - 1] = False
     if not possible.any():
         return np.inf
