@@ -152,8 +152,8 @@ def compare_families(
     return pd.DataFrame(list(lines.values()), index=index)
 
 
-def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
-    fit, model, params = part.fit, part.curves.model, part.fit.params
+def _describe(outcome: Outcome, kept: Sample, q: float) -> dict[str, float]:
+    fit, model, params = outcome.fit, outcome.curves.model, outcome.fit.params
     distance = fitted = np.nan
     if isinstance(kept, IntervalSample):
         table, distance = kept.turnbull, fit.distance[0]
@@ -163,7 +163,7 @@ def _describe(part: Outcome, kept: Sample, q: float) -> dict[str, float]:
     else:
         ((_, data),) = distributions(kept)
         observed = data.quantile(np.array([q]))[0, 0]
-    if part.curves.solution.regular[0]:
+    if outcome.curves.solution.regular[0]:
         fitted = model.restore(model.ppf(q, params), params)[0, 0]
         if model.recorded and fitted >= model.outer_support[1]:
             latent = model.latent

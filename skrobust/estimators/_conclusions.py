@@ -98,8 +98,11 @@ class Conclusions(FittedAttributes):
         excused = self._excused(eps)
 
         def refuting(alpha: float | None = None) -> Array:
-            each = partial(refuted_quantiles, levels=levels, level=level, eps=excused)
-            own = result.gather(partial(each, alpha=alpha), 3, len(levels))
+            own = result.gather(
+                lambda part: refuted_quantiles(part, levels, level, excused, alpha),
+                3,
+                len(levels),
+            )
             # Fractions can refute a family of counts, and still round to its answer.
             return np.where(own[:, :1] == values[:, :1], np.nan, own)
 
