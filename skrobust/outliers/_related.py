@@ -37,9 +37,9 @@ from skrobust.outliers._conditional import conditionals, em_step
 # A row with missing cells costs up to the cube of this: about a millisecond.
 MOST_COLUMNS = 250
 # A column takes part if it has so many values.
-LEAST_ROWS = 30
+_LEAST_ROWS = 30
 # In a wide table it needs more: so many for each column.
-LEAST_ROWS_PER_COLUMN = 2
+_LEAST_ROWS_PER_COLUMN = 2
 # The fit reads about so many cells.
 _FITTED_CELLS = 100_000
 # But at least so many rows for each column.
@@ -151,6 +151,11 @@ class Relations(NamedTuple):
         )
 
 
+def least_rows(width: int) -> int:
+    """Return how many values a column needs, to take part among so many columns."""
+    return max(_LEAST_ROWS, _LEAST_ROWS_PER_COLUMN * width)
+
+
 def rows_to_fit(width: int) -> int:
     """Return the size of the sample that :func:`fit_relations` should get."""
     return max(_FITTED_CELLS // width, _FITTED_ROWS_PER_COLUMN * width)
@@ -162,7 +167,7 @@ def fit_relations(x: Array) -> Relations | None:
     distinct, sizes, tied = np.transpose(
         [(len(one), one.sum(), one.max(initial=0)) for one in counts]
     )
-    least = max(LEAST_ROWS, LEAST_ROWS_PER_COLUMN * np.count_nonzero(distinct > 1))
+    least = least_rows(int(np.count_nonzero(distinct > 1)))
     columns = np.flatnonzero((distinct > 1) & (sizes >= least))
     quantities = (distinct > _FEW_VALUES) & (tied <= _MOST_TIED * sizes)
     x, judged = x[:, columns], quantities[columns]

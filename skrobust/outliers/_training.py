@@ -24,11 +24,10 @@ from skrobust.outliers._groups import (
     rows_by_group,
 )
 from skrobust.outliers._related import (
-    LEAST_ROWS,
-    LEAST_ROWS_PER_COLUMN,
     MOST_COLUMNS,
     Relations,
     fit_relations,
+    least_rows,
     rows_to_fit,
 )
 from skrobust.outliers._screen import ColumnFits, Screen
@@ -171,7 +170,7 @@ def _fit_relations(
         if group == NO_GROUP or weights[rows].sum() >= _LEAST_RELATED_ROWS
     }
     if not fits[NO_GROUP]:
-        least = max(LEAST_ROWS, LEAST_ROWS_PER_COLUMN * x.shape[1])
+        least = least_rows(x.shape[1])
         warn(
             "related=True had no effect, and each cell was judged by its column alone. "
             f"It needs two columns with {least} values, of which one is a quantity."
