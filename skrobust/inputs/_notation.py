@@ -96,7 +96,7 @@ class Cells(NamedTuple):
     def words(self, numbers: Array) -> Array:
         """Tell which of those that are no ``numbers`` count against the column."""
         words = ~numbers
-        words[words] = [not marks_no_value(text) for text in self.texts[words]]
+        words[words] = [not _marks_no_value(text) for text in self.texts[words]]
         return words
 
     def are_mostly(self, numbers: Array) -> bool:
@@ -141,7 +141,7 @@ class Cells(NamedTuple):
         ) and any(text.startswith("0") for text in texts)
 
 
-def marks_no_value(cell: object) -> bool:
+def _marks_no_value(cell: object) -> bool:
     """Tell whether a cell is a usual mark for a missing value, or a limit."""
     return isinstance(cell, str) and bool(_NO_VALUE.fullmatch(cell.strip()))
 

@@ -261,11 +261,11 @@ def _number(value: Any, name: str) -> float:
     except (ValueError, OverflowError):
         text = str(value)[:_QUOTED_CHARACTERS]
         raise ValueError(
-            f"Found {text!r} in {name}, which is not a number. {advice(text)}"
+            f"Found {text!r} in {name}, which is not a number. {_advice(text)}"
         ) from None
 
 
-def advice(text: str) -> str:
+def _advice(text: str) -> str:
     """Return the likeliest remedy for a cell that is not a number."""
     if re.search(r"[;|\t]|\d +-?\d+(\.\d*)?( |$)", text):
         return "If that separates columns, pass it to pandas.read_csv as sep."
