@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from skrobust._numerics import TINIEST
 from skrobust._typing import Array, Frozen, Value
 from skrobust.families._model import Model
 from skrobust.families._parameter import LogScale, Parameter, allowed_range
@@ -111,7 +112,7 @@ class Shifted(_Declared):
 
 
 def _starts_at_zero(model: Model) -> bool:
-    return 0 <= model.outer_support[0] <= 5e-324
+    return 0 <= model.outer_support[0] <= TINIEST
 
 
 def _beside_shift(parameter: Parameter, in_logs: bool) -> Parameter:
