@@ -67,9 +67,8 @@ def freeze_with_zeros(family: Any, name: str) -> ScipyDistribution:
     def support(*p: Array) -> tuple[Array, Array]:
         low, high = inner(*p[:-1]).support()
         # SciPy gives a continuous distribution no mass at its lower end.
-        return np.minimum(low, 0 if family.discrete else _JUST_BELOW_ZERO), np.maximum(
-            high, 0
-        )
+        zero = 0 if family.discrete else _JUST_BELOW_ZERO
+        return np.minimum(low, zero), np.maximum(high, 0)
 
     def ppf(q: Array, *p: Array) -> Array:
         others, share = inner(*p[:-1]), p[-1]

@@ -51,9 +51,8 @@ def scan_grid(model: Model, params: Array, count: int, fill: int = 1) -> Array:
 def between(left: Array, right: Array, share: Array) -> Array:
     """Interpolate, geometrically where the ends are orders of magnitude apart."""
     ratio = right / left
-    geometric = (ratio > _GEOMETRIC_FROM) & (ratio < np.inf) | (ratio > 0) & (
-        ratio < 1 / _GEOMETRIC_FROM
-    )
+    far_apart = (ratio > _GEOMETRIC_FROM) | (ratio < 1 / _GEOMETRIC_FROM)
+    geometric = far_apart & (ratio > 0) & (ratio < np.inf)
     linear = left + share * (right - left)
     return (
         np.where(geometric, left * ratio**share, linear) if geometric.any() else linear

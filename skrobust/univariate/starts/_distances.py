@@ -125,9 +125,8 @@ def _fit_qq_line(
     x, level, jump, weight = comparison
     if (level == level[:1]).all() and (weight == weight[:1]).all():
         level, jump, weight = level[:1], jump[:1], weight[:1]
-    if not (
-        untied := (size >= _LINE_FROM) & (jump.max(axis=1) * size < _TIED_JUMP)
-    ).any():
+    untied = (size >= _LINE_FROM) & (jump.max(axis=1) * size < _TIED_JUMP)
+    if not untied.any():
         return params
     family, q = model.formulas, model.ppf(level, params[: len(level)])
     weight = weight * np.square(model.density(q, params[:1]) * family.inverse_slope(q))
@@ -275,9 +274,8 @@ def search_again(
             nearby = take(comparison, rows)
             other, settled = cramer_von_mises(model, nearby, initial[rows])
             distance = nearby.distance(model, other).value
-            better = (distance < least[rows] * (1 - _LEAST_GAIN)) | np.isnan(
-                least[rows]
-            )
+            to_beat = least[rows] * (1 - _LEAST_GAIN)
+            better = (distance < to_beat) | np.isnan(to_beat)
             rows = rows[better]
             found[rows], least[rows] = other[better], distance[better]
             converged[rows] = settled[better]
