@@ -214,7 +214,7 @@ def _product_limit(
 
 
 def _search(knots: Array, x: Array) -> Array:
-    """Return ``knots.searchsorted(x)``, which is much faster for sorted values."""
+    """Return ``knots.searchsorted(x)``. Sorting ``x`` first makes it much faster."""
     places = np.empty(len(x), dtype=np.intp)
     for some in slices(len(x), CACHED_CELLS):
         order = np.argsort(x[some])

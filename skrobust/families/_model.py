@@ -85,7 +85,7 @@ class Model(ParameterSpace):
 
     @property
     def shared_zeros(self) -> bool:
-        """Whether it is, and the inner family gives zeros too, which blurs it."""
+        """Whether extra zeros are estimated beside zeros of the inner family."""
         return self.free_zeros and bool(self.step)
 
     def standard_params(self, params: Array) -> Array:

@@ -35,14 +35,15 @@ class Schema(NamedTuple):
 
     labels: Labels
     numbers: list[int]  # the columns that are judged
-    # Of each of those, should it come as text. None also admits booleans.
+    # How to read each of those if it comes as text. With None, booleans count as
+    # numbers too.
     notations: list[Notation | None]
     keys: list[int]  # the columns that define groups
     raw: bool = True  # or else a cell that is no finite number is refused
 
     @classmethod
     def of_numbers(cls, labels: Labels) -> "Schema":
-        """Return that of a table that must hold nothing but numbers."""
+        """Return the schema of a table that must hold nothing but numbers."""
         width = labels.width
         return cls(labels, list(range(width)), [None] * width, [], raw=False)
 
@@ -98,7 +99,7 @@ def find_schema(
 
 
 def table_labels(X: Any) -> Labels:
-    """Return those of any table, without reading its cells."""
+    """Return the labels of any table, without reading its cells."""
     if is_dask(X):
         return read_labels(X)
     return Labels.of(X, X.shape) if hasattr(X, "columns") else as_frame(X)[1]
@@ -112,7 +113,7 @@ def _preview(block: Any) -> tuple[pd.DataFrame, dict[int, pd.Series]]:
 
 
 def _lazy_previews(X: Any) -> list[tuple[pd.DataFrame, dict[int, pd.Series]]]:
-    """Return those of each partition. Without text, the dtypes tell all."""
+    """Return a preview of each partition. Without text, the dtypes tell all."""
     empty = _preview(without_rows(X))
     return map_blocks(_preview, X) if empty[1] else [empty]
 

@@ -17,7 +17,7 @@ _QUOTED_STRAYS = 3
 
 
 class Strays(NamedTuple):
-    """Those of one column, in some of the rows."""
+    """The stray cells of one column, in some of the rows."""
 
     column: int
     cells: int

@@ -62,9 +62,9 @@ _LARGE_RESIDUAL = 4.0
 _SPREAD_LEVEL = 0.75
 # A row with more errors than this is beyond repair, and its cells are judged as it is.
 _MOST_BLAMED = 5
-# The rounds of steps 3 and 4. More changed no result on real tables.
+# The rounds of steps 3 and 4. On real tables, the flags have settled by then.
 _REFITS = 3
-# The steps of EM in each round. More changed no result either.
+# The steps of EM in each round. Few are needed, as each goes on from the last.
 _EM_STEPS = 2
 # A cell's log likelihood ratio between the views is clipped here. Else errors would
 # vote for the view that hides them. This is Huber's robust likelihood ratio test.
@@ -203,7 +203,7 @@ def _fit_view(x: Array, knee: Array, judged: Array) -> View:
             kept, center = kept - shift, center + spread * shift
             precision = _inverse(covariance)
 
-    # As if each row were complete.
+    # Rescale each residual to the deviation that it would have in a complete row.
     unit = 1 / np.sqrt(np.diag(precision))
     scale, degrees = calibrate((z - mean) / deviation * unit, z, mean)
     # By this factor, the residuals of new rows exceed those of the fitted ones.
@@ -238,7 +238,7 @@ def _robust_scale(z: Array, precision: Array) -> Array:
 
 
 def _log_densities(view: View, x: Array) -> Array:
-    """Return that of each cell, with the Jacobian of the transform."""
+    """Return the log density of each cell, with the Jacobian of the transform."""
     laws = view.laws(x)
     residuals = _transform(x, view.knee) - laws.center
     densities = t_log_density(residuals, laws.scale, view.degrees)

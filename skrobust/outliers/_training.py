@@ -34,9 +34,11 @@ from skrobust.outliers._screen import ColumnFits, Screen
 
 # Groups in Dask are fitted to a sample of so many cells, which take 64 MB.
 _SAMPLED_CELLS = 2**23
-# Doubts about the whole table's fit are beside the point if it judges a smaller share.
+# Warnings about the whole table's fit are dropped if it judges at most this share of
+# the rows, since the groups' own fits judge the rest.
 _FEW_UNGROUPED = 0.1
-# A larger share of a group is no errors, if the whole table passes those values.
+# If a group's fit flags over this share more of it than the whole table's fit does,
+# those values are taken for a subgroup and not for errors.
 _MOST_ERRORS = 0.1
 # The level of the binomial test of that share.
 _MIXED_LEVEL = 0.01
