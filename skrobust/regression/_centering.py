@@ -47,7 +47,7 @@ _DAMPING_DOWN = 10.0
 # One that loses multiplies it by this, which is more, so that the two cannot cycle.
 _DAMPING_UP = 20.0
 # A smaller leverage clips nothing that has any mass.
-_LEAST_LEVERAGE = 1e-20
+LEAST_LEVERAGE = 1e-20
 # The nodes of counts end at this tail probability, which no moment would notice.
 _TAIL = 1e-10
 # Those of a continuous family end at about its probit.
@@ -196,7 +196,7 @@ class CenteringTable:
     def _interpolate(
         self, leverage: Array, eta: Array, multiplier: Array, wanted: slice
     ) -> Array:
-        axes = [np.log(np.maximum(leverage, _LEAST_LEVERAGE))]
+        axes = [np.log(np.maximum(leverage, LEAST_LEVERAGE))]
         keys = np.zeros(len(leverage), dtype=np.int64)
         if isinstance(self.link, RateLink):
             axes.append(np.clip(eta, *self.link.range))

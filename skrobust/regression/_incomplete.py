@@ -26,6 +26,7 @@ from skrobust._typing import Array
 from skrobust.data._rows import Block
 from skrobust.influence._quadrature import lattice_nodes, lattice_weights
 from skrobust.regression._centering import (
+    LEAST_LEVERAGE,
     CenteringTable,
     count_span,
     distinct_keys,
@@ -53,8 +54,6 @@ _SPAN_SPACING = 0.5
 _PROBITS = np.linspace(-4.5, 4.5, 32)
 # So many nodes are held at a time. Rows with few are then not padded to many.
 _NODES_AT_ONCE = 2**13
-# A smaller leverage clips nothing that has any mass.
-_LEAST_LEVERAGE = 1e-20
 # The share of a complete row's moments that keeps those of a few rows from vanishing.
 _STEADY = 0.05
 
@@ -236,7 +235,7 @@ class ScoreTable(CenteringTable):
             _place(probits_of(self.link, block, eta, params, y))
             for y in response_ends(self.link, block)
         )
-        place = np.log(np.maximum(block.leverage, _LEAST_LEVERAGE)) / self.spacings[0]
+        place = np.log(np.maximum(block.leverage, LEAST_LEVERAGE)) / self.spacings[0]
         below = np.floor(place).astype(np.int64)
         levels, which = distinct_keys(np.r_[below, below + 1])
         sums, first = self._partial_sums(levels), which.reshape(2, -1) * (_CELLS + 1)
