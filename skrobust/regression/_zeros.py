@@ -176,11 +176,12 @@ def _cross_slope(
     labels = zeros.prepare(label_rows(inner, with_zeros, block))
     eta = inner.iterate.predictor(own)
     weights = labels.weights * ~zeros.rejected(labels)
+    coarse = zeros.coarse  # Each access makes a new table, which would be filled again.
 
     def psi(step: Array) -> Array:
         moved = eta + step[0], link.move(params, step[1:])
         atom = np.c_[labels.atom[:, 0], zero_probabilities(link, own, *moved)]
-        return zeros.coarse.clipped(labels._replace(atom=atom))[0]
+        return coarse.clipped(labels._replace(atom=atom))[0]
 
     steps = _STEP * np.eye(len(link.order))
     first, *rest = (weights * (psi(step) - psi(-step)) / (2 * _STEP) for step in steps)
