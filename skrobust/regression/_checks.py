@@ -11,11 +11,7 @@ import numpy as np
 
 from skrobust._typing import Array
 from skrobust.data._rows import Block, weighted_quantile
-from skrobust.diagnostics._uniformity import (
-    FAR,
-    Pit,
-    allowed_departure,
-)
+from skrobust.diagnostics._uniformity import FAR, Pit, allowed_departure
 from skrobust.regression._fit import RegressionOutcome
 from skrobust.regression._rejection import find_gaps, standardized_residuals
 from skrobust.regression._response import tail_probabilities
@@ -76,6 +72,8 @@ def assess_residuals(outcome: RegressionOutcome) -> Misfit:
 def _clear_errors(outcome: RegressionOutcome, eta: Array) -> Array:
     """Return the mask of the errors that stand apart, or lie very far out."""
     iterate, sample, errors = outcome.regression.iterate, outcome.sample, outcome.errors
+    if not errors.any():
+        return errors
     residuals = standardized_residuals(iterate.link, sample, eta, iterate.params)
     sizes = abs(residuals - np.median(residuals[~errors]))
     far = sizes > FAR * sizes[~errors].max()
