@@ -49,26 +49,28 @@ def fit_regression(
         basis, types, rows = find_basis(settings.link, rows, counts, width, intercept)
         return fit_rows(settings, basis, types, rows, counts), rows
 
-    link, count, zeros = settings.link, width + intercept, None
-    counts = all_counts = count_rows(link, rows := given)
-    refuse_limits(counts, balance)
-    summable = balance is not None and not any(counts.incomplete)
-    if not any(counts.incomplete):
-        rows = given = given.map(Block.plain)
+    link, count = settings.link, width + intercept
+    all_counts = count_rows(link, given)
+    refuse_limits(all_counts, balance)
+    complete = not any(all_counts.incomplete)
+    summable = complete and balance is not None
+    if complete:
+        given = given.map(Block.plain)
+    rows, counts, zeros = given, all_counts, None
     if link.inflated:
         rows = given.map(partial(inner_rows, link, False))
         counts = count_rows(link, rows)
         refuse_few_nonzero(counts, count + bool(link.nuisance))
         zeros = all_counts.size - counts.size
     refuse_rows(settings, counts, count)
+    kinds = count_kinds(counts, zeros)
 
-    # A repeated fit draws the same subsets, and so equals that of the inner family.
-    unused = (
-        settings._replace(rng=deepcopy(settings.rng)) if link.inflated else settings
-    )
-    kinds, (outcome, rows) = count_kinds(counts, zeros), fit(settings, rows, counts)
+    # A second fit, with the zeros, must draw the subsets that the inner family would.
+    fresh_rng = deepcopy(settings.rng) if link.inflated else settings.rng
+    outcome, rows = fit(settings, rows, counts)
     if with_zeros := link.inflated and lacks_zeros(outcome.regression, given):
-        outcome, rows = fit(unused, given, counts := all_counts)
+        counts = all_counts
+        outcome, rows = fit(settings._replace(rng=fresh_rng), given, counts)
     regression, influence = outcome.regression, _largest_influence(outcome)
     totals, doubts = None, []
     if summable and not outcome.sample.incomplete:
