@@ -177,12 +177,10 @@ class DataAndFits:
         shares = np.bincount(bins, counts * inside, len(edges) - 1)
 
         def binned(distribution: FittedDistribution, centres: Array) -> Array:
-            atoms = np.histogram(
-                self.atoms, edges, weights=distribution.mass(self.atoms)
-            )[0]
-            return np.maximum(np.diff(distribution.cdf(edges)) - atoms, 0) / np.diff(
-                edges
-            )
+            masses = distribution.mass(self.atoms)
+            atoms = np.histogram(self.atoms, edges, weights=masses)[0]
+            continuous = np.diff(distribution.cdf(edges)) - atoms
+            return np.maximum(continuous, 0) / np.diff(edges)
 
         if step:
             grid, limits = edges[:-1] + np.diff(edges) / 2, (edges[0], edges[-1])

@@ -108,6 +108,7 @@ def count_kinds(counts: RowCounts, zeros: float | None) -> dict[str, float]:
         kinds["exact (failures)" if right else "exact"] = counts.size - censored
     weights = left, right, between, truncated * (zeros is None)
     kinds |= {name: n for name, n in zip(_KINDS, weights, strict=True) if n}
-    return kinds and {"rows": counts.size + (zeros or 0)} | {
-        f"  {name}": n for name, n in kinds.items()
-    }
+    if not kinds:
+        return {}
+    indented = {f"  {name}": n for name, n in kinds.items()}
+    return {"rows": counts.size + (zeros or 0)} | indented

@@ -59,11 +59,10 @@ def refuse_rows(settings: RegressionSettings, counts: RowCounts, count: int) -> 
     link = settings.link
     needed = count + bool(link.nuisance)
     if counts.size < needed <= counts.rows:
+        remedy = WEIGHTS_ARE_COUNTS + _USE_SIGMA * link.takes_sigma
         raise ValueError(
             f"A regression with {count} coefficients needs at least {needed} rows, but "
-            f"sample_weight sums to {counts.size:g}. {WEIGHTS_ARE_COUNTS}"
-            + _USE_SIGMA
-            * link.takes_sigma
+            f"sample_weight sums to {counts.size:g}. {remedy}"
         )
     if counts.size < needed:
         raise ValueError(
