@@ -62,7 +62,8 @@ def _regression_sums(regression: Regression, block: Block) -> Array:
     if not len(block.y):
         return np.zeros(2)
     if regression.exact:
-        # All mass is on the plane, where the density is infinite.
+        # All mass is on the plane, where the density is infinite. The base class's
+        # method leaves out any regression of extra zeros.
         terms = np.where(Regression.outlyingness(regression, block) == 0, np.inf, 0.0)
     else:
         terms = _normalized_powers(regression.predictive, block)

@@ -48,7 +48,7 @@ _CELLS = 512
 _COUNT_NODES = 48
 # Above a truncation, at least so many counts are among them, however rare.
 _SEEN_COUNTS = 8
-# The spacing in the predictor of the grid on which their ends are found.
+# The first and last counts with any mass are found at predictors this far apart.
 _SPAN_SPACING = 0.5
 # The nodes of a continuous interval, as probits of the share of its probability.
 _PROBITS = np.linspace(-4.5, 4.5, 32)
@@ -130,7 +130,7 @@ class ScoreTable(CenteringTable):
         psi = u / np.maximum(size, 1.0)[:, None]
         return np.hstack([psi, np.broadcast_to(scores, psi.shape)])
 
-    # Steps 1 and 2
+    # Steps 1 and 2 of the module's docstring: the means by quadrature.
 
     def _by_quadrature(self, block: Block, eta: Array, params: Array) -> Array:
         nodes = self._continuous_nodes if self.link.pivotal else self._count_nodes
@@ -202,7 +202,7 @@ class ScoreTable(CenteringTable):
         logs = np.log1p(count_span(self.link, own).T)
         return np.round(np.expm1([np.interp(eta, grid, end) for end in logs]))
 
-    # Step 3
+    # Step 3: the shortcut by partial sums.
 
     @cached_property
     def _cells(self) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ from skrobust.families.wrappers._zero_inflated import ZeroInflatedModel
 _LEAST_PREDICTOR = -23.0
 # The exponential of more than this overflows.
 _LARGEST_EXPONENT = 700.0
-# The table of centres packs the trials into 21 bits.
+# So many trials fit into a key of the table of centres (``_centering.py``).
 MOST_TRIALS = 2**21 - 1
 # Added to a count, this keeps the working response of 0 finite.
 _CONTINUITY = 0.5
