@@ -23,7 +23,7 @@ class Setting(NamedTuple):
     share: float
 
 
-TARGETED = [Setting(200, 4, 0.05), Setting(500, 5, 0.05)]
+USUAL = [Setting(200, 4, 0.05), Setting(500, 5, 0.05)]
 HARDER = [
     Setting(200, 4, 0.1),
     Setting(200, 4, 0.2),
@@ -115,7 +115,7 @@ def compare(settings, divisor):
                 f"{ratio_with_error(*pair)} at {place}",
             ]
         )
-        if setting.share == TARGETED[0].share:
+        if setting.share == USUAL[0].share:
             found = [losses(f, setting._replace(share=0), (0, 0), clean) for f in FITS]
             clean_rows[setting[:2]] = [
                 *map(mean_with_error, found),
@@ -134,8 +134,8 @@ def compare(settings, divisor):
 
 
 def targeted(divisor):
-    compare(TARGETED, divisor)
-    setting, count = TARGETED[0], max(MAPPED // divisor, 2)
+    compare(USUAL, divisor)
+    setting, count = USUAL[0], max(MAPPED // divisor, 2)
 
     def cell(place):
         if place not in PLACES:
