@@ -21,6 +21,8 @@ from skrobust._typing import Array
 
 # The probability that a clean sample loses a value, unless the user gives another.
 USUAL_RATE = 0.001
+# A fit that rejects a larger share of the rows is likelier wrong than they are.
+TOO_MANY_ERRORS = 0.25
 # The tail probabilities at which the shoulders begin.
 SHOULDERS = np.array([1e-2, 1e-3])
 # The probability that a true family's shoulder is called crowded.

@@ -23,6 +23,7 @@ from skrobust._batches import take
 from skrobust._typing import Array
 from skrobust.data._empirical import Empirical
 from skrobust.data._rows import Block
+from skrobust.diagnostics._errors import TOO_MANY_ERRORS
 from skrobust.diagnostics._gaps import gap_limits
 from skrobust.diagnostics._uniformity import TOLERATED
 from skrobust.influence._tuning import Tuning
@@ -32,8 +33,6 @@ from skrobust.regression._rounds import CurveProblem, TrimmedFit, reject_and_ref
 from skrobust.regression._solver import Iterate, SolverOptions
 from skrobust.regression._start import RegressionStart, classical_start
 
-# A fit that rejects a larger share of the rows is likelier wrong than they are.
-_MOST_ERRORS = 0.25
 # A residual is rare if a clean sample has one like it with this probability.
 _RARE = 0.05
 # The residuals of a cluster of errors lie within this ratio of each other, and a wider
@@ -60,7 +59,7 @@ def gentler_fit(
     if not _may_be_gentle(tuning, iterate.link, sample):
         return None
     rejected = np.average(fit.rejected, weights=sample.weights)
-    if not fit.outlier_test.has_real_tail and rejected <= _MOST_ERRORS:
+    if not fit.outlier_test.has_real_tail and rejected <= TOO_MANY_ERRORS:
         return None
     sizes = _residual_sizes(iterate, sample)
     joined, rare = _joined(sizes, fit.rejected), _rare(iterate, sample)

@@ -3,12 +3,10 @@
 import numpy as np
 
 from skrobust._warn import warn
+from skrobust.diagnostics._errors import TOO_MANY_ERRORS
 from skrobust.regression._counts import RowCounts
 from skrobust.regression._fit import RegressionOutcome
 
-# More rejected rows than this share are likelier a second regime than errors, however
-# far out they lie.
-MANY = 0.25
 _KINDS = "left-censored", "right-censored", "interval-censored", "truncated (or late)"
 
 
@@ -58,7 +56,10 @@ def explain_lost_failures(outcome: RegressionOutcome) -> list[str]:
     """Tell if the errors are few among all rows, but many among the exact ones."""
     weights, exact = outcome.sample.weights, ~outcome.sample.censored
     lost, total = weights @ (exact & outcome.rejected), weights @ exact
-    if not (lost > MANY * total and weights @ outcome.rejected <= MANY * weights.sum()):
+    if not (
+        lost > TOO_MANY_ERRORS * total
+        and weights @ outcome.rejected <= TOO_MANY_ERRORS * weights.sum()
+    ):
         return []
     return [
         f"{lost / total:.0%} of the exact responses were set aside. If they are real, "

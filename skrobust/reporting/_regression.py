@@ -3,6 +3,7 @@
 from skrobust._typing import Array
 from skrobust._warn import warn
 from skrobust.data._rows import Rows, weighted_quantile
+from skrobust.diagnostics._errors import TOO_MANY_ERRORS
 from skrobust.diagnostics._uniformity import TOLERATED
 from skrobust.exceptions import RMXConvergenceWarning, RMXWarning
 from skrobust.inputs._tables import WEIGHTS_ARE_COUNTS
@@ -14,7 +15,6 @@ from skrobust.regression._mistakes import has_excess_zeros, has_precision_weight
 from skrobust.regression._totals import Totals
 from skrobust.reporting._messages import describe_support
 from skrobust.reporting._recorded_regression import (
-    MANY,
     explain_lost_failures,
     explain_open,
 )
@@ -133,7 +133,7 @@ def _explain_misfit(
     )
     # Rows off the support have a message of their own.
     unexplained = share - counts.outside / counts.size
-    doubtful = unexplained > MANY and not outcome.regression.exact
+    doubtful = unexplained > TOO_MANY_ERRORS and not outcome.regression.exact
     if model.traits.wider and (misfit.too_wide or doubtful):
         remedy = f"The counts vary too much: try family={model.traits.wider!r}."
     elif model.discrete and misfit.too_wide:
