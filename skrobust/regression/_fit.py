@@ -129,8 +129,12 @@ def fit_rows(
         start = find_start(link, some, transform, central, settings.rng)
     tuning, numeric = settings.tuning, column_types.numeric
     if exact := not np.isnan(start.plane):
-        inexact = start_off_plane(link, transform, start, sample, tuning, numeric)
-        if not (rate and inexact):
+        inexact = (
+            start_off_plane(link, transform, start, sample, tuning, numeric)
+            if rate
+            else None
+        )
+        if inexact is None:
             return _exact_fit(settings, basis, start, rows, sample, size)
         start, tuning = inexact, gentle(tuning)
 

@@ -53,8 +53,8 @@ _FREEDOM = 0.6
 # over this, once the predictor has moved a standard error its way.
 _AGREEING = 0.15
 
-# If a smaller share of the rows has two ends, gaps are sought among those alone. Beside
-# the limit that the others share, every failure would stand apart.
+# Under heavy censoring, every failure would stand apart from the limit that the other
+# rows share. So if a smaller share is uncensored, gaps are sought among those alone.
 _FEW_BOUNDED = 0.05
 # A count stands for these places around it, so that the step to the next is no gap.
 _AROUND_COUNT = np.arange(-3, 4, 2) / 8
